@@ -1,0 +1,5 @@
+-- A violation by one fact has a = b. `rule` is the first constraint that it breaks, and
+-- `reason`, if given, leads to all of them.
+CREATE OR REPLACE TABLE _tiebreak.violation_pairs (a INTEGER, b INTEGER, rule INTEGER, reason INTEGER);
+CREATE OR REPLACE TABLE _tiebreak.violation_sets (facts INTEGER[], rule INTEGER);
+CREATE OR REPLACE TABLE _tiebreak.reasons (reason INTEGER, rule INTEGER);

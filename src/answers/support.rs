@@ -1,0 +1,142 @@
+//! A query's candidate answers, and the factored support of those that the settled facts do not decide.
+//!
+//! The facts that entail one atom with the same values form a clause. Matches are joined over clauses, not over
+//! facts. In SQL a clause is one number: 0 if one of its facts is settled in, `LOST` if all are settled out, and
+//! otherwise the least of its open facts, tagged with the way in which that fact matches.
+
+use arrow::array::AsArray;
+use arrow::datatypes::{Int32Type, Int64Type};
+use itertools::Itertools;
+use rustc_hash::FxHashMap;
+
+use crate::catalog::Fact;
+use crate::compile::{BranchSql, aliased};
+use crate::database::Database;
+use crate::error::Result;
+use crate::repairs::Formula;
+use crate::rewriting::Branch;
+use crate::sql::{self, template};
+use crate::theory::Theory;
+use crate::value::Type;
+
+const LOST: i64 = 1 << 62;
+
+/// A table with the columns `best`, `matches`, `h0`, `h1`, ..., and the formulas of its rows with `best = 1`.
+pub struct Candidates {
+    pub table: String,
+    pub rowids: Vec<i64>,
+    pub formulas: Vec<Formula>,
+}
+
+pub struct Support<'a> {
+    pub database: &'a Database,
+    /// A table of `fact` and `fate` for the facts that are not settled in.
+    pub fates: &'a str,
+    /// Whether answers that only lost facts support are wanted too.
+    pub with_lost: bool,
+}
+
+impl Support<'_> {
+    /// The SELECT of the branch's matches. Each atom whose facts are grouped adds a SELECT of its open clauses.
+    fn matches(
+        &self,
+        branch: &Branch,
+        compiled: &BranchSql,
+        next_tag: &mut usize,
+        clauses: &mut Vec<String>,
+    ) -> String {
+        let filter = if self.with_lost { "" } else { " WHERE fate IS DISTINCT FROM 2" };
+        let atoms = branch.slots.iter().enumerate().map(|(at, slot)| {
+            let values = sql::numbered(", v", slot.visible.len()).concat();
+            let rows = format!("({}) LEFT JOIN {} USING (fact)", compiled.union(at), self.fates);
+            // Grouping costs a pass, and saves nothing where no join follows or rows hardly repeat.
+            let whole_rows = compiled.scans[at].len() == 1 && slot.union.ways[compiled.scans[at][0].0].atom().terms.len() == slot.visible.len();
+            if branch.slots.len() == 1 || whole_rows {
+                return format!("SELECT CASE fate WHEN 1 THEN fact WHEN 2 THEN {LOST} ELSE 0 END AS clause{values} FROM {rows}{filter}");
+            }
+            let tagged = format!("({next_tag} + way)::BIGINT << 32 | fact");
+            *next_tag += slot.union.ways.len();
+            let group = format!("GROUP BY ({}) HAVING count(*) > 0", values.trim_start_matches(", "));
+            clauses.push(format!("SELECT min({tagged}), list(fact) FROM {rows} WHERE fate = 1 {group}"));
+            format!("SELECT min(CASE fate WHEN 1 THEN {tagged} WHEN 2 THEN {LOST} ELSE 0 END) AS clause{values} FROM {rows}{filter} {group}")
+        });
+        let from = compiled.joining(atoms.collect_vec());
+        let own = (0..branch.slots.len()).map(|at| format!("a{at}.clause")).join(", ");
+        let fate =
+            format!("CASE greatest({own}) WHEN 0 THEN 0 WHEN {LOST} THEN 2 ELSE 1 END::TINYINT AS fate");
+        let open = format!("CASE WHEN greatest({own}) NOT IN (0, {LOST}) THEN [{own}] END AS clauses");
+        format!("SELECT {fate}, {open}{} FROM {from}", aliased("h", compiled.head.clone()))
+    }
+
+    pub fn candidates(&self, theory: &Theory, branches: &[Branch], types: &[Type]) -> Result<Candidates> {
+        let (mut selects, mut clause_selects, mut next_tag) = (Vec::new(), Vec::new(), 1);
+        for branch in branches {
+            if let Some(compiled) = BranchSql::new(theory, branch, types) {
+                selects.push(self.matches(branch, &compiled, &mut next_tag, &mut clause_selects));
+            }
+        }
+        if selects.is_empty() {
+            let nothing = aliased("h", types.iter().map(|kind| format!("NULL::{}", kind.sql())));
+            selects.push(format!("SELECT 2 AS fate, NULL::BIGINT[] AS clauses{nothing} WHERE false"));
+        }
+        let (table, columns) =
+            (self.database.fresh_name("candidates"), sql::numbered(", h", types.len()).concat());
+        self.database.execute(&template!(
+            "answers/candidates",
+            table = table,
+            columns = columns,
+            matches = sql::union_all(selects)
+        ))?;
+        let mut candidates = Candidates { table, rowids: Vec::new(), formulas: Vec::new() };
+        if self.database.count(&format!("{} WHERE best = 1", candidates.table))? > 0 {
+            self.read_formulas(&mut candidates, &self.read_clauses(&clause_selects)?)?;
+        }
+        Ok(candidates)
+    }
+
+    fn read_clauses(&self, selects: &[String]) -> Result<FxHashMap<i64, Vec<Fact>>> {
+        let mut clauses = FxHashMap::default();
+        for select in selects {
+            for batch in self.database.materialized(select)? {
+                let batch = batch?;
+                let (numbers, facts) =
+                    (batch.column(0).as_primitive::<Int64Type>(), batch.column(1).as_list::<i32>());
+                let facts =
+                    facts.iter().flatten().map(|facts| facts.as_primitive::<Int32Type>().values().to_vec());
+                clauses.extend(numbers.values().iter().copied().zip(facts));
+            }
+        }
+        Ok(clauses)
+    }
+
+    fn read_formulas(&self, candidates: &mut Candidates, clauses: &FxHashMap<i64, Vec<Fact>>) -> Result<()> {
+        for batch in self
+            .database
+            .materialized(&format!("SELECT rowid, matches FROM {} WHERE best = 1", candidates.table))?
+        {
+            let batch = batch?;
+            candidates.rowids.extend(batch.column(0).as_primitive::<Int64Type>().values());
+            let answers = batch.column(1).as_list::<i32>();
+            let matches = answers.values().as_list::<i32>();
+            let numbers = matches.values().as_primitive::<Int64Type>().values();
+            let clause = |number: &i64| clauses.get(number).cloned().unwrap_or_else(|| vec![*number as Fact]);
+            let one_match = |ends: &[i32]| {
+                numbers[ends[0] as usize..ends[1] as usize]
+                    .iter()
+                    .filter(|&&number| number != 0)
+                    .map(clause)
+                    .collect()
+            };
+            let formula = |ends: &[i32]| {
+                Formula(
+                    matches.value_offsets()[ends[0] as usize..=ends[1] as usize]
+                        .windows(2)
+                        .map(one_match)
+                        .collect(),
+                )
+            };
+            candidates.formulas.extend(answers.value_offsets().windows(2).map(formula));
+        }
+        Ok(())
+    }
+}

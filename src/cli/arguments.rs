@@ -1,0 +1,287 @@
+//! The commands and their flags. The doc comments here are the text of `--help`.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::{Args, Parser, Subcommand, ValueEnum};
+
+use crate::options::{
+    Cycles, CyclesEngine, MAX_NESTING, MAX_REWRITING, MAX_VIOLATIONS, Options, Repairs, Semantics,
+};
+use crate::output::{Format, Style};
+
+/// Trustworthy answers from data that contradicts itself
+#[derive(Parser)]
+#[command(name = "tiebreak", version, max_term_width = 110)]
+#[command(after_help = "Example:\n  tiebreak query customers.rules emails --semantics all\n\n\
+    Exit codes: 0 done; 1 bad input or a failure; 2 wrong usage; 3 some result is unknown;\n\
+    4 a --fail-on-... condition holds; 130 interrupted.")]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+    #[command(flatten)]
+    pub running: Running,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Answer the named queries, or all
+    #[command(after_help = "Examples:\n  tiebreak query customers.rules emails --semantics all\n  \
+        tiebreak query customers.rules -e 'query ids(?id) :- customer(id: ?id).' --format csv\n  \
+        tiebreak query customers.rules --out answers")]
+    Query(Query),
+    /// Load the data, find the conflicts, compute the priority, and print a summary
+    #[command(after_help = "Example:\n  tiebreak build customers.rules --db customers.duckdb")]
+    Build(Build),
+    /// Run SQL over the facts, conflicts, priority, causes and answers
+    #[command(
+        after_help = "Example:\n  tiebreak sql customers.rules 'SELECT rule, count(*) FROM conflicts GROUP BY rule'"
+    )]
+    Sql(Sql),
+    /// Grade answers from precomputed conflicts and causes
+    #[command(
+        after_help = "Example:\n  tiebreak filter --conflicts conflicts.json --causes causes.json --semantics all"
+    )]
+    Filter(Filter),
+    /// Print the completion script for a shell
+    #[command(
+        after_help = "Example:\n  tiebreak completions bash > ~/.local/share/bash-completion/completions/tiebreak"
+    )]
+    Completions { shell: clap_complete::Shell },
+    /// Print the manual page
+    #[command(after_help = "Example:\n  tiebreak man | man -l -")]
+    Man,
+}
+
+fn parse_duration(text: &str) -> Result<Duration, String> {
+    match text.parse::<f64>() {
+        Ok(seconds) => Duration::try_from_secs_f64(seconds).map_err(|error| error.to_string()),
+        Err(_) => {
+            humantime::parse_duration(text).map_err(|_| "give seconds, or a time such as 500ms or 2m".into())
+        }
+    }
+}
+
+fn parse_bytes(text: &str) -> Result<u64, String> {
+    let bytes = text.parse::<bytesize::ByteSize>().map_err(|_| "give a size such as 4GB or 500MiB")?.as_u64();
+    if bytes >= 1 << 20 {
+        Ok(bytes)
+    } else {
+        Err("that is less than a megabyte; give a size such as 4GB".into())
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Running")]
+pub struct Running {
+    /// Threads to use [default: one per core]
+    #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    pub threads: Option<u16>,
+    /// Stay under this much memory, such as 4GB, by spilling to the temporary folder
+    #[arg(long, global = true, value_name = "SIZE", value_parser = parse_bytes)]
+    pub memory_limit: Option<u64>,
+    /// Stop solving after so many seconds (or 500ms, 2m); what is open is `unknown`
+    #[arg(long, global = true, value_name = "TIME", value_parser = parse_duration)]
+    pub timeout: Option<Duration>,
+    /// Print how long each stage took
+    #[arg(long, global = true)]
+    pub timings: bool,
+    /// Print no progress and no warnings
+    #[arg(long, short, global = true)]
+    pub quiet: bool,
+}
+
+impl Running {
+    pub fn options(&self) -> Options {
+        let threads = self.threads.map(usize::from);
+        Options {
+            threads,
+            memory_limit: self.memory_limit,
+            timeout: self.timeout,
+            progress: !self.quiet,
+            ..Options::default()
+        }
+    }
+}
+
+#[derive(Args)]
+pub struct Reading {
+    /// The .rules file
+    pub program: PathBuf,
+    /// Fail if an axiom of the ontology cannot be honoured
+    #[arg(long)]
+    pub strict_ontology: bool,
+    /// Refuse a query or constraint whose rewriting has more branches
+    #[arg(long, value_name = "N", default_value_t = MAX_REWRITING, help_heading = "Limits")]
+    pub max_rewriting: usize,
+    /// Refuse negations, includes or class expressions that are nested deeper
+    #[arg(long, value_name = "N", default_value_t = MAX_NESTING as u16, value_parser = clap::value_parser!(u16).range(..=10_000), help_heading = "Limits")]
+    pub max_nesting: u16,
+}
+
+impl Reading {
+    pub fn options(&self, running: &Running) -> Options {
+        Options {
+            max_rewriting: self.max_rewriting,
+            strict_ontology: self.strict_ontology,
+            ..running.options()
+        }
+    }
+}
+
+#[derive(Args)]
+pub struct Building {
+    #[command(flatten)]
+    pub reading: Reading,
+    /// How preferences that form a cycle are resolved
+    #[arg(long, value_enum, default_value_t, value_name = "STRATEGY")]
+    pub cycles: Cycles,
+    /// What resolves the cycles; the result is the same
+    #[arg(long, value_enum, default_value_t, value_name = "ENGINE")]
+    pub cycles_engine: CyclesEngine,
+    /// Which repairs count
+    #[arg(long, value_enum, default_value_t, value_name = "KIND")]
+    pub repairs: Repairs,
+    /// Keep the tables in this DuckDB file, and reuse each stage whose inputs have not changed
+    #[arg(long, value_name = "FILE")]
+    pub db: Option<PathBuf>,
+    /// Refuse constraints with more violations than this
+    #[arg(long, value_name = "N", default_value_t = MAX_VIOLATIONS, help_heading = "Limits")]
+    pub max_violations: u64,
+}
+
+impl Building {
+    pub fn options(&self, running: &Running) -> Options {
+        let Self { cycles, cycles_engine, repairs, max_violations, .. } = *self;
+        Options {
+            cycles,
+            cycles_engine,
+            repairs,
+            max_violations,
+            db: self.db.clone(),
+            ..self.reading.options(running)
+        }
+    }
+}
+
+#[derive(Args)]
+pub struct Printing {
+    /// [default: table, or parquet with --out]
+    #[arg(long, value_enum)]
+    pub format: Option<Format>,
+    /// The most rows that a table on standard output shows
+    #[arg(long, value_name = "N", default_value_t = 1000)]
+    pub max_rows: usize,
+    /// In CSV, put an apostrophe before text that a spreadsheet would run as a formula
+    #[arg(long)]
+    pub safe_csv: bool,
+}
+
+impl Printing {
+    pub fn style(&self, to_files: bool) -> Style {
+        let (format, max_rows) =
+            if to_files { (Format::Parquet, usize::MAX) } else { (Format::Table, self.max_rows) };
+        Style { format: self.format.unwrap_or(format), max_rows, safe_csv: self.safe_csv }
+    }
+}
+
+/// The formats of a result that is no table.
+#[derive(Clone, Copy, Default, PartialEq, Eq, ValueEnum)]
+pub enum Prose {
+    #[default]
+    #[value(alias = "text")]
+    Table,
+    Json,
+    Jsonl,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum Rewriting {
+    Rules,
+    Sql,
+}
+
+#[derive(Args)]
+pub struct Query {
+    #[command(flatten)]
+    pub building: Building,
+    /// The queries to answer
+    #[arg(value_name = "NAME")]
+    pub names: Vec<String>,
+    /// A query to add to the program and answer
+    #[arg(short = 'e', long = "expression", value_name = "QUERY")]
+    pub expressions: Vec<String>,
+    /// A query in SQL: select, project, join and UNION
+    #[arg(long, value_name = "TEXT")]
+    pub sql: Option<String>,
+    /// A SPARQL SELECT or ASK query
+    #[arg(long, value_name = "TEXT_OR_FILE")]
+    pub sparql: Option<String>,
+    /// In how many repairs an answer must hold
+    #[arg(long, value_enum, default_value_t)]
+    pub semantics: Semantics,
+    /// Write one file per query into this folder
+    #[arg(long, value_name = "DIR")]
+    pub out: Option<PathBuf>,
+    /// Print how the ontology rewrites the queries, instead of answering them
+    #[arg(long, value_enum, value_name = "AS", conflicts_with = "out")]
+    pub rewriting: Option<Rewriting>,
+    #[command(flatten)]
+    pub printing: Printing,
+}
+
+#[derive(Args)]
+pub struct Build {
+    #[command(flatten)]
+    pub building: Building,
+    /// Exit with code 4 if there is any conflict
+    #[arg(long)]
+    pub fail_on_conflict: bool,
+    /// csv and parquet hold the totals alone
+    #[arg(long, value_enum, default_value = "table")]
+    pub format: Format,
+}
+
+#[derive(Args)]
+pub struct Sql {
+    #[command(flatten)]
+    pub building: Building,
+    /// A statement in DuckDB's SQL
+    pub statement: String,
+    /// Write the result into this folder, as result.parquet or the like
+    #[arg(long, value_name = "DIR")]
+    pub out: Option<PathBuf>,
+    #[command(flatten)]
+    pub printing: Printing,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum Keep {
+    /// The facts that are in every repair of the chosen kind
+    Iar,
+}
+
+#[derive(Args)]
+pub struct Filter {
+    /// ORBITS's conflict graph (JSON), or facts conf/1, inConf/2 and pref/2
+    #[arg(long, value_name = "FILE")]
+    pub conflicts: PathBuf,
+    /// ORBITS's answers and causes (JSON), or facts cause and inCause
+    #[arg(long, value_name = "FILE")]
+    pub causes: PathBuf,
+    /// Which repairs count
+    #[arg(long, value_enum, default_value_t, value_name = "KIND")]
+    pub repairs: Repairs,
+    /// In how many repairs an answer must hold
+    #[arg(long, value_enum, default_value_t)]
+    pub semantics: Semantics,
+    /// Also write the answers that hold as ORBITS does: a JSON array
+    #[arg(long, value_name = "FILE")]
+    pub orbits_output: Option<PathBuf>,
+    /// Write the result into this folder, named after the file of causes
+    #[arg(long, value_name = "DIR")]
+    pub out: Option<PathBuf>,
+    #[command(flatten)]
+    pub printing: Printing,
+}
+

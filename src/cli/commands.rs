@@ -1,0 +1,107 @@
+//! Every command but `query`.
+
+use std::sync::Arc;
+
+use arrow::array::{ArrayRef, Int64Array, RecordBatch};
+use itertools::Itertools;
+
+use super::arguments::{self, Prose};
+use super::{Console, Exit};
+use crate::database::text_column;
+use crate::error::{Context, Error, Result};
+use crate::inputs::Inputs;
+use crate::options::{Options, Semantics, name_of};
+use crate::output::{Format, Style};
+use crate::repairs::{Bounds, Grade};
+use crate::scratch::Outputs;
+use crate::summary::Summary;
+
+fn unknown_if(open: bool) -> Exit {
+    if open { Exit::Unknown } else { Exit::Done }
+}
+
+impl Console {
+    pub(super) fn build(&mut self, arguments: &arguments::Build) -> Result<Exit> {
+        let program = self.read(&arguments.building, &[])?;
+        self.with_session(&arguments.building, &program, &[], |console, session| {
+            let summary = Summary::of(session)?;
+            console.warn(&summary.notes);
+            match arguments.format {
+                Format::Table => console.print(Prose::Table, &summary)?,
+                Format::Json => console.print(Prose::Json, &summary)?,
+                Format::Jsonl => console.print(Prose::Jsonl, &summary)?,
+                format => {
+                    let columns = summary.totals().map(|(name, total)| {
+                        (name, Arc::new(Int64Array::from(vec![total as i64])) as ArrayRef)
+                    });
+                    let batch = RecordBatch::try_from_iter(columns).context("the totals")?;
+                    console.print_rows(
+                        Style { format, ..Style::PARQUET },
+                        batch.schema(),
+                        [Ok(batch)].into_iter(),
+                    )?;
+                }
+            }
+            Ok(if arguments.fail_on_conflict && summary.conflicts > 0 {
+                Exit::ConditionHolds
+            } else {
+                Exit::Done
+            })
+        })
+    }
+
+    pub(super) fn sql(&mut self, arguments: &arguments::Sql) -> Result<Exit> {
+        let program = self.read(&arguments.building, &[])?;
+        let (inputs, out) =
+            (Inputs::of(&program, arguments.building.db.as_deref()), arguments.out.as_deref());
+        self.with_session(&arguments.building, &program, &[], |console, session| {
+            let style = arguments.printing.style(out.is_some());
+            let ((), unknown) = session.run_sql(&arguments.statement, |rows| {
+                console.deliver((out, "result", &inputs), style, rows.schema(), rows)
+            })?;
+            Ok(unknown_if(unknown > 0))
+        })
+    }
+
+    pub(super) fn filter(&mut self, arguments: &arguments::Filter) -> Result<Exit> {
+        let (semantics, inputs) =
+            (arguments.semantics, Inputs::of_files([&arguments.conflicts, &arguments.causes]));
+        if arguments.orbits_output.is_some() && semantics == Semantics::All {
+            return Err(Error::usage("ORBITS's file lists the answers under one semantics")
+                .help("choose --semantics ar, iar or brave"));
+        }
+        let input = crate::filter::Input::read(&arguments.conflicts, &arguments.causes, arguments.repairs)?;
+        self.warn(&input.warnings);
+        let graded =
+            input.grade(&Options { repairs: arguments.repairs, ..self.running.options() }, semantics)?;
+        let asked = name_of(semantics);
+        let holds = |bounds: Bounds| match Grade::needed_by(semantics).map(|grade| bounds.reaches(grade)) {
+            None => Some(bounds.name()),
+            Some(None) => Some("unknown"),
+            Some(Some(reached)) => reached.then_some(asked.as_str()),
+        };
+        let rows = graded.iter().filter_map(|(answer, bounds)| Some((answer, holds(*bounds)?))).collect_vec();
+        if let Some(path) = &arguments.orbits_output {
+            inputs.protect(path)?;
+            let answers =
+                rows.iter().filter(|(_, holds)| *holds != "unknown").map(|(answer, _)| answer).collect_vec();
+            let mut outputs = Outputs::default();
+            outputs.write_text(path, &serde_json::to_string(&answers).context("writing JSON")?)?;
+            outputs.commit()?;
+        }
+        let columns = [
+            ("answer", text_column(rows.iter().map(|row| row.0))),
+            ("holds", text_column(rows.iter().map(|row| row.1))),
+        ];
+        let batch = RecordBatch::try_from_iter(columns).context("the answers")?;
+        let (name, out) =
+            (arguments.causes.file_stem().unwrap_or_default().to_string_lossy(), arguments.out.as_deref());
+        self.deliver(
+            (out, &name, &inputs),
+            arguments.printing.style(out.is_some()),
+            batch.schema(),
+            [Ok(batch)].into_iter(),
+        )?;
+        Ok(unknown_if(rows.iter().any(|(_, holds)| *holds == "unknown")))
+    }
+}

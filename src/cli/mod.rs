@@ -1,0 +1,207 @@
+//! The command line: arguments, printing and exit codes.
+
+mod arguments;
+mod commands;
+mod query;
+
+use std::io::{BufWriter, IsTerminal, Stdout, Write};
+use std::path::Path;
+use std::time::Instant;
+
+use arrow::array::RecordBatch;
+use arrow::datatypes::SchemaRef;
+use clap::{CommandFactory, Parser};
+
+use self::arguments::{Building, Cli, Command, Prose, Running};
+use crate::dialects::Foreign;
+use crate::error::{Context, Error, ErrorKind, Result};
+use crate::inputs::Inputs;
+use crate::output::{Format, Style, text_table};
+use crate::program::Program;
+use crate::prose::{UniqueNames, grouped, visible};
+use crate::scratch::{self, Outputs};
+use crate::session::Session;
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Exit {
+    Done = 0,
+    Failure = 1,
+    Usage = 2,
+    Unknown = 3,
+    ConditionHolds = 4,
+    Interrupted = 130,
+}
+
+/// Where a command prints.
+struct Console {
+    running: Running,
+    out: BufWriter<Stdout>,
+    start: Instant,
+}
+
+/// A message that cannot be printed is no reason to fail.
+fn tell(message: impl std::fmt::Display) {
+    let lines: Vec<String> = message.to_string().lines().map(visible).collect();
+    writeln!(std::io::stderr(), "{}", lines.join("\n")).ok();
+}
+
+impl Console {
+    fn warn(&self, warnings: &[String]) {
+        warnings
+            .iter()
+            .filter(|_| !self.running.quiet)
+            .for_each(|warning| tell(format!("warning: {warning}")));
+    }
+
+    fn note(&self, message: impl std::fmt::Display) {
+        if !self.running.quiet {
+            tell(message);
+        }
+    }
+
+    fn print(&mut self, format: Prose, result: &(impl std::fmt::Display + serde::Serialize)) -> Result<()> {
+        let text = match format {
+            Prose::Table => result.to_string(),
+            Prose::Json => serde_json::to_string_pretty(result).context("writing JSON")? + "\n",
+            Prose::Jsonl => serde_json::to_string(result).context("writing JSON")? + "\n",
+        };
+        Ok(self.out.write_all(text.as_bytes())?)
+    }
+
+    fn print_rows(
+        &mut self,
+        style: Style,
+        schema: SchemaRef,
+        batches: impl Iterator<Item = Result<RecordBatch>>,
+    ) -> Result<()> {
+        if style.format == Format::Parquet && self.out.get_ref().is_terminal() {
+            return Err(
+                Error::usage("Parquet is not for a terminal").help("redirect the output, or use --out DIR")
+            );
+        }
+        style.write(schema, batches, &mut self.out).map(drop)
+    }
+
+    /// Prints one result, or writes it as `name` into the folder `out`.
+    fn deliver(
+        &mut self,
+        (out, name, inputs): (Option<&Path>, &str, &Inputs),
+        style: Style,
+        schema: SchemaRef,
+        batches: impl Iterator<Item = Result<RecordBatch>>,
+    ) -> Result<()> {
+        let Some(folder) = out else { return self.print_rows(style, schema, batches) };
+        let (path, mut outputs) =
+            (folder.join(style.file_name(name, &mut UniqueNames::default())), Outputs::default());
+        inputs.protect(&path)?;
+        outputs.write(&path, |file| style.write(schema, batches, file))?;
+        outputs.commit()
+    }
+
+    fn read(&self, building: &Building, extra: &[String]) -> Result<Program> {
+        let (program, mistakes) =
+            Program::read(&building.reading.program, extra, building.reading.max_nesting.into())?;
+        mistakes.finish().map(|()| program)
+    }
+
+    /// Builds the program, lets `work` use the session, and closes it.
+    fn with_session(
+        &mut self,
+        building: &Building,
+        program: &Program,
+        foreign: &[Foreign],
+        work: impl FnOnce(&mut Self, &mut Session) -> Result<Exit>,
+    ) -> Result<Exit> {
+        let mut session = Session::build_with(program, foreign, &building.options(&self.running))?;
+        self.warn(session.warnings());
+        let result = work(self, &mut session).and_then(|exit| Ok(self.out.flush().map(|()| exit)?));
+        let closed = session.store.borrow().close(&session.database);
+        if self.running.timings {
+            let stages = &session.store.borrow().stages;
+            let seconds = |stage: &crate::store::Stage| {
+                if stage.reused { "reused".into() } else { format!("{:.3}", stage.seconds) }
+            };
+            tell(text_table(
+                &["stage", "rows", "seconds"],
+                |at| at > 0,
+                stages.iter().map(|stage| vec![stage.name.clone(), grouped(stage.rows), seconds(stage)]),
+            ));
+        }
+        // The process is about to end, and freeing large tables takes time.
+        std::mem::forget(session);
+        result.and_then(|exit| closed.map(|()| exit))
+    }
+
+    fn run(&mut self, command: Command) -> Result<Exit> {
+        let exit = match command {
+            Command::Query(arguments) => self.query(&arguments)?,
+            Command::Build(arguments) => self.build(&arguments)?,
+            Command::Sql(arguments) => self.sql(&arguments)?,
+            Command::Filter(arguments) => self.filter(&arguments)?,
+            Command::Completions { shell } => {
+                let mut script = Vec::new();
+                clap_complete::generate(shell, &mut Cli::command(), "tiebreak", &mut script);
+                self.out.write_all(&script).map(|()| Exit::Done)?
+            }
+            Command::Man => manual(&mut self.out).map(|()| Exit::Done)?,
+        };
+        self.out.flush()?;
+        if self.running.timings {
+            tell(format!("total: {:.3} s", self.start.elapsed().as_secs_f64()));
+        }
+        Ok(exit)
+    }
+}
+
+/// One page, with a section for each command.
+fn manual(out: &mut dyn Write) -> std::io::Result<()> {
+    let mut command = Cli::command().disable_help_subcommand(true);
+    command.build();
+    clap_mangen::Man::new(command.clone()).render(out)?;
+    for subcommand in command.get_subcommands() {
+        let (page, mut text) = (clap_mangen::Man::new(subcommand.clone()), Vec::new());
+        page.render_description_section(&mut text)?;
+        page.render_synopsis_section(&mut text)?;
+        page.render_options_section(&mut text)?;
+        page.render_extra_section(&mut text)?;
+        writeln!(out, ".SH \"TIEBREAK {}\"", subcommand.get_name().to_uppercase())?;
+        out.write_all(
+            String::from_utf8_lossy(&text)
+                .replace(".SH EXTRA", ".PP\n.nf")
+                .replace(".SH ", ".SS ")
+                .as_bytes(),
+        )?;
+        writeln!(out, ".fi")?;
+    }
+    Ok(())
+}
+
+/// Ends the process without running destructors, since a solver that was left behind may still be at work.
+fn end(exit: Exit) -> ! {
+    let _no_more_files = scratch::remove_all();
+    // SAFETY: `_exit` takes any status and does not return.
+    unsafe { libc::_exit(exit as i32) }
+}
+
+/// Runs the `tiebreak` command with the process's arguments, and ends the process.
+pub fn main() -> ! {
+    let Cli { command, running } = Cli::parse();
+    // Files change only by a rename or in a transaction, so stopping at any point is safe.
+    ctrlc::set_handler(|| end(Exit::Interrupted)).ok();
+    rayon::ThreadPoolBuilder::new().num_threads(running.options().thread_count()).build_global().ok();
+    let mut console =
+        Console { running, out: BufWriter::with_capacity(1 << 16, std::io::stdout()), start: Instant::now() };
+    // Parsers recurse as deep as --max-nesting allows.
+    let worker = std::thread::Builder::new().stack_size(512 << 20).spawn(move || console.run(command));
+    end(
+        match worker.map_err(Error::from).map(|worker| worker.join()).unwrap_or_else(|error| Ok(Err(error))) {
+            Ok(Ok(exit)) => exit,
+            Ok(Err(error)) if error.kind == ErrorKind::ClosedPipe => Exit::Done,
+            Ok(Err(error)) => {
+                tell(&error);
+                if error.kind == ErrorKind::Usage { Exit::Usage } else { Exit::Failure }
+            }
+            Err(_) => Exit::Failure,
+        },
+    )
+}

@@ -1,0 +1,180 @@
+//! `tiebreak query`.
+
+use std::io::Write;
+use std::path::Path;
+use std::sync::Arc;
+
+use arrow::array::RecordBatch;
+use arrow::datatypes::{DataType, Field, Schema};
+use itertools::Itertools;
+
+use super::arguments::{Query, Rewriting};
+use super::{Console, Exit, tell};
+use crate::database::{Rows, text_column};
+use crate::dialects::{Foreign, from_sparql, from_sql};
+use crate::encoding::read_text;
+use crate::error::{Context, Error, Result, SourceText};
+use crate::inputs::Inputs;
+use crate::language::syntax::StatementKind;
+use crate::options::Semantics;
+use crate::output::{Format, Style};
+use crate::program::{COMMAND_LINE, Program};
+use crate::prose::{UniqueNames, counted, visible};
+use crate::scratch::Outputs;
+use crate::session::Session;
+use crate::{answers, views};
+
+impl Console {
+    fn foreign_queries(&self, arguments: &Query) -> Result<Vec<Foreign>> {
+        let source = |name: &str, text: &str| SourceText::new(name, Path::new(""), text);
+        let mut queries = Vec::new();
+        queries.extend(arguments.sql.iter().map(|text| Foreign {
+            name: "sql".into(),
+            source: source("--sql", text),
+            translate: from_sql,
+        }));
+        if let Some(given) = &arguments.sparql {
+            // Every query that we take has a pattern in braces.
+            let mut warnings = Vec::new();
+            let is_file = Path::new(given).is_file() || !given.contains(['{', ' ']);
+            let source = if is_file {
+                source(given, &read_text(Path::new(given), &mut warnings)?)
+            } else {
+                source("--sparql", given)
+            };
+            self.warn(&warnings);
+            queries.push(Foreign { name: "sparql".into(), source, translate: from_sparql });
+        }
+        Ok(queries)
+    }
+
+    pub(super) fn query(&mut self, arguments: &Query) -> Result<Exit> {
+        let program = self.read(&arguments.building, &arguments.expressions)?;
+        let foreign = self.foreign_queries(arguments)?;
+        let names = wanted_names(arguments, &program, &foreign)?;
+        let style = arguments.printing.style(arguments.out.is_some());
+        if names.len() > 1
+            && arguments.out.is_none()
+            && arguments.rewriting.is_none()
+            && matches!(style.format, Format::Csv | Format::Parquet)
+        {
+            let error =
+                Error::usage(format!("this format holds one table, but there are {} queries", names.len()));
+            return Err(
+                error.help(format!("name one of {}, or use --out DIR", crate::prose::listed(&names, 10)))
+            );
+        }
+        let (inputs, mut taken) =
+            (Inputs::of(&program, arguments.building.db.as_deref()), UniqueNames::default());
+        let paths = names
+            .iter()
+            .map(|name| arguments.out.as_ref().map(|out| out.join(style.file_name(name, &mut taken))))
+            .collect_vec();
+        paths.iter().flatten().try_for_each(|path| inputs.protect(path))?;
+        self.with_session(&arguments.building, &program, &foreign, |console, session| {
+            if let Some(form) = arguments.rewriting {
+                return names
+                    .iter()
+                    .try_for_each(|name| console.print_rewriting(session, name, form))
+                    .map(|()| Exit::Done);
+            }
+            let (mut outputs, mut exit) = (Outputs::default(), Exit::Done);
+            for (at, (name, path)) in names.iter().zip(&paths).enumerate() {
+                let ((), unknown) = session.answer(name, arguments.semantics, |rows| match path {
+                    Some(path) => {
+                        outputs.write(path, |file| style.write(rows.schema(), rows, file)).map(drop)
+                    }
+                    None if names.len() == 1 => console.print_rows(style, rows.schema(), rows),
+                    None => console.print_one_of_several(style, name, (at == 0, at + 1 == names.len()), rows),
+                })?;
+                if unknown > 0 {
+                    let hint = if arguments.semantics == Semantics::All {
+                        ""
+                    } else {
+                        " and not listed; --semantics all lists them"
+                    };
+                    tell(format!(
+                        "warning: after the timeout, {} of `{name}` remain unknown{hint}",
+                        counted(unknown, "answer")
+                    ));
+                    exit = Exit::Unknown;
+                }
+            }
+            outputs.commit().map(|()| exit)
+        })
+    }
+
+    /// Tables get a heading, JSON is an object by name, and JSON Lines a first key `query`.
+    fn print_one_of_several(
+        &mut self,
+        style: Style,
+        name: &str,
+        (first, last): (bool, bool),
+        rows: Rows,
+    ) -> Result<()> {
+        match style.format {
+            Format::Json => {
+                write!(self.out, "{}{}: ", if first { "{" } else { "," }, serde_json::Value::from(name))?
+            }
+            Format::Table => writeln!(self.out, "{}{}:", if first { "" } else { "\n" }, visible(name))?,
+            _ => {
+                let own = rows.schema();
+                let mut taken = UniqueNames::reserving(
+                    &own.fields().iter().map(|field| field.name().as_str()).collect_vec(),
+                );
+                let key = Arc::new(Field::new(taken.claim("query"), DataType::Utf8, false));
+                let schema = Arc::new(Schema::new(
+                    [key].into_iter().chain(own.fields().iter().cloned()).collect_vec(),
+                ));
+                let tagged = |batch: RecordBatch| {
+                    let names = text_column(std::iter::repeat_n(name, batch.num_rows()));
+                    RecordBatch::try_new(schema.clone(), [&[names], batch.columns()].concat())
+                        .context("naming the query")
+                };
+                return self.print_rows(style, schema.clone(), rows.map(|batch| batch.and_then(tagged)));
+            }
+        }
+        self.print_rows(style, rows.schema(), rows)?;
+        Ok(if last && style.format == Format::Json { writeln!(self.out, "}}") } else { Ok(()) }?)
+    }
+
+    fn print_rewriting(&mut self, session: &Session, name: &str, form: Rewriting) -> Result<()> {
+        let theory = &session.built.theory;
+        let query = theory.query(name)?;
+        let text = match form {
+            Rewriting::Rules => theory.written_rewriting(query, &answers::rewritten(theory, query)?),
+            Rewriting::Sql => {
+                let (columns, supports) =
+                    (answers::named_columns(query, &["facts"]), views::supports_sql(theory, query)?);
+                format!("-- {}\nSELECT DISTINCT {columns}facts FROM (\n{supports}\n);\n", visible(name))
+            }
+        };
+        Ok(self.out.write_all(text.as_bytes())?)
+    }
+}
+
+/// Those that are named or given on the command line; if there are none, all.
+fn wanted_names(arguments: &Query, program: &Program, foreign: &[Foreign]) -> Result<Vec<String>> {
+    let stated = program.statements.iter().filter_map(|statement| match &statement.kind {
+        StatementKind::Query { name, .. } => {
+            Some((name.text.clone(), statement.span.source.name == COMMAND_LINE))
+        }
+        _ => None,
+    });
+    let known = stated.chain(foreign.iter().map(|query| (query.name.clone(), true))).collect_vec();
+    if let Some(missing) = arguments.names.iter().find(|name| !known.iter().any(|(known, _)| known == *name))
+    {
+        return Err(crate::theory::no_such_query(missing, known.iter().map(|(name, _)| name.as_str())));
+    }
+    let given = known.iter().filter(|(_, given)| *given).map(|(name, _)| name);
+    let mut names = arguments.names.iter().chain(given).unique().cloned().collect_vec();
+    if names.is_empty() {
+        names = known.into_iter().map(|(name, _)| name).unique().collect();
+    }
+    if names.is_empty() {
+        return Err(
+            Error::new("the program has no query").help("add one, or give one with -e 'query q(?x) :- ...'")
+        );
+    }
+    Ok(names)
+}

@@ -1,0 +1,15 @@
+//! From the text of a program to its statements.
+
+mod body;
+mod includes;
+mod lexer;
+mod parser;
+pub mod syntax;
+pub mod tokens;
+mod vocabulary;
+
+pub use body::tagged;
+pub use includes::Gathered;
+pub use lexer::{unescape, written_label, written_name};
+pub use parser::parse;
+pub use vocabulary::{Vocabulary, local_name};

@@ -1,0 +1,265 @@
+//! Puts a relation's parts into one table, and checks what only the rows can show.
+
+use itertools::Itertools;
+
+use super::Loader;
+use super::part::{Part, PartColumn, match_names};
+use crate::catalog::{Column, Doubt, Fact, Gravity, Relation, Role, table_of};
+use crate::error::{Error, Result};
+use crate::language::written_name;
+use crate::prose::counted;
+use crate::sql;
+use crate::value::{Type, quoted};
+
+fn file_of(part: &Part) -> &str {
+    part.origins.first().map_or("the declaration", |origin| &origin.file)
+}
+
+/// The column that holds the values of all the parts' columns.
+fn unite(name: &str, found: &[(&PartColumn, &Part)]) -> Result<Column> {
+    // A file with no rows says nothing about types, unless nothing else does.
+    let telling = found.iter().filter(|(own, _)| own.column.kind != Type::Unknown);
+    let mut telling = telling.max_set_by_key(|(_, part)| part.rows() > 0).into_iter();
+    let Some((first, first_part)) = telling.next() else {
+        return Ok(Column {
+            original: found.first().and_then(|(own, _)| own.column.original.clone()),
+            ..Column::new(name, Type::Unknown)
+        });
+    };
+    let mut united = Column { name: name.into(), ..first.column.clone() };
+    for (own, part) in telling {
+        let own = &own.column;
+        let mut doubt = united.doubt.clone().or(own.doubt.clone());
+        if own.stored != united.stored {
+            let cause = format!(
+                "`{name}` is {} in {} but {} in {}",
+                first.column.kind,
+                file_of(first_part),
+                own.kind,
+                file_of(part)
+            );
+            let remedy = format!("declare its type, as in `r({}: text)`", written_name(name));
+            let kind = match united.kind.join(&own.kind) {
+                Some(kind) => kind,
+                None if [&united.kind, &own.kind]
+                    .iter()
+                    .all(|kind| matches!(kind, Type::Int | Type::Text)) =>
+                {
+                    doubt = Some(Doubt {
+                        gravity: Gravity::Marked,
+                        cause: format!("it is text because {cause}"),
+                        remedy,
+                    });
+                    Type::Text
+                }
+                None => return Err(Error::new(cause).help(remedy)),
+            };
+            united = Column::new(name, kind);
+        }
+        united.doubt = doubt;
+        united.original =
+            united.original.filter(|original| own.original.as_ref().is_none_or(|own| own == original));
+    }
+    Ok(united)
+}
+
+fn value_as(own: &PartColumn, united: &Column) -> String {
+    if own.column.stored == united.stored {
+        return own.value.clone();
+    }
+    format!("{}::{}", own.column.read_as(&format!("({})", own.value), &united.kind), united.stored)
+}
+
+/// The relation's columns, and for each part which of its own columns fills each.
+pub fn align(relation: &str, parts: &[Part]) -> Result<(Vec<Column>, Vec<Vec<usize>>)> {
+    let mut names = Vec::new();
+    let mut indices = vec![Vec::new(); parts.len()];
+    for (at, part) in parts.iter().enumerate().sorted_by_key(|(_, part)| part.positional) {
+        indices[at] = if !part.positional || names.is_empty() {
+            match_names(&mut names, &part.names())
+        } else if part.columns.len() == names.len() {
+            (0..names.len()).collect()
+        } else {
+            let (here, there) = (counted(names.len(), "column"), part.columns.len());
+            return Err(Error::new(format!("`{relation}` has {here}, but {there} in {}", file_of(part))));
+        };
+    }
+    let column = |(at, name): (usize, &String)| {
+        let found = parts
+            .iter()
+            .zip(&indices)
+            .filter_map(|(part, own)| Some((&part.columns[own.iter().position(|&i| i == at)?], part)));
+        unite(name, &found.collect_vec())
+    };
+    Ok((names.iter().enumerate().map(column).try_collect()?, indices))
+}
+
+fn id_column(parts: &[Part]) -> Option<(Column, Option<usize>)> {
+    let found = parts.iter().filter_map(|part| Some((&part.id.as_ref()?.0, part))).collect_vec();
+    let (first, position) = parts.iter().find_map(|part| part.id.as_ref())?;
+    let everywhere = parts.iter().all(|part| part.id.is_some() || part.rows() == 0);
+    let united =
+        unite(&first.column.name, &found).ok().filter(|united| everywhere && united.kind != Type::Unknown);
+    Some((united.unwrap_or_else(|| Column::new(&first.column.name, Type::Text)), *position))
+}
+
+impl Loader<'_> {
+    pub(super) fn assemble(&mut self, name: &str, role: Role, parts: &[Part]) -> Result<Relation> {
+        let (columns, indices) = align(name, parts)?;
+        let mut relation = Relation::without_rows(name.into(), role, columns);
+        let before: u64 = self.catalog.with_role(role).map(|(_, relation)| relation.rows).sum();
+        relation.rows = parts.iter().map(Part::rows).sum();
+        if before + relation.rows >= Fact::MAX as u64 {
+            return Err(Error::new("there are more than 2,147,483,646 rows"));
+        }
+        relation.first = before as Fact + 1;
+        relation.id = id_column(parts);
+        relation.placed = parts.iter().any(|part| part.place.is_some());
+        relation.origins = parts.iter().flat_map(|part| part.origins.clone()).collect();
+        if self.catalog.schemas_only {
+            return Ok(relation);
+        }
+        let table = table_of(self.catalog.relations.len());
+        let (mut selects, mut offset) = (Vec::new(), 0);
+        for (part, indices) in parts.iter().zip(&indices).filter(|(part, _)| part.rows() > 0) {
+            self.check_exactness(part, indices, &relation)?;
+            selects.push(select(&relation, part, indices, offset));
+            offset += part.rows();
+        }
+        let mut stored = vec!["fact INTEGER".to_string()];
+        stored.extend(
+            relation.columns.iter().enumerate().map(|(at, column)| format!("c{at} {}", column.stored)),
+        );
+        stored.extend(relation.id.iter().map(|(column, _)| format!("id {}", column.stored)));
+        stored.extend(relation.placed.then(|| "place INTEGER".to_string()));
+        self.database.execute(&format!("CREATE TABLE {table} ({})", stored.join(", ")))?;
+        for select in selects {
+            self.database.execute(&format!("INSERT INTO {table} {select}"))?;
+        }
+        for (at, column) in
+            relation.columns.iter_mut().enumerate().filter(|(_, column)| column.kind == Type::Float)
+        {
+            column.has_nan =
+                !self.database.row(&format!("SELECT 1 FROM {table} WHERE isnan(c{at}) LIMIT 1"))?.is_empty();
+        }
+        Ok(relation)
+    }
+
+    /// Whole numbers that share a column with floats must survive becoming floats.
+    fn check_exactness(&self, part: &Part, indices: &[usize], relation: &Relation) -> Result<()> {
+        for (own, united) in part.columns.iter().zip(indices.iter().map(|&at| &relation.columns[at])) {
+            if united.kind == Type::Float && matches!(own.column.kind, Type::Int | Type::Decimal(_)) {
+                let (value, stored) = (&own.value, &own.column.stored);
+                let changed =
+                    format!("{value} IS DISTINCT FROM try_cast({value}::DOUBLE::VARCHAR AS {stored})");
+                if let [lost] = &self.database.row(&format!(
+                    "SELECT min({value}) FROM {} WHERE {changed} HAVING count(*) > 0",
+                    part.from
+                ))?[..]
+                {
+                    let message = format!(
+                        "{} has {lost} in `{}`, which the floats of other files cannot hold",
+                        file_of(part),
+                        united.name
+                    );
+                    return Err(Error::new(message).help(format!(
+                        "declare its type, as in `r({}: decimal)`",
+                        written_name(&united.name)
+                    )));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Ids must be present and unique within a relation. Across relations, a shared one is only noted.
+    pub(super) fn check_ids(&mut self) -> Result<()> {
+        let relations = self
+            .catalog
+            .with_role(Role::Facts)
+            .filter(|(_, relation)| relation.id.is_some() && relation.rows > 0)
+            .collect_vec();
+        if relations.is_empty() {
+            return Ok(());
+        }
+        let integers = relations.iter().all(|(_, relation)| relation.has_integer_ids());
+        let ids = sql::union_all(relations.iter().map(|(index, relation)| {
+            let id = if integers { "id".into() } else { relation.id_text() };
+            format!("SELECT {index} AS relation, fact, {id} AS id FROM {}", table_of(*index))
+        }));
+        if self
+            .database
+            .row(&format!("SELECT 1 FROM ({ids}) GROUP BY id HAVING count(*) > 1 OR id IS NULL LIMIT 1"))?
+            .is_empty()
+        {
+            return Ok(());
+        }
+        let faults = "SELECT relation, id, min(fact), max(fact) FROM ids GROUP BY ALL HAVING count(*) > 1 OR id IS NULL";
+        let relation = |index: &Option<String>| {
+            &self.catalog.relations[index.as_deref().and_then(|index| index.parse().ok()).unwrap_or(0)]
+        };
+        if let Some([index, id, first, last]) = self
+            .database
+            .cells(&format!("WITH ids AS ({ids}) {faults} ORDER BY 3 LIMIT 1"))?
+            .first()
+            .map(Vec::as_slice)
+        {
+            let relation = relation(index);
+            let place = |fact: &Option<String>| {
+                let found = fact.as_deref().and_then(|fact| relation.origin(fact.parse().ok()?));
+                found.map_or(String::new(), |(origin, row)| format!("row {row} of {}", origin.file))
+            };
+            let message = match id {
+                Some(id) => format!(
+                    "two facts of `{}` have the id {}: {} and {}",
+                    relation.name,
+                    quoted(id),
+                    place(first),
+                    place(last)
+                ),
+                None => format!("a fact of `{}` has no id: {}", relation.name, place(first)),
+            };
+            return Err(
+                Error::new(message).help("an id names one row; without `id`, rows are numbered for you")
+            );
+        }
+        let shared = "SELECT id, min(relation), max(relation) FROM ids GROUP BY id HAVING count(*) > 1 ORDER BY id LIMIT 1";
+        if let Some([id, one, other]) =
+            self.database.cells(&format!("WITH ids AS ({ids}) {shared}"))?.first().map(Vec::as_slice)
+        {
+            self.catalog.shared_id = Some([
+                id.clone().unwrap_or_default(),
+                relation(one).name.clone(),
+                relation(other).name.clone(),
+            ]);
+        }
+        Ok(())
+    }
+}
+
+/// The rows of `part` in the shape of the relation's table; `offset` rows come before them.
+fn select(relation: &Relation, part: &Part, indices: &[usize], offset: u64) -> String {
+    let sign = if relation.role == Role::Meta { "-" } else { "" };
+    let mut values = vec![format!("{sign}({} + {})", relation.first as u64 - 1 + offset, part.row)];
+    for (at, united) in relation.columns.iter().enumerate() {
+        values.push(
+            indices
+                .iter()
+                .position(|&own| own == at)
+                .map_or("NULL".into(), |own| value_as(&part.columns[own], united)),
+        );
+    }
+    if let Some((united, _)) = &relation.id {
+        let default = format!("{} || ({offset} + {})", sql::text(&format!("{}:", relation.name)), part.row);
+        values.push(match &part.id {
+            // A stated fact may go without a label.
+            Some((own, None)) if united.kind == Type::Text => {
+                format!("coalesce({}, {default})", value_as(own, united))
+            }
+            Some((own, _)) => value_as(own, united),
+            None => default,
+        });
+    }
+    values.extend(relation.placed.then(|| part.place.clone().unwrap_or("NULL".into())));
+    format!("SELECT {} FROM {}", values.join(", "), part.from)
+}

@@ -1,0 +1,3 @@
+fn main() {
+    tiebreak::run_command_line()
+}

@@ -1,0 +1,129 @@
+//! The choices that a run can be given.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::ValueEnum;
+
+/// Which repairs count. Completion ⊆ global ⊆ Pareto ⊆ subset.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, ValueEnum)]
+#[non_exhaustive]
+pub enum Repairs {
+    /// No single left-out fact beats all the facts that it would displace
+    #[default]
+    Pareto,
+    /// What inserting facts greedily gives, in some order that extends the priority
+    Completion,
+    /// No set of left-out facts beats all the facts that it would displace
+    Global,
+    /// Every maximal set of facts with no conflict; preferences are ignored
+    Subset,
+}
+
+/// In how many repairs an answer must hold.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, ValueEnum)]
+#[non_exhaustive]
+pub enum Semantics {
+    /// In every repair (alias: certain)
+    #[default]
+    #[value(alias = "certain")]
+    Ar,
+    /// From the facts that every repair keeps
+    Iar,
+    /// In some repair (alias: possible)
+    #[value(alias = "possible")]
+    Brave,
+    /// List every candidate, with its strongest grade in a last column `holds`
+    All,
+}
+
+/// How preferences that form a cycle are resolved.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, ValueEnum)]
+#[non_exhaustive]
+pub enum Cycles {
+    /// Drop what earlier levels contradict, then what is still on a cycle
+    #[default]
+    Grounded,
+    /// Drop what is on a cycle with any preferences of its own and earlier levels
+    Down,
+    /// Keep whole levels, up to the first that makes a cycle
+    Up,
+    /// Drop what is on a cycle with the preferences kept so far and those of its own level
+    RefinedUp,
+}
+
+/// What resolves the cycles. Every engine gives the same result.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, ValueEnum)]
+#[non_exhaustive]
+pub enum CyclesEngine {
+    /// clingo while its grounding is small, else the graph algorithms
+    #[default]
+    Auto,
+    /// The logic programs in asp/cycles
+    Clingo,
+    /// Strongly connected components and reachability
+    Graph,
+}
+
+/// The name of a choice on the command line.
+pub(crate) fn name_of(choice: impl ValueEnum) -> String {
+    choice.to_possible_value().map(|value| value.get_name().to_string()).unwrap_or_default()
+}
+
+pub(crate) const MAX_VIOLATIONS: u64 = 200_000_000;
+pub(crate) const MAX_REWRITING: usize = 10_000;
+pub(crate) const MAX_NESTING: usize = 64;
+
+/// How to build and answer. Start from [`Options::default`] and set fields.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Options {
+    /// Which repairs count.
+    pub repairs: Repairs,
+    /// How cyclic preferences are resolved.
+    pub cycles: Cycles,
+    /// What resolves them.
+    pub cycles_engine: CyclesEngine,
+    /// A DuckDB file that keeps the tables, so that unchanged stages are reused.
+    pub db: Option<PathBuf>,
+    /// Threads for DuckDB and for solving; by default, one per core.
+    pub threads: Option<usize>,
+    /// Bytes of memory to stay under, by spilling and by taking components in batches.
+    pub memory_limit: Option<u64>,
+    /// How long solving may take. What is open then is `unknown`.
+    pub timeout: Option<Duration>,
+    /// The most violations that the constraints may have.
+    pub max_violations: u64,
+    /// The most alternatives in the rewriting of one query, constraint or atom.
+    pub max_rewriting: usize,
+    /// Whether an OWL axiom that cannot be honoured is an error instead of a warning.
+    pub strict_ontology: bool,
+    pub(crate) progress: bool,
+    /// Compare all facts, in conflict or not: how a witness against strong acyclicity is confirmed.
+    pub(crate) compare_all_facts: bool,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            repairs: Repairs::default(),
+            cycles: Cycles::default(),
+            cycles_engine: CyclesEngine::default(),
+            db: None,
+            threads: None,
+            memory_limit: None,
+            timeout: None,
+            max_violations: MAX_VIOLATIONS,
+            max_rewriting: MAX_REWRITING,
+            strict_ontology: false,
+            progress: false,
+            compare_all_facts: false,
+        }
+    }
+}
+
+impl Options {
+    pub(crate) fn thread_count(&self) -> usize {
+        self.threads.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from)).max(1)
+    }
+}
