@@ -204,6 +204,8 @@ pub struct Catalog {
     pub schemas_only: bool,
     /// Triples were not read, so any name may be a relation.
     pub open: bool,
+    /// Relations whose source could not be read, so that their columns are not known.
+    pub unread: Vec<String>,
 }
 
 impl Catalog {

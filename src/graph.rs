@@ -134,6 +134,18 @@ pub fn shortest_path<I: IntoIterator<Item = u32>>(
     None
 }
 
+/// A short cycle through the first edge that is on one, with its first node again at the end. Empty if there is none.
+pub fn find_cycle(edges: &[(u32, u32)]) -> Vec<u32> {
+    let count = edges.iter().map(|&(from, to)| from.max(to) as usize + 1).max().unwrap_or(0);
+    let successors = Lists::grouping(count, edges.iter().copied());
+    let component = strong_components(&successors);
+    let cyclic = edges.iter().find(|(from, to)| component[*from as usize] == component[*to as usize]);
+    let cycle = cyclic.and_then(|&(from, to)| {
+        Some([vec![from], shortest_path(to, from, |node| successors[node].iter().copied())?].concat())
+    });
+    cycle.unwrap_or_default()
+}
+
 /// Disjoint sets. A set's root is its least member, so results do not depend on the order of the unions.
 #[derive(Clone)]
 pub struct Partition(Vec<u32>);

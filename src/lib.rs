@@ -40,16 +40,20 @@
 
 #![warn(missing_docs)]
 
+mod acyclicity;
 mod answers;
 mod batches;
 mod catalog;
+mod clean;
 mod cli;
 mod compile;
 mod conflicts;
+mod convert;
 mod database;
 mod dialects;
 mod encoding;
 mod error;
+mod explain;
 mod filter;
 mod graph;
 mod inputs;
@@ -65,8 +69,10 @@ mod progress;
 mod prose;
 mod rdf;
 mod repairs;
+mod report;
 mod rewriting;
 mod rows;
+mod scene;
 mod scratch;
 mod session;
 mod solver;

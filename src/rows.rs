@@ -29,6 +29,26 @@ impl Row {
     pub fn place(&self) -> String {
         format!("{}, {} {}", self.file, self.unit, self.row)
     }
+
+    /// What `explain --fact` takes.
+    pub fn reference(&self) -> String {
+        let prefix = format!("{}:", self.relation);
+        if self.id.starts_with(&prefix) { self.id.clone() } else { prefix + &self.id }
+    }
+
+    /// The values in some columns, as a program writes them.
+    pub fn shown(&self, columns: &[usize]) -> String {
+        columns.iter().filter_map(|&at| self.values.values().nth(at)).join(", ")
+    }
+
+    /// The fact with some of its columns, by name.
+    pub fn text_of(&self, columns: &[usize]) -> String {
+        let named = columns
+            .iter()
+            .filter_map(|&at| self.values.iter().nth(at))
+            .map(|(name, value)| format!("{name}: {value}"));
+        format!("{}({})", self.relation, { named }.join(", "))
+    }
 }
 
 fn shown_values(relation: &Relation) -> impl Iterator<Item = (&crate::catalog::Column, String)> {

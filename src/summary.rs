@@ -22,6 +22,9 @@ pub struct ConstraintSummary {
     pub name: String,
     pub conflicts: u64,
     pub example: Vec<Row>,
+    /// The columns that a dependency concerns, where it leaves out many others.
+    #[serde(skip)]
+    columns: Option<Vec<usize>>,
 }
 
 #[derive(Serialize)]
@@ -67,7 +70,11 @@ impl Summary {
         let constraints = order.iter().enumerate().map(|(rank, &rule)| {
             let (conflicts, example) = found(rule);
             let example = example.iter().filter(|_| rank < SHOWN).map(|fact| rows[fact].clone()).collect();
-            ConstraintSummary { name: theory.constraints[rule].name.clone(), conflicts, example }
+            let columns = theory
+                .stored_dependency(rule)
+                .filter(|fd| fd.arity > 6)
+                .map(|fd| [&fd.left[..], &fd.right].concat());
+            ConstraintSummary { name: theory.constraints[rule].name.clone(), conflicts, example, columns }
         });
         let preferences = theory.preferences.iter().zip(&built.fired).zip(&built.priority.dropped_by_rule);
         let preferences = preferences
@@ -143,7 +150,12 @@ impl fmt::Display for Summary {
         if !self.constraints.is_empty() {
             let mut rows = Vec::new();
             for constraint in self.constraints.iter().take(SHOWN) {
-                let mut example = constraint.example.iter().map(|row| shortened(&row.text, 120));
+                let mut example = constraint.example.iter().map(|row| {
+                    shortened(
+                        &constraint.columns.as_ref().map_or(row.text.clone(), |columns| row.text_of(columns)),
+                        160,
+                    )
+                });
                 rows.push(vec![
                     shortened(&constraint.name, 60),
                     grouped(constraint.conflicts),

@@ -65,18 +65,15 @@ fn name_table<'a>(
     )
 }
 
+/// Names are kept apart from the stages, since a default name changes when its statement moves.
+pub fn name_rules(database: &Database, theory: &Theory) -> Result<()> {
+    name_table(database, "_tiebreak.constraint_names", theory.constraints.iter().map(|rule| &rule.name))?;
+    name_table(database, "_tiebreak.preference_names", theory.preferences.iter().map(|rule| &rule.name))
+}
+
 pub fn publish_tables(database: &Database, theory: &Theory, owner: &str) -> Result<()> {
     remove(database, owner)?;
-    name_table(
-        database,
-        "_tiebreak.constraint_names",
-        theory.constraints.iter().map(|constraint| &constraint.name),
-    )?;
-    name_table(
-        database,
-        "_tiebreak.preference_names",
-        theory.preferences.iter().map(|preference| &preference.name),
-    )?;
+    name_rules(database, theory)?;
     let filled = theory.catalog().with_role(Role::Facts).filter(|(_, relation)| relation.rows > 0);
     let facts = filled.map(|(id, relation)| {
         format!(

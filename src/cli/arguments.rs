@@ -38,11 +38,31 @@ pub enum Command {
         after_help = "Example:\n  tiebreak sql customers.rules 'SELECT rule, count(*) FROM conflicts GROUP BY rule'"
     )]
     Sql(Sql),
+    /// Without reading rows, find mistakes and say whether the preferences can ever form a cycle
+    #[command(after_help = "Example:\n  tiebreak check customers.rules --witness cycle --fail-on-cycle")]
+    Check(Check),
+    /// Say why an answer or a fact holds, or does not
+    #[command(after_help = "Examples:\n  tiebreak explain customers.rules emails 1 ada@example.org\n  \
+        tiebreak explain customers.rules --fact customer:3 --format json")]
+    Explain(Explain),
+    /// Write consistent data, and the rows left out
+    #[command(after_help = "Examples:\n  tiebreak repair customers.rules --out clean\n  \
+        tiebreak repair customers.rules --out certain --keep iar\n  tiebreak repair customers.rules --count")]
+    Repair(Repair),
+    /// Write one page that shows the conflicts and what settled them
+    #[command(after_help = "Example:\n  tiebreak report customers.rules --out report.html")]
+    Report(Report),
     /// Grade answers from precomputed conflicts and causes
     #[command(
         after_help = "Example:\n  tiebreak filter --conflicts conflicts.json --causes causes.json --semantics all"
     )]
     Filter(Filter),
+    /// Turn the paper's logic programs, or HoloClean's constraints and data, into a program and Parquet files
+    #[command(
+        after_help = "Examples:\n  tiebreak convert data.lp meta.lp constraints.lp preferences.lp --out converted\n  \
+        tiebreak convert hospital_constraints.txt hospital.csv --out converted"
+    )]
+    Convert(Convert),
     /// Print the completion script for a shell
     #[command(
         after_help = "Example:\n  tiebreak completions bash > ~/.local/share/bash-completion/completions/tiebreak"
@@ -255,10 +275,88 @@ pub struct Sql {
     pub printing: Printing,
 }
 
+#[derive(Args)]
+pub struct Check {
+    #[command(flatten)]
+    pub reading: Reading,
+    /// Write data that makes a cycle into this folder, as witness.rules
+    #[arg(long, value_name = "DIR")]
+    pub witness: Option<PathBuf>,
+    /// Exit with code 4 if some data can make a cycle between conflicting facts
+    #[arg(long)]
+    pub fail_on_cycle: bool,
+    #[arg(long, value_enum, default_value_t)]
+    pub format: Prose,
+}
+
+#[derive(Args)]
+pub struct Explain {
+    #[command(flatten)]
+    pub building: Building,
+    /// The query's name
+    #[arg(required_unless_present = "fact")]
+    pub query: Option<String>,
+    /// The answer's values; NULL for a missing one
+    #[arg(value_name = "VALUE", allow_negative_numbers = true)]
+    pub values: Vec<String>,
+    /// Explain a fact instead of an answer
+    #[arg(long, value_name = "[RELATION:]ID", conflicts_with = "query")]
+    pub fact: Option<String>,
+    /// A query to add to the program
+    #[arg(short = 'e', long = "expression", value_name = "QUERY")]
+    pub expressions: Vec<String>,
+    /// What "holds" means in the verdict
+    #[arg(long, value_enum, default_value_t)]
+    pub semantics: Semantics,
+    /// How many rivals deep to follow the reasons
+    #[arg(long, value_name = "N", default_value_t = 2, value_parser = clap::value_parser!(u8).range(..=100))]
+    pub depth: u8,
+    /// The most entries in any one list
+    #[arg(long, value_name = "N", default_value_t = 10, value_parser = clap::value_parser!(u32).range(1..))]
+    pub width: u32,
+    #[arg(long, value_enum, default_value_t)]
+    pub format: Prose,
+}
+
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub enum Keep {
     /// The facts that are in every repair of the chosen kind
     Iar,
+}
+
+#[derive(Args)]
+pub struct Repair {
+    #[command(flatten)]
+    pub building: Building,
+    /// The folder for one file per relation, and `removed`
+    #[arg(long, value_name = "DIR", required_unless_present = "count")]
+    pub out: Option<PathBuf>,
+    /// Break the ties at random with this seed, instead of in favour of earlier rows
+    #[arg(long, value_name = "N", group = "mode")]
+    pub seed: Option<u64>,
+    /// Keep less than a repair
+    #[arg(long, value_enum, group = "mode")]
+    pub keep: Option<Keep>,
+    /// Write every repair of the chosen kind, into DIR/1, DIR/2, ...
+    #[arg(long, group = "mode")]
+    pub all: bool,
+    /// Count the repairs of the chosen kind, and write nothing
+    #[arg(long, group = "mode")]
+    pub count: bool,
+    /// The most repairs to write with --all [default: 100], or to count in one component [default: 100000]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
+    pub limit: Option<u64>,
+    #[command(flatten)]
+    pub printing: Printing,
+}
+
+#[derive(Args)]
+pub struct Report {
+    #[command(flatten)]
+    pub building: Building,
+    /// The page to write
+    #[arg(long, value_name = "FILE.html")]
+    pub out: PathBuf,
 }
 
 #[derive(Args)]
@@ -285,3 +383,12 @@ pub struct Filter {
     pub printing: Printing,
 }
 
+#[derive(Args)]
+pub struct Convert {
+    /// Logic programs (.lp), or a HoloClean constraint file and its table
+    #[arg(required = true, value_name = "FILE")]
+    pub files: Vec<PathBuf>,
+    /// The folder for program.rules and its data
+    #[arg(long, value_name = "DIR")]
+    pub out: PathBuf,
+}

@@ -1,5 +1,6 @@
 //! Every command but `query`.
 
+use std::io::Write;
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, Int64Array, RecordBatch};
@@ -7,11 +8,15 @@ use itertools::Itertools;
 
 use super::arguments::{self, Prose};
 use super::{Console, Exit};
+use crate::acyclicity::Verdict;
+use crate::clean::{self, Destination, Mode};
 use crate::database::text_column;
 use crate::error::{Context, Error, Result};
+use crate::explain::{Cut, Subject, explain};
 use crate::inputs::Inputs;
 use crate::options::{Options, Semantics, name_of};
 use crate::output::{Format, Style};
+use crate::program::Program;
 use crate::repairs::{Bounds, Grade};
 use crate::scratch::Outputs;
 use crate::summary::Summary;
@@ -103,5 +108,98 @@ impl Console {
             [Ok(batch)].into_iter(),
         )?;
         Ok(unknown_if(rows.iter().any(|(_, holds)| *holds == "unknown")))
+    }
+
+    pub(super) fn check(&mut self, arguments: &arguments::Check) -> Result<Exit> {
+        let (program, mistakes) =
+            Program::read(&arguments.reading.program, &[], arguments.reading.max_nesting.into())?;
+        let checked =
+            crate::acyclicity::check(&program, mistakes, &arguments.reading.options(&self.running))?;
+        self.warn(&checked.warnings);
+        if let Some((folder, witness)) = arguments.witness.as_ref().zip(checked.witness.as_ref()) {
+            let (path, mut outputs) = (folder.join("witness.rules"), Outputs::default());
+            Inputs::of(&program, None).protect(&path)?;
+            outputs.write_text(&path, &witness.program)?;
+            outputs.commit()?;
+        }
+        self.print(arguments.format, &checked)?;
+        let fails = arguments.fail_on_cycle && checked.acyclic == Verdict::No;
+        Ok(if fails {
+            Exit::ConditionHolds
+        } else {
+            unknown_if([checked.acyclic, checked.strongly_acyclic].contains(&Verdict::Unknown))
+        })
+    }
+
+    pub(super) fn explain(&mut self, arguments: &arguments::Explain) -> Result<Exit> {
+        let program = self.read(&arguments.building, &arguments.expressions)?;
+        let subject = match (&arguments.fact, &arguments.query) {
+            (Some(fact), _) => Subject::Fact(fact),
+            (None, query) => Subject::Answer(query.as_deref().unwrap_or_default(), &arguments.values),
+        };
+        let cut = Cut { depth: arguments.depth.into(), width: arguments.width as usize };
+        self.with_session(&arguments.building, &program, &[], |console, session| {
+            let explanation = explain(session, &subject, arguments.semantics, cut)?;
+            console.print(arguments.format, &explanation)?;
+            Ok(unknown_if(explanation.has_unknowns()))
+        })
+    }
+
+    pub(super) fn repair(&mut self, arguments: &arguments::Repair) -> Result<Exit> {
+        if arguments.limit.is_some() && !arguments.all && !arguments.count {
+            return Err(Error::usage("--limit goes with --all or --count"));
+        }
+        let program = self.read(&arguments.building, &[])?;
+        let (inputs, style) =
+            (Inputs::of(&program, arguments.building.db.as_deref()), arguments.printing.style(true));
+        self.with_session(&arguments.building, &program, &[], |console, session| {
+            let Some(folder) = arguments.out.as_deref().filter(|_| !arguments.count) else {
+                let count = clean::count(session, arguments.limit)?;
+                console.print(
+                    if matches!(style.format, Format::Json | Format::Jsonl) {
+                        Prose::Jsonl
+                    } else {
+                        Prose::Table
+                    },
+                    &count,
+                )?;
+                return Ok(unknown_if(count.timed_out));
+            };
+            let mode = match (arguments.all, arguments.keep) {
+                (true, _) => Mode::All(arguments.limit.unwrap_or(100) as usize),
+                (_, Some(arguments::Keep::Iar)) => Mode::Intersection,
+                _ => Mode::One(arguments.seed),
+            };
+            let written = clean::write(session, mode, Destination { folder, style, inputs: &inputs })?;
+            write!(console.out, "{written}")?;
+            Ok(unknown_if(written.timed_out))
+        })
+    }
+
+    pub(super) fn report(&mut self, arguments: &arguments::Report) -> Result<Exit> {
+        let program = self.read(&arguments.building, &[])?;
+        Inputs::of(&program, arguments.building.db.as_deref()).protect(&arguments.out)?;
+        self.with_session(&arguments.building, &program, &[], |console, session| {
+            let title = arguments.building.reading.program.file_name().unwrap_or_default().to_string_lossy();
+            let ((page, has_unknowns), mut outputs) =
+                (crate::report::render(session, &title)?, Outputs::default());
+            outputs.write_text(&arguments.out, &page)?;
+            outputs.commit()?;
+            console.note(format!("wrote {}", arguments.out.display()));
+            Ok(unknown_if(has_unknowns))
+        })
+    }
+
+    pub(super) fn convert(&mut self, arguments: &arguments::Convert) -> Result<Exit> {
+        let mut warnings = Vec::new();
+        let program = crate::convert::convert(
+            &arguments.files,
+            &arguments.out,
+            &self.running.options(),
+            &mut warnings,
+        )?;
+        self.warn(&warnings);
+        self.note(format!("wrote {}", program.display()));
+        Ok(Exit::Done)
     }
 }

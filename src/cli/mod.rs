@@ -137,7 +137,12 @@ impl Console {
             Command::Query(arguments) => self.query(&arguments)?,
             Command::Build(arguments) => self.build(&arguments)?,
             Command::Sql(arguments) => self.sql(&arguments)?,
+            Command::Check(arguments) => self.check(&arguments)?,
+            Command::Explain(arguments) => self.explain(&arguments)?,
+            Command::Repair(arguments) => self.repair(&arguments)?,
+            Command::Report(arguments) => self.report(&arguments)?,
             Command::Filter(arguments) => self.filter(&arguments)?,
+            Command::Convert(arguments) => self.convert(&arguments)?,
             Command::Completions { shell } => {
                 let mut script = Vec::new();
                 clap_complete::generate(shell, &mut Cli::command(), "tiebreak", &mut script);

@@ -120,14 +120,11 @@ pub fn find(database: &Database, theory: &Theory, limit: u64) -> Result<Conflict
     database.execute(&template!("conflicts/tables"))?;
     let mut finder = Finder { database, theory, limit, found: 0 };
     let (mut rivals, mut branches) = (Rivals::default(), Vec::new());
-    for (rule, constraint) in theory.constraints.iter().enumerate() {
-        match &constraint.item {
-            Constraint::Dependency(dependency) if !theory.rewriter.derives(dependency.relation) => {
-                Grouping::of_dependency(theory, dependency)
-                    .map(|grouping| finder.dependency(rule, &grouping))
-                    .transpose()?;
-            }
-            _ => branches.extend(rewritten(theory, rule)?.into_iter().map(|branch| (rule, branch))),
+    for rule in 0..theory.constraints.len() {
+        match theory.stored_dependency(rule).map(|dependency| Grouping::of_dependency(theory, dependency)) {
+            Some(Some(grouping)) => finder.dependency(rule, &grouping)?,
+            Some(None) => {}
+            None => branches.extend(rewritten(theory, rule)?.into_iter().map(|branch| (rule, branch))),
         }
     }
     for (rule, branch) in &branches {

@@ -11,7 +11,7 @@ use self::input::{Causes, Conflicts, Names, read_causes, read_conflicts};
 use crate::catalog::Fact;
 use crate::encoding::read_text;
 use crate::error::{Context, Error, Result};
-use crate::graph::{Lists, shortest_path, strong_components};
+use crate::graph::{Lists, find_cycle};
 use crate::options::{Options, Repairs, Semantics};
 use crate::prose::counted;
 use crate::repairs::{Bounds, Engine, Formula, Problem};
@@ -55,15 +55,10 @@ fn minimal(count: usize, alone: &[bool], mut pairs: Vec<(u32, u32)>, mut sets: V
 }
 
 fn refuse_cycle(priority: &[(u32, u32)], names: &Names) -> Result<()> {
-    let below = Lists::grouping(names.texts.len(), priority.iter().copied());
-    let component = strong_components(&below);
-    let Some(&(better, worse)) =
-        priority.iter().find(|(better, worse)| component[*better as usize] == component[*worse as usize])
-    else {
+    let cycle = find_cycle(priority).into_iter().map(|node| &names.texts[node as usize]).join(" > ");
+    if cycle.is_empty() {
         return Ok(());
-    };
-    let path = shortest_path(worse, better, |node| below[node].iter().copied()).unwrap_or_default();
-    let cycle = [better].iter().chain(&path).map(|&node| &names.texts[node as usize]).join(" > ");
+    }
     Err(Error::new(format!("the priority has a cycle: {cycle}"))
         .help("a priority must be acyclic; `tiebreak query` resolves cycles by level"))
 }

@@ -11,5 +11,5 @@ mod vocabulary;
 pub use body::tagged;
 pub use includes::Gathered;
 pub use lexer::{unescape, written_label, written_name};
-pub use parser::parse;
+
 pub use vocabulary::{Vocabulary, local_name};

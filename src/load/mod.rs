@@ -181,8 +181,7 @@ impl<'a> Loader<'a> {
     pub fn read_schemas(mut self, mistakes: &mut Mistakes) -> Result<Catalog> {
         self.catalog.schemas_only = true;
         self.gather()?;
-        // What a broken source would have declared must not be reported as unknown too.
-        self.catalog.open |= mistakes.keep(self.mistakes.finish()).is_none();
+        mistakes.keep(self.mistakes.finish());
         Ok(self.catalog)
     }
 
@@ -191,8 +190,14 @@ impl<'a> Loader<'a> {
         for (index, source, span) in
             sources(self.program).filter(|(_, source, _)| source.kind != SourceKind::Triples)
         {
-            let added = self.add_source(index, source, span);
-            self.mistakes.keep(added.map_err(|error| error.at(span)));
+            if let Err(error) = self.add_source(index, source, span) {
+                self.mistakes.push(error.at(span));
+                // What a broken source would have declared must not be reported as unknown too.
+                self.catalog.open |= source.relation.is_none();
+                self.catalog
+                    .unread
+                    .extend(source.relation.iter().filter_map(|name| self.vocabulary.relation(name).ok()));
+            }
         }
         let facts = self.program.statements.iter().filter_map(|statement| match &statement.kind {
             StatementKind::Fact { atom, meta } => {
@@ -212,6 +217,7 @@ impl<'a> Loader<'a> {
                     if !self.catalog.schemas_only {
                         break;
                     }
+                    self.catalog.unread.push(name);
                 }
             }
         }

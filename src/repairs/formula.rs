@@ -79,9 +79,27 @@ impl Formula {
 pub struct Goal {
     pub formula: Formula,
     pub holds: bool,
+    /// Open facts that the repair must decide too, so that it can serve as a witness about them.
+    pub deciding: Vec<Fact>,
 }
 
 impl Goal {
+    pub fn new(formula: Formula, holds: bool) -> Self {
+        Self { formula, holds, deciding: Vec::new() }
+    }
+
+    pub fn facts(&self) -> impl Iterator<Item = Fact> + Clone {
+        self.formula.facts().chain(self.deciding.iter().copied())
+    }
+
+    pub fn map(&self, replace: impl Fn(Fact) -> Fact + Copy) -> Self {
+        Self {
+            formula: self.formula.map(replace),
+            holds: self.holds,
+            deciding: self.deciding.iter().copied().map(replace).collect(),
+        }
+    }
+
     pub fn is_reached(&self, kept: impl Fn(Fact) -> bool) -> bool {
         self.formula.holds(kept) == self.holds
     }

@@ -69,14 +69,20 @@ impl Bounds {
     }
 }
 
-/// The conflicts and priority of a batch. Subset repairs are Pareto repairs with no priority.
+/// The conflicts and priority of a batch.
 pub fn load(database: &Database, batch: &Batch, kind: Repairs) -> Result<Problem> {
-    let (mut conflicts, mut priority) = (Lists::default(), Vec::new());
+    let mut conflicts = Lists::default();
     for_each_conflict(database, |facts, _| {
         if batch.node(facts[0]).is_some() {
             conflicts.push(facts.iter().filter_map(|&fact| batch.node(fact)));
         }
     })?;
+    with_priority(database, batch, conflicts, kind)
+}
+
+/// Subset repairs are Pareto repairs with no priority.
+pub fn with_priority(database: &Database, batch: &Batch, conflicts: Lists, kind: Repairs) -> Result<Problem> {
+    let mut priority = Vec::new();
     if kind != Repairs::Subset {
         let kept = "SELECT better, worse FROM _tiebreak.preferences WHERE kept = 1";
         database
@@ -186,17 +192,46 @@ impl Engine {
 
     /// A repair that reaches the goal: the open facts that it keeps in the components that matter.
     pub fn witness(&self, goal: &Goal) -> Result<Outcome> {
-        let formula = goal.formula.simplified(|fact| self.fate(fact));
-        if formula.is_true() || formula.0.is_empty() {
-            return Ok(if formula.is_true() == goal.holds {
+        let deciding = goal.deciding.iter().copied().filter(|&fact| self.fate(fact) == Fate::Open).collect();
+        let goal =
+            Goal { formula: goal.formula.simplified(|fact| self.fate(fact)), holds: goal.holds, deciding };
+        if goal.facts().next().is_none() {
+            return Ok(if goal.is_reached(|_| false) {
                 Outcome::Reached(Vec::new())
             } else {
                 Outcome::Impossible
             });
         }
-        let outcomes = self
-            .reach(&[Goal { formula, holds: goal.holds }], Effort { keep_witnesses: true, ..self.effort })?;
-        Ok(outcomes.into_iter().next().unwrap_or(Outcome::Unknown))
+        Ok(self.reach(&[goal], Effort { keep_witnesses: true, ..self.effort })?.remove(0))
+    }
+
+    /// Of a formula that holds in every repair, the smallest independent part that does.
+    pub fn certain_part(&self, formula: &Formula) -> Result<Option<Formula>> {
+        let parts = self.parts(formula.simplified(|fact| self.fate(fact)));
+        let bounds = self.grade_parts(&parts, Semantics::Ar)?;
+        let certain = parts.into_iter().zip(bounds).filter(|(_, bounds)| bounds.at_least >= Grade::Ar);
+        Ok(certain.map(|(part, _)| part).min_by_key(|part| part.facts().count()))
+    }
+
+    /// Grades single facts.
+    pub fn grade_facts(&self, facts: &[Fact], semantics: Semantics) -> Result<Vec<Bounds>> {
+        let open = facts
+            .iter()
+            .filter(|&&fact| self.fate(fact) == Fate::Open)
+            .map(|&fact| Formula::of_fact(fact))
+            .collect_vec();
+        // One fact holds in every repair exactly when it is in their intersection.
+        let asked = if semantics == Semantics::Iar { Semantics::Ar } else { semantics };
+        let mut found = self.grade_by_repairs(&open, asked)?.into_iter();
+        let lift = |grade| if grade == Grade::Ar { Grade::Iar } else { grade };
+        let bounds = |&fact: &Fact| match self.fate(fact) {
+            Fate::In => Some(Bounds { at_least: Grade::Iar, at_most: Grade::Iar }),
+            Fate::Out => Some(Bounds { at_least: Grade::None, at_most: Grade::None }),
+            Fate::Open => {
+                found.next().map(|open| Bounds { at_least: lift(open.at_least), at_most: lift(open.at_most) })
+            }
+        };
+        Ok(facts.iter().filter_map(bounds).collect())
     }
 
     /// Grades each formula as far as `semantics` needs.
@@ -233,7 +268,8 @@ impl Engine {
         Ok(parts_of.iter().zip(settled).map(best).collect())
     }
 
-    fn grade_parts(&self, parts: &[Formula], semantics: Semantics) -> Result<Vec<Bounds>> {
+    /// What brave and AR say, as far as `semantics` needs them.
+    fn grade_by_repairs(&self, parts: &[Formula], semantics: Semantics) -> Result<Vec<Bounds>> {
         // Each open fact is in a minimal conflict, and some subset repair keeps the rest of that.
         let best = if self.residue().kind == Repairs::Subset { Grade::Ar } else { Grade::Iar };
         let mut bounds = vec![Bounds { at_least: Grade::None, at_most: best }; parts.len()];
@@ -246,7 +282,7 @@ impl Engine {
         let goals = parts
             .iter()
             .cartesian_product(asked)
-            .map(|(part, &holds)| Goal { formula: part.clone(), holds })
+            .map(|(part, &holds)| Goal::new(part.clone(), holds))
             .collect_vec();
         for (at, outcome) in self.reach(&goals, self.effort)?.into_iter().enumerate() {
             let bounds = &mut bounds[at / asked.len()];
@@ -258,6 +294,11 @@ impl Engine {
                 (_, Outcome::Unknown) => {}
             }
         }
+        Ok(bounds)
+    }
+
+    fn grade_parts(&self, parts: &[Formula], semantics: Semantics) -> Result<Vec<Bounds>> {
+        let mut bounds = self.grade_by_repairs(parts, semantics)?;
         if matches!(semantics, Semantics::Brave | Semantics::Ar) {
             return Ok(bounds);
         }
@@ -269,8 +310,7 @@ impl Engine {
             .into_iter()
             .sorted_unstable()
             .collect_vec();
-        let goals =
-            facts.iter().map(|&fact| Goal { formula: Formula::of_fact(fact), holds: false }).collect_vec();
+        let goals = facts.iter().map(|&fact| Goal::new(Formula::of_fact(fact), false)).collect_vec();
         let lost: FxHashMap<Fact, Outcome> =
             facts.into_iter().zip(self.reach(&goals, self.effort)?).collect();
         for part in candidates {

@@ -81,10 +81,7 @@ fn open_facts(problem: &Problem, nodes: impl Iterator<Item = u32>, keeps: impl F
 
 impl<'a> Pursuit<'a> {
     pub fn new<'g>(arena: &'a Arena, goals: impl IntoIterator<Item = &'g Goal>, effort: Effort) -> Self {
-        let over_nodes = |goal: &Goal| Goal {
-            formula: goal.formula.map(|fact| arena.residue.node(fact) as Fact),
-            holds: goal.holds,
-        };
+        let over_nodes = |goal: &Goal| goal.map(|fact| arena.residue.node(fact) as Fact);
         let goals = goals.into_iter().map(over_nodes).collect_vec();
         Self { arena, outcomes: vec![Outcome::Unknown; goals.len()], goals, effort }
     }
@@ -100,8 +97,7 @@ impl<'a> Pursuit<'a> {
 
     fn groups(&self) -> Vec<Group> {
         let residue = &self.arena.residue;
-        let components =
-            |goal: usize| self.goals[goal].formula.facts().map(|node| residue.component_of(node as u32));
+        let components = |goal: usize| self.goals[goal].facts().map(|node| residue.component_of(node as u32));
         let open = self.outcomes.iter().positions(|outcome| *outcome == Outcome::Unknown).collect_vec();
         if open.is_empty() || self.effort.deadline.passed() {
             return Vec::new();
@@ -170,7 +166,7 @@ impl<'a> Pursuit<'a> {
             }
             idle = if reached.len() == before { idle + 1 } else { 0 };
             if components.len() > 1 && idle == 0 {
-                let needed = open.iter().flat_map(|&goal| self.goals[goal].formula.facts());
+                let needed = open.iter().flat_map(|&goal| self.goals[goal].facts());
                 components =
                     needed.map(|node| residue.component_of(node as u32)).sorted_unstable().dedup().collect();
             }
@@ -181,10 +177,7 @@ impl<'a> Pursuit<'a> {
     fn job(&self, kind: Repairs, problem: Problem, rim: Option<u32>, goals: &[usize]) -> Job {
         let numbers: FxHashMap<Fact, Fact> = problem.facts.iter().copied().zip(0..).collect();
         let facts = &self.arena.residue.problem.facts;
-        let renumbered = |goal: &Goal| Goal {
-            formula: goal.formula.map(|node| numbers[&facts[node as usize]]),
-            holds: goal.holds,
-        };
+        let renumbered = |goal: &Goal| goal.map(|node| numbers[&facts[node as usize]]);
         Job {
             kind,
             goals: goals.iter().map(|&goal| (goal, renumbered(&self.goals[goal]))).collect(),
@@ -201,8 +194,7 @@ impl<'a> Pursuit<'a> {
             .into_iter()
             .filter(|group| residue.size(&group.components) >= self.effort.neighbourhoods_from);
         let jobs = large.filter_map(|group| {
-            let seeds =
-                group.goals.iter().flat_map(|&goal| self.goals[goal].formula.facts()).map(|node| node as u32);
+            let seeds = group.goals.iter().flat_map(|&goal| self.goals[goal].facts()).map(|node| node as u32);
             let (problem, rim) = residue.neighbourhood(self.arena.incidence(), seeds, depth);
             let saves = (problem.facts.len() + problem.conflicts.len()) * 3 < residue.size(&group.components);
             (saves || self.effort.neighbourhoods_from == 0)

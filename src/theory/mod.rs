@@ -75,6 +75,16 @@ impl Theory {
         &self.schema.catalog
     }
 
+    /// A constraint, if it is a dependency on a relation that no rule derives.
+    pub fn stored_dependency(&self, rule: usize) -> Option<&Dependency> {
+        match &self.constraints[rule].item {
+            Constraint::Dependency(dependency) if !self.rewriter.derives(dependency.relation) => {
+                Some(dependency)
+            }
+            _ => None,
+        }
+    }
+
     pub fn warnings(&self) -> Vec<String> {
         let own = self.schema.warnings.borrow();
         self.catalog().warnings.iter().chain(own.iter()).cloned().chain(self.unhonoured.report()).collect()

@@ -69,7 +69,7 @@ impl Schema {
                 head.iter().for_each(|atom| schema.declare(&atom.relation, head_columns(&atom.arguments)));
             }
         }
-        if schema.catalog.open {
+        if schema.catalog.open || !schema.catalog.unread.is_empty() {
             schema.assume_unread(statements);
         }
         schema.derive_types(statements);
@@ -82,12 +82,16 @@ impl Schema {
             self.by_name.insert(name.clone(), self.columns.len());
             let columns = columns.into_iter().map(|name| Column::new(name, Type::Unknown)).collect_vec();
             self.columns.push(columns.clone());
-            let role = if self.catalog.open { Role::Facts } else { Role::Derived };
+            let role = if self.catalog.open || self.catalog.unread.contains(&name) {
+                Role::Facts
+            } else {
+                Role::Derived
+            };
             self.catalog.relations.push(Relation::without_rows(name, role, columns));
         }
     }
 
-    /// Takes every relation that is read to be in the triples that were not.
+    /// Gives the relations whose sources were not read the columns that the statements use.
     fn assume_unread(&mut self, statements: &[Statement]) {
         let (mut atoms, mut named): (_, Vec<(&Name, Vec<&Word>)>) = (Vec::new(), Vec::new());
         for statement in statements {
@@ -115,6 +119,12 @@ impl Schema {
                 _ => {}
             }
         }
+        let is_unread = |name: &Name| {
+            self.catalog.open
+                || self.vocabulary.relation(name).is_ok_and(|name| self.catalog.unread.contains(&name))
+        };
+        atoms.retain(|atom| is_unread(&atom.relation));
+        named.retain(|(name, _)| is_unread(name));
         for atom in atoms {
             match atom.arguments.iter().filter_map(|argument| argument.column.as_ref()).collect_vec() {
                 columns if columns.is_empty() => {
