@@ -83,7 +83,7 @@ choose_duckdb() {
     read -ra flags <<<"${RUSTFLAGS:-}"
     flags+=("-Clink-arg=-Wl,-rpath,$folder")
     CARGO_ENCODED_RUSTFLAGS=$(IFS=$'\x1f' && echo "${flags[*]}")
-    export CARGO_ENCODED_RUSTFLAGS
+    export CARGO_ENCODED_RUSTFLAGS CARGO_ENCODED_RUSTDOCFLAGS=-Clink-arg=-Wl,-rpath,$folder
     cargo_flags+=(--no-default-features)
 }
 

@@ -43,6 +43,9 @@
 mod acyclicity;
 mod answers;
 mod batches;
+#[cfg(test)]
+#[path = "../tests/suite/brute.rs"]
+mod brute;
 mod catalog;
 mod clean;
 mod cli;

@@ -137,7 +137,7 @@ pub fn supports_sql(theory: &Theory, query: &Named<Query>) -> Result<String> {
     for compiled in
         answers::rewritten(theory, query)?.iter().filter_map(|branch| BranchSql::new(theory, branch, &types))
     {
-        let facts = format!("list_sort(list_distinct([fact FOR fact IN {} IF fact > 0]))", compiled.facts());
+        let facts = format!("list_sort(list_distinct([own FOR own IN {} IF own > 0]))", compiled.facts());
         selects.push(format!(
             "SELECT {facts} AS facts{}\nFROM {}",
             aliased("h", compiled.head.clone()),

@@ -80,10 +80,14 @@ impl<'a> Clashes<'a> {
     pub fn new(catalog: &Catalog, branches: &'a [Branch]) -> Self {
         let mut clashes = Self { binary: true, ..Self::default() };
         let role = |way: &Way| catalog.relations[way.atom().relation].role;
+        let has_facts = |branch: &&Branch| {
+            branch.slots.iter().flat_map(|slot| &slot.union.ways).any(|way| role(way) == Role::Facts)
+        };
+        let branches = branches.iter().filter(has_facts).collect_vec();
         // Thousands of constraints share their unions, and unions share their ways.
         let (mut numbers, mut of_union) = (FxHashMap::<&Conjunction, usize>::default(), FxHashMap::default());
         let mut seen = FxHashSet::default();
-        for slot in branches.iter().flat_map(|branch| &branch.slots) {
+        for slot in branches.iter().flat_map(|&branch| &branch.slots) {
             of_union.entry(slot.union.id).or_insert_with(|| {
                 clashes.binary &= slot.union.ways.iter().all(|way| role(way) != Role::Meta);
                 let mut number = |way: &'a Way| {
@@ -95,7 +99,7 @@ impl<'a> Clashes<'a> {
         }
         let ways = |slot: &Slot| &of_union[&slot.union.id];
         let mut shapes = FxHashMap::default();
-        for (index, branch) in branches.iter().enumerate() {
+        for (index, branch) in branches.into_iter().enumerate() {
             clashes.binary &= branch.slots.len() <= 2;
             let plain = branch.slots.len() == 2 && branch.joint_conditions().next().is_none();
             for (one, other) in (0..branch.slots.len())

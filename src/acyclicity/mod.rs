@@ -17,6 +17,7 @@ use self::clashes::Clashes;
 use self::edge::World;
 use self::search::{Found, Search};
 use self::witness::Witness;
+use crate::catalog::Role;
 use crate::database::Database;
 use crate::error::{Mistakes, Result};
 use crate::load::Loader;
@@ -97,7 +98,8 @@ impl<'a> Checker<'a> {
         let is_open = |&rule: &usize| {
             !preferences[rule].body.items.iter().any(|item| matches!(item, Item::Row { fact: Some(_), .. }))
         };
-        preferences.iter().positions(|rule| rule.level <= level).sorted_by_key(is_open).collect()
+        let has_facts = self.world.catalog().with_role(Role::Facts).next().is_some();
+        preferences.iter().positions(|rule| rule.level <= level && has_facts).sorted_by_key(is_open).collect()
     }
 
     fn find(&self, rules: Vec<usize>, level: i32, in_conflict: bool) -> Result<Found<Witness>> {

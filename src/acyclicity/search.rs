@@ -12,6 +12,7 @@ use rustc_hash::FxHashMap;
 use super::clashes::{Clash, Clashes};
 use super::edge::{Case, Imagined, World};
 use super::knowledge::{Knowledge, Presence, Row};
+use crate::catalog::Role;
 use crate::error::Result;
 use crate::solver::Deadline;
 
@@ -153,7 +154,16 @@ impl<'a> Search<'a> {
     fn retrace(&self, path: &Path, steps: &[Step], starting: bool, found: &mut Vec<Knowledge>) {
         let Some((step, rest)) = steps.split_first() else { return found.push(path.knowledge.clone()) };
         for case in self.world.fire(path.next(rest.is_empty()), &self.world.theory.preferences[step.rule]) {
-            for case in self.in_conflict(case, step.clash, (starting, rest.is_empty()), true) {
+            for mut case in self.in_conflict(case, step.clash, (starting, rest.is_empty()), true) {
+                // A fact whose relation no rule names needs one all the same, once no later step can name it.
+                let finished = [(!starting).then_some(0), rest.is_empty().then_some(1)];
+                for (fact, (relation, _)) in finished
+                    .into_iter()
+                    .flatten()
+                    .cartesian_product(self.world.catalog().with_role(Role::Facts).take(1).collect_vec())
+                {
+                    self.world.place(&mut case, fact, relation);
+                }
                 if found.len() < 3 {
                     self.retrace(&path.after(case, starting), rest, false, found);
                 }

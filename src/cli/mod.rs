@@ -193,6 +193,11 @@ pub fn main() -> ! {
     let Cli { command, running } = Cli::parse();
     // Files change only by a rename or in a transaction, so stopping at any point is safe.
     ctrlc::set_handler(|| end(Exit::Interrupted)).ok();
+    // SAFETY: ignoring a signal installs no code. A file past the size limit then fails like any other write.
+    #[cfg(unix)]
+    unsafe {
+        libc::signal(libc::SIGXFSZ, libc::SIG_IGN)
+    };
     rayon::ThreadPoolBuilder::new().num_threads(running.options().thread_count()).build_global().ok();
     let mut console =
         Console { running, out: BufWriter::with_capacity(1 << 16, std::io::stdout()), start: Instant::now() };

@@ -167,3 +167,15 @@ impl Finder<'_> {
         database.drop_tables([sides.as_str(), clashes, rivals])
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use crate::{Options, Program, Session};
+
+    #[test]
+    fn keys_that_share_a_hash_make_no_conflict() {
+        let facts: String = (0..20).map(|key| format!("a({key}). b({}). ", key + 18)).collect();
+        let program = Program::parse(&format!("{facts} deny :- a(?x), b(?x)."), "").unwrap();
+        assert_eq!(Session::build(&program, &Options::default()).unwrap().built.conflicts.count(), 2);
+    }
+}

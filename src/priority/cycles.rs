@@ -204,3 +204,66 @@ impl<'a> Levels<'a> {
         kept.collect()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use clap::ValueEnum;
+    use fastrand::Rng;
+
+    use super::*;
+    use crate::brute;
+
+    fn random(rng: &mut Rng, nodes: usize, edges: usize) -> BTreeSet<(usize, usize, i32)> {
+        let edges =
+            (0..edges).map(|_| (rng.usize(..nodes), rng.usize(..nodes), [1, 2, 5, 9][rng.usize(..4)]));
+        edges.filter(|(better, worse, _)| better != worse).collect()
+    }
+
+    fn kept(
+        nodes: usize,
+        edges: &BTreeSet<(usize, usize, i32)>,
+        strategy: &str,
+        engine: CyclesEngine,
+    ) -> BTreeSet<brute::Pair> {
+        let stated = edges
+            .iter()
+            .map(|&(better, worse, level)| Stated { better: better as u32, worse: worse as u32, level })
+            .collect_vec();
+        let kept = resolve(nodes, &stated, Cycles::from_str(strategy, false).unwrap(), engine).unwrap();
+        edges.iter().zip(kept).filter(|(_, kept)| *kept).map(|(edge, _)| (edge.0, edge.1)).collect()
+    }
+
+    #[test]
+    fn both_engines_follow_the_definitions() {
+        for seed in 0..brute::rounds(400) {
+            let mut rng = Rng::with_seed(seed);
+            let (nodes, edges) = (rng.usize(2..=6), rng.usize(1..=16));
+            let edges = random(&mut rng, nodes, edges);
+            for (strategy, engine) in
+                brute::STRATEGIES.into_iter().cartesian_product([CyclesEngine::Clingo, CyclesEngine::Graph])
+            {
+                assert_eq!(
+                    kept(nodes, &edges, strategy, engine),
+                    brute::priority(&edges, strategy),
+                    "{strategy} on {engine:?}: {edges:?}"
+                );
+            }
+        }
+    }
+
+    #[test]
+    fn the_engines_agree_on_graphs_with_long_cycles() {
+        for seed in 0..brute::rounds(25) {
+            let edges = random(&mut Rng::with_seed(seed), 30, 90);
+            for strategy in brute::STRATEGIES {
+                assert_eq!(
+                    kept(30, &edges, strategy, CyclesEngine::Graph),
+                    kept(30, &edges, strategy, CyclesEngine::Clingo),
+                    "seed {seed}"
+                );
+            }
+        }
+    }
+}

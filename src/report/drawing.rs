@@ -10,6 +10,7 @@ use itertools::Itertools;
 use serde::Serialize;
 
 use super::{Standing, Survey};
+use crate::catalog::Fact;
 use crate::error::Result;
 use crate::prose::shortened;
 use crate::repairs::nodes_of;
@@ -206,20 +207,23 @@ impl Survey<'_> {
         })
     }
 
-    /// Some components, and how many there are. Those with open facts come first, and small ones are not crowded out.
-    pub(super) fn drawings(&self, most: usize) -> Result<(Vec<Drawing>, usize)> {
+    /// Some components, and how many there are: first those with open facts, then those of the facts in `cyclic`,
+    /// then the largest, but not so many that they crowd out those that can be drawn whole.
+    pub(super) fn drawings(&self, cyclic: &[Fact], most: usize) -> Result<(Vec<Drawing>, usize)> {
         let all = self.connected(0..self.scene.problem.conflicts.len() as u32, |_| true);
-        let has_open = |conflicts: &&Vec<u32>| {
-            conflicts
-                .iter()
-                .flat_map(|&conflict| nodes_of(&self.scene.problem.conflicts[conflict]))
-                .any(|node| self.fates[node as usize] == Standing::Open)
+        let any = |conflicts: &[u32], test: &dyn Fn(u32) -> bool| {
+            conflicts.iter().flat_map(|&conflict| nodes_of(&self.scene.problem.conflicts[conflict])).any(test)
         };
+        let has_open =
+            |conflicts: &&Vec<u32>| any(conflicts, &|node| self.fates[node as usize] == Standing::Open);
+        let has_cycle =
+            |conflicts: &&Vec<u32>| any(conflicts, &|node| cyclic.contains(&self.scene.fact(node)));
         let modest = all.iter().filter(|conflicts| conflicts.len() <= 200);
         let chosen = modest
             .clone()
             .filter(has_open)
             .take(most / 2)
+            .chain(modest.clone().filter(has_cycle).take(2))
             .chain(all.iter().take(2))
             .chain(modest)
             .chain(&all)

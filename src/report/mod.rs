@@ -70,6 +70,7 @@ struct RuleLine {
 
 #[derive(Serialize)]
 struct CycleLine {
+    fact: Fact,
     rule: String,
     level: i32,
     on_cycle: bool,
@@ -170,7 +171,7 @@ fn rules(session: &Session) -> Result<Vec<RuleLine>> {
 fn cycles(session: &Session) -> Result<Vec<CycleLine>> {
     let mut pairs = Vec::new();
     let first_of_each = "QUALIFY row_number() OVER (PARTITION BY worse ORDER BY better) = 1";
-    let some = format!("FROM _tiebreak.preferences WHERE kept = 0 ORDER BY level, worse, better LIMIT 1000");
+    let some = "FROM _tiebreak.preferences WHERE kept = 0 ORDER BY level, worse, better LIMIT 1000";
     session.database.integers(
         &format!("SELECT better, worse FROM ({some}) {first_of_each} ORDER BY level, worse LIMIT {CYCLES}"),
         |pair| pairs.push(pair),
@@ -188,6 +189,7 @@ fn cycles(session: &Session) -> Result<Vec<CycleLine>> {
     )?;
     let text = |fact: &Fact| shortened(&rows[fact].text, 160);
     let lines = dropped.iter().map(|dropped| CycleLine {
+        fact: dropped.preference.better,
         rule: dropped.preference.rule.clone(),
         level: dropped.preference.level,
         on_cycle: dropped.on_cycle,
@@ -259,7 +261,9 @@ pub fn render(session: &mut Session, title: &str) -> Result<(String, bool)> {
         let counts = [Standing::Kept, Standing::Open, Standing::Lost, Standing::Unknown]
             .map(|fate| (fate.name(), fates.iter().filter(|own| **own == fate).count()));
         let survey = Survey { session, scene, fates };
-        let (drawings, components) = survey.drawings(DRAWINGS)?;
+        let cycles = cycles(session)?;
+        let (drawings, components) =
+            survey.drawings(&cycles.iter().map(|cycle| cycle.fact).collect_vec(), DRAWINGS)?;
         Ok::<_, crate::Error>(Page {
             title,
             repairs: name_of(session.options.repairs),
@@ -269,7 +273,7 @@ pub fn render(session: &mut Session, title: &str) -> Result<(String, bool)> {
             drawings,
             components,
             rules: rules(session)?,
-            cycles: cycles(session)?,
+            cycles,
             constraints: survey.constraints()?,
             broken_constraints: session.built.conflicts.by_rule.len(),
             queries,

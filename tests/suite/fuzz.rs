@@ -1,0 +1,151 @@
+//! Mutates valid inputs of every parser that we wrote. Whatever comes of them, it must not be a crash.
+//! A longer run: `TIEBREAK_EFFORT=100 ./x test fuzz`.
+
+use fastrand::Rng;
+
+use crate::support::{Folder, for_seeds, project};
+
+const PIECES: [&str; 40] = [
+    "(",
+    ")",
+    ",",
+    ".",
+    ":-",
+    ":",
+    "?x",
+    "?y",
+    "_",
+    "\"",
+    "`",
+    "[",
+    "]",
+    "not ",
+    "é",
+    "\u{1F600}",
+    "\0",
+    "\n",
+    "-",
+    "99999999999999999999999999999999999999999",
+    "1e999",
+    "null",
+    "<",
+    ">",
+    "=",
+    "\\",
+    "%",
+    ";",
+    "'",
+    "0",
+    "{",
+    "}",
+    "#",
+    " sub ",
+    "?C(",
+    "exists ",
+    "\t",
+    "2024-02-30",
+    "&",
+    "\"\"",
+];
+
+fn mutated(rng: &mut Rng, text: &str) -> String {
+    let mut words: Vec<&str> = text
+        .split_inclusive(|c: char| !c.is_alphanumeric() && c != '?')
+        .flat_map(|word| {
+            let (head, tail) = word.split_at(word.char_indices().last().map_or(0, |(at, _)| at));
+            [head, tail]
+        })
+        .filter(|word| !word.is_empty())
+        .collect();
+    for _ in 0..rng.usize(1..=3) {
+        let (at, other) = (rng.usize(..words.len()), rng.usize(..words.len()));
+        // A word in the place of a like one often still parses, and so reaches the later stages.
+        let alike = words.iter().cycle().skip(other).take(words.len()).find(|word| {
+            word.starts_with('?') == words[at].starts_with('?') && (word.len() > 1) == (words[at].len() > 1)
+        });
+        match rng.u8(..8) {
+            0 => words[at] = "",
+            1 => words.insert(at, PIECES[rng.usize(..PIECES.len())]),
+            2 => words[at] = PIECES[rng.usize(..PIECES.len())],
+            3 => words.swap(at, other),
+            _ => words[at] = alike.copied().unwrap_or_default(),
+        }
+    }
+    words.concat()
+}
+
+fn survives(folder: &Folder, arguments: &[&str], input: &str) {
+    let run = folder.run_with(arguments);
+    let ours =
+        ["panicked", "Binder Error", "Parser Error", "INTERNAL"].iter().any(|sign| run.stderr.contains(sign));
+    assert!(matches!(run.code, Some(0..=3)) && !ours, "{arguments:?} on\n{input}\n{}", run.stderr);
+}
+
+const PROGRAM: &str = r#"prefix ex: <http://e.org/>. facts r(k: int, day: date, t). meta m(fact, n). facts none(x).
+    [1] r(1, "2024-01-01", "a"). [2] r(1, null, ex:b). r(k: 2). m(1, 0.5). m(2, 7). s(true).
+    [fd] fd r(k -> day, t). key m(fact). deny :- r(?k, _, ?t), u(?k, ?t), ?t != "a".
+    exists ?z: u(?x, ?z), v(?z) :- r(k: ?x). u(?x, "c") :- r(?x, ?d, _), s(?b), ?d < "2025-01-01".
+    prefer ?x over ?y at level 2 :- m(?x, ?a), ?C sub v, ?y = r(t: ?t), not (?C(?t), not none(?a)), ?x != ?y, ?e = ?a.
+    prefer r(t) in ("a", "b"). prefer common r(k -> t). prefer lower r(day).
+    query q(?k, ?d) :- r(?k, ?d, _), u(?k, ?z), v(?z). query q(3, ?d) :- r(day: ?d)."#;
+
+#[test]
+fn programs() {
+    for_seeds(150, |seed| {
+        let text = mutated(&mut Rng::with_seed(seed), PROGRAM);
+        survives(&Folder::with(&text), &[["query", "check"][seed as usize % 2], "p.rules"], &text);
+    });
+}
+
+#[test]
+fn other_inputs() {
+    let fixture =
+        |name: &str| std::fs::read_to_string(project("tests/fixtures/ontology").join(name)).unwrap();
+    let table = "Title\nZip Code;city;pay;tax\n01;\"x\"\"\";1.234,5;25 Mar 2024 6:30 PM +01:00\n2;y;-1e-3;2024-01-02T03:04:05.678Z\n";
+    let (ontology, data) = (
+        "ontology \"in.owl\". Cat(\"c\"). query q(?x) :- Animal(?x).",
+        "facts from \"in.*\". query q() :- in(pay: ?p, tax: ?t), ?p = ?p.",
+    );
+    let targets = [
+        ("in.owl", fixture("zoo.ofn"), ontology, "query p.rules"),
+        ("in.owl", fixture("zoo.ttl"), ontology, "query p.rules"),
+        ("in.owl", fixture("zoo.owx"), ontology, "check p.rules"),
+        ("in.csv", table.into(), data, "query p.rules"),
+        (
+            "in.jsonl",
+            "{\"pay\":1e3,\"tax\":\"01/02/2024\"}\n{\"pay\":-0.5,\"tax\":[{\"a\":null}]}".into(),
+            data,
+            "query p.rules",
+        ),
+        ("in.lp", [crate::convert::DATA, crate::convert::RULES].concat(), "", "convert in.lp --out out"),
+        ("in.txt", crate::convert::HOLOCLEAN.into(), "", "convert in.txt t.csv --out out"),
+        (
+            "in.lp",
+            "conf(0). inConf(0,a). inConf(0,(b,1)). pref(a,(b,1)). cause(x,0). inCause(x,0,a).".into(),
+            "",
+            "filter --conflicts in.lp --causes in.lp",
+        ),
+        (
+            "in.rq",
+            "SELECT ?k { ?k ex:m ?n . { ?k ex:u [] } UNION { ?k ex:m 7 } FILTER (?n > -1 || ?n NOT IN (2)) }"
+                .into(),
+            PROGRAM,
+            "query p.rules --sparql in.rq",
+        ),
+        (
+            "in.sql",
+            "SELECT r.*, 'x' AS c FROM r JOIN m ON k = m.fact WHERE NOT (n BETWEEN 1 AND 2) OR t IN ('a')"
+                .into(),
+            PROGRAM,
+            "query p.rules --sql",
+        ),
+    ];
+    for_seeds(250, |seed| {
+        let (name, valid, program, line) = &targets[seed as usize % targets.len()];
+        let (text, folder) = (mutated(&mut Rng::with_seed(seed), valid), Folder::with(program));
+        let argument = text.replace('\0', "");
+        let arguments: Vec<&str> =
+            line.split(' ').chain(line.ends_with("--sql").then_some(argument.as_str())).collect();
+        survives(folder.write(name, &text).write("t.csv", table), &arguments, &text);
+    });
+}

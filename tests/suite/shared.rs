@@ -1,0 +1,220 @@
+//! Outside data with expected results, from a folder `shared` beside the project. Skipped without it.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::process::Command;
+
+use itertools::Itertools;
+use serde_json::{Value, json};
+
+use crate::brute::{KINDS, STRATEGIES};
+use crate::support::{Folder, grades, project, skip};
+
+fn shared(path: &str) -> Option<PathBuf> {
+    let path = project("../shared").join(path);
+    if !path.exists() {
+        skip("../shared is absent");
+    }
+    path.exists().then_some(path)
+}
+
+fn copied(path: &str) -> Option<(Folder, Value)> {
+    let folder = Folder::new();
+    let expected = serde_json::from_str(&folder.copy(&shared(path)?, ".").text("expected.json")).unwrap();
+    Some((folder, expected))
+}
+
+fn tally(csv: &str) -> Value {
+    let count = |grade: &str| csv.lines().filter(|line| line.ends_with(&format!(",{grade}"))).count();
+    json!({"iar": count("iar"), "ar": count("ar"), "brave": count("brave"), "none": count("none")})
+}
+
+fn assert_same(found: &Value, expected: &Value, keys: &[&str]) {
+    keys.iter().for_each(|key| assert_eq!(found[key], expected[key], "{key}"));
+}
+
+/// Each grade under global repairs is at least as certain as under Pareto, and at most as under completion.
+fn assert_between([pareto, global, completion]: [BTreeMap<String, String>; 3]) {
+    let narrows = |wide: &str, narrow: &str| {
+        wide == narrow || (wide == "brave" && narrow != "unknown") || (wide, narrow) == ("ar", "iar")
+    };
+    assert!(pareto.keys().eq(global.keys()));
+    assert!(
+        global
+            .iter()
+            .all(|(answer, grade)| narrows(&pareto[answer], grade) && narrows(grade, &completion[answer]))
+    );
+}
+
+#[test]
+fn flights() {
+    let Some((folder, expected)) = copied("data/flights") else { return };
+    for strategy in STRATEGIES {
+        let summary = folder.run(&format!("build flights.rules --format json --cycles {strategy}")).json();
+        assert_same(&summary, &expected, &["facts", "conflicts", "facts_in_conflict", "pref_init"]);
+        assert_eq!(summary["priority"], expected["priority"][strategy]);
+    }
+    for (kind, counts) in expected["departs"].as_object().unwrap() {
+        assert_eq!(
+            tally(
+                &folder
+                    .run(&format!("query flights.rules --semantics all --format csv --repairs {kind}"))
+                    .ok()
+            ),
+            *counts
+        );
+    }
+    let truth = folder
+        .text("clean.csv")
+        .lines()
+        .skip(1)
+        .map(|line| line.split(',').skip(2).take(2).join(","))
+        .sorted()
+        .dedup()
+        .collect_vec();
+    assert_eq!(folder.run("query flights.rules --format csv").ok().lines().skip(1).collect_vec(), truth);
+}
+
+#[test]
+fn hospital_as_written_and_as_converted() {
+    let Some((folder, expected)) = copied("data/hospital") else { return };
+    folder.run("convert hospital_constraints.txt hospital.csv --out converted").ok();
+    for program in ["hospital.rules", "converted/program.rules"] {
+        assert_same(
+            &folder.run(&format!("build {program} --format json")).json(),
+            &expected,
+            &["facts", "conflicts", "facts_in_conflict"],
+        );
+    }
+    assert_eq!(
+        tally(&folder.run("query hospital.rules --semantics all --format csv --repairs subset").ok()),
+        expected["located"]["subset"]
+    );
+}
+
+#[test]
+fn filter() {
+    for name in ["small", "u1c1", "dense"] {
+        let Some((folder, expected)) = copied(&format!("data/filter/{name}")) else { return };
+        for (query, form) in expected["pareto"].as_object().unwrap().keys().cartesian_product(["json", "lp"])
+        {
+            if folder.path(&format!("{query}.{form}")).exists() {
+                let line = format!(
+                    "filter --conflicts conflicts.{form} --causes {query}.{form} --semantics all --format csv"
+                );
+                let found = KINDS.map(|kind| grades(&folder.run(&format!("{line} --repairs {kind}")).ok()));
+                for (kind, found) in KINDS.iter().zip(&found).filter(|(kind, _)| expected.get(kind).is_some())
+                {
+                    assert!(json!(found) == expected[kind][query], "{name}/{query}.{form} under {kind}");
+                }
+                let [_, pareto, global, completion] = found;
+                assert_between([pareto, global, completion]);
+            }
+        }
+    }
+}
+
+fn made(name: &str) -> Option<Folder> {
+    let (tool, folder) = (shared("tools/make-lubm")?, Folder::new());
+    if !Command::new("python3")
+        .args(["-c", "import pyarrow"])
+        .output()
+        .is_ok_and(|output| output.status.success())
+    {
+        skip("make-lubm needs Python with pyarrow");
+        return None;
+    }
+    assert!(
+        Command::new("python3").arg(tool).arg(name).arg(folder.path(".")).output().unwrap().status.success()
+    );
+    Some(folder)
+}
+
+fn university(name: &str) {
+    let Some((folder, (_, expected))) = made(name).zip(copied("data/lubm")) else { return };
+    let expected = &expected[name];
+    for ontology in [folder.text("ontology.rules"), "ontology \"LUBM-ex-20.owl\".".into()] {
+        folder.write("ontology.rules", ontology);
+        for ((scenario, figures), strategy) in
+            expected["scenarios"].as_object().unwrap().iter().cartesian_product(STRATEGIES)
+        {
+            let summary = folder
+                .run(&format!(
+                    "build {scenario}.rules --format json --cycles {strategy} --db d --strict-ontology"
+                ))
+                .json();
+            assert_same(
+                &summary,
+                expected,
+                &["facts", "conflicts", "conflicts_by_size", "facts_in_conflict"],
+            );
+            assert_eq!(
+                [&summary["pref_init"], &summary["priority"]],
+                [&figures["pref_init"], &figures[strategy]],
+                "{scenario}, {strategy}"
+            );
+        }
+        for (key, queries) in expected["answers"].as_object().unwrap() {
+            let (scenario, strategy, kind) = key.split(':').collect_tuple().unwrap();
+            folder.run(&format!("query {scenario}.rules --cycles {strategy} --repairs {kind} --semantics all --format csv --out out")).ok();
+            for (query, counts) in queries.as_object().unwrap() {
+                assert_eq!(tally(&folder.text(&format!("out/{query}.csv"))), *counts, "{query} under {key}");
+            }
+        }
+    }
+}
+
+#[test]
+fn u1c1() {
+    university("u1c1");
+}
+
+#[test]
+fn u1c20() {
+    university("u1c20");
+}
+
+#[test]
+fn u1c50() {
+    university("u1c50");
+}
+
+#[test]
+fn u1c50_under_global_repairs_and_with_rdf() {
+    let Some((folder, rdf)) = made("u1c50").zip(shared("data/rdf")) else { return };
+    let kinds = ["pareto", "global", "completion"];
+    kinds.iter().for_each(|kind| {
+        drop(
+            folder
+                .run(&format!("query c.rules --repairs {kind} --semantics all --format csv --out {kind}"))
+                .ok(),
+        )
+    });
+    for file in std::fs::read_dir(folder.path("global"))
+        .unwrap()
+        .map(|entry| entry.unwrap().file_name().into_string().unwrap())
+    {
+        assert_between(kinds.map(|kind| grades(&folder.text(&format!("{kind}/{file}")))));
+    }
+    assert_eq!(
+        ["a", "b", "c", "d"]
+            .map(|scenario| folder.run(&format!("check {scenario}.rules --format json")).json()["acyclic"]
+                .clone()),
+        ["no", "no", "no", "yes"]
+    );
+
+    folder
+        .copy(&rdf, ".")
+        .write("p.rules", "include \"sources.rules\". ontology \"lubm-ex-20_disjoint.owl\".");
+    assert_eq!(folder.run("build p.rules --format json").json()["conflicts"], 49_174);
+    let three_courses = folder.text("constraints.rules").split_once("[three_courses]").unwrap().1.to_string();
+    folder.write(
+        "p.rules",
+        format!("triples from \"University0_14.owl.gz\". ontology \"LUBM-ex-20.owl\". {three_courses}"),
+    );
+    assert_same(
+        &folder.run("build p.rules --format json").json(),
+        &json!({"facts": 6977, "conflicts": 40}),
+        &["facts", "conflicts"],
+    );
+}
