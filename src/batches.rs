@@ -1,26 +1,49 @@
 //! The facts in conflict, numbered densely, in as many batches of whole components as the memory limit needs.
 
+use rayon::prelude::*;
+
 use crate::catalog::Fact;
 use crate::conflicts::Conflicts;
 use crate::database::Database;
 use crate::error::Result;
 use crate::graph::{NONE, Partition};
 
-/// Some components of the conflict graph. Their facts are nodes from 0, in the facts' order.
+/// Some components of the conflict graph, whose facts are nodes from 0.
 pub struct Batch {
     pub facts: Vec<Fact>,
     nodes: Vec<u32>,
 }
 
+/// A fact of the batch that has no node yet.
+const AWAITED: u32 = NONE - 1;
+
 impl Batch {
+    /// The nodes are in the order of the facts, which ascend.
     pub fn of(facts: Vec<Fact>) -> Self {
+        let mut batch = Self::awaiting(&facts);
+        for fact in facts {
+            batch.admit(fact);
+        }
+        batch
+    }
+
+    /// The nodes will be in the order in which `admit` meets the facts. Rivals then lie close in memory.
+    pub fn awaiting(facts: &[Fact]) -> Self {
         let mut nodes = vec![NONE; facts.last().map_or(0, |&last| last as usize + 1)];
-        facts.iter().zip(0..).for_each(|(&fact, node)| nodes[fact as usize] = node);
-        Self { facts, nodes }
+        facts.iter().for_each(|&fact| nodes[fact as usize] = AWAITED);
+        Self { facts: Vec::new(), nodes }
+    }
+
+    pub fn admit(&mut self, fact: Fact) -> Option<u32> {
+        if self.nodes.get(fact as usize) == Some(&AWAITED) {
+            self.nodes[fact as usize] = self.facts.len() as u32;
+            self.facts.push(fact);
+        }
+        self.node(fact)
     }
 
     pub fn node(&self, fact: Fact) -> Option<u32> {
-        self.nodes.get(fact as usize).copied().filter(|&node| node != NONE)
+        self.nodes.get(fact as usize).copied().filter(|&node| node < AWAITED)
     }
 }
 
@@ -37,11 +60,15 @@ pub fn for_each_conflict(database: &Database, mut visit: impl FnMut(&[Fact], usi
     })
 }
 
-pub fn all_disputed(database: &Database) -> Result<Batch> {
+fn disputed(database: &Database) -> Result<Vec<Fact>> {
     let mut facts = Vec::new();
     database.integers("SELECT fact FROM _tiebreak.disputed", |[fact]| facts.push(fact))?;
-    facts.sort_unstable();
-    Ok(Batch::of(facts))
+    facts.par_sort_unstable();
+    Ok(facts)
+}
+
+pub fn all_disputed(database: &Database) -> Result<Batch> {
+    disputed(database).map(Batch::of)
 }
 
 /// Each fact's component of the conflict graph, as a partition of the nodes of `all`.
@@ -57,11 +84,11 @@ pub fn components(database: &Database, all: &Batch, mut weigh: impl FnMut(u32, u
 
 /// The facts of each batch. A component is never split, however large.
 pub fn plan(database: &Database, conflicts: &Conflicts, memory_limit: Option<u64>) -> Result<Vec<Vec<Fact>>> {
-    let all = all_disputed(database)?;
     let room = memory_limit.map_or(u64::MAX, |bytes| bytes / 5 / BYTES_PER_MEMBER);
     if conflicts.members() <= room {
-        return Ok(vec![all.facts]);
+        return Ok(vec![disputed(database)?]);
     }
+    let all = all_disputed(database)?;
     let mut weights = vec![0u32; all.facts.len()];
     let mut components =
         components(database, &all, |node, members| weights[node as usize] += members as u32)?;

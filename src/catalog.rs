@@ -41,7 +41,7 @@ pub enum Gravity {
     Unordered,
     /// It may hold a marker of missing values, such as `N/A`. Reading it warns, and it cannot be ordered.
     Marked,
-    /// Some of its values start or end with a space. Reading it warns.
+    /// Some of its values start or end with a space, or hold a character that cannot be seen. Reading it warns.
     Padded,
 }
 
@@ -93,7 +93,12 @@ impl Column {
     }
 }
 
-/// Finds a column by its exact name or, where that is unambiguous, in any case.
+/// What stays of a column's name when letter case is ignored, and a space may stand for an underscore.
+pub fn folded(name: &str) -> String {
+    name.split_whitespace().collect::<Vec<_>>().join("_").to_lowercase()
+}
+
+/// Finds a column by its exact name or, where that is unambiguous, in any case, or else [`folded`].
 pub fn find_column<'a>(
     names: impl IntoIterator<Item = &'a str>,
     wanted: &Word,
@@ -103,9 +108,14 @@ pub fn find_column<'a>(
     if let Some(exact) = names.iter().position(|name| *name == wanted.text) {
         return Ok(exact);
     }
-    let lower = wanted.text.to_lowercase();
-    match (0..names.len()).filter(|&at| names[at].to_lowercase() == lower).collect::<Vec<_>>()[..] {
+    let alike = |key: fn(&str) -> String| -> Vec<usize> {
+        (0..names.len()).filter(|&at| key(names[at]) == key(&wanted.text)).collect()
+    };
+    match Some(alike(str::to_lowercase)).filter(|found| !found.is_empty()).unwrap_or_else(|| alike(folded))[..]
+    {
         [only] => Ok(only),
+        [] if names.is_empty() => Err((wanted.span.error(format!("{owner} has no columns")))
+            .help("if its file is empty, name the columns where it is loaded: `facts r(a, b) from ...`")),
         [] => Err((wanted.span.error(format!("{owner} has no column `{}`", wanted.text)))
             .maybe_help(did_you_mean(&wanted.text, names.iter().copied()))
             .help(format!("its columns are: {}", listed(&names, 30)))),

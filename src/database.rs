@@ -21,6 +21,7 @@ pub struct Database {
     /// The statements since the last `take_log`, for the `stages` table.
     log: RefCell<Vec<String>>,
     names_given: Cell<usize>,
+    limited: bool,
     _spill: Scratch,
 }
 
@@ -71,10 +72,20 @@ impl Database {
         let config =
             settings.iter().try_fold(Config::default(), |config, (name, value)| config.with(name, value));
         let connection = config.and_then(Connection::open_in_memory_with_flags).map_err(failure)?;
-        let database = Self { connection, log: RefCell::default(), names_given: Cell::new(0), _spill: spill };
+        let database = Self {
+            connection,
+            log: RefCell::default(),
+            names_given: Cell::new(0),
+            limited: options.memory_limit.is_some(),
+            _spill: spill,
+        };
         // Without ICU there is no such setting, and times are in UTC anyway.
         database.connection.execute_batch("SET TimeZone = 'UTC'").ok();
         Ok(database)
+    }
+
+    pub fn is_limited(&self) -> bool {
+        self.limited
     }
 
     pub fn take_log(&self) -> String {

@@ -99,6 +99,8 @@ pub struct Options {
     /// Whether an OWL axiom that cannot be honoured is an error instead of a warning.
     pub strict_ontology: bool,
     pub(crate) progress: bool,
+    /// No table will be shown or kept, only the answers of the program's own queries.
+    pub(crate) answers_only: bool,
     /// Compare all facts, in conflict or not: how a witness against strong acyclicity is confirmed.
     pub(crate) compare_all_facts: bool,
 }
@@ -117,6 +119,7 @@ impl Default for Options {
             max_rewriting: MAX_REWRITING,
             strict_ontology: false,
             progress: false,
+            answers_only: false,
             compare_all_facts: false,
         }
     }

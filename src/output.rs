@@ -290,40 +290,41 @@ fn parquet(
         }
         Ok(group)
     };
-    loop {
-        let groups = std::iter::repeat_with(&mut next_group)
-            .take(4)
-            .filter(|group| !group.as_ref().is_ok_and(Vec::is_empty));
-        let groups = groups.collect::<Result<Vec<_>>>()?;
-        if groups.is_empty() {
-            return writer.close().map(drop).map_err(parquet_failure);
-        }
-        let first = writer.flushed_row_groups().len();
-        let encode = |(at, group): (usize, &Vec<RecordBatch>)| {
-            let rows = arrow::compute::concat_batches(&schema, group)?;
-            let mut writers = factory.create_column_writers(first + at)?.into_iter();
-            let mut chunks = Vec::new();
-            for (field, column) in schema.fields().iter().zip(rows.columns()) {
-                for (leaf, mut writer) in compute_leaves(field, column)?.iter().zip(&mut writers) {
-                    writer.write(leaf)?;
-                    chunks.push(writer.close()?);
-                }
+    let encode = |at: usize, group: &Vec<RecordBatch>| {
+        let rows = arrow::compute::concat_batches(&schema, group)?;
+        let (mut writers, mut chunks) = (factory.create_column_writers(at)?.into_iter(), Vec::new());
+        for (field, column) in schema.fields().iter().zip(rows.columns()) {
+            for (leaf, mut writer) in compute_leaves(field, column)?.iter().zip(&mut writers) {
+                writer.write(leaf)?;
+                chunks.push(writer.close()?);
             }
-            Ok(chunks)
-        };
-        let append = |encoded: Vec<Vec<_>>| {
-            encoded.into_iter().try_for_each(|chunks: Vec<parquet::arrow::arrow_writer::ArrowColumnChunk>| {
+        }
+        Ok(chunks)
+    };
+    let mut next_groups = || {
+        std::iter::repeat_with(&mut next_group)
+            .take(4)
+            .filter(|group| !group.as_ref().is_ok_and(Vec::is_empty))
+            .collect::<Result<Vec<_>>>()
+    };
+    let mut groups = next_groups()?;
+    while !groups.is_empty() {
+        let (first, mut written) = (writer.flushed_row_groups().len(), Ok(()));
+        let mut write = || -> parquet::errors::Result<()> {
+            let encoded = groups.par_iter().enumerate().map(|(at, group)| encode(first + at, group));
+            for chunks in encoded.collect::<parquet::errors::Result<Vec<_>>>()? {
                 let mut group = writer.next_row_group()?;
                 chunks.into_iter().try_for_each(|chunk| chunk.append_to_row_group(&mut group))?;
-                group.close().map(drop)
-            })
+                group.close()?;
+            }
+            Ok(())
         };
-        groups
-            .par_iter()
-            .enumerate()
-            .map(encode)
-            .collect::<parquet::errors::Result<_>>()
-            .and_then(append)
-            .map_err(parquet_failure)?;
+        // These are encoded while the next are fetched.
+        groups = rayon::in_place_scope(|scope| {
+            scope.spawn(|_| written = write());
+            next_groups()
+        })?;
+        written.map_err(parquet_failure)?;
     }
+    writer.close().map(drop).map_err(parquet_failure)
 }

@@ -9,7 +9,7 @@ use sqlparser::tokenizer::{Token, Tokenizer};
 use xxhash_rust::xxh3::Xxh3;
 
 use crate::answers::{self, Graded, Support};
-use crate::batches::{self, Batch};
+use crate::batches;
 use crate::conflicts::{self, Conflicts};
 use crate::database::{Database, INTERNAL, Rows};
 use crate::dialects::Foreign;
@@ -82,7 +82,10 @@ fn run_stages(
     let load_fingerprint = fingerprint(inputs.digest128());
     let catalog = progress.during("loading", || {
         store.stage(database, "load", &load_fingerprint, || {
-            loader.load().map(|catalog| (catalog.facts(), catalog)).map(|(rows, catalog)| (catalog, rows))
+            loader
+                .load(options.answers_only)
+                .map(|catalog| (catalog.facts(), catalog))
+                .map(|(rows, catalog)| (catalog, rows))
         })
     })?;
     let mut mistakes = Mistakes::default();
@@ -188,14 +191,14 @@ impl Session {
     /// Answers a query of the program, in sorted rows. The timeout starts anew with each call.
     pub fn query(&mut self, name: &str, semantics: Semantics) -> Result<Table> {
         self.restart_timeout();
-        let (table, unknown) = self.answer(name, semantics, |rows| collect(rows))?;
+        let (table, unknown) = self.answer(name, semantics, collect)?;
         Ok(Table { unknown, ..table })
     }
 
     /// Runs SQL over the tables. Queries whose `answers` it reads are answered first.
     pub fn sql(&mut self, sql: &str) -> Result<Table> {
         self.restart_timeout();
-        let (table, unknown) = self.run_sql(sql, |rows| collect(rows))?;
+        let (table, unknown) = self.run_sql(sql, collect)?;
         Ok(Table { unknown, ..table })
     }
 
@@ -214,7 +217,7 @@ impl Session {
         self.settled = Some(self.store.get_mut().timed(database, "settle", || {
             let mut engine = Engine::new(options);
             for batch in batches::plan(database, &self.built.conflicts, options.memory_limit)? {
-                let mut problem = repairs::load(database, &Batch::of(batch), options.repairs)?;
+                let mut problem = repairs::load(database, &batch, options.repairs)?;
                 let incidence = problem.incidence();
                 engine.add(&mut problem, &incidence);
             }

@@ -340,7 +340,8 @@ impl Bench {
     }
 
     fn run(&self, section: Section) -> Result<()> {
-        let shapes: [(&str, fn(usize) -> Graph); 4] = [
+        type Shape = fn(usize) -> Graph;
+        let shapes: [(&str, Shape); 4] = [
             ("one random component of 100,000 facts", Graph::giant),
             ("a chain of 100,000 preferences", Graph::chain),
             ("a hub in 100,000 conflicts", Graph::hub),

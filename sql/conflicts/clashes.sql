@@ -1,9 +1,9 @@
 -- The keys at which two rival kinds of side meet. Facts come in only once these are counted.
-CREATE TEMP TABLE {clashes} AS
-WITH present AS MATERIALIZED (SELECT kind, key, count(*) AS size FROM {sides} GROUP BY ALL),
+INSERT INTO {clashes}
+WITH present AS MATERIALIZED (SELECT kind, key, count(*) AS size FROM {sides} WHERE {slice} GROUP BY ALL),
 together AS MATERIALIZED (
     SELECT key, x.kind AS one, y.kind AS other,
         CASE WHEN x.kind = y.kind THEN x.size * (x.size + 1) // 2 ELSE x.size * y.size END AS pairs
     FROM present AS x JOIN present AS y USING (key)
     WHERE x.kind < y.kind OR (x.kind = y.kind AND x.kind IN (SELECT one FROM {rivals} WHERE one = other)))
-FROM together JOIN {rivals} USING (one, other);
+SELECT key, one, other, pairs, rule, reason FROM together JOIN {rivals} USING (one, other);

@@ -3,3 +3,4 @@
 CREATE OR REPLACE TABLE _tiebreak.violation_pairs (a INTEGER, b INTEGER, rule INTEGER, reason INTEGER);
 CREATE OR REPLACE TABLE _tiebreak.violation_sets (facts INTEGER[], rule INTEGER);
 CREATE OR REPLACE TABLE _tiebreak.reasons (reason INTEGER, rule INTEGER);
+CREATE OR REPLACE TABLE _tiebreak.conflict_sets (facts INTEGER[], rule INTEGER);

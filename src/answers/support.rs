@@ -36,31 +36,43 @@ pub struct Support<'a> {
     pub with_lost: bool,
 }
 
+/// What the atoms whose facts are grouped leave behind.
+#[derive(Default)]
+struct Grouped {
+    /// The tags given out so far.
+    tags: usize,
+    /// For each, a SELECT of the number and facts of its open clauses.
+    open_clauses: Vec<String>,
+}
+
 impl Support<'_> {
-    /// The SELECT of the branch's matches. Each atom whose facts are grouped adds a SELECT of its open clauses.
-    fn matches(
-        &self,
-        branch: &Branch,
-        compiled: &BranchSql,
-        next_tag: &mut usize,
-        clauses: &mut Vec<String>,
-    ) -> String {
-        let filter = if self.with_lost { "" } else { " WHERE fate IS DISTINCT FROM 2" };
-        let atoms = branch.slots.iter().enumerate().map(|(at, slot)| {
-            let values = sql::numbered(", v", slot.visible.len()).concat();
-            let rows = format!("({}) LEFT JOIN {} USING (fact)", compiled.union(at), self.fates);
-            // Grouping costs a pass, and saves nothing where no join follows or rows hardly repeat.
-            let whole_rows = compiled.scans[at].len() == 1 && slot.union.ways[compiled.scans[at][0].0].atom().terms.len() == slot.visible.len();
-            if branch.slots.len() == 1 || whole_rows {
-                return format!("SELECT CASE fate WHEN 1 THEN fact WHEN 2 THEN {LOST} ELSE 0 END AS clause{values} FROM {rows}{filter}");
-            }
-            let tagged = format!("({next_tag} + way)::BIGINT << 32 | fact");
-            *next_tag += slot.union.ways.len();
-            let group = format!("GROUP BY ({}) HAVING count(*) > 0", values.trim_start_matches(", "));
-            clauses.push(format!("SELECT min({tagged}), list(fact) FROM {rows} WHERE fate = 1 {group}"));
-            format!("SELECT min(CASE fate WHEN 1 THEN {tagged} WHEN 2 THEN {LOST} ELSE 0 END) AS clause{values} FROM {rows}{filter} {group}")
-        });
-        let from = compiled.joining(atoms.collect_vec());
+    /// The clauses of one atom, with its visible values.
+    fn atom(&self, branch: &Branch, compiled: &BranchSql, at: usize, grouped: &mut Grouped) -> String {
+        let (slot, filter) =
+            (&branch.slots[at], if self.with_lost { "" } else { " WHERE fate IS DISTINCT FROM 2" });
+        let values = sql::numbered(", v", slot.visible.len()).concat();
+        let rows = format!("({}) LEFT JOIN {} USING (fact)", compiled.union(at), self.fates);
+        // Grouping costs a pass, and saves nothing where no join follows or rows hardly repeat.
+        let whole_rows = matches!(compiled.scans[at][..], [(way, _)] if slot.union.ways[way].atom().terms.len() == slot.visible.len());
+        if branch.slots.len() == 1 || whole_rows {
+            return format!(
+                "SELECT CASE fate WHEN 1 THEN fact WHEN 2 THEN {LOST} ELSE 0 END AS clause{values} FROM {rows}{filter}"
+            );
+        }
+        let tagged = format!("({} + way)::BIGINT << 32 | fact", grouped.tags + 1);
+        grouped.tags += slot.union.ways.len();
+        let group = format!("GROUP BY ({}) HAVING count(*) > 0", values.trim_start_matches(", "));
+        grouped
+            .open_clauses
+            .push(format!("SELECT min({tagged}), list(fact) FROM {rows} WHERE fate = 1 {group}"));
+        format!(
+            "SELECT min(CASE fate WHEN 1 THEN {tagged} WHEN 2 THEN {LOST} ELSE 0 END) AS clause{values} FROM {rows}{filter} {group}"
+        )
+    }
+
+    fn matches(&self, branch: &Branch, compiled: &BranchSql, grouped: &mut Grouped) -> String {
+        let from =
+            compiled.joining((0..branch.slots.len()).map(|at| self.atom(branch, compiled, at, grouped)));
         let own = (0..branch.slots.len()).map(|at| format!("a{at}.clause")).join(", ");
         let fate =
             format!("CASE greatest({own}) WHEN 0 THEN 0 WHEN {LOST} THEN 2 ELSE 1 END::TINYINT AS fate");
@@ -69,10 +81,11 @@ impl Support<'_> {
     }
 
     pub fn candidates(&self, theory: &Theory, branches: &[Branch], types: &[Type]) -> Result<Candidates> {
-        let (mut selects, mut clause_selects, mut next_tag) = (Vec::new(), Vec::new(), 1);
+        let (mut selects, mut grouped, mut tables) = (Vec::new(), Grouped::default(), Vec::new());
         for branch in branches {
-            if let Some(compiled) = BranchSql::new(theory, branch, types) {
-                selects.push(self.matches(branch, &compiled, &mut next_tag, &mut clause_selects));
+            if let Some(mut compiled) = BranchSql::new(theory, branch, types) {
+                tables.extend(compiled.make_spillable(self.database)?);
+                selects.push(self.matches(branch, &compiled, &mut grouped));
             }
         }
         if selects.is_empty() {
@@ -89,9 +102,9 @@ impl Support<'_> {
         ))?;
         let mut candidates = Candidates { table, rowids: Vec::new(), formulas: Vec::new() };
         if self.database.count(&format!("{} WHERE best = 1", candidates.table))? > 0 {
-            self.read_formulas(&mut candidates, &self.read_clauses(&clause_selects)?)?;
+            self.read_formulas(&mut candidates, &self.read_clauses(&grouped.open_clauses)?)?;
         }
-        Ok(candidates)
+        self.database.drop_tables(tables).map(|()| candidates)
     }
 
     fn read_clauses(&self, selects: &[String]) -> Result<FxHashMap<i64, Vec<Fact>>> {

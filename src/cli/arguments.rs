@@ -42,8 +42,10 @@ pub enum Command {
     #[command(after_help = "Example:\n  tiebreak check customers.rules --witness cycle --fail-on-cycle")]
     Check(Check),
     /// Say why an answer or a fact holds, or does not
-    #[command(after_help = "Examples:\n  tiebreak explain customers.rules emails 1 ada@example.org\n  \
-        tiebreak explain customers.rules --fact customer:3 --format json")]
+    #[command(
+        after_help = "Examples:\n  tiebreak explain customers.rules emails Acme office@acme.example\n  \
+        tiebreak explain customers.rules --fact customer:3 --format json"
+    )]
     Explain(Explain),
     /// Write consistent data, and the rows left out
     #[command(after_help = "Examples:\n  tiebreak repair customers.rules --out clean\n  \

@@ -28,7 +28,7 @@ fn unknown_if(open: bool) -> Exit {
 impl Console {
     pub(super) fn build(&mut self, arguments: &arguments::Build) -> Result<Exit> {
         let program = self.read(&arguments.building, &[])?;
-        self.with_session(&arguments.building, &program, &[], |console, session| {
+        self.with_session(arguments.building.options(&self.running), &program, &[], |console, session| {
             let summary = Summary::of(session)?;
             console.warn(&summary.notes);
             match arguments.format {
@@ -59,7 +59,7 @@ impl Console {
         let program = self.read(&arguments.building, &[])?;
         let (inputs, out) =
             (Inputs::of(&program, arguments.building.db.as_deref()), arguments.out.as_deref());
-        self.with_session(&arguments.building, &program, &[], |console, session| {
+        self.with_session(arguments.building.options(&self.running), &program, &[], |console, session| {
             let style = arguments.printing.style(out.is_some());
             let ((), unknown) = session.run_sql(&arguments.statement, |rows| {
                 console.deliver((out, "result", &inputs), style, rows.schema(), rows)
@@ -138,7 +138,7 @@ impl Console {
             (None, query) => Subject::Answer(query.as_deref().unwrap_or_default(), &arguments.values),
         };
         let cut = Cut { depth: arguments.depth.into(), width: arguments.width as usize };
-        self.with_session(&arguments.building, &program, &[], |console, session| {
+        self.with_session(arguments.building.options(&self.running), &program, &[], |console, session| {
             let explanation = explain(session, &subject, arguments.semantics, cut)?;
             console.print(arguments.format, &explanation)?;
             Ok(unknown_if(explanation.has_unknowns()))
@@ -152,7 +152,7 @@ impl Console {
         let program = self.read(&arguments.building, &[])?;
         let (inputs, style) =
             (Inputs::of(&program, arguments.building.db.as_deref()), arguments.printing.style(true));
-        self.with_session(&arguments.building, &program, &[], |console, session| {
+        self.with_session(arguments.building.options(&self.running), &program, &[], |console, session| {
             let Some(folder) = arguments.out.as_deref().filter(|_| !arguments.count) else {
                 let count = clean::count(session, arguments.limit)?;
                 console.print(
@@ -179,7 +179,7 @@ impl Console {
     pub(super) fn report(&mut self, arguments: &arguments::Report) -> Result<Exit> {
         let program = self.read(&arguments.building, &[])?;
         Inputs::of(&program, arguments.building.db.as_deref()).protect(&arguments.out)?;
-        self.with_session(&arguments.building, &program, &[], |console, session| {
+        self.with_session(arguments.building.options(&self.running), &program, &[], |console, session| {
             let title = arguments.building.reading.program.file_name().unwrap_or_default().to_string_lossy();
             let ((page, has_unknowns), mut outputs) =
                 (crate::report::render(session, &title)?, Outputs::default());

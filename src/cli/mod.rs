@@ -16,6 +16,7 @@ use self::arguments::{Building, Cli, Command, Prose, Running};
 use crate::dialects::Foreign;
 use crate::error::{Context, Error, ErrorKind, Result};
 use crate::inputs::Inputs;
+use crate::options::Options;
 use crate::output::{Format, Style, text_table};
 use crate::program::Program;
 use crate::prose::{UniqueNames, grouped, visible};
@@ -107,12 +108,12 @@ impl Console {
     /// Builds the program, lets `work` use the session, and closes it.
     fn with_session(
         &mut self,
-        building: &Building,
+        options: Options,
         program: &Program,
         foreign: &[Foreign],
         work: impl FnOnce(&mut Self, &mut Session) -> Result<Exit>,
     ) -> Result<Exit> {
-        let mut session = Session::build_with(program, foreign, &building.options(&self.running))?;
+        let mut session = Session::build_with(program, foreign, &options)?;
         self.warn(session.warnings());
         let result = work(self, &mut session).and_then(|exit| Ok(self.out.flush().map(|()| exit)?));
         let closed = session.store.borrow().close(&session.database);

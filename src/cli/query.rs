@@ -16,7 +16,7 @@ use crate::encoding::read_text;
 use crate::error::{Context, Error, Result, SourceText};
 use crate::inputs::Inputs;
 use crate::language::syntax::StatementKind;
-use crate::options::Semantics;
+use crate::options::{Options, Semantics};
 use crate::output::{Format, Style};
 use crate::program::{COMMAND_LINE, Program};
 use crate::prose::{UniqueNames, counted, visible};
@@ -71,37 +71,45 @@ impl Console {
             .map(|name| arguments.out.as_ref().map(|out| out.join(style.file_name(name, &mut taken))))
             .collect_vec();
         paths.iter().flatten().try_for_each(|path| inputs.protect(path))?;
-        self.with_session(&arguments.building, &program, &foreign, |console, session| {
-            if let Some(form) = arguments.rewriting {
-                return names
-                    .iter()
-                    .try_for_each(|name| console.print_rewriting(session, name, form))
-                    .map(|()| Exit::Done);
-            }
-            let (mut outputs, mut exit) = (Outputs::default(), Exit::Done);
-            for (at, (name, path)) in names.iter().zip(&paths).enumerate() {
-                let ((), unknown) = session.answer(name, arguments.semantics, |rows| match path {
-                    Some(path) => {
-                        outputs.write(path, |file| style.write(rows.schema(), rows, file)).map(drop)
-                    }
-                    None if names.len() == 1 => console.print_rows(style, rows.schema(), rows),
-                    None => console.print_one_of_several(style, name, (at == 0, at + 1 == names.len()), rows),
-                })?;
-                if unknown > 0 {
-                    let hint = if arguments.semantics == Semantics::All {
-                        ""
-                    } else {
-                        " and not listed; --semantics all lists them"
-                    };
-                    tell(format!(
-                        "warning: after the timeout, {} of `{name}` remain unknown{hint}",
-                        counted(unknown, "answer")
-                    ));
-                    exit = Exit::Unknown;
+        let answers_only = foreign.is_empty() && arguments.building.db.is_none();
+        self.with_session(
+            Options { answers_only, ..arguments.building.options(&self.running) },
+            &program,
+            &foreign,
+            |console, session| {
+                if let Some(form) = arguments.rewriting {
+                    return names
+                        .iter()
+                        .try_for_each(|name| console.print_rewriting(session, name, form))
+                        .map(|()| Exit::Done);
                 }
-            }
-            outputs.commit().map(|()| exit)
-        })
+                let (mut outputs, mut exit) = (Outputs::default(), Exit::Done);
+                for (at, (name, path)) in names.iter().zip(&paths).enumerate() {
+                    let ((), unknown) = session.answer(name, arguments.semantics, |rows| match path {
+                        Some(path) => {
+                            outputs.write(path, |file| style.write(rows.schema(), rows, file)).map(drop)
+                        }
+                        None if names.len() == 1 => console.print_rows(style, rows.schema(), rows),
+                        None => {
+                            console.print_one_of_several(style, name, (at == 0, at + 1 == names.len()), rows)
+                        }
+                    })?;
+                    if unknown > 0 {
+                        let hint = if arguments.semantics == Semantics::All {
+                            ""
+                        } else {
+                            " and not listed; --semantics all lists them"
+                        };
+                        tell(format!(
+                            "warning: after the timeout, {} of `{name}` remain unknown{hint}",
+                            counted(unknown, "answer")
+                        ));
+                        exit = Exit::Unknown;
+                    }
+                }
+                outputs.commit().map(|()| exit)
+            },
+        )
     }
 
     /// Tables get a heading, JSON is an object by name, and JSON Lines a first key `query`.

@@ -4,6 +4,8 @@ use itertools::Itertools;
 
 use super::{Bindings, aliased, cast};
 use crate::catalog::{RelationId, table_of};
+use crate::database::Database;
+use crate::error::Result;
 use crate::rewriting::{Branch, Slot, Way};
 use crate::sql;
 use crate::theory::Theory;
@@ -97,6 +99,8 @@ pub struct BranchSql {
     pub bindings: Bindings,
     /// The values of the head.
     pub head: Vec<String>,
+    /// For each atom, the table that holds its union, if there is one.
+    tables: Vec<Option<String>>,
 }
 
 impl BranchSql {
@@ -122,11 +126,32 @@ impl BranchSql {
             Term::Variable(variable) => cast(bindings.term(term), &kinds[variable], kind),
             Term::Value(_) => cast(bindings.term(term), &Type::Unknown, kind),
         });
-        Some(Self { head: head.collect(), scans, filter: sql::all_of(filters), bindings })
+        Some(Self {
+            head: head.collect(),
+            tables: vec![None; scans.len()],
+            scans,
+            filter: sql::all_of(filters),
+            bindings,
+        })
+    }
+
+    /// Under a memory limit, puts each union into a table, and returns those. A join that spills holds
+    /// buffers for every arm of a union that it reads, and cannot spill them.
+    pub fn make_spillable(&mut self, database: &Database) -> Result<Vec<String>> {
+        for at in (0..self.scans.len())
+            .filter(|&at| database.is_limited() && self.scans[at].len() > 2)
+            .collect_vec()
+        {
+            self.tables[at] = Some(database.temporary("union", &self.union(at))?);
+        }
+        Ok(self.tables.iter().flatten().cloned().collect())
     }
 
     /// The facts that match atom `at`: `fact`, `way`, `v0`, `v1`, ...
     pub fn union(&self, at: usize) -> String {
+        if let Some(table) = &self.tables[at] {
+            return format!("FROM {table}");
+        }
         sql::union_all(self.scans[at].iter().map(|(way, scan)| scan.select(&format!(", {way} AS way"))))
     }
 

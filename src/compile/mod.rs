@@ -8,7 +8,7 @@ use std::collections::HashMap;
 use itertools::Itertools;
 
 pub use self::branch::{BranchSql, Scan, scans_of, slot_types};
-pub use self::preference::PreferenceSql;
+pub use self::preference::{PreferenceSql, SharedUnions};
 use crate::sql;
 use crate::theory::logic::{Condition, Term, Variable};
 use crate::value::Type;

@@ -4,6 +4,7 @@
 //! pairs come in, so the metadata is never multiplied with itself. The joins are written in the order in
 //! which they must run.
 
+use std::cell::{Cell, RefCell};
 use std::collections::BTreeSet;
 
 use itertools::Itertools;
@@ -20,11 +21,48 @@ use crate::value::Type;
 pub struct Side {
     /// The columns are `v0`, the fact, and `v1`, `v2`, ...
     pub select: String,
+    /// Whether a fact may have several rows.
+    pub may_repeat: bool,
     variables: Vec<Variable>,
+}
+
+/// The ids of the facts of many relations. Each must be put into its table before a rule's SQL
+/// runs. Rules share them, and joins over them can spill.
+#[derive(Default)]
+pub struct SharedUnions {
+    selects: RefCell<Vec<String>>,
+    taken: Cell<usize>,
+}
+
+impl SharedUnions {
+    fn table(at: usize) -> String {
+        format!("_shared_union_{at}")
+    }
+
+    fn table_for(&self, select: String) -> String {
+        let mut selects = self.selects.borrow_mut();
+        Self::table(selects.iter().position(|known| *known == select).unwrap_or_else(|| {
+            selects.push(select);
+            selects.len() - 1
+        }))
+    }
+
+    /// The tables that are still to be made, each with its SELECT.
+    pub fn take_new(&self) -> Vec<(String, String)> {
+        let selects = self.selects.borrow();
+        (self.taken.replace(selects.len())..selects.len())
+            .map(|at| (Self::table(at), selects[at].clone()))
+            .collect()
+    }
+
+    pub fn tables(&self) -> impl Iterator<Item = String> {
+        (0..self.taken.get()).map(Self::table)
+    }
 }
 
 pub struct PreferenceSql<'a> {
     theory: &'a Theory,
+    shared: &'a SharedUnions,
     /// `None` where the body says nothing of that fact alone.
     pub sides: [Option<Side>; 2],
     rest: Body,
@@ -35,6 +73,7 @@ pub struct PreferenceSql<'a> {
 /// A FROM clause in the making.
 struct Joins<'a> {
     theory: &'a Theory,
+    shared: &'a SharedUnions,
     uses: &'a [Variable],
     from: String,
     bindings: Bindings,
@@ -88,7 +127,12 @@ fn pruned(catalog: &Catalog, body: &Body, outer: &[Variable], null: &[Variable])
 
 impl<'a> PreferenceSql<'a> {
     /// `facts` is a table of the facts that are worth comparing. `None` if the rule cannot fire.
-    pub fn new(theory: &'a Theory, preference: &Preference, facts: &str) -> Option<Self> {
+    pub fn new(
+        theory: &'a Theory,
+        shared: &'a SharedUnions,
+        preference: &Preference,
+        facts: &str,
+    ) -> Option<Self> {
         let mut rest = pruned(theory.catalog(), &preference.body, &[], &[])?;
         let uses = rest.variables();
         let mut owned = [BTreeSet::from([BETTER]), BTreeSet::from([WORSE])];
@@ -122,7 +166,7 @@ impl<'a> PreferenceSql<'a> {
         rest.conditions.retain(|condition| !local(0, condition) && !local(1, condition));
         let needed = rest.variables();
         let sides = [(0, BETTER), (1, WORSE)].map(|(side, fact)| {
-            let mut joins = Joins::new(theory, &uses, format!("{facts} AS compared"));
+            let mut joins = Joins::new(theory, shared, &uses, format!("{facts} AS compared"));
             joins.bindings.bind(&Term::Variable(fact), "compared.fact".into());
             joins.body(&Body {
                 items: items[side].clone(),
@@ -140,10 +184,11 @@ impl<'a> PreferenceSql<'a> {
             );
             (!items[side].is_empty()).then(|| Side {
                 select: format!("SELECT {} FROM {}", &values[2..], joins.finish()),
+                may_repeat: items[side].len() > 1,
                 variables,
             })
         });
-        Some(Self { theory, sides, rest, uses })
+        Some(Self { theory, shared, sides, rest, uses })
     }
 
     /// Whether a pair can match in several ways even if each fact has one row on its side.
@@ -153,7 +198,7 @@ impl<'a> PreferenceSql<'a> {
 
     /// What follows `FROM`, given the pairs (`better`, `worse`) and the tables that hold the sides.
     pub fn joining(&self, pairs: &str, tables: &[Option<String>; 2]) -> String {
-        let mut joins = Joins::new(self.theory, &self.uses, format!("{pairs} AS pair"));
+        let mut joins = Joins::new(self.theory, self.shared, &self.uses, format!("{pairs} AS pair"));
         joins.bindings.bind(&Term::Variable(BETTER), "pair.better".into());
         joins.bindings.bind(&Term::Variable(WORSE), "pair.worse".into());
         for (side, table) in self.sides.iter().flatten().zip(tables.iter().flatten()) {
@@ -165,8 +210,8 @@ impl<'a> PreferenceSql<'a> {
 }
 
 impl<'a> Joins<'a> {
-    fn new(theory: &'a Theory, uses: &'a [Variable], from: String) -> Self {
-        Self { theory, uses, from, bindings: Bindings::default(), filters: Vec::new(), depth: 0 }
+    fn new(theory: &'a Theory, shared: &'a SharedUnions, uses: &'a [Variable], from: String) -> Self {
+        Self { theory, shared, uses, from, bindings: Bindings::default(), filters: Vec::new(), depth: 0 }
     }
 
     fn finish(self) -> String {
@@ -224,7 +269,7 @@ impl<'a> Joins<'a> {
             let mut inner = Self {
                 bindings,
                 depth: self.depth + 1,
-                ..Self::new(self.theory, self.uses, "(SELECT 1)".into())
+                ..Self::new(self.theory, self.shared, self.uses, "(SELECT 1)".into())
             };
             inner.body(negation);
             self.filters.push(format!("NOT EXISTS (SELECT 1 FROM {})", inner.finish()));
@@ -285,6 +330,11 @@ impl<'a> Joins<'a> {
                 counts.collect()
             }
         };
-        sql::union_all(selects)
+        let is_wide = selects.len() > 2 && matches!(item, Item::Id { .. });
+        if is_wide {
+            format!("FROM {}", self.shared.table_for(sql::union_all(selects)))
+        } else {
+            sql::union_all(selects)
+        }
     }
 }

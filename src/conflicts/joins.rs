@@ -14,13 +14,14 @@ const TRIAL: u64 = 2_000_000;
 
 impl Finder<'_> {
     pub(super) fn join(&mut self, rule: usize, branch: &Branch) -> Result<()> {
-        let Some(compiled) = BranchSql::new(self.theory, branch, &[]) else { return Ok(()) };
+        let Some(mut compiled) = BranchSql::new(self.theory, branch, &[]) else { return Ok(()) };
+        let unions = compiled.make_spillable(self.database)?;
         let (database, from) = (self.database, compiled.flat());
         let matches = format!("SELECT {} AS facts FROM {from}", compiled.facts());
         let trial = database.temporary("trial", &format!("{matches} LIMIT {TRIAL}"))?;
         let (mut count, mut source) = (database.count(&trial)?, trial.clone());
         if count == TRIAL {
-            let room = (self.limit.saturating_sub(self.found)).min(1 << 60) + 1;
+            let room = self.room().min(1 << 60) + 1;
             count = database.count(&format!("(SELECT 1 FROM {from} LIMIT {room})"))?;
             source = format!("({matches})");
         }
@@ -38,6 +39,6 @@ impl Finder<'_> {
             1 | 2 => format!("INSERT INTO _tiebreak.violation_pairs SELECT least(facts[1], facts[-1]), greatest(facts[1], facts[-1]), {rule}, NULL FROM {source}"),
             _ => format!("INSERT INTO _tiebreak.violation_sets SELECT DISTINCT list_sort(list_distinct(facts)), {rule} FROM {source}"),
         })?;
-        database.drop_tables([trial])
+        database.drop_tables(unions.into_iter().chain([trial]))
     }
 }

@@ -49,9 +49,17 @@ struct Finder<'a> {
     theory: &'a Theory,
     limit: u64,
     found: u64,
+    /// The numbers given to reasons so far.
+    reasons: i32,
+    /// While only so many violations are found, they are distinct pairs, and so the conflicts.
+    minimal_up_to: Option<u64>,
 }
 
 impl Finder<'_> {
+    fn room(&self) -> u64 {
+        self.limit.saturating_sub(self.found)
+    }
+
     fn has_room_for(&mut self, violations: u64) -> bool {
         self.found = self.found.saturating_add(violations);
         self.found <= self.limit
@@ -72,6 +80,25 @@ impl Finder<'_> {
             grouped(self.limit)
         );
         constraint.span.error(message).help("if that key is a placeholder, make it NULL; else narrow the constraint, or raise --max-violations")
+    }
+
+    fn minimize(&self, branches: &[(usize, Branch)]) -> Result<()> {
+        let (database, theory) = (self.database, self.theory);
+        let are_minimal = self.minimal_up_to == Some(self.found);
+        if theory.catalog().with_role(Role::Meta).any(|(id, _)| is_constrained(theory, branches, id)) {
+            self.refuse_violations_of_metadata()?;
+            if !are_minimal {
+                database.execute(&template!("conflicts/without_metadata"))?;
+            }
+        }
+        if are_minimal {
+            return database.execute("CREATE OR REPLACE TABLE _tiebreak.conflict_pairs AS SELECT a, b, rule FROM _tiebreak.violation_pairs");
+        }
+        database.execute(&template!("conflicts/minimize_pairs"))?;
+        if database.count("_tiebreak.violation_sets")? > 0 {
+            database.execute(&template!("conflicts/minimize_sets"))?;
+        }
+        Ok(())
     }
 
     /// Metadata is taken as true, so a violation made of it alone has no repair.
@@ -118,31 +145,21 @@ pub fn unsatisfiable_relations<'a>(
 
 pub fn find(database: &Database, theory: &Theory, limit: u64) -> Result<Conflicts> {
     database.execute(&template!("conflicts/tables"))?;
-    let mut finder = Finder { database, theory, limit, found: 0 };
+    let mut finder = Finder { database, theory, limit, found: 0, reasons: 0, minimal_up_to: None };
     let (mut rivals, mut branches) = (Rivals::default(), Vec::new());
-    for rule in 0..theory.constraints.len() {
-        match theory.stored_dependency(rule).map(|dependency| Grouping::of_dependency(theory, dependency)) {
-            Some(Some(grouping)) => finder.dependency(rule, &grouping)?,
-            Some(None) => {}
-            None => branches.extend(rewritten(theory, rule)?.into_iter().map(|branch| (rule, branch))),
-        }
+    finder.stored_dependencies()?;
+    for rule in (0..theory.constraints.len()).filter(|&rule| theory.stored_dependency(rule).is_none()) {
+        branches.extend(rewritten(theory, rule)?.into_iter().map(|branch| (rule, branch)));
     }
     for (rule, branch) in &branches {
-        if let Some(grouping) = Grouping::of_branch(theory, branch) {
-            finder.dependency(*rule, &grouping)?;
+        if let Some(grouping) = Grouping::of_branch(theory, *rule, branch) {
+            finder.dependency(&grouping)?;
         } else if !rivals.add(theory, *rule, branch) {
             finder.join(*rule, branch)?;
         }
     }
     finder.rivals(rivals)?;
-    if theory.catalog().with_role(Role::Meta).any(|(id, _)| is_constrained(theory, &branches, id)) {
-        finder.refuse_violations_of_metadata()?;
-        database.execute(&template!("conflicts/without_metadata"))?;
-    }
-    database.execute(&template!("conflicts/minimize_pairs"))?;
-    if database.count("_tiebreak.violation_sets")? > 0 {
-        database.execute(&template!("conflicts/minimize_sets"))?;
-    }
+    finder.minimize(&branches)?;
     database.execute(&template!("conflicts/disputed"))?;
     let unsatisfiable = unsatisfiable_relations(theory, branches.iter().map(|(_, branch)| branch));
     let mut conflicts = Conflicts {

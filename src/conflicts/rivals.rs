@@ -17,6 +17,9 @@ use crate::sql::{self, template};
 use crate::theory::Theory;
 use crate::value::Type;
 
+/// So many sides are matched at a time, since larger hash tables cost more for each row.
+const SLICE: u64 = if cfg!(test) { 10 } else { 4_000_000 };
+
 /// The constraints whose keys have the same types.
 #[derive(Default)]
 struct Family {
@@ -88,23 +91,26 @@ impl Rivals {
     }
 }
 
-/// SQL for a number that equal keys share. Tests make it collide.
-fn hash_of(keys: &str) -> String {
-    if cfg!(test) { format!("hash({keys}) % 3") } else { format!("hash({keys})") }
+/// SQL for a number that equal keys share. The crate's own tests make it collide.
+fn hash_of(key: &[Type]) -> String {
+    // DuckDB's hash of text collides on IRIs that differ in two places, unless the text is also hashed shifted.
+    let parts = key.iter().enumerate().map(|(at, kind)| {
+        if *kind == Type::Text { format!(", v{at}, '.' || v{at}") } else { format!(", v{at}") }
+    });
+    format!("hash(0{}){}", { parts }.join(""), if cfg!(test) { " % 3" } else { "" })
 }
 
 impl Finder<'_> {
     pub(super) fn rivals(&mut self, rivals: Rivals) -> Result<()> {
-        let mut first_reason = 0;
         for (key, family) in rivals.0.iter().filter(|(_, family)| !family.rivals.is_empty()) {
-            let reasons = || family.rivals.iter().zip(first_reason..);
+            let reasons = || family.rivals.iter().zip(self.reasons..);
             let rows = reasons().map(|((&(one, other), rules), reason)| [one, other, rules[0], reason]);
             let table = self.database.integer_table("rivals", ["one", "other", "rule", "reason"], rows)?;
             let rules =
                 reasons().flat_map(|((_, rules), reason)| rules.iter().map(move |&rule| [reason, rule]));
             self.database.append_integers("_tiebreak.reasons", rules)?;
-            first_reason += family.rivals.len() as i32;
-            self.family(family, key.len(), &table)?;
+            self.reasons += family.rivals.len() as i32;
+            self.family(family, key, &table)?;
         }
         Ok(())
     }
@@ -114,24 +120,30 @@ impl Finder<'_> {
         let (sides, clashes) = (self.database.fresh_name("sides"), self.database.fresh_name("clashes"));
         self.database
             .execute(&format!("CREATE TEMP TABLE {sides} (fact INTEGER, kind INTEGER, key UBIGINT)"))?;
+        let mut rows = 0;
         for select in selects {
-            self.database.execute(&format!("INSERT INTO {sides} {select}"))?;
+            rows += self.database.number(&format!("INSERT INTO {sides} {select}"))?;
         }
-        self.database.execute(&template!(
-            "conflicts/clashes",
-            clashes = clashes,
-            sides = sides,
-            rivals = rivals
-        ))?;
+        self.database.execute(&format!("CREATE TEMP TABLE {clashes} (key UBIGINT, one INTEGER, other INTEGER, pairs BIGINT, rule INTEGER, reason INTEGER)"))?;
+        let slices = rows.div_ceil(SLICE).next_power_of_two();
+        for slice in (0..slices).map(|slice| format!("key & {} = {slice}", slices - 1)) {
+            self.database.execute(&template!(
+                "conflicts/clashes",
+                clashes = clashes,
+                sides = sides,
+                rivals = rivals,
+                slice = slice
+            ))?;
+        }
         Ok([sides, clashes])
     }
 
-    fn family(&mut self, family: &Family, width: usize, rivals: &str) -> Result<()> {
-        let database = self.database;
+    fn family(&mut self, family: &Family, key: &[Type], rivals: &str) -> Result<()> {
+        let (database, width) = (self.database, key.len());
         let selects = family.selects();
         let keys = if width == 0 { "0".into() } else { sql::numbered("v", width).join(", ") };
         let (hash, source) =
-            (hash_of(&keys), sql::union_all(selects.iter().map(|select| format!("({select})"))));
+            (hash_of(key), sql::union_all(selects.iter().map(|select| format!("({select})"))));
         // Hashes are far cheaper to join than text. If two keys that matter share one, the keys are numbered instead.
         let mut tables = self.clashes(
             selects.iter().map(|select| format!("SELECT fact, kind, {hash} FROM ({select})")),

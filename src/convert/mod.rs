@@ -50,7 +50,7 @@ pub fn convert(
         outputs: Outputs::default(),
         program: Vec::new(),
     };
-    if tables.is_empty() && !sources.iter().any(|source| holoclean::is_constraint_file(source)) {
+    if tables.is_empty() && !sources.iter().any(holoclean::is_constraint_file) {
         paper::convert(&sources, &mut converted)?;
     } else {
         holoclean::convert(&sources, &tables, options, &mut converted, warnings)?;

@@ -120,24 +120,36 @@ impl Loader<'_> {
             return Ok(relation);
         }
         let table = table_of(self.catalog.relations.len());
+        let is_read = |at: usize, column: &Column| {
+            role == Role::Meta
+                || self.demand.as_ref().is_none_or(|demand| demand.reads(name, at, &column.name))
+        };
+        let loaded = relation
+            .columns
+            .iter()
+            .enumerate()
+            .filter(|(at, column)| is_read(*at, column))
+            .map(|(at, _)| at)
+            .collect_vec();
         let (mut selects, mut offset) = (Vec::new(), 0);
         for (part, indices) in parts.iter().zip(&indices).filter(|(part, _)| part.rows() > 0) {
             self.check_exactness(part, indices, &relation)?;
-            selects.push(select(&relation, part, indices, offset));
+            selects.push(select(&relation, &loaded, part, indices, offset));
             offset += part.rows();
         }
         let mut stored = vec!["fact INTEGER".to_string()];
-        stored.extend(
-            relation.columns.iter().enumerate().map(|(at, column)| format!("c{at} {}", column.stored)),
-        );
+        stored.extend(loaded.iter().map(|&at| format!("c{at} {}", relation.columns[at].stored)));
         stored.extend(relation.id.iter().map(|(column, _)| format!("id {}", column.stored)));
         stored.extend(relation.placed.then(|| "place INTEGER".to_string()));
         self.database.execute(&format!("CREATE TABLE {table} ({})", stored.join(", ")))?;
         for select in selects {
             self.database.execute(&format!("INSERT INTO {table} {select}"))?;
         }
-        for (at, column) in
-            relation.columns.iter_mut().enumerate().filter(|(_, column)| column.kind == Type::Float)
+        for (at, column) in relation
+            .columns
+            .iter_mut()
+            .enumerate()
+            .filter(|(at, column)| column.kind == Type::Float && loaded.contains(at))
         {
             column.has_nan =
                 !self.database.row(&format!("SELECT 1 FROM {table} WHERE isnan(c{at}) LIMIT 1"))?.is_empty();
@@ -238,10 +250,10 @@ impl Loader<'_> {
 }
 
 /// The rows of `part` in the shape of the relation's table; `offset` rows come before them.
-fn select(relation: &Relation, part: &Part, indices: &[usize], offset: u64) -> String {
+fn select(relation: &Relation, loaded: &[usize], part: &Part, indices: &[usize], offset: u64) -> String {
     let sign = if relation.role == Role::Meta { "-" } else { "" };
     let mut values = vec![format!("{sign}({} + {})", relation.first as u64 - 1 + offset, part.row)];
-    for (at, united) in relation.columns.iter().enumerate() {
+    for (at, united) in loaded.iter().map(|&at| (at, &relation.columns[at])) {
         values.push(
             indices
                 .iter()

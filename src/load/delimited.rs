@@ -96,7 +96,7 @@ fn rejoin_padded_quotes(cells: &StringRecord, delimiter: u8) -> StringRecord {
         let mut value = String::new();
         let closing = (at..cells.len()).take_while(|_| cells[at].starts_with(" \"")).find(|&end| {
             value.push_str(&cells[end]);
-            let closed = value.matches('"').count() % 2 == 0;
+            let closed = value.matches('"').count().is_multiple_of(2);
             value.extend((!closed).then_some(char::from(delimiter)));
             closed
         });

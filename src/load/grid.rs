@@ -1,9 +1,12 @@
-//! Finds the table in a grid of cells: titles above it, its header, and empty rows.
+//! Finds the table in a grid of cells: titles above it, its header, empty rows, and totals below it.
+
+use std::collections::VecDeque;
 
 use csv::StringRecord;
 
 use super::survey::looks_typed;
 use super::text::{Cell, Request, RowSink};
+use crate::catalog::folded;
 use crate::error::{Error, Result};
 use crate::prose::{counted, shortened};
 use crate::value::quoted;
@@ -27,10 +30,17 @@ impl Record {
         self.cells.get(column).unwrap_or_default().trim()
     }
 
+    /// The label of a row such as `Total,,1200`.
+    fn total(&self) -> Option<&str> {
+        let mut filled = self.cells.iter().map(str::trim).filter(|cell| !cell.is_empty());
+        let label = filled.next()?;
+        let words = ["total", "totals", "grand_total", "subtotal", "sum", "summe", "gesamt"];
+        let sums_up = words.contains(&folded(label.trim_end_matches(':')).as_str());
+        (sums_up && self.cells.len() > 1 && filled.all(looks_typed)).then_some(label)
+    }
+
     fn has_all(&self, names: &[&str]) -> bool {
-        names
-            .iter()
-            .all(|name| self.cells.iter().any(|cell| cell.trim().to_lowercase() == name.to_lowercase()))
+        names.iter().all(|name| self.cells.iter().any(|cell| folded(cell) == folded(name)))
     }
 }
 
@@ -149,8 +159,24 @@ pub fn read_grid(
     let trim = settings.trim.unwrap_or(header.as_ref().is_some_and(padded));
     let needed = names.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1);
     sink.columns(&names);
-    for record in sample.into_iter().map(Ok).chain(records) {
-        let record = record?;
+    let (mut records, mut ahead) = (sample.into_iter().map(Ok).chain(records).fuse(), VecDeque::new());
+    let footer = settings.footer.unwrap_or(0);
+    loop {
+        // One record more than the footer is read ahead, to know the last row when it comes.
+        for record in records.by_ref().take(footer.saturating_add(2) - ahead.len()) {
+            ahead.push_back(record?);
+        }
+        let Some(record) = ahead.pop_front().filter(|_| ahead.len() >= footer) else { break };
+        if ahead.is_empty()
+            && settings.footer.is_none()
+            && let Some(label) = record.total()
+        {
+            let message =
+                format!("line {} starts with {} and may be a sum, not a fact", record.line, quoted(label));
+            return Err(Error::new(message).help(
+                "add `with (footer = 1)` to leave the last row out, or `with (footer = 0)` to keep it",
+            ));
+        }
         if (record.cells.len() > names.len() && record.reach() > names.len())
             || (record.cells.len() < needed && !ragged)
         {

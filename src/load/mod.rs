@@ -5,6 +5,7 @@
 mod assemble;
 mod dates;
 mod delimited;
+mod demand;
 mod files;
 mod grid;
 mod json;
@@ -29,6 +30,7 @@ use rayon::prelude::*;
 use xxhash_rust::xxh3::Xxh3;
 
 pub use self::dates::read_unambiguous;
+use self::demand::Demand;
 pub use self::files::pattern_of;
 use self::files::{DataFile, Format};
 pub use self::json::Members;
@@ -64,6 +66,8 @@ pub struct Loader<'a> {
     selected: HashMap<usize, Part>,
     temporary_tables: Vec<String>,
     mistakes: Mistakes,
+    /// Set if only the columns that the program reads are wanted.
+    demand: Option<Demand>,
 }
 
 fn sources(program: &Program) -> impl Iterator<Item = (usize, &Source, &Span)> {
@@ -118,6 +122,7 @@ impl<'a> Loader<'a> {
             selected,
             temporary_tables,
             mistakes,
+            demand: None,
         }
     }
 
@@ -164,13 +169,14 @@ impl<'a> Loader<'a> {
         Ok(())
     }
 
-    pub fn load(mut self) -> Result<Catalog> {
+    /// With `answers_only`, the tables lack the columns that no statement reads.
+    pub fn load(mut self, answers_only: bool) -> Result<Catalog> {
         let tables = format!(
             "SELECT table_name FROM duckdb_tables() WHERE schema_name = '{INTERNAL}' AND table_name LIKE 'relation%'"
         );
         self.database
             .drop_tables(self.database.rows(&tables)?.iter().map(|row| format!("{INTERNAL}.{}", row[0])))?;
-        self.gather()?;
+        self.gather(answers_only)?;
         std::mem::take(&mut self.mistakes).finish()?;
         self.database.drop_tables(&self.temporary_tables)?;
         self.check_ids()?;
@@ -180,13 +186,15 @@ impl<'a> Loader<'a> {
     /// The relations and their columns, as far as they can be known without the rows.
     pub fn read_schemas(mut self, mistakes: &mut Mistakes) -> Result<Catalog> {
         self.catalog.schemas_only = true;
-        self.gather()?;
+        self.gather(false)?;
         mistakes.keep(self.mistakes.finish());
         Ok(self.catalog)
     }
 
-    fn gather(&mut self) -> Result<()> {
+    fn gather(&mut self, answers_only: bool) -> Result<()> {
         self.gather_triples()?;
+        // Not earlier: the IRIs in the triples decide what relations are called.
+        self.demand = answers_only.then(|| Demand::of(&self.program.statements, &self.vocabulary));
         for (index, source, span) in
             sources(self.program).filter(|(_, source, _)| source.kind != SourceKind::Triples)
         {

@@ -18,13 +18,25 @@ pub struct Settings {
     pub timezone: Option<FixedOffset>,
     pub header: Option<bool>,
     pub skip: Option<u64>,
+    pub footer: Option<usize>,
     pub trim: Option<bool>,
     pub sheet: Option<String>,
     pub nulls: Vec<String>,
 }
 
-const NAMES: [&str; 10] =
-    ["delimiter", "encoding", "decimal", "dates", "timezone", "header", "skip", "trim", "sheet", "null"];
+const NAMES: [&str; 11] = [
+    "delimiter",
+    "encoding",
+    "decimal",
+    "dates",
+    "timezone",
+    "header",
+    "skip",
+    "footer",
+    "trim",
+    "sheet",
+    "null",
+];
 
 impl Settings {
     pub fn read(given: &[(Word, Value)]) -> Result<Self> {
@@ -55,6 +67,9 @@ impl Settings {
                 ("trim", flag) => settings.trim = Some(flag.parse().map_err(|_| takes("true or false"))?),
                 ("skip", lines) => {
                     settings.skip = Some(lines.parse().map_err(|_| takes("a number of lines"))?)
+                }
+                ("footer", rows) => {
+                    settings.footer = Some(rows.parse().map_err(|_| takes("a number of rows"))?)
                 }
                 ("sheet", _) => settings.sheet = Some(text),
                 ("null", _) => settings.nulls.push(text),

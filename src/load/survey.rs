@@ -47,6 +47,8 @@ impl Place<'_> {
 
 const MISSING: [&str; 12] =
     ["na", "n/a", "#n/a", "null", "\\n", "nan", "none", "nil", "-", "?", "nat", "<na>"];
+/// Joiners are not among these: some scripts need them.
+const INVISIBLE: [char; 6] = ['\u{a0}', '\u{ad}', '\u{200b}', '\u{202f}', '\u{2060}', '\u{feff}'];
 /// How many values decide whether a text column mostly holds numbers or dates.
 const SAMPLE: usize = 200;
 
@@ -66,6 +68,8 @@ pub struct Survey {
     /// A time without and one with an offset.
     zoned: [Option<String>; 2],
     padded: Option<String>,
+    /// A value with a character that cannot be seen, and that character.
+    invisible: Option<(String, char)>,
 }
 
 impl Candidate {
@@ -130,6 +134,17 @@ pub fn looks_typed(text: &str) -> bool {
         || [DayOrder::DayFirst, DayOrder::MonthFirst].iter().any(|&order| read_moment(text, order).is_some())
 }
 
+/// A number with a currency sign or a short unit, such as `$12`, `5%` or `12 kg`.
+fn is_quantity(text: &str) -> bool {
+    let is_unit =
+        |unit: &str| (1..=3).contains(&unit.len()) && unit.bytes().all(|byte| byte.is_ascii_alphabetic());
+    let number = match text.rsplit_once(' ') {
+        Some((number, unit)) if is_unit(unit) => number,
+        _ => text.trim_matches(['$', '€', '£', '¥', '%']).trim(),
+    };
+    number.len() < text.len() && looks_typed(number)
+}
+
 impl Survey {
     pub fn new(name: &str, declared: Option<&Type>, settings: &Settings) -> Self {
         let marks = settings.decimal.map_or(vec![Mark::Point, Mark::Comma], |mark| vec![mark]);
@@ -160,6 +175,7 @@ impl Survey {
             short_year: None,
             zoned: [None, None],
             padded: None,
+            invisible: None,
         }
     }
 
@@ -170,13 +186,16 @@ impl Survey {
             return Ok(());
         }
         let text = value.trim();
-        if text.len() != value.len() && self.padded.is_none() && !string {
+        if text.len() != value.len() && self.padded.is_none() {
             self.padded = Some(place.holding(value));
+        }
+        if self.invisible.is_none() && !text.is_ascii() {
+            self.invisible = text.chars().find(|c| INVISIBLE.contains(c)).map(|c| (place.holding(value), c));
         }
         if !self.candidates.is_empty() {
             self.narrow(text, string, place)?;
         }
-        if self.seen <= SAMPLE && (!self.candidates.is_empty() || (!string && looks_typed(text))) {
+        if self.seen <= SAMPLE && (!self.candidates.is_empty() || looks_typed(text) || is_quantity(text)) {
             self.typed_in_sample += 1;
         }
         Ok(())
@@ -253,7 +272,7 @@ impl Survey {
             Ok(None) => Ok(text(None)),
             Err((cause, remedy)) if self.declared.is_some() => Err(Error::new(cause).help(remedy)),
             Err((cause, remedy)) => {
-                let remedy = format!("{remedy}, or declare `{}: text`", written_name(&self.name));
+                let remedy = format!("{remedy}, or declare the column as text");
                 Ok(text(Some(Doubt { gravity: Gravity::Ambiguous, cause, remedy })))
             }
         }
@@ -335,6 +354,16 @@ impl Survey {
             };
             let remedy = format!("{remedy}; to keep the text, declare `{name}: text`");
             return Some(Doubt { gravity, cause: format!("it is text because {example}"), remedy });
+        }
+        if let Some((example, character)) = &self.invisible {
+            return Some(Doubt {
+                gravity: Gravity::Padded,
+                cause: format!(
+                    "{example}, with the invisible character U+{:04X}, which counts when text is compared",
+                    u32::from(*character)
+                ),
+                remedy: format!("correct the value, or declare `{name}: text` to keep it"),
+            });
         }
         self.padded.as_ref().map(|example| Doubt {
             gravity: Gravity::Padded,

@@ -10,7 +10,7 @@ use super::settings::Settings;
 use super::staging::Staging;
 use super::survey::{Conversion, Place, Survey};
 use super::{Loader, delimited, json, workbook};
-use crate::catalog::{Column, Origin};
+use crate::catalog::{Column, Origin, folded};
 use crate::error::{Context, Result};
 use crate::language::syntax::Source;
 use crate::value::Type;
@@ -58,14 +58,14 @@ impl Request<'_> {
         let columns = self.source.columns.as_deref().unwrap_or_default();
         let exact = columns.iter().find(|column| column.name.text == name);
         exact
-            .or_else(|| columns.iter().find(|column| column.name.text.to_lowercase() == name.to_lowercase()))?
+            .or_else(|| columns.iter().find(|column| folded(&column.name.text) == folded(name)))?
             .declared
             .as_ref()
     }
 
     fn wants(&self, name: &str) -> bool {
         self.source.columns.is_none()
-            || self.declared_names().iter().any(|wanted| wanted.to_lowercase() == name.to_lowercase())
+            || self.declared_names().iter().any(|wanted| folded(wanted) == folded(name))
     }
 
     fn read(&self, file: &DataFile, sink: &mut dyn RowSink) -> Result<()> {

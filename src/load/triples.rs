@@ -248,6 +248,9 @@ impl<'a> Triples<'a> {
             place += 1;
             self.add_quad(quad, &file.name, place, span)
         });
+        if place == 0 {
+            warnings.push(format!("{} holds no triples", file.name));
+        }
         read.context(&file.name)
     }
 }

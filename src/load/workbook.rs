@@ -40,10 +40,13 @@ pub fn read_workbook(file: &DataFile, request: &Request, sink: &mut dyn RowSink)
             sheets.push((name, cells));
         }
     }
-    if sheets.len() > 1 {
+    // The largest is the likeliest table; the first is often a cover.
+    if let Some((largest, _)) =
+        sheets.iter().max_by_key(|(_, cells)| cells.used_cells().count()).filter(|_| sheets.len() > 1)
+    {
         let names = listed(sheets.iter().map(|(name, _)| quoted(name)), 20);
         let error = Error::new(format!("several sheets hold data: {names}"));
-        return Err(error.help(format!("choose one: `with (sheet = {})`", quoted(sheets[0].0))));
+        return Err(error.help(format!("choose one: `with (sheet = {})`", quoted(largest))));
     }
     let Some((_, cells)) = sheets.pop() else { return Ok(()) };
     let first_line = cells.start().map_or(1, |(row, _)| u64::from(row) + 1);

@@ -155,6 +155,9 @@ pub fn import(
         else {
             continue;
         };
+        if document.axioms.is_empty() {
+            warnings.push(format!("{name} holds no axioms"));
+        }
         for iri in document
             .axioms
             .iter()

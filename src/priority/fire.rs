@@ -1,7 +1,7 @@
 //! `pref_init`: the pairs of conflicting facts that each preference rule fires on.
 
 use crate::catalog::{Role, table_of};
-use crate::compile::PreferenceSql;
+use crate::compile::{PreferenceSql, SharedUnions};
 use crate::database::Database;
 use crate::error::Result;
 use crate::sql::{self, template};
@@ -29,20 +29,36 @@ pub fn fire(database: &Database, theory: &Theory, compare_all_facts: bool) -> Re
         database.execute(&format!("CREATE OR REPLACE TABLE _tiebreak.disputed AS {facts}"))?;
         pairs = "(SELECT x.fact AS better, y.fact AS worse FROM _tiebreak.disputed x, _tiebreak.disputed y WHERE better != worse)".into();
     }
+    let shared = SharedUnions::default();
     // Left to itself, the optimizer may join the two sides before the pairs.
     let fired = database.with_setting("disabled_optimizers", "join_order", || {
         let each = theory.preferences.iter().enumerate().map(|(rule, preference)| {
-            fire_rule(database, theory, rule, &pairs).map_err(|error| error.at(&preference.span))
+            fire_rule(database, theory, &shared, rule, &pairs).map_err(|error| error.at(&preference.span))
         });
         each.collect()
     })?;
-    database.drop_tables([in_sets])?;
+    database.drop_tables(shared.tables().chain([in_sets]))?;
     Ok(fired)
 }
 
-fn fire_rule(database: &Database, theory: &Theory, rule: usize, pairs: &str) -> Result<u64> {
+fn fire_rule(
+    database: &Database,
+    theory: &Theory,
+    shared: &SharedUnions,
+    rule: usize,
+    pairs: &str,
+) -> Result<u64> {
     let preference = &theory.preferences[rule];
-    let Some(compiled) = PreferenceSql::new(theory, preference, "_tiebreak.disputed") else { return Ok(0) };
+    let Some(compiled) = PreferenceSql::new(theory, shared, preference, "_tiebreak.disputed") else {
+        return Ok(0);
+    };
+    let make_shared = || {
+        shared.take_new().iter().try_for_each(|(table, select)| {
+            database.execute(&format!("CREATE TEMP TABLE {table} AS\n{select}"))
+        })
+    };
+    make_shared()?;
+
     let (mut tables, mut repeats) = ([None, None], compiled.has_joint_items());
     for (at, side) in compiled.sides.iter().enumerate() {
         let Some(side) = side else { continue };
@@ -54,11 +70,12 @@ fn fire_rule(database: &Database, theory: &Theory, rule: usize, pairs: &str) -> 
         let table = database.temporary("side", &side.select)?;
         let [rows, facts] =
             ["count(*)", "count(DISTINCT v0)"].map(|count| format!("SELECT {count} FROM {table}"));
-        repeats |= database.number(&rows)? != database.number(&facts)?;
+        repeats |= side.may_repeat && database.number(&rows)? != database.number(&facts)?;
         tables[at] = Some(table);
     }
     let (distinct, level) = (if repeats { "DISTINCT " } else { "" }, preference.level);
     let from = compiled.joining(pairs, &tables);
+    make_shared()?;
     let fired = database.number(&format!(
         "INSERT INTO _tiebreak.fired\nSELECT {distinct}pair.better, pair.worse, {level}, {rule} FROM {from}"
     ))?;

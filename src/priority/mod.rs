@@ -35,15 +35,15 @@ pub fn compute(
     database.execute("CREATE OR REPLACE TABLE _tiebreak.preferences (better INTEGER, worse INTEGER, level INTEGER, kept INTEGER)")?;
     let mut priority = Priority { dropped_by_rule: vec![0; fired.len()], ..Priority::default() };
     let several = batches.len() > 1;
-    for batch in batches.into_iter().map(Batch::of) {
+    for mut batch in batches.into_iter().map(|facts| Batch::awaiting(&facts)) {
         let mut fired = Vec::with_capacity(if several { 0 } else { fired.iter().sum::<u64>() as usize });
         database.integers(
             "SELECT better, worse, level, rule FROM _tiebreak.fired",
             |[better, worse, level, rule]| {
                 fired.extend(
                     batch
-                        .node(better)
-                        .zip(batch.node(worse))
+                        .admit(better)
+                        .zip(batch.admit(worse))
                         .map(|(better, worse)| (Stated { better, worse, level }, rule)),
                 );
             },

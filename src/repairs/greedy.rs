@@ -7,6 +7,10 @@ use super::problem::{Fate, Problem, is_attacked, node_of, nodes_of};
 use super::residue::Component;
 use crate::graph::Lists;
 
+/// How many levels of better rivals aiming tries to defeat, and how many conflicts of a node it looks at.
+const DEPTH: usize = 4;
+const TRIED: usize = 200;
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum State {
     Undecided,
@@ -29,6 +33,8 @@ pub struct Greedy<'a> {
     path: Vec<(u32, usize)>,
     /// In a residue, a settled fact that is missing can make an order fail. It is then no witness.
     valid: bool,
+    /// The nodes whose state has changed since the start, so that a short prefix is cheap to take back.
+    touched: Vec<u32>,
 }
 
 impl<'a> Greedy<'a> {
@@ -42,6 +48,7 @@ impl<'a> Greedy<'a> {
             unwanted: vec![false; nodes],
             path: Vec::new(),
             valid: true,
+            touched: Vec::new(),
         }
     }
 
@@ -56,6 +63,31 @@ impl<'a> Greedy<'a> {
                 self.block_last_member(conflict);
             }
         }
+        self.touched.clear();
+    }
+
+    /// Goes back to where `start` left off.
+    pub fn rewind(&mut self) {
+        while let Some(node) = self.touched.pop() {
+            if self.keeps(node) {
+                nodes_of(&self.incidence[node]).for_each(|conflict| self.missing[conflict as usize] += 1);
+            }
+            // Only a conflict of its own beats a node from the start.
+            let doomed = self.problem.fate(node) == Fate::Out;
+            self.states[node as usize] = if doomed { State::Beaten } else { State::Undecided };
+            self.unwanted[node as usize] = false;
+        }
+    }
+
+    fn shun(&mut self, node: u32) {
+        if !std::mem::replace(&mut self.unwanted[node as usize], true) {
+            self.touched.push(node);
+        }
+    }
+
+    /// A measure of the work since the start.
+    pub fn work(&self) -> usize {
+        self.touched.len()
     }
 
     fn block_last_member(&mut self, conflict: u32) {
@@ -66,6 +98,7 @@ impl<'a> Greedy<'a> {
             let state = &mut self.states[node_of(own) as usize];
             if matches!(state, State::Undecided | State::Crowded) {
                 *state = if is_attacked(own) { State::Beaten } else { State::Crowded };
+                self.touched.push(node_of(own));
             }
         }
     }
@@ -103,6 +136,7 @@ impl<'a> Greedy<'a> {
             let kept = state == State::Undecided;
             self.valid &= state != State::Crowded && fate != if kept { Fate::Out } else { Fate::In };
             self.states[node as usize] = if kept { State::Kept } else { State::Left };
+            self.touched.push(node);
             for conflict in nodes_of(&self.incidence[node]).take_while(|_| kept) {
                 self.missing[conflict as usize] -= 1;
                 self.block_last_member(conflict);
@@ -122,11 +156,11 @@ impl<'a> Greedy<'a> {
     }
 
     /// Tries to complete an attack on a node before its turn, without unwanted facts.
-    fn defeat(&mut self, node: u32, rng: &mut Rng) {
-        self.unwanted[node as usize] = true;
+    fn defeat(&mut self, node: u32, depth: usize, rng: &mut Rng) {
+        self.shun(node);
         let (problem, incidence) = (self.problem, self.incidence);
         let mut attempts = 0;
-        for &own in rotated(&incidence[node], rng).filter(|&&own| is_attacked(own)) {
+        for &own in rotated(&incidence[node], rng).take(TRIED).filter(|&&own| is_attacked(own)) {
             if self.states[node as usize] != State::Undecided || attempts == 4 {
                 return;
             }
@@ -136,25 +170,29 @@ impl<'a> Greedy<'a> {
                 .all(|other| !self.is_lost(other) && (self.keeps(other) || !self.unwanted[other as usize]))
             {
                 attempts += 1;
-                others.for_each(|other| self.favour(other, 1, rng));
+                others.for_each(|other| self.favour(other, depth, rng));
             }
         }
     }
 
-    /// Tries to keep a node, by first defeating those above it, to `depth` levels.
+    /// Tries to keep a node by first defeating those above it, and so on to `depth` levels.
     fn favour(&mut self, node: u32, depth: usize, rng: &mut Rng) {
         let problem = self.problem;
-        if depth == 0 && !self.is_decided(node) {
+        if depth > 0 && !problem.above[node].is_empty() && !self.is_decided(node) {
             // Its own rivals must not be used against them.
             for members in nodes_of(&self.incidence[node])
                 .map(|conflict| &problem.conflicts[conflict])
                 .filter(|members| members.len() == 2)
             {
-                nodes_of(members)
-                    .filter(|&other| other != node)
-                    .for_each(|other| self.unwanted[other as usize] = true);
+                nodes_of(members).filter(|&other| other != node).for_each(|other| self.shun(other));
             }
-            problem.above[node].iter().for_each(|&better| self.defeat(better, rng));
+            for &better in rotated(&problem.above[node], rng) {
+                self.defeat(better, depth - 1, rng);
+                if !self.is_lost(better) && depth < DEPTH {
+                    // Another attacker may do better.
+                    return;
+                }
+            }
         }
         if !self.is_lost(node) {
             self.place(node);
@@ -174,8 +212,8 @@ impl<'a> Greedy<'a> {
                     .find(|clause| !met(self, clause))
                     .filter(|_| possible(self, clauses))
                 {
-                    clause.iter().for_each(|&node| self.unwanted[node as usize] = true);
-                    clause.iter().for_each(|&node| self.defeat(node as u32, rng));
+                    clause.iter().for_each(|&node| self.shun(node as u32));
+                    clause.iter().for_each(|&node| self.defeat(node as u32, DEPTH - 1, rng));
                 }
             }
         } else if let Some(clauses) = rotated(matches, rng).find(|clauses| possible(self, clauses)) {
@@ -184,7 +222,7 @@ impl<'a> Greedy<'a> {
                     .find(|&&node| !self.is_lost(node as u32))
                     .filter(|_| !met(self, clause))
                 {
-                    self.favour(node as u32, 0, rng);
+                    self.favour(node as u32, DEPTH, rng);
                 }
             }
         }

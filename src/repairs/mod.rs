@@ -4,11 +4,13 @@
 //! fails (not AR)? IAR asks the second of single facts. A fixpoint settles most facts (`problem.rs`), the
 //! rest falls into independent components (`residue.rs`), and `pursuit.rs` decides the goals over those.
 
+mod defence;
 mod formula;
 mod greedy;
 mod problem;
 mod pursuit;
 mod residue;
+mod sampling;
 mod search;
 #[cfg(test)]
 mod tests;
@@ -70,14 +72,14 @@ impl Bounds {
 }
 
 /// The conflicts and priority of a batch.
-pub fn load(database: &Database, batch: &Batch, kind: Repairs) -> Result<Problem> {
-    let mut conflicts = Lists::default();
+pub fn load(database: &Database, facts: &[Fact], kind: Repairs) -> Result<Problem> {
+    let (mut batch, mut conflicts) = (Batch::awaiting(facts), Lists::default());
     for_each_conflict(database, |facts, _| {
-        if batch.node(facts[0]).is_some() {
-            conflicts.push(facts.iter().filter_map(|&fact| batch.node(fact)));
+        if batch.admit(facts[0]).is_some() {
+            conflicts.push(facts.iter().filter_map(|&fact| batch.admit(fact)));
         }
     })?;
-    with_priority(database, batch, conflicts, kind)
+    with_priority(database, &batch, conflicts, kind)
 }
 
 /// Subset repairs are Pareto repairs with no priority.
@@ -105,7 +107,8 @@ impl Engine {
         let effort = Effort {
             threads: options.thread_count(),
             deadline: Deadline::default(),
-            patience: 3,
+            patience: 2,
+            search: 400,
             neighbourhoods_from: 1000,
             keep_witnesses: false,
         };

@@ -4,15 +4,14 @@
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
-use fastrand::Rng;
 use itertools::Itertools;
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::formula::{Goal, Outcome};
-use super::greedy::Greedy;
 use super::problem::{Fate, Problem};
 use super::residue::Residue;
+use super::sampling::Sampler;
 use super::search::pursue;
 use crate::catalog::Fact;
 use crate::error::{Error, Result};
@@ -27,8 +26,10 @@ const BATCH_SIZE: usize = 3000;
 pub struct Effort {
     pub threads: usize,
     pub deadline: Deadline,
-    /// Sampling stops after so many repairs in a row that reach nothing new.
+    /// Sampling stops after so many repairs in a row that reach little.
     pub patience: usize,
+    /// The work that short searches may take, as a multiple of the size of the components.
+    pub search: usize,
     /// Components smaller than this are solved whole at once.
     pub neighbourhoods_from: usize,
     pub keep_witnesses: bool,
@@ -51,9 +52,9 @@ impl Arena {
 
 /// Goals that share components, and those components.
 #[derive(Clone, Default)]
-struct Group {
-    goals: Vec<usize>,
-    components: Vec<u32>,
+pub struct Group {
+    pub goals: Vec<usize>,
+    pub components: Vec<u32>,
 }
 
 struct Job {
@@ -72,11 +73,13 @@ pub struct Pursuit<'a> {
     effort: Effort,
 }
 
-fn open_facts(problem: &Problem, nodes: impl Iterator<Item = u32>, keeps: impl Fn(u32) -> bool) -> Vec<Fact> {
-    nodes
-        .filter(|&node| keeps(node) && problem.fate(node) == Fate::Open)
-        .map(|node| problem.facts[node as usize])
-        .collect()
+impl Effort {
+    /// The outcome of a goal that a repair with these nodes reaches.
+    pub fn witness(&self, problem: &Problem, kept: impl Iterator<Item = u32>) -> Outcome {
+        let open =
+            kept.filter(|&node| problem.fate(node) == Fate::Open).map(|node| problem.facts[node as usize]);
+        Outcome::Reached(if self.keep_witnesses { open.collect() } else { Vec::new() })
+    }
 }
 
 impl<'a> Pursuit<'a> {
@@ -92,6 +95,7 @@ impl<'a> Pursuit<'a> {
             self.solve(self.neighbourhood_jobs(depth))?;
         }
         self.solve(self.whole_jobs())?;
+
         Ok(self.outcomes)
     }
 
@@ -128,50 +132,12 @@ impl<'a> Pursuit<'a> {
         }
         let (incidence, shares) = (self.arena.incidence(), self.effort.threads.min(groups.len()));
         let share = |first: usize| {
-            let mut greedy = Greedy::new(&residue.problem, incidence);
-            groups
-                .iter()
-                .skip(first)
-                .step_by(shares)
-                .flat_map(|group| self.sample_group(&mut greedy, group))
-                .collect_vec()
+            let mut sampler = Sampler::new(residue, incidence, &self.goals, self.effort);
+            groups.iter().skip(first).step_by(shares).for_each(|group| sampler.decide(group.clone()));
+            sampler.decided
         };
-        let reached: Vec<_> = (0..shares).into_par_iter().flat_map_iter(share).collect();
-        reached.into_iter().for_each(|(goal, witness)| self.outcomes[goal] = Outcome::Reached(witness));
-    }
-
-    fn sample_group(&self, greedy: &mut Greedy, group: &Group) -> Vec<(usize, Vec<Fact>)> {
-        let residue = &self.arena.residue;
-        let mut rng = Rng::with_seed(group.goals[0] as u64);
-        let (mut open, mut reached, mut idle) = (group.goals.clone(), Vec::new(), 0);
-        let (mut components, mut nodes) = (group.components.clone(), Vec::new());
-        while !open.is_empty() && idle < self.effort.patience && !self.effort.deadline.passed() {
-            let current = components.iter().map(|&at| &residue.components[at as usize]);
-            greedy.start(current.clone());
-            nodes.clear();
-            nodes.extend(current.flat_map(|component| component.nodes.clone()));
-            rng.shuffle(&mut open);
-            rng.shuffle(&mut nodes);
-            open.iter().for_each(|&goal| greedy.aim(&self.goals[goal], &mut rng));
-            greedy.finish(&nodes);
-            let before = reached.len();
-            for goal in open.extract_if(.., |goal| {
-                greedy.is_valid() && self.goals[*goal].is_reached(|node| greedy.keeps(node as u32))
-            }) {
-                let witness = self
-                    .effort
-                    .keep_witnesses
-                    .then(|| open_facts(&residue.problem, nodes.iter().copied(), |node| greedy.keeps(node)));
-                reached.push((goal, witness.unwrap_or_default()));
-            }
-            idle = if reached.len() == before { idle + 1 } else { 0 };
-            if components.len() > 1 && idle == 0 {
-                let needed = open.iter().flat_map(|&goal| self.goals[goal].facts());
-                components =
-                    needed.map(|node| residue.component_of(node as u32)).sorted_unstable().dedup().collect();
-            }
-        }
-        reached
+        let decided: Vec<_> = (0..shares).into_par_iter().flat_map_iter(share).collect();
+        decided.into_iter().for_each(|(goal, outcome)| self.outcomes[goal] = outcome);
     }
 
     fn job(&self, kind: Repairs, problem: Problem, rim: Option<u32>, goals: &[usize]) -> Job {
@@ -197,8 +163,14 @@ impl<'a> Pursuit<'a> {
             let seeds = group.goals.iter().flat_map(|&goal| self.goals[goal].facts()).map(|node| node as u32);
             let (problem, rim) = residue.neighbourhood(self.arena.incidence(), seeds, depth);
             let saves = (problem.facts.len() + problem.conflicts.len()) * 3 < residue.size(&group.components);
-            (saves || self.effort.neighbourhoods_from == 0)
-                .then(|| self.job(Repairs::Pareto, problem, Some(rim), &group.goals))
+            (saves || self.effort.neighbourhoods_from == 0).then(|| {
+                self.job(
+                    if residue.kind == Repairs::Global { Repairs::Pareto } else { residue.kind },
+                    problem,
+                    Some(rim),
+                    &group.goals,
+                )
+            })
         });
         jobs.collect()
     }
@@ -282,10 +254,11 @@ impl Job {
                 reached[goal] = true;
                 // A model of a neighbourhood need not extend to a repair.
                 if self.rim.is_none() {
-                    let witness = effort
-                        .keep_witnesses
-                        .then(|| open_facts(&self.problem, self.problem.nodes(), |node| kept[node as usize]));
-                    report(numbers[goal], Outcome::Reached(witness.unwrap_or_default()));
+                    report(
+                        numbers[goal],
+                        effort
+                            .witness(&self.problem, self.problem.nodes().filter(|&node| kept[node as usize])),
+                    );
                 }
             },
         )?;

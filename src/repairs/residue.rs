@@ -231,6 +231,22 @@ impl Residue {
             .sum()
     }
 
+    /// Whether greedy insertion succeeds in a component in every order, so that any start of it is a witness.
+    /// No node may be open beside a settled fact that it depends on and that is missing.
+    pub fn never_fails(&self, component: u32, incidence: &Lists) -> bool {
+        let (problem, Component { nodes, conflicts }) = (&self.problem, &self.components[component as usize]);
+        let is_doomed =
+            |node: u32| nodes_of(&incidence[node]).any(|conflict| problem.conflicts[conflict].len() == 1);
+        let is_sound = |members: &[u32]| {
+            members.iter().all(|&own| match is_attacked(own) {
+                true => problem.fate(node_of(own)) != Fate::In,
+                false => nodes_of(members).any(|other| problem.prefers(node_of(own), other)),
+            })
+        };
+        nodes.clone().all(|node| is_doomed(node) == (problem.fate(node) == Fate::Out))
+            && conflicts.clone().all(|conflict| is_sound(&problem.conflicts[conflict]))
+    }
+
     /// Some components as a problem of their own.
     pub fn extract(&self, components: &[u32]) -> Problem {
         let mut part = Problem::default();
@@ -268,7 +284,8 @@ impl Residue {
         for _ in 0..depth {
             for at in std::mem::replace(&mut rim, nodes.len())..nodes.len() {
                 let attacks = incidence[nodes[at]].iter().filter(|&&own| is_attacked(own));
-                for other in attacks.flat_map(|&own| nodes_of(&self.problem.conflicts[node_of(own)])) {
+                let attackers = attacks.flat_map(|&own| nodes_of(&self.problem.conflicts[node_of(own)]));
+                for other in attackers.chain(self.problem.above[nodes[at]].iter().copied()) {
                     numbers.entry(other).or_insert_with(|| {
                         nodes.push(other);
                         nodes.len() as u32 - 1
@@ -277,10 +294,16 @@ impl Residue {
             }
         }
         let mut part = Problem::default();
-        for &node in &nodes {
+        for (at, &node) in nodes.iter().enumerate() {
             part.facts.push(self.problem.facts[node as usize]);
             part.fates.push(self.problem.fate(node));
-            part.above.push([]);
+            part.above.push(
+                self.problem.above[node]
+                    .iter()
+                    .filter(|_| at < rim)
+                    .map(|better| numbers[better])
+                    .sorted_unstable(),
+            );
             for members in nodes_of(&incidence[node]).map(|conflict| &self.problem.conflicts[conflict]) {
                 if node_of(members[0]) == node && nodes_of(members).all(|other| numbers.contains_key(&other))
                 {

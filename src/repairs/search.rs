@@ -94,6 +94,8 @@ pub fn pursue(
     deadline: Deadline,
     mut reached: impl FnMut(usize, &[bool]),
 ) -> Result<Ended> {
+    // With no priority, all the kinds are one.
+    let kind = if problem.above.pairs().next().is_none() { Repairs::Pareto } else { kind };
     let mut facts = problem.to_facts(needs_priority(kind), rim);
     add_goals(&mut facts, goals);
     let mut solver = Solver::new(&[programs(kind), vec![GOALS]].concat(), &facts)?;

@@ -57,9 +57,9 @@ fn compare(instance: &Instance, seed: u64) {
     for kind in KINDS {
         let (repairs, mut engine) = (instance.repairs(kind), engine_for(instance, kind));
         let context = format!("seed {seed}, {kind}, {instance:?}");
-        // With no patience clingo decides everything, and from size 0 on it tries neighbourhoods first.
-        (engine.effort.patience, engine.effort.neighbourhoods_from) =
-            [(3, 1000), (0, 1000), (0, 0), (1, 0)][seed as usize % 4];
+        // With no patience and no search clingo decides everything, and from size 0 on it tries neighbourhoods first.
+        (engine.effort.patience, engine.effort.search, engine.effort.neighbourhoods_from) =
+            [(2, 400, 1000), (0, 0, 1000), (0, 0, 0), (1, 0, 0), (0, 400, 1000)][seed as usize % 5];
         let expected = formulas
             .iter()
             .map(|formula| brute::grade(&repairs, |set| formula.holds(|fact| has(set, fact as usize))))

@@ -288,7 +288,10 @@ impl<'a> Scope<'a> {
             typed.column.and_then(|(relation, at)| self.schema.columns[relation][at].doubt.as_ref())
         });
         let respelt = match (&value.term, &other.kind) {
-            (Term::Value(constant), Type::Text) => Some(crate::value::quoted(&constant.plain())),
+            // A column that nearly holds numbers is better mended than compared as text.
+            (Term::Value(constant), Type::Text) if doubt.is_none() => {
+                Some(crate::value::quoted(&constant.plain()))
+            }
             (Term::Value(constant), kind) if kind.is_number() => {
                 crate::value::Value::number(&constant.plain()).map(|number| number.plain())
             }

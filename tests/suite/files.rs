@@ -106,6 +106,47 @@ fn a_missing_header_is_noticed() {
 }
 
 #[test]
+fn a_row_of_totals_is_no_fact_unless_the_user_says_so() {
+    let table = format!("{CLEAN}Total,,1228.75,\n\n");
+    read("r.csv", &table, "", "").fails(&["line 5 starts with \"Total\"", "footer = 1"]);
+    assert_eq!(read("r.csv", &table, "", "with (footer = 1)").ok(), CLEAN);
+    assert_eq!(read("r.csv", format!("{table}End of list\n"), "", "with (footer = 2)").ok(), CLEAN);
+    assert_eq!(read("r.csv", &table, "", "with (footer = 0)").ok(), format!("{CLEAN}Total,,1228.75,\n"));
+}
+
+#[test]
+fn a_space_in_a_header_stands_for_an_underscore() {
+    for columns in ["", "(id, updated_at: date)"] {
+        let folder =
+            Folder::with(&format!("facts r{columns} from \"r.csv\". query q(?u) :- r(updated_at: ?u)."));
+        let run = folder.write("r.csv", "Id,Updated At\n1,2024-01-02\n").run("query p.rules --format csv");
+        assert_eq!(run.ok(), "u\n2024-01-02\n");
+    }
+}
+
+#[test]
+fn a_character_that_cannot_be_seen_is_pointed_out() {
+    for (character, code) in [('\u{a0}', "U+00A0"), ('\u{200b}', "U+200B")] {
+        let value = format!("New{character}York");
+        assert!(column(&["New York", &value], "", "").stderr.contains(code));
+        assert_eq!(column(&["New York", &value], ": text", "").stderr, "");
+    }
+}
+
+#[test]
+fn quantities_are_not_ordered_as_text() {
+    let files = [
+        ("r.csv", "v\n$9\n$12\n"),
+        ("r.csv", "v\n9 kg\n12 kg\n"),
+        ("r.jsonl", "{\"v\":\"9\"}\n{\"v\":\"12\"}\n"),
+    ];
+    for (name, content) in files {
+        let folder = Folder::with(&format!("facts r from \"{name}\". prefer higher r(v)."));
+        folder.write(name, content).run("build p.rules").fails(&["would be ordered as text"]);
+    }
+}
+
+#[test]
 fn a_broken_file_names_its_line() {
     read("r.csv", format!("{CLEAN}\n4,x\n"), "", "").fails(&["r.csv", "line 6 has 2 cells"]);
     read("r.csv", format!("{CLEAN}4,x,1,\"open\n5,y,2,\n"), "", "").fails(&["line 5 opens a quote"]);

@@ -327,7 +327,7 @@ fn relational_case(seed: u64) -> Case {
         case.deny(body.compare(&mut rng, &["!=", "!=", "<", "<", "=", ">="], comparisons));
     }
     // Random bodies seldom need all their atoms, so some conflicts are spelt out.
-    for size in [3, 4].into_iter().filter(|_| seed % 3 == 0) {
+    for size in [3, 4].into_iter().filter(|_| seed.is_multiple_of(3)) {
         let chosen = rng.choose_multiple(case.facts.iter(), size);
         let term = |(value, free): (&Value, usize)| {
             if let Value::Named(number) = value { Term::Constant(*number) } else { Term::Variable(free) }
@@ -402,7 +402,7 @@ fn any_rules(rng: &mut Rng, relations: &[usize], general: bool) -> Vec<Rule> {
 
 fn ontology_case(seed: u64) -> Case {
     let (mut rng, mut case) = (Rng::with_seed(seed), Case::default());
-    let relations = if seed % 3 == 0 { &FACT_RELATIONS[..] } else { &FACT_RELATIONS[..4] };
+    let relations = if seed.is_multiple_of(3) { &FACT_RELATIONS[..] } else { &FACT_RELATIONS[..4] };
     case.add_facts(&mut rng, relations, 5, 2);
     case.rules = random_rules(&mut rng, relations, true);
     case.text += &case.rules.iter().map(Rule::text).join("");

@@ -20,8 +20,8 @@ pub fn project(path: &str) -> PathBuf {
 
 /// Says that a test did not run, past the test runner's capture of output.
 pub fn skip(reason: &str) {
-    writeln!(std::io::stderr(), "SKIPPED {}: {reason}", std::thread::current().name().unwrap_or_default())
-        .unwrap();
+    let line = format!("SKIPPED {}: {reason}\n", std::thread::current().name().unwrap_or_default());
+    std::io::stderr().write_all(line.as_bytes()).unwrap();
 }
 
 pub struct Run {

@@ -1,0 +1,91 @@
+//! Which columns a program reads. A run that only answers queries need not load the others.
+
+use std::collections::HashSet;
+
+use crate::catalog::folded;
+use crate::language::Vocabulary;
+use crate::language::syntax::{
+    Argument, Literal, Name, PreferenceForm, Statement, StatementKind, TermKind, Word,
+};
+
+/// It errs toward more columns: one that is named for any relation is read in all.
+#[derive(Default)]
+pub struct Demand {
+    names: HashSet<String>,
+    /// A relation and a position. No relation stands for any, and no position for all.
+    positions: HashSet<(Option<String>, Option<usize>)>,
+}
+
+impl Demand {
+    pub fn of(statements: &[Statement], vocabulary: &Vocabulary) -> Self {
+        let mut demand = Self::default();
+        for statement in statements {
+            match &statement.kind {
+                StatementKind::Deny(body)
+                | StatementKind::Rule { body, .. }
+                | StatementKind::Query { body, .. }
+                | StatementKind::Prefer { form: PreferenceForm::Rule { body, .. }, .. } => {
+                    demand.body(body, vocabulary)
+                }
+                StatementKind::Dependency { left, right: Some(right), .. }
+                | StatementKind::Prefer {
+                    form: PreferenceForm::Common { group: left, columns: right, .. },
+                    ..
+                } => {
+                    left.iter().chain(right).for_each(|column| demand.name(column));
+                }
+                StatementKind::Prefer {
+                    form: PreferenceForm::Ordered { column, .. } | PreferenceForm::Listed { column, .. },
+                    ..
+                } => demand.name(column),
+                StatementKind::Dependency { relation, right: None, .. }
+                | StatementKind::Functional { property: relation, .. } => {
+                    demand.positions.insert((vocabulary.relation(relation).ok(), None));
+                }
+                StatementKind::Source(_) | StatementKind::Fact { .. } | StatementKind::Entity { .. } => {}
+                StatementKind::Ontology(_) | StatementKind::Prefix(..) | StatementKind::Include(_) => {}
+            }
+        }
+        demand
+    }
+
+    fn name(&mut self, column: &Word) {
+        self.names.insert(folded(&column.text));
+    }
+
+    fn arguments(&mut self, relation: Option<&Name>, arguments: &[Argument], vocabulary: &Vocabulary) {
+        for (at, argument) in
+            arguments.iter().enumerate().filter(|(_, argument)| argument.term.kind != TermKind::Blank)
+        {
+            match (&argument.column, relation) {
+                (Some(column), Some(_)) => self.name(column),
+                // The relations under a class may name their columns differently.
+                (Some(_), None) => drop(self.positions.insert((None, None))),
+                (None, _) => drop(
+                    self.positions
+                        .insert((relation.and_then(|name| vocabulary.relation(name).ok()), Some(at))),
+                ),
+            }
+        }
+    }
+
+    fn body(&mut self, body: &[Literal], vocabulary: &Vocabulary) {
+        for literal in body {
+            match literal {
+                Literal::Atom { atom, .. } => {
+                    self.arguments(Some(&atom.relation), &atom.arguments, vocabulary)
+                }
+                Literal::AnyOf { arguments, .. } => self.arguments(None, arguments, vocabulary),
+                Literal::Not(inner, _) => self.body(inner, vocabulary),
+                Literal::Sub(..) | Literal::Compare(..) => {}
+            }
+        }
+    }
+
+    pub fn reads(&self, relation: &str, at: usize, column: &str) -> bool {
+        let by_position = |relation: Option<String>| {
+            [Some(at), None].into_iter().any(|at| self.positions.contains(&(relation.clone(), at)))
+        };
+        self.names.contains(&folded(column)) || by_position(Some(relation.into())) || by_position(None)
+    }
+}
