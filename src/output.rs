@@ -5,7 +5,7 @@ use std::io::Write;
 use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, AsArray, RecordBatch};
-use arrow::datatypes::{DataType, SchemaRef};
+use arrow::datatypes::{DataType, Field, IntervalUnit, Schema, SchemaRef};
 use arrow::util::display::ArrayFormatter;
 use clap::ValueEnum;
 use comfy_table::{CellAlignment, LineStyle, presets};
@@ -263,6 +263,15 @@ fn parquet_failure(error: parquet::errors::ParquetError) -> Error {
     }
 }
 
+/// The Parquet writer lacks DuckDB's kind of interval, so such a column becomes text, which loses no value.
+fn storable(schema: &Schema) -> SchemaRef {
+    let fields = schema.fields().iter().map(|field| match field.data_type() {
+        DataType::Interval(IntervalUnit::MonthDayNano) => Field::new(field.name(), DataType::Utf8, true),
+        _ => field.as_ref().clone(),
+    });
+    Arc::new(Schema::new(fields.collect::<Vec<_>>()))
+}
+
 /// Row groups have a fixed size and are joined before encoding, so the bytes do not depend on how the rows came.
 fn parquet(
     schema: SchemaRef,
@@ -274,7 +283,8 @@ fn parquet(
         .set_compression(Compression::SNAPPY)
         .set_dictionary_page_size_limit(1 << 17)
         .build();
-    let writer = ArrowWriter::try_new(out, schema.clone(), Some(properties));
+    let stored = storable(&schema);
+    let writer = ArrowWriter::try_new(out, stored.clone(), Some(properties));
     let (mut writer, factory) =
         writer.and_then(ArrowWriter::into_serialized_writer).map_err(parquet_failure)?;
     let mut left_over: Option<RecordBatch> = None;
@@ -293,8 +303,9 @@ fn parquet(
     let encode = |at: usize, group: &Vec<RecordBatch>| {
         let rows = arrow::compute::concat_batches(&schema, group)?;
         let (mut writers, mut chunks) = (factory.create_column_writers(at)?.into_iter(), Vec::new());
-        for (field, column) in schema.fields().iter().zip(rows.columns()) {
-            for (leaf, mut writer) in compute_leaves(field, column)?.iter().zip(&mut writers) {
+        for (field, column) in stored.fields().iter().zip(rows.columns()) {
+            let column = arrow::compute::cast(column, field.data_type())?;
+            for (leaf, mut writer) in compute_leaves(field, &column)?.iter().zip(&mut writers) {
                 writer.write(leaf)?;
                 chunks.push(writer.close()?);
             }

@@ -137,3 +137,11 @@ fn ids_keep_their_place_and_a_relation_named_removed_its_rows() {
         "relation,id,reason,rule,beaten_by,preference,file,row,a,removed.reason\nremoved,y,tie,p.rules:1,[removed:x],,r.csv,2,1,q\n"
     );
 }
+
+#[test]
+fn an_interval_is_written_as_text() {
+    let folder = Folder::with("facts r from sql \"SELECT INTERVAL '1 month 2 days' AS span\".");
+    folder.run("repair p.rules --out o").ok();
+    let written = folder.parquet("o/r.parquet");
+    assert_eq!(arrow::array::AsArray::as_string::<i32>(written.column(0)).value(0), "1 mons 2 days");
+}
