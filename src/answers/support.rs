@@ -70,14 +70,32 @@ impl Support<'_> {
         )
     }
 
-    fn matches(&self, branch: &Branch, compiled: &BranchSql, grouped: &mut Grouped) -> String {
-        let from =
-            compiled.joining((0..branch.slots.len()).map(|at| self.atom(branch, compiled, at, grouped)));
+    /// Under a memory limit, runs a step of a join alone, into a table. Each grouping and each join keeps
+    /// some memory that it cannot spill, and in one statement these add up.
+    fn apart(&self, select: String, tables: &mut Vec<String>) -> Result<String> {
+        if !self.database.is_limited() {
+            return Ok(select);
+        }
+        let table = self.database.temporary("step", &select)?;
+        tables.push(table.clone());
+        Ok(format!("FROM {table}"))
+    }
+
+    fn matches(
+        &self,
+        branch: &Branch,
+        compiled: &BranchSql,
+        grouped: &mut Grouped,
+        tables: &mut Vec<String>,
+    ) -> Result<String> {
+        let mut step = |select| if branch.slots.len() > 1 { self.apart(select, tables) } else { Ok(select) };
+        let atoms = (0..branch.slots.len()).map(|at| step(self.atom(branch, compiled, at, grouped)));
+        let from = compiled.joining(atoms.collect::<Result<Vec<_>>>()?);
         let own = (0..branch.slots.len()).map(|at| format!("a{at}.clause")).join(", ");
         let fate =
             format!("CASE greatest({own}) WHEN 0 THEN 0 WHEN {LOST} THEN 2 ELSE 1 END::TINYINT AS fate");
         let open = format!("CASE WHEN greatest({own}) NOT IN (0, {LOST}) THEN [{own}] END AS clauses");
-        format!("SELECT {fate}, {open}{} FROM {from}", aliased("h", compiled.head.clone()))
+        step(format!("SELECT {fate}, {open}{} FROM {from}", aliased("h", compiled.head.clone())))
     }
 
     pub fn candidates(&self, theory: &Theory, branches: &[Branch], types: &[Type]) -> Result<Candidates> {
@@ -85,7 +103,7 @@ impl Support<'_> {
         for branch in branches {
             if let Some(mut compiled) = BranchSql::new(theory, branch, types) {
                 tables.extend(compiled.make_spillable(self.database)?);
-                selects.push(self.matches(branch, &compiled, &mut grouped));
+                selects.push(self.matches(branch, &compiled, &mut grouped, &mut tables)?);
             }
         }
         if selects.is_empty() {
