@@ -10,7 +10,7 @@ use tiebreak::{Cycles, CyclesEngine, Options, Program, Repairs, Semantics, Sessi
 
 use crate::brute::{self, Instance, Set, has, members, set_of};
 use crate::logic::*;
-use crate::support::{cells, for_seeds};
+use crate::support::{Folder, cells, for_seeds};
 
 type Query = Vec<(Vec<usize>, Body)>;
 /// Whether a rule prefers one row to another, among all the rows.
@@ -167,6 +167,8 @@ impl Case {
             (Repairs::from_str(kind, false).unwrap(), Cycles::from_str(strategy, false).unwrap());
         (options.cycles_engine, options.threads) =
             ([CyclesEngine::Clingo, CyclesEngine::Graph][seed as usize / 16 % 2], Some(1));
+        // Under any limit, joins take another route.
+        options.memory_limit = seed.is_multiple_of(5).then_some(1 << 30);
         let built = Session::build(&Program::parse(text, "").unwrap(), &options);
         let models = (0..=all).map(|set| self.model(set)).collect_vec();
         let inconsistent = (0..=all)
@@ -218,6 +220,10 @@ impl Case {
             instance.repairs(kind),
             instance.conflicts.iter().map(|set| format!("size {}", set.count_ones())).collect_vec(),
         );
+        // The command loads only the columns that are read, which the library never does.
+        let command = format!("query p.rules --semantics all --repairs {kind} --cycles {strategy} --out o");
+        let folder =
+            (seed % 3 == 1).then(|| Folder::with(text)).inspect(|folder| drop(folder.run(&command).ok()));
         for (number, query) in self.queries.iter().enumerate() {
             let (name, given) =
                 (format!("q{number}"), models.iter().map(|model| answers(query, model)).collect_vec());
@@ -228,9 +234,15 @@ impl Case {
             };
             let expected: BTreeMap<_, _> =
                 candidates.iter().map(|answer| (answer.clone(), grade(answer).to_string())).collect();
-            let found = cells(&session.query(&name, Semantics::All).unwrap().batches)
-                .into_iter()
-                .map(|mut row| (row.pop().unwrap(), row));
+            let found = cells(&session.query(&name, Semantics::All).unwrap().batches);
+            if let Some(folder) = &folder {
+                assert_eq!(
+                    cells(&[folder.parquet(&format!("o/{name}.parquet"))]),
+                    found,
+                    "{command}\n{text}"
+                );
+            }
+            let found = found.into_iter().map(|mut row| (row.pop().unwrap(), row));
             assert_eq!(
                 found.map(|(grade, answer)| (answer, grade)).collect::<BTreeMap<_, _>>(),
                 expected,
