@@ -223,6 +223,39 @@ pub enum StatementKind {
     Include(Word),
 }
 
+impl StatementKind {
+    /// Empty for a statement that has none.
+    pub fn body(&self) -> &[Literal] {
+        match self {
+            Self::Deny(body)
+            | Self::Rule { body, .. }
+            | Self::Query { body, .. }
+            | Self::Prefer { form: PreferenceForm::Rule { body, .. }, .. } => body,
+            Self::Prefer { .. } | Self::Dependency { .. } | Self::Functional { .. } => &[],
+            Self::Source(_) | Self::Fact { .. } | Self::Entity { .. } => &[],
+            Self::Ontology(_) | Self::Prefix(..) | Self::Include(_) => &[],
+        }
+    }
+
+    /// The relation and the columns that a dependency or a preference shorthand names.
+    pub fn named_columns(&self) -> Option<(&Name, Vec<&Word>)> {
+        match self {
+            Self::Dependency { relation, left, right } => {
+                Some((relation, left.iter().chain(right.iter().flatten()).collect()))
+            }
+            Self::Prefer { form, .. } => match form {
+                PreferenceForm::Common { relation, group, columns } => {
+                    Some((relation, group.iter().chain(columns).collect()))
+                }
+                PreferenceForm::Ordered { relation, column, .. }
+                | PreferenceForm::Listed { relation, column, .. } => Some((relation, vec![column])),
+                PreferenceForm::Rule { .. } => None,
+            },
+            _ => None,
+        }
+    }
+}
+
 #[derive(Clone, Debug, Hash)]
 pub struct Statement {
     pub label: Option<String>,

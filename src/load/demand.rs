@@ -4,9 +4,7 @@ use std::collections::HashSet;
 
 use crate::catalog::folded;
 use crate::language::Vocabulary;
-use crate::language::syntax::{
-    Argument, Literal, Name, PreferenceForm, Statement, StatementKind, TermKind, Word,
-};
+use crate::language::syntax::{Argument, Literal, Name, Statement, StatementKind, TermKind, Word};
 
 /// It errs toward more columns: one that is named for any relation is read in all.
 #[derive(Default)]
@@ -20,30 +18,14 @@ impl Demand {
     pub fn of(statements: &[Statement], vocabulary: &Vocabulary) -> Self {
         let mut demand = Self::default();
         for statement in statements {
-            match &statement.kind {
-                StatementKind::Deny(body)
-                | StatementKind::Rule { body, .. }
-                | StatementKind::Query { body, .. }
-                | StatementKind::Prefer { form: PreferenceForm::Rule { body, .. }, .. } => {
-                    demand.body(body, vocabulary)
-                }
-                StatementKind::Dependency { left, right: Some(right), .. }
-                | StatementKind::Prefer {
-                    form: PreferenceForm::Common { group: left, columns: right, .. },
-                    ..
-                } => {
-                    left.iter().chain(right).for_each(|column| demand.name(column));
-                }
-                StatementKind::Prefer {
-                    form: PreferenceForm::Ordered { column, .. } | PreferenceForm::Listed { column, .. },
-                    ..
-                } => demand.name(column),
-                StatementKind::Dependency { relation, right: None, .. }
-                | StatementKind::Functional { property: relation, .. } => {
-                    demand.positions.insert((vocabulary.relation(relation).ok(), None));
-                }
-                StatementKind::Source(_) | StatementKind::Fact { .. } | StatementKind::Entity { .. } => {}
-                StatementKind::Ontology(_) | StatementKind::Prefix(..) | StatementKind::Include(_) => {}
+            demand.body(statement.kind.body(), vocabulary);
+            // These compare the columns that they do not name, too.
+            if let StatementKind::Dependency { relation, right: None, .. }
+            | StatementKind::Functional { property: relation, .. } = &statement.kind
+            {
+                demand.positions.insert((vocabulary.relation(relation).ok(), None));
+            } else if let Some((_, columns)) = statement.kind.named_columns() {
+                columns.into_iter().for_each(|column| demand.name(column));
             }
         }
         demand

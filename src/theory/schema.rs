@@ -8,9 +8,7 @@ use itertools::Itertools;
 use crate::catalog::{Catalog, Column, Gravity, Relation, RelationId, Role};
 use crate::error::{Result, Span, did_you_mean};
 use crate::language::Vocabulary;
-use crate::language::syntax::{
-    Argument, Atom, Literal, Name, PreferenceForm, Statement, StatementKind, Word,
-};
+use crate::language::syntax::{Argument, Atom, Literal, Name, Statement, StatementKind, Word};
 use crate::load::arrange;
 use crate::prose::UniqueNames;
 use crate::value::Type;
@@ -95,29 +93,8 @@ impl Schema {
     fn assume_unread(&mut self, statements: &[Statement]) {
         let (mut atoms, mut named): (_, Vec<(&Name, Vec<&Word>)>) = (Vec::new(), Vec::new());
         for statement in statements {
-            match &statement.kind {
-                StatementKind::Deny(body)
-                | StatementKind::Rule { body, .. }
-                | StatementKind::Query { body, .. }
-                | StatementKind::Prefer { form: PreferenceForm::Rule { body, .. }, .. } => {
-                    atoms_in(body, &mut atoms)
-                }
-                StatementKind::Dependency { relation, left, right } => {
-                    named.push((relation, left.iter().chain(right.iter().flatten()).collect()));
-                }
-                StatementKind::Prefer {
-                    form: PreferenceForm::Common { relation, group, columns }, ..
-                } => {
-                    named.push((relation, group.iter().chain(columns).collect()));
-                }
-                StatementKind::Prefer {
-                    form:
-                        PreferenceForm::Ordered { relation, column, .. }
-                        | PreferenceForm::Listed { relation, column, .. },
-                    ..
-                } => named.push((relation, vec![column])),
-                _ => {}
-            }
+            atoms_in(statement.kind.body(), &mut atoms);
+            named.extend(statement.kind.named_columns());
         }
         let is_unread = |name: &Name| {
             self.catalog.open
