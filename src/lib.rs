@@ -40,58 +40,28 @@
 
 #![warn(missing_docs)]
 
-mod acyclicity;
-mod answers;
-mod batches;
+mod base;
+mod cli;
+mod commands;
+mod engines;
+mod load;
+mod output;
+mod plan;
+mod reason;
+mod session;
+mod syntax;
+mod values;
+
 #[cfg(test)]
 #[path = "../tests/suite/brute.rs"]
 mod brute;
-mod catalog;
-mod clean;
-mod cli;
-mod compile;
-mod conflicts;
-mod convert;
-mod database;
-mod dialects;
-mod encoding;
-mod error;
-mod explain;
-mod filter;
-mod graph;
-mod inputs;
-mod language;
-mod load;
-mod logic_program;
-mod ontology;
-mod options;
-mod output;
-mod priority;
-mod program;
-mod progress;
-mod prose;
-mod rdf;
-mod repairs;
-mod report;
-mod rewriting;
-mod rows;
-mod scene;
-mod scratch;
-mod session;
-mod solver;
-mod sql;
-mod store;
-mod summary;
-mod theory;
-mod value;
-mod views;
 
 /// The Arrow crate whose batches a [`Table`] holds.
 pub use arrow;
 
+pub use crate::base::error::Error;
+pub use crate::base::options::{Cycles, CyclesEngine, Options, Repairs, Semantics};
 #[doc(hidden)]
 pub use crate::cli::main as run_command_line;
-pub use crate::error::Error;
-pub use crate::options::{Cycles, CyclesEngine, Options, Repairs, Semantics};
-pub use crate::program::Program;
 pub use crate::session::{Session, Table};
+pub use crate::syntax::program::Program;

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
-use crate::options::{
+use crate::base::options::{
     Cycles, CyclesEngine, MAX_NESTING, MAX_REWRITING, MAX_VIOLATIONS, Options, Repairs, Semantics,
 };
 use crate::output::{Format, Style};

@@ -8,18 +8,18 @@ use itertools::Itertools;
 
 use super::arguments::{self, Prose};
 use super::{Console, Exit};
-use crate::acyclicity::Verdict;
-use crate::clean::{self, Destination, Mode};
-use crate::database::text_column;
-use crate::error::{Context, Error, Result};
-use crate::explain::{Cut, Subject, explain};
-use crate::inputs::Inputs;
-use crate::options::{Options, Semantics, name_of};
+use crate::base::error::{Context, Error, Result};
+use crate::base::options::{Options, Semantics, name_of};
+use crate::base::scratch::Outputs;
+use crate::commands::build::Summary;
+use crate::commands::check::Verdict;
+use crate::commands::explain::{Cut, Subject, explain};
+use crate::commands::repair::{self, Destination, Mode};
+use crate::engines::database::text_column;
+use crate::output::inputs::Inputs;
 use crate::output::{Format, Style};
-use crate::program::Program;
-use crate::repairs::{Bounds, Grade};
-use crate::scratch::Outputs;
-use crate::summary::Summary;
+use crate::reason::repairs::{Bounds, Grade};
+use crate::syntax::program::Program;
 
 fn unknown_if(open: bool) -> Exit {
     if open { Exit::Unknown } else { Exit::Done }
@@ -75,7 +75,8 @@ impl Console {
             return Err(Error::usage("ORBITS's file lists the answers under one semantics")
                 .help("choose --semantics ar, iar or brave"));
         }
-        let input = crate::filter::Input::read(&arguments.conflicts, &arguments.causes, arguments.repairs)?;
+        let input =
+            crate::commands::filter::Input::read(&arguments.conflicts, &arguments.causes, arguments.repairs)?;
         self.warn(&input.warnings);
         let graded =
             input.grade(&Options { repairs: arguments.repairs, ..self.running.options() }, semantics)?;
@@ -114,7 +115,7 @@ impl Console {
         let (program, mistakes) =
             Program::read(&arguments.reading.program, &[], arguments.reading.max_nesting.into())?;
         let checked =
-            crate::acyclicity::check(&program, mistakes, &arguments.reading.options(&self.running))?;
+            crate::commands::check::check(&program, mistakes, &arguments.reading.options(&self.running))?;
         self.warn(&checked.warnings);
         if let Some((folder, witness)) = arguments.witness.as_ref().zip(checked.witness.as_ref()) {
             let (path, mut outputs) = (folder.join("witness.rules"), Outputs::default());
@@ -154,7 +155,7 @@ impl Console {
             (Inputs::of(&program, arguments.building.db.as_deref()), arguments.printing.style(true));
         self.with_session(arguments.building.options(&self.running), &program, &[], |console, session| {
             let Some(folder) = arguments.out.as_deref().filter(|_| !arguments.count) else {
-                let count = clean::count(session, arguments.limit)?;
+                let count = repair::count(session, arguments.limit)?;
                 console.print(
                     if matches!(style.format, Format::Json | Format::Jsonl) {
                         Prose::Jsonl
@@ -170,7 +171,7 @@ impl Console {
                 (_, Some(arguments::Keep::Iar)) => Mode::Intersection,
                 _ => Mode::One(arguments.seed),
             };
-            let written = clean::write(session, mode, Destination { folder, style, inputs: &inputs })?;
+            let written = repair::write(session, mode, Destination { folder, style, inputs: &inputs })?;
             write!(console.out, "{written}")?;
             Ok(unknown_if(written.timed_out))
         })
@@ -182,7 +183,7 @@ impl Console {
         self.with_session(arguments.building.options(&self.running), &program, &[], |console, session| {
             let title = arguments.building.reading.program.file_name().unwrap_or_default().to_string_lossy();
             let ((page, has_unknowns), mut outputs) =
-                (crate::report::render(session, &title)?, Outputs::default());
+                (crate::commands::report::render(session, &title)?, Outputs::default());
             outputs.write_text(&arguments.out, &page)?;
             outputs.commit()?;
             console.note(format!("wrote {}", arguments.out.display()));
@@ -192,7 +193,7 @@ impl Console {
 
     pub(super) fn convert(&mut self, arguments: &arguments::Convert) -> Result<Exit> {
         let mut warnings = Vec::new();
-        let program = crate::convert::convert(
+        let program = crate::commands::convert::convert(
             &arguments.files,
             &arguments.out,
             &self.running.options(),

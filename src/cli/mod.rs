@@ -13,15 +13,15 @@ use arrow::datatypes::SchemaRef;
 use clap::{CommandFactory, Parser};
 
 use self::arguments::{Building, Cli, Command, Prose, Running};
-use crate::dialects::Foreign;
-use crate::error::{Context, Error, ErrorKind, Result};
-use crate::inputs::Inputs;
-use crate::options::Options;
+use crate::base::error::{Context, Error, ErrorKind, Result};
+use crate::base::options::Options;
+use crate::base::prose::{UniqueNames, grouped, visible};
+use crate::base::scratch::{self, Outputs};
+use crate::output::inputs::Inputs;
 use crate::output::{Format, Style, text_table};
-use crate::program::Program;
-use crate::prose::{UniqueNames, grouped, visible};
-use crate::scratch::{self, Outputs};
+use crate::plan::dialects::Foreign;
 use crate::session::Session;
+use crate::syntax::program::Program;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Exit {
@@ -119,7 +119,7 @@ impl Console {
         let closed = session.store.borrow().close(&session.database);
         if self.running.timings {
             let stages = &session.store.borrow().stages;
-            let seconds = |stage: &crate::store::Stage| {
+            let seconds = |stage: &crate::session::store::Stage| {
                 if stage.reused { "reused".into() } else { format!("{:.3}", stage.seconds) }
             };
             tell(text_table(

@@ -10,19 +10,20 @@ use itertools::Itertools;
 
 use super::arguments::{Query, Rewriting};
 use super::{Console, Exit, tell};
-use crate::database::{Rows, text_column};
-use crate::dialects::{Foreign, from_sparql, from_sql};
-use crate::encoding::read_text;
-use crate::error::{Context, Error, Result, SourceText};
-use crate::inputs::Inputs;
-use crate::language::syntax::StatementKind;
-use crate::options::{Options, Semantics};
+use crate::base::encoding::read_text;
+use crate::base::error::{Context, Error, Result, SourceText};
+use crate::base::options::{Options, Semantics};
+use crate::base::prose::{UniqueNames, counted, visible};
+use crate::base::scratch::Outputs;
+use crate::engines::database::{Rows, text_column};
+use crate::output::inputs::Inputs;
 use crate::output::{Format, Style};
-use crate::program::{COMMAND_LINE, Program};
-use crate::prose::{UniqueNames, counted, visible};
-use crate::scratch::Outputs;
+use crate::plan::dialects::{Foreign, from_sparql, from_sql};
+use crate::reason::answers;
 use crate::session::Session;
-use crate::{answers, views};
+use crate::session::views;
+use crate::syntax::program::{COMMAND_LINE, Program};
+use crate::syntax::tree::StatementKind;
 
 impl Console {
     fn foreign_queries(&self, arguments: &Query) -> Result<Vec<Foreign>> {
@@ -60,9 +61,8 @@ impl Console {
         {
             let error =
                 Error::usage(format!("this format holds one table, but there are {} queries", names.len()));
-            return Err(
-                error.help(format!("name one of {}, or use --out DIR", crate::prose::listed(&names, 10)))
-            );
+            return Err(error
+                .help(format!("name one of {}, or use --out DIR", crate::base::prose::listed(&names, 10))));
         }
         let (inputs, mut taken) =
             (Inputs::of(&program, arguments.building.db.as_deref()), UniqueNames::default());
@@ -172,7 +172,7 @@ fn wanted_names(arguments: &Query, program: &Program, foreign: &[Foreign]) -> Re
     let known = stated.chain(foreign.iter().map(|query| (query.name.clone(), true))).collect_vec();
     if let Some(missing) = arguments.names.iter().find(|name| !known.iter().any(|(known, _)| known == *name))
     {
-        return Err(crate::theory::no_such_query(missing, known.iter().map(|(name, _)| name.as_str())));
+        return Err(crate::plan::theory::no_such_query(missing, known.iter().map(|(name, _)| name.as_str())));
     }
     let given = known.iter().filter(|(_, given)| *given).map(|(name, _)| name);
     let mut names = arguments.names.iter().chain(given).unique().cloned().collect_vec();

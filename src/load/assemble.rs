@@ -4,12 +4,12 @@ use itertools::Itertools;
 
 use super::Loader;
 use super::part::{Part, PartColumn, match_names};
-use crate::catalog::{Column, Doubt, Fact, Gravity, Relation, Role, table_of};
-use crate::error::{Error, Result};
-use crate::language::written_name;
-use crate::prose::counted;
-use crate::sql;
-use crate::value::{Type, quoted};
+use crate::base::error::{Error, Result};
+use crate::base::prose::counted;
+use crate::engines::sql;
+use crate::load::catalog::{Column, Doubt, Fact, Gravity, Relation, Role, table_of};
+use crate::syntax::rules::written_name;
+use crate::values::{Type, quoted};
 
 fn file_of(part: &Part) -> &str {
     part.origins.first().map_or("the declaration", |origin| &origin.file)

@@ -2,9 +2,9 @@
 
 use std::collections::HashSet;
 
-use crate::catalog::folded;
-use crate::language::Vocabulary;
-use crate::language::syntax::{Argument, Literal, Name, Statement, StatementKind, TermKind, Word};
+use crate::load::catalog::folded;
+use crate::syntax::tree::{Argument, Literal, Name, Statement, StatementKind, TermKind, Word};
+use crate::syntax::vocabulary::Vocabulary;
 
 /// It errs toward more columns: one that is named for any relation is read in all.
 #[derive(Default)]

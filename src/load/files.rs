@@ -3,9 +3,9 @@
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use crate::encoding::extension;
-use crate::error::{Context, Error, Result, did_you_mean};
-use crate::language::syntax::Word;
+use crate::base::encoding::extension;
+use crate::base::error::{Context, Error, Result, did_you_mean};
+use crate::syntax::tree::Word;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Format {

@@ -3,14 +3,11 @@
 //! Each source becomes parts (`part.rs`), and the parts of a relation become its table (`assemble.rs`).
 
 mod assemble;
-mod dates;
-mod delimited;
+pub mod catalog;
 mod demand;
 mod files;
-mod grid;
-mod json;
-mod numbers;
 mod part;
+pub mod rows;
 mod select;
 mod settings;
 mod staging;
@@ -19,7 +16,6 @@ mod survey;
 mod text;
 mod triples;
 mod typed;
-mod workbook;
 
 use std::collections::{BTreeMap, HashMap};
 use std::hash::Hash;
@@ -29,24 +25,23 @@ use itertools::Itertools;
 use rayon::prelude::*;
 use xxhash_rust::xxh3::Xxh3;
 
-pub use self::dates::read_unambiguous;
 use self::demand::Demand;
 pub use self::files::pattern_of;
 use self::files::{DataFile, Format};
-pub use self::json::Members;
 use self::part::{Part, PartColumn};
 use self::settings::Settings;
 use self::stated::StatedFact;
 pub use self::stated::{arrange, coerce};
+pub use self::text::Members;
 use self::text::Request;
 use self::triples::Triples;
-use crate::catalog::{Catalog, Column, Role};
-use crate::database::{Database, INTERNAL};
-use crate::error::{Context, Mistakes, Result, Span};
-use crate::language::Vocabulary;
-use crate::language::syntax::{Origin, Source, SourceKind, StatementKind};
-use crate::program::Program;
-use crate::value::Type;
+use crate::base::error::{Context, Mistakes, Result, Span};
+use crate::engines::database::{Database, INTERNAL};
+use crate::load::catalog::{Catalog, Column, Role};
+use crate::syntax::program::Program;
+use crate::syntax::tree::{Origin, Source, SourceKind, StatementKind};
+use crate::syntax::vocabulary::Vocabulary;
+use crate::values::Type;
 
 /// A relation whose parts are being gathered.
 struct Pending<'a> {
@@ -232,7 +227,11 @@ impl<'a> Loader<'a> {
         Ok(())
     }
 
-    fn finish_relation(&mut self, name: &str, pending: &mut Pending) -> Result<crate::catalog::Relation> {
+    fn finish_relation(
+        &mut self,
+        name: &str,
+        pending: &mut Pending,
+    ) -> Result<crate::load::catalog::Relation> {
         if !pending.stated.is_empty() {
             let known =
                 (!pending.parts.is_empty()).then(|| assemble::align(name, &pending.parts)).transpose()?;
@@ -299,7 +298,7 @@ impl<'a> Loader<'a> {
     fn select_parts(
         &mut self,
         index: usize,
-        select: &crate::language::syntax::Word,
+        select: &crate::syntax::tree::Word,
         request: &Request,
     ) -> Result<Vec<Part>> {
         let part = self.selected.remove(&index).map_or_else(|| self.sql_part(select), Ok);
@@ -313,7 +312,7 @@ impl<'a> Loader<'a> {
         for file in files {
             formats.push(match file.format()? {
                 Format::Rdf(_) => {
-                    return Err(crate::error::Error::new(format!("{} is RDF, not a table", file.name))
+                    return Err(crate::base::error::Error::new(format!("{} is RDF, not a table", file.name))
                         .help("load it with `triples from`"));
                 }
                 typed @ (Format::Parquet | Format::Arrow) => Some(typed),
@@ -330,7 +329,11 @@ impl<'a> Loader<'a> {
             }
         }
         part::add_partitions(&mut parts, files, request)?;
-        self.project(&mut parts, request, &crate::prose::listed(files.iter().map(|file| &file.name), 1))?;
+        self.project(
+            &mut parts,
+            request,
+            &crate::base::prose::listed(files.iter().map(|file| &file.name), 1),
+        )?;
         Ok(parts)
     }
 

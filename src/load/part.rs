@@ -8,12 +8,12 @@ use super::settings::Settings;
 use super::staging::Staging;
 use super::survey::{Place, Survey};
 use super::text::Request;
-use crate::catalog::{Column, Origin, find_column};
-use crate::database::cells_of;
-use crate::error::Result;
-use crate::language::syntax::Word;
-use crate::sql;
-use crate::value::Type;
+use crate::base::error::Result;
+use crate::engines::database::cells_of;
+use crate::engines::sql;
+use crate::load::catalog::{Column, Origin, find_column};
+use crate::syntax::tree::Word;
+use crate::values::Type;
 
 #[derive(Clone)]
 pub struct PartColumn {
@@ -201,7 +201,7 @@ impl Loader<'_> {
         }
         values.retain(|value| !settings.nulls.iter().any(|null| null == value.trim()));
         let mut survey = Survey::new(name, Some(declared), settings);
-        let files = crate::prose::listed(part.origins.iter().map(|origin| &origin.file), 1);
+        let files = crate::base::prose::listed(part.origins.iter().map(|origin| &origin.file), 1);
         values.iter().try_for_each(|value| survey.observe(value, false, Place { file: &files, line: 0 }))?;
         let (column, conversion) = survey.conclude(None, false)?;
         let mut staging = Staging::new(self.database, 0, 2)?;

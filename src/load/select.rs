@@ -7,7 +7,7 @@ use sqlparser::dialect::DuckDbDialect;
 use sqlparser::tokenizer::{Location, Token, Tokenizer};
 
 use super::files::pattern_of;
-use crate::sql;
+use crate::engines::sql;
 
 /// Each quoted path that the SELECT reads, and where it stands: after `FROM` or `JOIN`, or as the first
 /// argument of a function that reads files.
@@ -70,7 +70,9 @@ pub fn anchor_paths(select: &str, folder: &Path) -> String {
     for (path, range) in paths_in(select).into_iter().rev() {
         let pattern = pattern_of(folder, &path);
         let exists = glob::glob(&pattern).is_ok_and(|mut found| found.next().is_some());
-        if exists || (crate::encoding::extension(Path::new(&path)).len() > 1 && Path::new(&path).exists()) {
+        if exists
+            || (crate::base::encoding::extension(Path::new(&path)).len() > 1 && Path::new(&path).exists())
+        {
             anchored.replace_range(range, &sql::text(&pattern));
         }
     }

@@ -3,11 +3,11 @@
 use chrono::FixedOffset;
 use encoding_rs::Encoding;
 
-use super::dates::{DayOrder, offset};
-use super::numbers::Mark;
-use crate::error::{Result, did_you_mean};
-use crate::language::syntax::Word;
-use crate::value::Value;
+use crate::base::error::{Result, did_you_mean};
+use crate::syntax::tree::Word;
+use crate::values::Value;
+use crate::values::dates::{DayOrder, offset};
+use crate::values::numbers::Mark;
 
 #[derive(Clone, Default)]
 pub struct Settings {

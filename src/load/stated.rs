@@ -3,14 +3,14 @@
 use itertools::Itertools;
 
 use super::Loader;
-use super::dates::read_unambiguous;
 use super::part::{Part, PartColumn};
 use super::staging::Staging;
-use crate::catalog::{Column, Origin, find_column};
-use crate::error::{Result, Span};
-use crate::language::syntax::{Argument, Atom, Term, TermKind};
-use crate::prose::counted;
-use crate::value::{Type, Value};
+use crate::base::error::{Result, Span};
+use crate::base::prose::counted;
+use crate::load::catalog::{Column, Origin, find_column};
+use crate::syntax::tree::{Argument, Atom, Term, TermKind};
+use crate::values::dates::read_unambiguous;
+use crate::values::{Type, Value};
 
 pub struct StatedFact<'a> {
     pub atom: &'a Atom,
@@ -34,11 +34,11 @@ pub fn arrange<'a>(
         let message =
             format!("`{relation}` has {}, but this atom has {given}", counted(columns.len(), "column"));
         let example = names().next().map_or(String::new(), |first| {
-            format!(", or name some: `{relation}({}: ?x)`", crate::language::written_name(first))
+            format!(", or name some: `{relation}({}: ?x)`", crate::syntax::rules::written_name(first))
         });
         return Err(span
             .error(message)
-            .help(format!("list all of ({}){example}", crate::prose::listed(names(), 30))));
+            .help(format!("list all of ({}){example}", crate::base::prose::listed(names(), 30))));
     }
     let mut terms = vec![None; columns.len()];
     for argument in arguments {
@@ -57,7 +57,7 @@ pub fn coerce(value: Value, kind: &Type, span: &Span) -> Result<Value> {
     match value {
         Value::Text(text) if kind.is_time() => {
             read_unambiguous(text.trim()).map(Value::Time).ok_or_else(|| {
-                let error = span.error(format!("{} is not a {kind}", crate::value::quoted(&text)));
+                let error = span.error(format!("{} is not a {kind}", crate::values::quoted(&text)));
                 error.help("write it as \"2024-01-31\" or \"2024-01-31 18:30:00\"")
             })
         }

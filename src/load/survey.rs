@@ -4,14 +4,14 @@ use std::borrow::Cow;
 
 use chrono::{FixedOffset, NaiveTime, Timelike};
 
-use super::dates::{DayOrder, read_moment};
-use super::numbers::{Mark, read_number};
 use super::settings::Settings;
-use crate::catalog::{Column, Doubt, Gravity};
-use crate::error::{Error, Result};
-use crate::language::written_name;
-use crate::prose::shortened;
-use crate::value::{Type, Value, quoted};
+use crate::base::error::{Error, Result};
+use crate::base::prose::shortened;
+use crate::load::catalog::{Column, Doubt, Gravity};
+use crate::syntax::rules::written_name;
+use crate::values::dates::{DayOrder, read_moment};
+use crate::values::numbers::{Mark, read_number};
+use crate::values::{Type, Value, quoted};
 
 /// One way to read every value of a column.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -8,18 +8,18 @@ use oxrdf::vocab::rdf;
 use oxrdf::{GraphName, Literal, Quad, Term};
 
 use super::Loader;
-use super::dates::read_unambiguous;
 use super::files::DataFile;
 use super::part::{Part, PartColumn};
 use super::staging::Staging;
-use crate::catalog::{Column, Doubt, Gravity, Origin, find_column};
-use crate::database::cells_of;
-use crate::error::{Context, Error, Result, Span};
-use crate::language::syntax::{SourceKind, Word};
-use crate::prose::{counted, listed};
-use crate::rdf::{LiteralValue, built_in, literal_value, read_quads};
-use crate::sql;
-use crate::value::{Type, Value};
+use crate::base::error::{Context, Error, Result, Span};
+use crate::base::prose::{counted, listed};
+use crate::engines::database::cells_of;
+use crate::engines::sql;
+use crate::load::catalog::{Column, Doubt, Gravity, Origin, find_column};
+use crate::syntax::rdf::{LiteralValue, built_in, literal_value, read_quads};
+use crate::syntax::tree::{SourceKind, Word};
+use crate::values::dates::read_unambiguous;
+use crate::values::{Type, Value};
 
 /// The values in one column of a predicate, so far.
 struct Kinds {
@@ -123,7 +123,7 @@ fn node_of(cell: &str) -> LiteralValue {
 }
 
 impl<'a> Triples<'a> {
-    pub fn new(database: &'a crate::database::Database) -> Result<Self> {
+    pub fn new(database: &'a crate::engines::database::Database) -> Result<Self> {
         let (predicates, index, extras, blank_nodes, axioms) = Default::default();
         Ok(Self {
             staging: Staging::new(database, 5, 5)?,

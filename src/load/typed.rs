@@ -14,11 +14,11 @@ use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
 use super::Loader;
 use super::files::{DataFile, Format};
 use super::part::{Part, PartColumn, match_names};
-use crate::catalog::{Column, Origin};
-use crate::database::batch_of;
-use crate::error::{Context, Error, Result};
-use crate::language::syntax::Word;
-use crate::sql;
+use crate::base::error::{Context, Error, Result};
+use crate::engines::database::batch_of;
+use crate::engines::sql;
+use crate::load::catalog::{Column, Origin};
+use crate::syntax::tree::Word;
 
 /// The type in which an Arrow column is handed to DuckDB, and DuckDB's name for it.
 fn importable(kind: &DataType) -> (DataType, String) {

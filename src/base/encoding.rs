@@ -1,0 +1,133 @@
+//! The one place where bytes become text: gzip, byte-order marks, UTF-16 and code pages.
+
+use std::fs::File;
+use std::io::{BufRead, BufReader, Read};
+use std::path::Path;
+
+use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs_io::DecodeReaderBytesBuilder;
+use flate2::bufread::MultiGzDecoder;
+
+use crate::base::error::{Context, Error, Result};
+
+const BUFFER: usize = 1 << 16;
+
+/// The extension that tells the format, in lower case and without `.gz`.
+pub fn extension(path: &Path) -> String {
+    let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
+    let name = name.strip_suffix(".gz").unwrap_or(&name);
+    name.rsplit_once('.').map_or("", |(_, extension)| extension).into()
+}
+
+fn bytes(path: &Path) -> Result<Box<dyn BufRead>> {
+    let mut file = BufReader::with_capacity(BUFFER, File::open(path)?);
+    if file.fill_buf()?.starts_with(&[0x1f, 0x8b]) {
+        return Ok(Box::new(BufReader::with_capacity(BUFFER, MultiGzDecoder::new(file))));
+    }
+    Ok(Box::new(file))
+}
+
+/// The encoding that the first bytes announce, by a mark, by the zeros of UTF-16, or in an XML declaration.
+fn announced(start: &[u8]) -> Result<Option<&'static Encoding>> {
+    if start.starts_with(&[0xff, 0xfe, 0, 0]) || start.starts_with(&[0, 0, 0xfe, 0xff]) {
+        return Err(Error::new("the file is UTF-32").help("save it as UTF-8"));
+    }
+    if let Some((encoding, _)) = Encoding::for_bom(start) {
+        return Ok(Some(encoding));
+    }
+    let start = &start[..start.len().min(256)];
+    let zeros = |first| start.iter().skip(first).step_by(2).filter(|&&byte| byte == 0).count();
+    for (encoding, high, low) in [(UTF_16LE, zeros(1), zeros(0)), (UTF_16BE, zeros(0), zeros(1))] {
+        if high * 4 > start.len() && low * 4 < high {
+            return Ok(Some(encoding));
+        }
+    }
+    let start = String::from_utf8_lossy(start);
+    let declared =
+        start.strip_prefix("<?xml").and_then(|rest| rest.split("?>").next()?.split_once("encoding"));
+    let label = declared.and_then(|(_, rest)| rest.split(['"', '\'']).nth(1));
+    Ok(label.and_then(|label| Encoding::for_label(label.as_bytes())).map(Encoding::output_encoding))
+}
+
+/// What decoding a whole file found.
+#[derive(Default)]
+struct Trial {
+    first_bad_line: Option<usize>,
+    beyond_ascii: bool,
+}
+
+fn try_decoding(path: &Path, encoding: &'static Encoding, lines: usize) -> Result<Trial> {
+    let (mut input, mut decoder) = (bytes(path)?, encoding.new_decoder_with_bom_removal());
+    let (mut trial, mut line, mut output) = (Trial::default(), 1, vec![0; 4 * BUFFER]);
+    while line <= lines {
+        let chunk = input.fill_buf()?;
+        let last = chunk.is_empty();
+        let (result, read, written) = decoder.decode_to_utf8_without_replacement(chunk, &mut output, last);
+        input.consume(read);
+        line += output[..written].iter().filter(|&&byte| byte == b'\n').count();
+        trial.beyond_ascii |= !output[..written].is_ascii();
+        if matches!(result, DecoderResult::Malformed(..)) {
+            trial.first_bad_line.get_or_insert(line);
+        }
+        if last {
+            break;
+        }
+    }
+    Ok(trial)
+}
+
+/// A text file whose encoding is settled.
+pub struct TextFile<'a> {
+    path: &'a Path,
+    encoding: &'static Encoding,
+    /// Set when the encoding was assumed.
+    pub warning: Option<String>,
+}
+
+impl<'a> TextFile<'a> {
+    /// Checks the first `lines` lines. No byte is ever replaced, since that could make two values equal.
+    pub fn examine(path: &'a Path, given: Option<&'static Encoding>, lines: usize) -> Result<Self> {
+        let stated = announced(bytes(path)?.fill_buf()?)?.or(given);
+        let encoding = stated.unwrap_or(UTF_8);
+        let trial = try_decoding(path, encoding, lines)?;
+        let Some(line) = trial.first_bad_line else { return Ok(Self { path, encoding, warning: None }) };
+        if stated.is_some() || trial.beyond_ascii {
+            return Err(Error::new(format!("line {line} is not valid {}", encoding.name())).help(
+                "save the file as UTF-8, or name a table's encoding: `with (encoding = \"windows-1252\")`",
+            ));
+        }
+        let warning = format!(
+            "{}: line {line} is not UTF-8, so the file is read as Windows-1252; if that is wrong, save it as \
+             UTF-8 or name a table's encoding: `with (encoding = \"windows-1251\")`",
+            path.display()
+        );
+        Ok(Self { path, encoding: WINDOWS_1252, warning: Some(warning) })
+    }
+
+    /// The text as UTF-8, without a byte-order mark.
+    pub fn reader(&self) -> Result<BufReader<Box<dyn Read>>> {
+        let decoded = DecodeReaderBytesBuilder::new()
+            .encoding(Some(self.encoding).filter(|&encoding| encoding != UTF_8))
+            .utf8_passthru(true)
+            .strip_bom(true)
+            .build(bytes(self.path)?);
+        Ok(BufReader::with_capacity(BUFFER, Box::new(decoded)))
+    }
+
+    /// The same for XML, whose declaration may name an encoding that no longer applies.
+    pub fn xml_reader(&self) -> Result<BufReader<Box<dyn Read>>> {
+        let mut reader = self.reader()?;
+        let mut start = Vec::new();
+        reader.read_until(b'>', &mut start)?;
+        if start.trim_ascii_start().starts_with(b"<?xml") {
+            start.retain(|&byte| byte == b'\n');
+        }
+        Ok(BufReader::new(Box::new(std::io::Cursor::new(start).chain(reader))))
+    }
+}
+
+pub fn read_text(path: &Path, warnings: &mut Vec<String>) -> Result<String> {
+    let file = TextFile::examine(path, None, usize::MAX).in_file(path)?;
+    warnings.extend(file.warning.clone());
+    std::io::read_to_string(file.reader()?).in_file(path)
+}

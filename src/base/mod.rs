@@ -1,0 +1,9 @@
+//! What every stage uses, and what knows of none.
+
+pub mod encoding;
+pub mod error;
+pub mod graph;
+pub mod options;
+pub mod progress;
+pub mod prose;
+pub mod scratch;

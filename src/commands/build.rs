@@ -1,0 +1,188 @@
+//! What a build found, for `build` and `report`.
+
+use std::collections::BTreeMap;
+use std::fmt;
+
+use itertools::Itertools;
+use serde::Serialize;
+
+use crate::base::error::Result;
+use crate::base::options::name_of;
+use crate::base::prose::{counted, grouped, listed, shortened};
+use crate::load::catalog::Role;
+use crate::load::rows::{Row, look_up};
+use crate::output::text_table;
+use crate::session::Session;
+
+/// Constraints beyond these many are counted and not shown, except in JSON.
+const SHOWN: usize = 25;
+
+#[derive(Serialize)]
+pub struct ConstraintSummary {
+    pub name: String,
+    pub conflicts: u64,
+    pub example: Vec<Row>,
+    /// The columns that a dependency concerns, where it leaves out many others.
+    #[serde(skip)]
+    columns: Option<Vec<usize>>,
+}
+
+#[derive(Serialize)]
+pub struct PreferenceSummary {
+    pub name: String,
+    pub level: i32,
+    pub fired: u64,
+    pub dropped: u64,
+}
+
+#[derive(Serialize)]
+pub struct Summary {
+    pub facts: u64,
+    pub conflicts: u64,
+    pub conflicts_by_size: BTreeMap<usize, u64>,
+    pub facts_in_conflict: u64,
+    pub pref_init: u64,
+    pub priority: u64,
+    pub dropped_preferences: u64,
+    pub cycles: String,
+    /// The most broken first. Only the first few have an example.
+    pub constraints: Vec<ConstraintSummary>,
+    pub preferences: Vec<PreferenceSummary>,
+    pub unsatisfiable: Vec<String>,
+    /// What is worth a look besides the session's warnings.
+    #[serde(skip)]
+    pub notes: Vec<String>,
+    pub warnings: Vec<String>,
+}
+
+impl Summary {
+    pub fn of(session: &Session) -> Result<Self> {
+        let (built, theory) = (&session.built, &session.built.theory);
+        let found = |rule: usize| built.conflicts.by_rule.get(&rule).cloned().unwrap_or_default();
+        let order = (0..theory.constraints.len())
+            .sorted_by_cached_key(|&rule| std::cmp::Reverse(found(rule).0))
+            .collect_vec();
+        let rows = look_up(
+            &session.database,
+            theory.catalog(),
+            order.iter().take(SHOWN).flat_map(|&rule| found(rule).1),
+        )?;
+        let constraints = order.iter().enumerate().map(|(rank, &rule)| {
+            let (conflicts, example) = found(rule);
+            let example = example.iter().filter(|_| rank < SHOWN).map(|fact| rows[fact].clone()).collect();
+            let columns = theory
+                .stored_dependency(rule)
+                .filter(|fd| fd.arity > 6)
+                .map(|fd| [&fd.left[..], &fd.right].concat());
+            ConstraintSummary { name: theory.constraints[rule].name.clone(), conflicts, example, columns }
+        });
+        let preferences = theory.preferences.iter().zip(&built.fired).zip(&built.priority.dropped_by_rule);
+        let preferences = preferences
+            .map(|((rule, &fired), &dropped)| PreferenceSummary {
+                name: rule.name.clone(),
+                level: rule.level,
+                fired,
+                dropped,
+            })
+            .collect_vec();
+        let empty = theory
+            .catalog()
+            .relations
+            .iter()
+            .filter(|relation| relation.role != Role::Derived && relation.rows == 0)
+            .collect_vec();
+        let mut notes = Vec::new();
+        if !empty.is_empty() {
+            notes.push(format!(
+                "{} with no rows: {}",
+                counted(empty.len(), "relation"),
+                listed(empty.iter().map(|relation| &relation.name), 10)
+            ));
+        }
+        notes.extend(
+            preferences
+                .iter()
+                .filter(|rule| rule.fired == 0)
+                .map(|rule| format!("preference rule `{}` never fired", rule.name)),
+        );
+        Ok(Self {
+            facts: theory.catalog().facts(),
+            conflicts: built.conflicts.count(),
+            conflicts_by_size: built.conflicts.by_size.clone(),
+            facts_in_conflict: built.conflicts.facts_in_conflict,
+            pref_init: built.priority.stated,
+            priority: built.priority.kept,
+            dropped_preferences: built.priority.dropped,
+            cycles: name_of(session.options.cycles),
+            constraints: constraints.collect(),
+            preferences,
+            unsatisfiable: built.conflicts.unsatisfiable.clone(),
+            warnings: [session.warnings(), &notes].concat(),
+            notes,
+        })
+    }
+
+    pub fn totals(&self) -> [(&str, u64); 6] {
+        [
+            ("facts", self.facts),
+            ("conflicts", self.conflicts),
+            ("facts_in_conflict", self.facts_in_conflict),
+            ("pref_init", self.pref_init),
+            ("priority", self.priority),
+            ("dropped_preferences", self.dropped_preferences),
+        ]
+    }
+}
+
+impl fmt::Display for Summary {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(
+            f,
+            "{}, {} of them in {}",
+            counted(self.facts, "fact"),
+            grouped(self.facts_in_conflict),
+            counted(self.conflicts, "conflict")
+        )?;
+        if !self.preferences.is_empty() {
+            let (kept, dropped) = (counted(self.priority, "preference"), grouped(self.dropped_preferences));
+            writeln!(f, "{kept} in the priority, {dropped} dropped by --cycles {}", self.cycles)?;
+        }
+        if !self.constraints.is_empty() {
+            let mut rows = Vec::new();
+            for constraint in self.constraints.iter().take(SHOWN) {
+                let mut example = constraint.example.iter().map(|row| {
+                    shortened(
+                        &constraint.columns.as_ref().map_or(row.text.clone(), |columns| row.text_of(columns)),
+                        160,
+                    )
+                });
+                rows.push(vec![
+                    shortened(&constraint.name, 60),
+                    grouped(constraint.conflicts),
+                    example.next().unwrap_or_default(),
+                ]);
+                rows.extend(example.map(|fact| vec![String::new(), String::new(), fact]));
+            }
+            writeln!(f, "\n{}", text_table(&["constraint", "conflicts", "example"], |at| at == 1, rows))?;
+        }
+        if let Some(rest) = self.constraints.get(SHOWN..).filter(|rest| !rest.is_empty()) {
+            let conflicts =
+                counted(rest.iter().map(|constraint| constraint.conflicts).sum::<u64>(), "conflict");
+            writeln!(f, "and {} more, with {conflicts}; --format json lists them", grouped(rest.len()))?;
+        }
+        if !self.preferences.is_empty() {
+            let rows = self.preferences.iter().map(|rule| {
+                vec![rule.name.clone(), rule.level.to_string(), grouped(rule.fired), grouped(rule.dropped)]
+            });
+            writeln!(
+                f,
+                "\n{}",
+                text_table(&["preference rule", "level", "fired", "dropped"], |at| at > 0, rows)
+            )?;
+        }
+        if !self.unsatisfiable.is_empty() {
+            writeln!(f, "\nUnsatisfiable, whatever the data: {}", listed(&self.unsatisfiable, 20))?;
+        }
+        Ok(())
+    }
+}

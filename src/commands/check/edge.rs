@@ -1,0 +1,449 @@
+//! What it takes for one imagined fact to be preferred to another.
+
+use std::collections::BTreeSet;
+
+use itertools::Itertools;
+
+use super::clashes::{Clash, Clashes};
+use super::knowledge::{EQUAL, GREATER, Key, Knowledge, LESS, Node, Presence, Row, bits};
+use crate::load::catalog::{Catalog, RelationId, Role};
+use crate::plan::logic::{Condition, Constraint, Term, Variable};
+use crate::plan::preference::{BETTER, Body, Item, Preference, Ranking, WORSE};
+use crate::plan::rewriting::Way;
+use crate::plan::theory::Theory;
+use crate::values::{Operator, Type, Value};
+
+/// An imagined fact. Until something needs its relation it has none, and no cells.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Imagined {
+    pub relation: Option<RelationId>,
+    pub cells: Vec<Node>,
+    pub id: Node,
+}
+
+/// One way for things to be, in the middle of matching a rule or a constraint.
+#[derive(Clone)]
+pub struct Case {
+    pub knowledge: Knowledge,
+    /// The better and the worse fact, then others that the rule names.
+    pub facts: Vec<Imagined>,
+    values: Vec<Option<Node>>,
+    fact_of: Vec<Option<usize>>,
+}
+
+pub struct World<'a> {
+    pub theory: &'a Theory,
+    pub keys: Vec<Key>,
+    /// The relation and columns of each count; its number comes after the catalog's relations.
+    pub counts: Vec<(RelationId, Vec<usize>)>,
+    /// The relations that some rule negates.
+    pub negated: BTreeSet<RelationId>,
+}
+
+fn flat_map(cases: Vec<Case>, step: impl FnMut(Case) -> Vec<Case>) -> Vec<Case> {
+    cases.into_iter().flat_map(step).collect()
+}
+
+fn when(mut case: Case, change: impl FnOnce(&mut Case) -> Option<()>) -> Option<Case> {
+    change(&mut case).map(|()| case)
+}
+
+impl Case {
+    pub fn new(knowledge: Knowledge, better: Imagined, worse: Imagined) -> Self {
+        Self { knowledge, facts: vec![better, worse], values: Vec::new(), fact_of: Vec::new() }
+    }
+
+    fn node(&mut self, term: &Term) -> Node {
+        match term {
+            Term::Value(value) => self.knowledge.constant(value),
+            Term::Variable(variable) => {
+                *self.values[*variable as usize].get_or_insert_with(|| self.knowledge.fresh())
+            }
+        }
+    }
+
+    fn bind(&mut self, term: &Term, node: Node) -> Option<()> {
+        if let Some(unbound) = term
+            .variable()
+            .map(|variable| &mut self.values[variable as usize])
+            .filter(|value| value.is_none())
+        {
+            *unbound = Some(node);
+            return Some(());
+        }
+        let own = self.node(term);
+        self.knowledge.assume(own, EQUAL, node)
+    }
+
+    fn assume(&mut self, condition: &Condition) -> Option<()> {
+        let nodes = condition.terms().map(|term| self.node(term)).collect_vec();
+        match condition {
+            Condition::Compare(_, operator, _) => self.knowledge.assume(nodes[0], bits(*operator), nodes[1]),
+            Condition::Known(_) => self.knowledge.settle(nodes[0], false),
+        }
+    }
+
+    /// Adds a row of fresh values.
+    fn add_row(&mut self, relation: RelationId, width: usize, id: Option<Node>) -> Vec<Node> {
+        let cells = (0..width).map(|_| self.knowledge.fresh()).collect_vec();
+        self.knowledge
+            .rows
+            .push(Row { relation, cells: cells.iter().copied().chain(id).map(Some).collect() });
+        cells
+    }
+}
+
+impl Imagined {
+    pub fn new(knowledge: &mut Knowledge) -> Self {
+        let id = knowledge.fresh();
+        knowledge.presence[id] = Presence::Known;
+        Self { relation: None, cells: Vec::new(), id }
+    }
+}
+
+impl<'a> World<'a> {
+    pub fn new(theory: &'a Theory) -> Self {
+        let catalog = theory.catalog();
+        let bodies = || theory.preferences.iter().map(|rule| &rule.body);
+        let counts = bodies().flat_map(|body| &body.items).filter_map(|item| match item {
+            Item::Count { relation, columns, .. } => Some((*relation, columns.clone())),
+            _ => None,
+        });
+        let counts = counts.unique().collect_vec();
+        let mut keys = Vec::new();
+        for constraint in &theory.constraints {
+            if let Constraint::Dependency(fd) = &constraint.item
+                && catalog.relations[fd.relation].role == Role::Meta
+            {
+                keys.push(Key {
+                    relation: fd.relation,
+                    left: fd.left.clone(),
+                    right: fd.right.clone(),
+                    identifies: false,
+                });
+            }
+        }
+        let all_to_last = |relation, width: usize| Key {
+            relation,
+            left: (0..width).collect(),
+            right: vec![width],
+            identifies: false,
+        };
+        keys.extend(
+            counts
+                .iter()
+                .enumerate()
+                .map(|(at, (_, columns))| all_to_last(catalog.relations.len() + at, columns.len())),
+        );
+        for (relation, own) in catalog.with_role(Role::Facts) {
+            keys.push(Key {
+                relation,
+                left: vec![own.columns.len()],
+                right: (0..own.columns.len()).collect(),
+                identifies: true,
+            });
+        }
+        let negated = bodies().flat_map(|body| &body.negations).flat_map(|negation| &negation.items);
+        let negated = negated
+            .flat_map(
+                |item| if let Item::Row { relations, .. } = item { relations.clone() } else { Vec::new() },
+            )
+            .collect();
+        Self { theory, keys, counts, negated }
+    }
+
+    pub fn catalog(&self) -> &Catalog {
+        self.theory.catalog()
+    }
+
+    /// Says which relation a fact is of, and returns its cells.
+    pub fn place(&self, case: &mut Case, fact: usize, relation: RelationId) -> Option<Vec<Node>> {
+        if case.facts[fact].relation.is_none() {
+            let cells = case.add_row(
+                relation,
+                self.catalog().relations[relation].columns.len(),
+                Some(case.facts[fact].id),
+            );
+            (case.facts[fact].relation, case.facts[fact].cells) = (Some(relation), cells);
+        }
+        (case.facts[fact].relation == Some(relation)).then(|| case.facts[fact].cells.clone())
+    }
+
+    /// The cells of a new row of any stored relation.
+    fn new_row(&self, case: &mut Case, relation: RelationId) -> Option<Vec<Node>> {
+        let own = &self.catalog().relations[relation];
+        let id = (own.role == Role::Facts).then(|| Imagined::new(&mut case.knowledge).id);
+        (own.role != Role::Derived).then(|| case.add_row(relation, own.columns.len(), id))
+    }
+
+    fn fact(&self, case: &mut Case, variable: Variable) -> usize {
+        *case.fact_of[variable as usize].get_or_insert_with(|| {
+            case.facts.push(Imagined::new(&mut case.knowledge));
+            case.facts.len() - 1
+        })
+    }
+
+    fn item(&self, case: Case, item: &Item) -> Vec<Case> {
+        let bind_all = |case: &mut Case, terms: &[Term], cells: Vec<Node>| {
+            terms.iter().zip(cells).try_for_each(|(term, cell)| case.bind(term, cell))
+        };
+        let name = |case: &mut Case, class: Variable, relation: RelationId| {
+            let name = case.knowledge.constant(&Value::Text(self.theory.schema.name(relation).into()));
+            case.bind(&Term::Variable(class), name)
+        };
+        let each = |relations: &[RelationId], change: &dyn Fn(&mut Case, RelationId) -> Option<()>| {
+            relations
+                .iter()
+                .filter_map(|&relation| when(case.clone(), |case| change(case, relation)))
+                .collect()
+        };
+        match item {
+            Item::Among { class, relations } => {
+                each(relations, &|case, relation| name(case, *class, relation))
+            }
+            Item::Row { fact, class, relations, terms } => each(relations, &|case, relation| {
+                class.map_or(Some(()), |class| name(case, class, relation))?;
+                let cells = match fact.map(|fact| self.fact(case, fact)) {
+                    Some(fact) => self
+                        .place(case, fact, relation)
+                        .filter(|_| self.catalog().relations[relation].role == Role::Facts),
+                    None => self.new_row(case, relation),
+                };
+                bind_all(case, terms, cells?)
+            }),
+            Item::Id { fact, id, .. } => each(&[0], &|case, _| {
+                let fact = self.fact(case, *fact);
+                case.bind(id, case.facts[fact].id)
+            }),
+            Item::Count { relation, columns, .. } => each(&[0], &|case, _| {
+                let number = self.catalog().relations.len()
+                    + self.counts.iter().position(|count| count.0 == *relation && count.1 == *columns)?;
+                let cells = case.add_row(number, columns.len() + 1, None);
+                bind_all(case, &item.terms(), cells)
+            }),
+        }
+    }
+
+    fn ranking(case: Case, Ranking { better, worse, values }: &Ranking) -> Vec<Case> {
+        let compare = |variable: &Variable, operator, value: &Value| {
+            Condition::Compare(Term::Variable(*variable), operator, Term::Value(value.clone()))
+        };
+        let listed = values.iter().enumerate().filter_map(|(rank, value)| {
+            Some((rank, when(case.clone(), |case| case.assume(&compare(better, Operator::Equal, value)))?))
+        });
+        let cases = listed.flat_map(|(rank, case)| {
+            let later = when(case.clone(), |case| {
+                values[..=rank]
+                    .iter()
+                    .try_for_each(|value| case.assume(&compare(worse, Operator::NotEqual, value)))
+            });
+            let missing = when(case, |case| {
+                let node = case.node(&Term::Variable(*worse));
+                case.knowledge.settle(node, true)
+            });
+            later.into_iter().chain(missing)
+        });
+        cases.collect()
+    }
+
+    /// Notes a negation of one row. Any other is left out, which can only add preferences.
+    fn negation(&self, case: &mut Case, negation: &Body) -> Option<()> {
+        let (ids, others): (Vec<&Item>, Vec<&Item>) =
+            negation.items.iter().partition(|item| matches!(item, Item::Id { .. }));
+        let simple =
+            negation.conditions.is_empty() && negation.identities.is_empty() && negation.negations.is_empty();
+        let (true, [Item::Row { fact: None, class: None, relations, terms }]) = (simple, &others[..]) else {
+            return Some(());
+        };
+        let mut values = case.values.clone();
+        for item in ids {
+            if let Item::Id { fact, id: Term::Variable(id), .. } = item {
+                values[*id as usize] = case.fact_of[*fact as usize].map(|fact| case.facts[fact].id);
+            }
+        }
+        if terms
+            .iter()
+            .filter_map(Term::variable)
+            .filter(|&variable| values[variable as usize].is_none())
+            .all_unique()
+        {
+            let cells = terms
+                .iter()
+                .map(|term| {
+                    term.variable()
+                        .map_or_else(|| Some(case.node(term)), |variable| values[variable as usize])
+                })
+                .collect();
+            case.knowledge.absent.push(Row { relation: relations[0], cells });
+        }
+        Some(())
+    }
+
+    /// The cases in which the rule prefers the first fact to the second.
+    pub fn fire(&self, mut case: Case, rule: &Preference) -> Vec<Case> {
+        let (body, width) = (&rule.body, rule.width as usize);
+        (case.values, case.fact_of) = (vec![None; width], vec![None; width]);
+        let mut same = crate::base::graph::Partition::new(width);
+        body.identities
+            .iter()
+            .filter(|identity| identity.2)
+            .for_each(|&(one, other, _)| same.unite(one, other));
+        let mut different = body
+            .identities
+            .iter()
+            .filter(|identity| !identity.2)
+            .map(|&(one, other, _)| (one, other))
+            .chain([(BETTER, WORSE)]);
+        if different.any(|(one, other)| same.root(one) == same.root(other)) {
+            return Vec::new();
+        }
+        (case.fact_of[BETTER as usize], case.fact_of[WORSE as usize]) = (Some(0), Some(1));
+        for variable in body.identities.iter().flat_map(|&(one, other, _)| [one, other]) {
+            case.fact_of[variable as usize] = Some(self.fact(&mut case, same.root(variable)));
+        }
+        // A row binds its class itself, and so spares trying every relation for it.
+        let items = body.items.iter().sorted_by_key(|item| matches!(item, Item::Among { .. }));
+        let mut cases = items.fold(vec![case], |cases, item| flat_map(cases, |case| self.item(case, item)));
+        cases.retain_mut(|case| body.conditions.iter().all(|condition| case.assume(condition).is_some()));
+        if let Some(ranking) = &body.ranking {
+            cases = flat_map(cases, |case| Self::ranking(case, ranking));
+        }
+        cases
+            .retain_mut(|case| body.negations.iter().all(|negation| self.negation(case, negation).is_some()));
+        cases
+    }
+
+    /// Matches a way against a row, and its head against the variables of the branch.
+    fn match_way(case: &mut Case, way: &Way, visible: &[Variable], cells: Vec<Node>) -> Option<()> {
+        let outer = std::mem::replace(&mut case.values, vec![None; way.query.width() as usize]);
+        way.atom().terms.iter().zip(cells).try_for_each(|(term, cell)| case.bind(term, cell))?;
+        way.query.conditions.iter().try_for_each(|condition| case.assume(condition))?;
+        let head = way.query.head.iter().map(|term| case.node(term)).collect_vec();
+        case.values = outer;
+        visible.iter().zip(head).try_for_each(|(&variable, node)| case.bind(&Term::Variable(variable), node))
+    }
+
+    /// Puts the two facts into a violation. A further atom that several ways can match gets a row only if the
+    /// case is to be `concrete`, since a proof must not depend on the choice.
+    pub fn clash(&self, mut case: Case, clash: &Clash, concrete: bool) -> Option<Case> {
+        let branch = clash.branch;
+        case.values = vec![None; branch.query.width() as usize];
+        for (fact, &(slot, way)) in clash.sides.iter().enumerate() {
+            let cells = self.place(&mut case, fact, way.atom().relation)?;
+            Self::match_way(&mut case, way, &branch.slots[slot].visible, cells)?;
+        }
+        for (_, slot) in
+            branch.slots.iter().enumerate().filter(|(at, _)| clash.sides.iter().all(|side| side.0 != *at))
+        {
+            let ways = slot
+                .union
+                .ways
+                .iter()
+                .filter(|way| self.catalog().may_have_rows(way.atom().relation))
+                .collect_vec();
+            if concrete || ways.len() <= 1 {
+                case = ways.into_iter().find_map(|way| {
+                    when(case.clone(), |case| {
+                        self.new_row(case, way.atom().relation)
+                            .and_then(|cells| Self::match_way(case, way, &slot.visible, cells))
+                    })
+                })?;
+            }
+        }
+        when(case, |case| branch.joint_conditions().try_for_each(|condition| case.assume(condition)))
+    }
+
+    /// The cases in which a fact is consistent by itself: some condition of each pattern fails.
+    pub fn consistent_alone(&self, mut case: Case, fact: usize, clashes: &Clashes) -> Vec<Case> {
+        let Some(patterns) = case.facts[fact].relation.and_then(|relation| clashes.alone.get(&relation))
+        else {
+            return vec![case];
+        };
+        case.values = case.facts[fact].cells.iter().copied().map(Some).collect();
+        // Where every pattern on a column equates it, a fresh value does all that NULL does.
+        let equates = |pattern: &[Condition], column| {
+            pattern.iter().any(|own| {
+                matches!(own, Condition::Compare(left, Operator::Equal, right) if left != right)
+                    && own.variables().contains(&column)
+            })
+        };
+        let mentioned =
+            |pattern: &Vec<Condition>| pattern.iter().flat_map(Condition::variables).unique().collect_vec();
+        let needs_null = |column| {
+            patterns.iter().any(|pattern| mentioned(pattern).contains(&column) && !equates(pattern, column))
+        };
+        patterns.iter().fold(vec![case], |cases, pattern| {
+            flat_map(cases, |mut case| {
+                let opposites = pattern.iter().filter_map(|condition| match condition {
+                    Condition::Compare(left, operator, right) => {
+                        Some((case.node(left), bits(operator.opposite()), case.node(right)))
+                    }
+                    Condition::Known(_) => None,
+                });
+                let (opposites, columns) = (opposites.collect_vec(), mentioned(pattern));
+                let (knowledge, cell) =
+                    (&case.knowledge, |column: Variable| case.facts[fact].cells[column as usize]);
+                let fails = |&(one, relation, other): &(Node, u8, Node)| {
+                    knowledge.relation(one, other) & !relation == 0
+                };
+                if opposites.iter().any(fails)
+                    || columns.iter().any(|&column| knowledge.presence[cell(column)] == Presence::Null)
+                {
+                    return vec![case];
+                }
+                let by_value = opposites.iter().filter_map(|&(one, relation, other)| {
+                    when(case.clone(), |case| case.knowledge.assume(one, relation, other))
+                });
+                let is_flag = |column: Variable| {
+                    case.facts[fact].relation.is_some_and(|relation| {
+                        self.catalog().relations[relation].columns[column as usize].kind == Type::Bool
+                    })
+                };
+                let nullable = columns.iter().filter(|&&column| needs_null(column) || is_flag(column));
+                by_value
+                    .chain(nullable.filter_map(|&column| {
+                        when(case.clone(), |case| case.knowledge.settle(cell(column), true))
+                    }))
+                    .collect()
+            })
+        })
+    }
+
+    /// Draws the last consequences: the two facts differ, keys hold, and a flag has one of two values.
+    pub fn conclude(&self, mut case: Case) -> Vec<Case> {
+        let [better, worse] = [0, 1].map(|fact| case.facts[fact].clone());
+        if better.relation.is_some()
+            && better.relation == worse.relation
+            && case.knowledge.assume(better.id, LESS | GREATER, worse.id).is_none()
+        {
+            return Vec::new();
+        }
+        let rows = case
+            .knowledge
+            .rows
+            .iter()
+            .filter_map(|row| Some((row, self.catalog().relations.get(row.relation)?)));
+        let flags = rows.flat_map(|(row, relation)| {
+            row.cells
+                .iter()
+                .zip(&relation.columns)
+                .filter(|(_, column)| column.kind == Type::Bool)
+                .filter_map(|(cell, _)| *cell)
+        });
+        let flags = flags.filter(|&node| case.knowledge.presence[node] == Presence::Known).collect_vec();
+        let mut cases = flags.into_iter().fold(vec![case], |cases, flag| {
+            flat_map(cases, |case| {
+                let set = |case: &mut Case, value| {
+                    let value = case.knowledge.constant(&Value::Bool(value));
+                    case.knowledge.assume(flag, EQUAL, value)
+                };
+                [false, true]
+                    .into_iter()
+                    .filter_map(|value| when(case.clone(), |case| set(case, value)))
+                    .collect()
+            })
+        });
+        cases.retain_mut(|case| case.knowledge.close(&self.keys).is_some());
+        cases
+    }
+}

@@ -1,0 +1,244 @@
+//! `tiebreak check`: the mistakes that show without any rows, and whether the preferences can form a cycle.
+
+mod clashes;
+mod edge;
+mod knowledge;
+mod search;
+mod values;
+mod witness;
+
+use std::cell::OnceCell;
+use std::fmt;
+
+use itertools::Itertools;
+use serde::Serialize;
+
+use self::clashes::Clashes;
+use self::edge::World;
+use self::search::{Found, Search};
+use self::witness::Witness;
+use crate::base::error::{Mistakes, Result};
+use crate::base::options::Options;
+use crate::base::prose::visible;
+use crate::engines::database::Database;
+use crate::engines::solver::Deadline;
+use crate::load::Loader;
+use crate::load::catalog::Role;
+use crate::plan::preference::Item;
+use crate::plan::rewriting::Branch;
+use crate::plan::theory::Theory;
+use crate::reason::{answers, conflicts};
+use crate::syntax::program::Program;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Verdict {
+    Yes,
+    No,
+    Unknown,
+}
+
+#[derive(Serialize)]
+pub struct Checked {
+    /// No data can make the preferences between conflicting facts cyclic.
+    pub acyclic: Verdict,
+    /// The same, whether or not the facts conflict.
+    pub strongly_acyclic: Verdict,
+    /// The highest level up to which the rules are proved acyclic; 0 if there is none.
+    pub acyclic_up_to_level: i32,
+    /// Why a verdict is unknown.
+    pub reason: Option<String>,
+    /// Against `acyclic` if there is one, else against `strongly_acyclic`.
+    pub witness: Option<Witness>,
+    pub unsatisfiable: Vec<String>,
+    pub warnings: Vec<String>,
+}
+
+/// Outside the class that is always decided, the search stops after so many paths.
+const MOST_PATHS: usize = 50_000;
+
+struct Checker<'a> {
+    world: &'a World<'a>,
+    branches: &'a [Branch],
+    clashes: OnceCell<Clashes<'a>>,
+    options: &'a Options,
+    deadline: Deadline,
+}
+
+fn verdict(found: &Found<Witness>) -> Verdict {
+    match found {
+        Found::Nothing => Verdict::Yes,
+        Found::Confirmed(_) => Verdict::No,
+        Found::Undecided => Verdict::Unknown,
+    }
+}
+
+impl<'a> Checker<'a> {
+    fn clashes(&self) -> &Clashes<'a> {
+        self.clashes.get_or_init(|| Clashes::new(self.world.catalog(), self.branches))
+    }
+
+    fn search(&self, rules: Vec<usize>, in_conflict: bool) -> Search<'_> {
+        let preferences = &self.world.theory.preferences;
+        let decidable = rules.iter().all(|&rule| preferences[rule].body.negations.is_empty())
+            && (!in_conflict || self.clashes().binary);
+        let budget = if decidable { usize::MAX } else { MOST_PATHS };
+        Search {
+            world: self.world,
+            rules,
+            clashes: in_conflict.then(|| self.clashes()),
+            budget,
+            deadline: self.deadline,
+        }
+    }
+
+    fn rules_up_to(&self, level: i32) -> Vec<usize> {
+        let preferences = &self.world.theory.preferences;
+        // Rules that name their facts' relations have few first steps, so they are tried first.
+        let is_open = |&rule: &usize| {
+            !preferences[rule].body.items.iter().any(|item| matches!(item, Item::Row { fact: Some(_), .. }))
+        };
+        let has_facts = self.world.catalog().with_role(Role::Facts).next().is_some();
+        preferences.iter().positions(|rule| rule.level <= level && has_facts).sorted_by_key(is_open).collect()
+    }
+
+    fn find(&self, rules: Vec<usize>, level: i32, in_conflict: bool) -> Result<Found<Witness>> {
+        self.search(rules, in_conflict)
+            .run(|candidate| witness::confirm(self.world, candidate, level, in_conflict, self.options))
+    }
+
+    /// Whether no path of these rules closes at all, which needs no replay.
+    fn is_strongly_acyclic(&self, rules: Vec<usize>) -> Result<bool> {
+        Ok(matches!(self.search(rules, false).run(|_| Ok(Some(())))?, Found::Nothing))
+    }
+
+    fn among_conflicts(&self, level: i32) -> Result<Found<Witness>> {
+        // Strong acyclicity suffices, and spares going through the constraints.
+        if self.is_strongly_acyclic(self.rules_up_to(level))? {
+            return Ok(Found::Nothing);
+        }
+        let live = self.search(self.rules_up_to(level), true).live_rules();
+        if self.is_strongly_acyclic(live.clone())? {
+            Ok(Found::Nothing)
+        } else {
+            self.find(live, level, true)
+        }
+    }
+
+    fn reason(&self) -> String {
+        let preferences = &self.world.theory.preferences;
+        let cause = match preferences.iter().find(|rule| !rule.body.negations.is_empty()) {
+            _ if self.deadline.passed() => return "the timeout ended the search".into(),
+            Some(rule) => {
+                format!("rule `{}` has a negation, with which the question is undecidable", rule.name)
+            }
+            None if !self.clashes().binary => {
+                "some constraint has more than two atoms or reads metadata, so a violation may not be minimal"
+                    .into()
+            }
+            None => "the rules compare values or counts for which the search found no actual rows".into(),
+        };
+        format!("{cause}; no proof was found, and no cycle in a bounded search")
+    }
+
+    fn run(&self, checked: &mut Checked) -> Result<()> {
+        let levels = self.world.theory.preferences.iter().map(|rule| rule.level).sorted().dedup();
+        for level in levels {
+            let found = self.among_conflicts(level)?;
+            if checked.acyclic == Verdict::Yes && verdict(&found) == Verdict::Yes {
+                checked.acyclic_up_to_level = level;
+            }
+            checked.acyclic = verdict(&found);
+            if let Found::Confirmed(witness) = found {
+                (checked.strongly_acyclic, checked.witness) = (Verdict::No, Some(witness));
+                return Ok(());
+            }
+        }
+        let found = self.find(self.rules_up_to(i32::MAX), i32::MAX, false)?;
+        checked.strongly_acyclic = verdict(&found);
+        if let Found::Confirmed(witness) = found {
+            checked.witness = Some(witness);
+        }
+        checked.reason =
+            [checked.acyclic, checked.strongly_acyclic].contains(&Verdict::Unknown).then(|| self.reason());
+        Ok(())
+    }
+}
+
+/// `mistakes` are those that reading the program found.
+pub fn check(program: &Program, mut mistakes: Mistakes, options: &Options) -> Result<Checked> {
+    let catalog = Loader::new(&Database::in_memory(options)?, program).read_schemas(&mut mistakes)?;
+    let theory = Theory::resolve(program, catalog, options, &mut mistakes);
+    let branches = (0..theory.constraints.len())
+        .filter_map(|rule| mistakes.keep(conflicts::rewritten(&theory, rule)))
+        .flatten()
+        .collect_vec();
+    theory.queries.iter().for_each(|query| drop(mistakes.keep(answers::rewritten(&theory, query))));
+    mistakes.finish()?;
+    let unsatisfiable = conflicts::unsatisfiable_relations(&theory, &branches);
+    let mut warnings = [program.warnings.clone(), theory.warnings()].concat();
+    warnings
+        .extend((!unsatisfiable.is_empty()).then(|| crate::session::unsatisfiable_warning(&unsatisfiable)));
+    let (acyclic, strongly_acyclic) = (Verdict::Yes, Verdict::Yes);
+    let mut checked = Checked {
+        acyclic,
+        strongly_acyclic,
+        acyclic_up_to_level: 0,
+        reason: None,
+        witness: None,
+        unsatisfiable,
+        warnings,
+    };
+    let world = World::new(&theory);
+    Checker {
+        world: &world,
+        branches: &branches,
+        clashes: OnceCell::new(),
+        options,
+        deadline: Deadline::after(options.timeout),
+    }
+    .run(&mut checked)?;
+    Ok(checked)
+}
+
+impl fmt::Display for Checked {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let word = |verdict: Verdict| format!("{verdict:?}").to_lowercase();
+        writeln!(
+            f,
+            "No mistakes found.\nacyclic: {}\nstrongly_acyclic: {}",
+            word(self.acyclic),
+            word(self.strongly_acyclic)
+        )?;
+        match (self.acyclic, self.acyclic_up_to_level) {
+            (Verdict::Yes, _) => writeln!(f, "No preference is ever dropped.")?,
+            (_, 0) => writeln!(f, "No level is proved acyclic.")?,
+            (_, level) => writeln!(
+                f,
+                "The rules are acyclic up to level {level}, so those preferences are never dropped."
+            )?,
+        }
+        self.reason.iter().try_for_each(|reason| writeln!(f, "Unknown because {}.", visible(reason)))?;
+        let Some(witness) = &self.witness else { return Ok(()) };
+        writeln!(f, "\nWith these rows:")?;
+        witness.facts.iter().try_for_each(|fact| writeln!(f, "  {}", visible(fact)))?;
+        writeln!(
+            f,
+            "the rules make this cycle{}:",
+            if witness.in_conflict { "" } else { ", among facts that do not all conflict" }
+        )?;
+        for step in &witness.cycle {
+            writeln!(
+                f,
+                "  {}",
+                visible(&format!(
+                    "{} over {}, by `{}` at level {}",
+                    step.better, step.worse, step.rule, step.level
+                ))
+            )?;
+        }
+        witness.suggested_keys.iter().try_for_each(|key| {
+            writeln!(f, "If the metadata never has two such rows, say so: {}", visible(key))
+        })
+    }
+}

@@ -1,0 +1,221 @@
+//! Gives imagined rows actual values.
+
+use chrono::{NaiveDate, TimeDelta};
+use itertools::Itertools;
+
+use super::edge::World;
+use super::knowledge::{EQUAL, GREATER, Knowledge, LESS, Node, Presence, bit};
+use crate::base::graph::Partition;
+use crate::load::catalog::{RelationId, Role};
+use crate::values::{Type, Value};
+
+/// A row of a witness. `None` is NULL.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Stated {
+    pub relation: RelationId,
+    pub id: Option<Value>,
+    pub values: Vec<Option<Value>>,
+}
+
+/// Values in ascending order from just above `low`, with room for `count` below `high`; then the bounds themselves.
+fn candidates(kind: &Type, low: Option<&Value>, high: Option<&Value>, count: i64) -> Vec<Value> {
+    let steps = 1..=2 * count + 2;
+    let mut values = match kind {
+        Type::Bool => vec![Value::Bool(false), Value::Bool(true)],
+        _ if kind.is_time() => {
+            let time =
+                |value: Option<&Value>| if let Some(Value::Time(time)) = value { Some(*time) } else { None };
+            let usual = NaiveDate::from_ymd_opt(2023, 12, 31).unwrap_or_default().into();
+            let start = time(low).unwrap_or_else(|| {
+                time(high).map_or(usual, |high| usual.min(high - TimeDelta::days(count + 2)))
+            });
+            let days = steps.clone().map(|step| (start.date() + TimeDelta::days(step)).into());
+            days.chain(
+                steps.filter(|_| *kind != Type::Date).map(|step| start + TimeDelta::microseconds(step)),
+            )
+            .map(Value::Time)
+            .collect()
+        }
+        _ if kind.is_number() => {
+            let number = |value: Option<&Value>| value.and_then(|value| value.plain().parse::<f64>().ok());
+            let start = number(low)
+                .unwrap_or_else(|| number(high).map_or(0.0, |high| (high - count as f64 - 2.0).min(0.0)));
+            let exact = low.and_then(|low| low.plain().parse::<i128>().ok()).unwrap_or(start.floor() as i128);
+            let gap = number(high)
+                .filter(|_| *kind != Type::Int)
+                .map(|high| (high - start) / (2 * count + 3) as f64);
+            let fractions = steps.clone().filter_map(|step| Some((start + gap? * step as f64).to_string()));
+            steps
+                .map(|step| (exact + i128::from(step)).to_string())
+                .chain(fractions)
+                .filter_map(|digits| Value::number(&digits))
+                .collect()
+        }
+        _ => {
+            let low = low.map(Value::plain).unwrap_or_default();
+            let letters = ('a'..='z').map(String::from);
+            letters
+                .chain(
+                    ["z", &low, &format!("{low}!")]
+                        .into_iter()
+                        .flat_map(|stem| steps.clone().map(move |step| format!("{stem}{step:03}"))),
+                )
+                .map(Value::Text)
+                .collect()
+        }
+    };
+    values.extend(low.into_iter().chain(high).cloned());
+    values
+}
+
+/// Each node's type. Values that are compared, or share a column, have one; with nothing to tell, it is int.
+fn types(world: &World, knowledge: &Knowledge) -> Vec<Type> {
+    let count = knowledge.presence.len();
+    let (mut linked, mut own) = (Partition::new(count), vec![Type::Unknown; count]);
+    let is_constant = |node: Node| matches!(knowledge.presence[node], Presence::Constant(_));
+    let cells = knowledge.rows.iter().flat_map(|row| {
+        row.cells.iter().enumerate().filter_map(|(at, cell)| Some(((row.relation, at), (*cell)?)))
+    });
+    for ((relation, at), nodes) in cells.into_group_map() {
+        let Some(column) = world.theory.schema.columns.get(relation).and_then(|columns| columns.get(at))
+        else {
+            continue;
+        };
+        nodes.iter().for_each(|&node| own[node] = column.kind.clone());
+        linked.unite_all(nodes.into_iter().map(|node| node as u32));
+    }
+    for [one, other] in
+        (0..count).array_combinations().filter(|&[one, other]| !is_constant(one) || !is_constant(other))
+    {
+        // `!=` with a constant of another type is no comparison that a rule made.
+        let relation = knowledge.relation(one, other);
+        if relation & (LESS | GREATER) != LESS | GREATER {
+            linked.unite(one as u32, other as u32);
+        }
+    }
+    let mut shared = vec![Type::Unknown; count];
+    for node in 0..count {
+        let kind = if let Presence::Constant(value) = &knowledge.presence[node] {
+            value.kind()
+        } else {
+            own[node].clone()
+        };
+        let root = &mut shared[linked.root(node as u32) as usize];
+        *root = kind.max(root.clone());
+    }
+    for (node, presence) in knowledge.presence.iter().enumerate() {
+        let Presence::Constant(value) = presence else { continue };
+        for other in
+            (0..count).filter(|&other| knowledge.relation(node, other) & EQUAL == 0 && !is_constant(other))
+        {
+            let root = &mut shared[linked.root(other as u32) as usize];
+            *root = if *root == Type::Unknown { value.kind() } else { root.clone() };
+        }
+    }
+    let kind = |node: Node| {
+        let equal =
+            (0..count).filter(|&other| knowledge.relation(node, other) == EQUAL).map(|other| &own[other]);
+        let declared = equal
+            .filter(|kind| **kind != Type::Unknown)
+            .min_by_key(|kind| (**kind == Type::Text, *kind))
+            .cloned();
+        declared
+            .or(Some(shared[linked.root(node as u32) as usize].clone()).filter(|kind| *kind != Type::Unknown))
+            .unwrap_or(Type::Int)
+    };
+    (0..count).map(kind).collect()
+}
+
+/// Values that meet the constraints and are otherwise all different, so that nothing matches by chance.
+fn assign(world: &World, knowledge: &Knowledge) -> Option<Vec<Option<Value>>> {
+    let (count, types) = (knowledge.presence.len(), types(world, knowledge));
+    let mut values = knowledge
+        .presence
+        .iter()
+        .map(|presence| if let Presence::Constant(value) = presence { Some(value.clone()) } else { None })
+        .collect_vec();
+    // Under a key, a value that nothing needs could make a violation, and NULL cannot.
+    let keyed = knowledge
+        .rows
+        .iter()
+        .filter(|row| world.keys.iter().any(|key| key.relation == row.relation && !key.identifies));
+    let keyed = keyed.flat_map(|row| row.cells.iter().flatten()).collect_vec();
+    let is_null = |node: Node| match knowledge.presence[node] {
+        Presence::Open => keyed.contains(&&node) || matches!(types[node], Type::Other(_)),
+        ref other => *other == Presence::Null,
+    };
+    let below =
+        |node: Node| (0..count).filter(|&other| knowledge.relation(other, node) & GREATER == 0).count();
+    for node in (0..count).filter(|&node| !is_null(node)).sorted_by_key(|&node| below(node)) {
+        let assigned = (0..count)
+            .filter_map(|other| Some((knowledge.relation(node, other), values[other].as_ref()?)))
+            .collect_vec();
+        let order = |one: &&Value, other: &&Value| one.compare(other).unwrap_or(std::cmp::Ordering::Equal);
+        let bound = |without: u8| {
+            assigned.iter().filter(move |(relation, _)| relation & without == 0).map(|(_, value)| *value)
+        };
+        let fits = |value: &Value| {
+            assigned
+                .iter()
+                .all(|(relation, other)| value.compare(other).map_or(LESS | GREATER, bit) & relation != 0)
+        };
+        let fitting =
+            candidates(&types[node], bound(LESS).max_by(order), bound(GREATER).min_by(order), count as i64)
+                .into_iter()
+                .filter(fits)
+                .collect_vec();
+        let unused = fitting.iter().find(|value| assigned.iter().all(|(_, other)| other != value));
+        values[node] = Some(unused.or(fitting.first())?.clone());
+    }
+    Some(values)
+}
+
+/// The rows, or `None` if no values were found for them.
+pub fn realize(world: &World, knowledge: &Knowledge) -> Option<Vec<Stated>> {
+    let (catalog, values) = (world.catalog(), assign(world, knowledge)?);
+    let cells =
+        |row: &super::knowledge::Row| row.cells.iter().map(|cell| values[(*cell)?].clone()).collect_vec();
+    let (real, counts): (Vec<_>, Vec<_>) =
+        knowledge.rows.iter().partition(|row| row.relation < catalog.relations.len());
+    let stated = real.into_iter().map(|row| {
+        let mut values = cells(row);
+        let id =
+            if catalog.relations[row.relation].role == Role::Facts { values.pop().flatten() } else { None };
+        Stated { relation: row.relation, id, values }
+    });
+    let mut rows = stated
+        .sorted()
+        .dedup_by(|one, other| {
+            one == other || (one.id.is_some() && (one.relation, &one.id) == (other.relation, &other.id))
+        })
+        .collect_vec();
+    // A higher count is made true by further rows, with NULL wherever the count does not look.
+    let counts = counts.into_iter().map(|row| (row.relation - catalog.relations.len(), cells(row))).unique();
+    let mut least = std::collections::HashMap::new();
+    for (count, cells) in counts.sorted_by(|(_, one), (_, other)| {
+        one.last()
+            .cloned()
+            .flatten()
+            .zip(other.last().cloned().flatten())
+            .and_then(|(one, other)| one.compare(&other))
+            .unwrap_or(std::cmp::Ordering::Equal)
+    }) {
+        let (relation, columns) = &world.counts[count];
+        let mut filler = Stated {
+            relation: *relation,
+            id: None,
+            values: vec![None; catalog.relations[*relation].columns.len()],
+        };
+        columns.iter().zip(&cells).for_each(|(&at, cell)| filler.values[at].clone_from(cell));
+        let present = rows
+            .iter()
+            .filter(|row| {
+                row.relation == *relation && columns.iter().all(|&at| row.values[at] == filler.values[at])
+            })
+            .count();
+        let wanted = present.max(least.get(&count).copied().unwrap_or(0));
+        rows.extend(std::iter::repeat_n(filler, wanted - present));
+        least.insert(count, wanted + 1);
+    }
+    Some(rows)
+}

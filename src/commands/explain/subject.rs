@@ -1,0 +1,160 @@
+//! Finds what is to be explained, and all the support that it has.
+
+use itertools::Itertools;
+
+use crate::base::error::{Error, Result};
+use crate::base::prose::{counted, listed};
+use crate::engines::sql;
+use crate::load::catalog::{Fact, Role, table_of};
+use crate::load::rows::look_up;
+use crate::plan::compile::BranchSql;
+use crate::plan::rewriting::Branch;
+use crate::reason::answers;
+use crate::reason::repairs::Formula;
+use crate::session::Session;
+use crate::values::dates::read_unambiguous;
+use crate::values::{Type, Value};
+
+pub enum Subject<'a> {
+    /// A query's name, and the answer's values as they were typed.
+    Answer(&'a str, &'a [String]),
+    /// `[RELATION:]ID`
+    Fact(&'a str),
+}
+
+/// For each atom of a branch, the facts that match it, with the way in which each does.
+type Match = (usize, Vec<Vec<(Fact, usize)>>);
+
+pub struct Supported {
+    /// The answer as an atom. A fact has none.
+    pub text: Option<String>,
+    branches: Vec<Branch>,
+    matches: Vec<Match>,
+    pub formula: Formula,
+}
+
+impl Supported {
+    /// The ontology rules by which a cause gives the answer.
+    pub fn rules_for(&self, cause: &[Fact]) -> Vec<usize> {
+        let rules = self.matches.iter().filter_map(|(branch, clauses)| {
+            let branch = &self.branches[*branch];
+            let ways = branch.slots.iter().zip(clauses).map(|(slot, clause)| {
+                let ways = clause
+                    .iter()
+                    .filter(|(fact, _)| cause.contains(fact))
+                    .map(|&(_, way)| &slot.union.ways[way].rules);
+                ways.min_by_key(|rules| rules.len())
+            });
+            Some(
+                ways.collect::<Option<Vec<_>>>()?
+                    .into_iter()
+                    .flatten()
+                    .chain(&branch.rules)
+                    .copied()
+                    .unique()
+                    .collect_vec(),
+            )
+        });
+        rules.min_by_key(Vec::len).unwrap_or_default()
+    }
+}
+
+fn find_fact(session: &Session, wanted: &str) -> Result<Fact> {
+    let (catalog, mut found) = (session.built.theory.catalog(), Vec::new());
+    for (id, relation) in catalog.with_role(Role::Facts).filter(|(_, relation)| relation.rows > 0) {
+        let short = wanted.strip_prefix(&format!("{}:", relation.name));
+        if relation.id.is_some() || short.is_some() {
+            let ids = [wanted].into_iter().chain(short).map(sql::text).join(", ");
+            let select = format!("SELECT fact FROM {} WHERE {} IN ({ids})", table_of(id), relation.id_text());
+            session.database.integers(&select, |[fact]| found.push(fact))?;
+        }
+    }
+    match found[..] {
+        [only] => Ok(only),
+        [] => Err(Error::new(format!("no fact has the id `{wanted}`"))
+            .help("a row with no id of its own is RELATION:N; the table `facts` lists them all")),
+        _ => {
+            let choices =
+                look_up(&session.database, catalog, found)?.values().map(|row| row.reference()).sorted();
+            Err(Error::new(format!("several facts have the id `{wanted}`"))
+                .help(format!("write one of: {}", listed(choices, 10))))
+        }
+    }
+}
+
+/// A typed value of an answer; `None` is NULL. Quotes tell the text "NULL" from that.
+fn read_value(text: &str, (name, kind): &(String, Type)) -> Result<Option<Value>> {
+    let value = match kind {
+        _ if text == "NULL" || (text.is_empty() && *kind != Type::Text) => return Ok(None),
+        Type::Text if text == "\"NULL\"" => Some(Value::Text("NULL".into())),
+        Type::Bool => text.parse().ok().map(Value::Bool),
+        _ if kind.is_number() => Value::number(text),
+        _ if kind.is_time() => read_unambiguous(text).map(Value::Time),
+        _ => Some(Value::Text(text.into())),
+    };
+    value.map(Some).ok_or_else(|| Error::new(format!("`{text}` is no value for `{name}`, which is {kind}")))
+}
+
+pub fn supported(session: &Session, subject: &Subject) -> Result<Supported> {
+    let (name, values) = match *subject {
+        Subject::Answer(name, values) => (name, values),
+        Subject::Fact(wanted) => {
+            let formula = Formula::of_fact(find_fact(session, wanted)?);
+            return Ok(Supported { text: None, branches: Vec::new(), matches: Vec::new(), formula });
+        }
+    };
+    let theory = &session.built.theory;
+    let query = theory.query(name)?;
+    if values.len() != query.columns.len() {
+        let message = format!(
+            "an answer of `{name}` has {}, not {}",
+            counted(query.columns.len(), "value"),
+            values.len()
+        );
+        return Err(Error::usage(message)
+            .help(format!("its columns are: {}", query.columns.iter().map(|(name, _)| name).join(", "))));
+    }
+    let values: Vec<Option<Value>> =
+        values.iter().zip(&query.columns).map(|(text, column)| read_value(text, column)).try_collect()?;
+    let (branches, types, mut matches) =
+        (answers::rewritten(theory, query)?, answers::column_types(query), Vec::new());
+    for (at, branch) in branches.iter().enumerate() {
+        let Some(compiled) = BranchSql::new(theory, branch, &types) else { continue };
+        let atoms = branch.slots.iter().enumerate().map(|(at, slot)| {
+            let values = sql::numbered(", v", slot.visible.len()).concat();
+            format!("SELECT string_agg(fact || ' ' || way, ' ') AS facts{values} FROM ({}) GROUP BY ALL HAVING count(*) > 0", compiled.union(at))
+        });
+        let is_the_answer = compiled.head.iter().zip(&values).map(|(column, value)| match value {
+            None => format!("{column} IS NULL"),
+            Some(Value::Text(text)) => format!("({column})::VARCHAR = {}", sql::text(text)),
+            Some(value) => format!("{column} = {}", sql::literal(value)),
+        });
+        let clauses = (0..branch.slots.len()).map(|at| format!("a{at}.facts")).join(", ");
+        for row in session.database.rows(&format!(
+            "SELECT {clauses} FROM {} AND {}",
+            compiled.joining(atoms),
+            sql::all_of(is_the_answer)
+        ))? {
+            let clause = |facts: &String| {
+                facts
+                    .split(' ')
+                    .tuples()
+                    .filter_map(|(fact, way)| fact.parse().ok().zip(way.parse().ok()))
+                    .sorted()
+                    .collect()
+            };
+            matches.push((at, row.iter().map(clause).collect_vec()));
+        }
+    }
+    matches.sort();
+    let facts_alone = |(_, clauses): &Match| {
+        clauses.iter().map(|clause| clause.iter().map(|(fact, _)| *fact).dedup().collect()).collect()
+    };
+    let shown = values.iter().map(|value| value.as_ref().map_or("null".into(), Value::to_string)).join(", ");
+    Ok(Supported {
+        text: Some(format!("{name}({shown})")),
+        formula: Formula(matches.iter().map(facts_alone).collect()),
+        branches,
+        matches,
+    })
+}

@@ -1,0 +1,145 @@
+//! The evidence for a grade, taken from actual repairs.
+
+use std::collections::BTreeSet;
+
+use itertools::Itertools;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use crate::base::error::Result;
+use crate::base::options::Semantics;
+use crate::load::catalog::Fact;
+use crate::reason::repairs::{Engine, Fate, Formula, Goal, Grade, Outcome};
+use crate::reason::scene::Scene;
+
+/// Each further cause takes another search, so the list stops here and says so.
+const MOST_CAUSES: usize = 500;
+
+/// A repair, as far as it concerns a goal.
+struct Repair<'a> {
+    engine: &'a Engine,
+    open: FxHashSet<Fact>,
+}
+
+impl<'a> Repair<'a> {
+    fn reaching(engine: &'a Engine, goal: &Goal) -> Result<Result<Self, Outcome>> {
+        Ok(match engine.witness(goal)? {
+            Outcome::Reached(open) => Ok(Self { engine, open: open.into_iter().collect() }),
+            other => Err(other),
+        })
+    }
+
+    fn keeps(&self, fact: Fact) -> bool {
+        self.engine.fate(fact) == Fate::In || self.open.contains(&fact)
+    }
+}
+
+/// A minimal set of kept facts that gives the answer.
+fn cause_among(formula: &Formula, kept: impl Fn(Fact) -> bool) -> Option<Vec<Fact>> {
+    let mut cause = formula.cause_within(kept)?.into_iter().sorted().dedup().collect_vec();
+    for fact in cause.clone() {
+        if formula.holds(|other| other != fact && cause.contains(&other)) {
+            cause.retain(|&other| other != fact);
+        }
+    }
+    Some(cause)
+}
+
+/// Causes, and whether they prove the grade.
+pub fn causes(engine: &Engine, formula: &Formula, grade: Grade) -> Result<(Vec<Vec<Fact>>, bool)> {
+    let one = match grade {
+        Grade::Ar => return cover(engine, formula),
+        Grade::None => None,
+        Grade::Brave => Repair::reaching(engine, &Goal::new(formula.clone(), true))?
+            .ok()
+            .and_then(|repair| cause_among(formula, |fact| repair.keeps(fact))),
+        Grade::Iar => match cause_among(formula, |fact| engine.fate(fact) == Fate::In) {
+            None => {
+                let facts = formula.facts().unique().collect_vec();
+                let bounds: FxHashMap<_, _> =
+                    facts.iter().zip(engine.grade_facts(&facts, Semantics::Iar)?).collect();
+                cause_among(formula, |fact| bounds[&fact].at_least == Grade::Iar)
+            }
+            settled => settled,
+        },
+    };
+    let complete = one.is_some() || grade == Grade::None;
+    Ok((one.into_iter().collect(), complete))
+}
+
+/// Causes of which every repair keeps one: each repair that keeps none so far supplies the next.
+fn cover(engine: &Engine, formula: &Formula) -> Result<(Vec<Vec<Fact>>, bool)> {
+    let Some(part) = engine.certain_part(formula)? else { return Ok((Vec::new(), false)) };
+    let escape = |causes: &[Vec<Fact>]| {
+        Repair::reaching(
+            engine,
+            &Goal {
+                formula: Formula::of_causes(causes.to_vec()),
+                holds: false,
+                deciding: part.facts().collect(),
+            },
+        )
+    };
+    let mut causes = Vec::new();
+    loop {
+        match escape(&causes)?.map(|repair| cause_among(formula, |fact| repair.keeps(fact))) {
+            Ok(Some(cause)) if causes.len() < MOST_CAUSES => causes.push(cause),
+            Err(Outcome::Impossible) => break,
+            _ => return Ok((causes, false)),
+        }
+    }
+    for at in (0..causes.len()).rev().filter(|_| part.facts().count() <= 10_000) {
+        let cause = causes.remove(at);
+        if !matches!(escape(&causes)?, Err(Outcome::Impossible)) {
+            causes.insert(at, cause);
+        }
+    }
+    causes.sort();
+    Ok((causes, true))
+}
+
+/// Facts of one repair that defeat every cause, and for each supporting fact that they defeat, the conflict.
+pub struct Counter {
+    pub kept: BTreeSet<Fact>,
+    pub defeats: Vec<(Fact, u32)>,
+}
+
+/// `None` if no repair without the answer was found.
+pub fn counter(scene: &Scene, engine: &Engine, formula: &Formula) -> Result<Option<Counter>> {
+    let Ok(repair) = Repair::reaching(
+        engine,
+        &Goal { formula: formula.clone(), holds: false, deciding: formula.facts().collect() },
+    )?
+    else {
+        return Ok(None);
+    };
+    let lost_clauses = formula.0.iter().filter_map(|clauses| {
+        clauses
+            .iter()
+            .filter(|clause| !clause.iter().any(|&fact| repair.keeps(fact)))
+            .min_by_key(|clause| clause.len())
+    });
+    let lost =
+        lost_clauses.flatten().filter_map(|&fact| scene.batch.node(fact)).sorted().dedup().collect_vec();
+    let defeats = |node: u32| scene.defeats(node, |other| repair.keeps(scene.fact(other)));
+    // Preferring the facts that defeat the most keeps the set small.
+    let uses = lost
+        .iter()
+        .flat_map(|&node| defeats(node).flat_map(move |conflict| scene.others(conflict, node)))
+        .counts();
+    let mut counter = Counter { kept: BTreeSet::new(), defeats: Vec::new() };
+    for node in lost {
+        let cost = |&conflict: &u32| {
+            let new =
+                scene.others(conflict, node).filter(|&other| !counter.kept.contains(&scene.fact(other)));
+            (
+                new.clone().count(),
+                std::cmp::Reverse(new.map(|other| uses[&other]).sum::<usize>()),
+                !scene.is_outranked(node, conflict),
+            )
+        };
+        let Some(conflict) = defeats(node).min_by_key(cost) else { return Ok(None) };
+        counter.kept.extend(scene.others(conflict, node).map(|other| scene.fact(other)));
+        counter.defeats.push((scene.fact(node), conflict));
+    }
+    Ok(Some(counter))
+}

@@ -1,0 +1,9 @@
+//! What each command does with a session, under the command's name. `query` and `sql` are the session's own.
+
+pub mod build;
+pub mod check;
+pub mod convert;
+pub mod explain;
+pub mod filter;
+pub mod repair;
+pub mod report;

@@ -1,0 +1,105 @@
+//! The number of repairs: the product of those of the components.
+
+use std::fmt;
+
+use itertools::Itertools;
+use num_bigint::BigUint;
+use rayon::prelude::*;
+use serde::{Serialize, Serializer};
+
+use crate::base::error::Result;
+use crate::base::options::name_of;
+use crate::base::prose::{counted, grouped};
+use crate::engines::solver::Ended;
+use crate::reason::repairs::{Fate, Problem, enumerate};
+use crate::session::Session;
+
+/// Unless a limit is given: the most repairs to count in a component, and the most facts to read in them.
+const MOST_REPAIRS: u64 = 100_000;
+const MOST_FACTS: u64 = 10_000_000;
+
+#[derive(Serialize)]
+pub struct Count {
+    pub repairs: String,
+    #[serde(serialize_with = "exactly")]
+    pub count: BigUint,
+    /// If not, `count` is a lower bound.
+    pub exact: bool,
+    pub components: usize,
+    pub components_not_counted_in_full: usize,
+    #[serde(skip)]
+    pub timed_out: bool,
+}
+
+/// Beyond 2^53, JSON's usual readers would round a number.
+fn exactly<S: Serializer>(count: &BigUint, serializer: S) -> Result<S::Ok, S::Error> {
+    match u64::try_from(count).ok().filter(|&small| small <= 1 << 53) {
+        Some(small) => serializer.serialize_u64(small),
+        None => serializer.serialize_str(&count.to_string()),
+    }
+}
+
+pub fn count(session: &mut Session, limit: Option<u64>) -> Result<Count> {
+    session.settle()?;
+    let (engine, _) = session.settled();
+    let (residue, deadline) = (engine.residue(), engine.deadline());
+    // Components of one shape, such as the ties on many keys, are counted once.
+    let shape = |component: u32| {
+        let problem = residue.extract(&[component]);
+        problem
+            .fates
+            .contains(&Fate::Open)
+            .then(|| Problem { facts: vec![0; problem.facts.len()], ..problem })
+    };
+    let shapes = (0..residue.components.len() as u32).filter_map(shape).counts().into_iter();
+    let shapes = shapes.sorted_by_key(|(problem, _)| problem.facts.len()).collect_vec();
+    let count_one = |(problem, copies): &(Problem, usize)| {
+        let (most, mut found) =
+            (limit.unwrap_or(MOST_REPAIRS.min(MOST_FACTS / problem.facts.len() as u64)), 0);
+        let ended = match deadline.passed() {
+            true => Ended::TimedOut,
+            false => enumerate(residue.kind, problem, deadline, |_| {
+                found += 1;
+                found <= most
+            })?,
+        };
+        Ok((BigUint::from(found.max(1)).pow(*copies as u32), *copies, ended))
+    };
+    let counted = shapes.par_iter().map(count_one).collect::<Result<Vec<_>>>()?;
+    let partial =
+        counted.iter().filter(|(.., ended)| *ended != Ended::Exhausted).map(|(_, copies, _)| copies).sum();
+    Ok(Count {
+        repairs: name_of(residue.kind),
+        count: counted.iter().map(|(count, ..)| count).product(),
+        exact: partial == 0,
+        components: counted.iter().map(|(_, copies, _)| copies).sum(),
+        components_not_counted_in_full: partial,
+        timed_out: counted.iter().any(|(.., ended)| *ended == Ended::TimedOut),
+    })
+}
+
+impl fmt::Display for Count {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (digits, noun) = (self.count.to_string(), format!("{} repair", self.repairs));
+        let number = match digits.len() {
+            ..=60 if self.exact => format!("exactly {}", counted(&digits, &noun)),
+            ..=60 => format!("at least {}", counted(&digits, &noun)),
+            length => format!(
+                "at least {}.{} × 10^{} {noun}s (--format json has every digit)",
+                &digits[..1],
+                &digits[1..4],
+                length - 1
+            ),
+        };
+        writeln!(f, "{number}, from {}", counted(self.components, "open component"))?;
+        if self.exact {
+            return Ok(());
+        }
+        let reason = if self.timed_out { "--timeout or --limit" } else { "--limit" };
+        writeln!(
+            f,
+            "This is a lower bound: counting stopped at {reason} in {} of them.",
+            grouped(self.components_not_counted_in_full)
+        )
+    }
+}

@@ -1,0 +1,297 @@
+//! All that touches DuckDB's API.
+
+use std::cell::{Cell, RefCell};
+use std::sync::Arc;
+
+use arrow::array::{Array, ArrayRef, AsArray, Int32Array, RecordBatch, StringArray};
+use arrow::datatypes::{DataType, Int32Type, SchemaRef};
+use arrow::util::display::{ArrayFormatter, FormatOptions};
+use duckdb::{Config, Connection};
+
+use crate::base::error::{Context, Error, Result};
+use crate::base::options::Options;
+use crate::base::scratch::Scratch;
+use crate::engines::sql;
+
+/// The schema of the tables that are ours alone. The public views read them.
+pub const INTERNAL: &str = "_tiebreak";
+
+pub struct Database {
+    connection: Connection,
+    /// The statements since the last `take_log`, for the `stages` table.
+    log: RefCell<Vec<String>>,
+    names_given: Cell<usize>,
+    limited: bool,
+    _spill: Scratch,
+}
+
+fn failure(error: duckdb::Error) -> Error {
+    let message = error.to_string();
+    if message.starts_with("Out of Memory") {
+        let cause = message.lines().next().unwrap_or_default();
+        return Error::new(cause)
+            .help("raise --memory-limit, lower --threads, or free space in the temporary folder");
+    }
+    Error::new(message)
+}
+
+/// Rows that are read as Arrow batches. No other statement may run until they end.
+pub struct Rows<'a> {
+    statement: duckdb::Statement<'a>,
+}
+
+impl Rows<'_> {
+    pub fn schema(&self) -> SchemaRef {
+        self.statement.schema()
+    }
+}
+
+impl Iterator for Rows<'_> {
+    type Item = Result<RecordBatch>;
+
+    // DuckDB's own iterators panic when a fetch fails; `step` reports it.
+    fn next(&mut self) -> Option<Self::Item> {
+        self.statement.step().map_err(failure).map(|batch| batch.map(RecordBatch::from)).transpose()
+    }
+}
+
+impl Database {
+    pub fn in_memory(options: &Options) -> Result<Self> {
+        let spill = Scratch::inside(&std::env::temp_dir())?;
+        let mut settings = vec![
+            // Both would reach for the network.
+            ("autoinstall_known_extensions", "false".to_string()),
+            ("autoload_known_extensions", "false".into()),
+            ("enable_external_file_cache", "false".into()),
+            ("preserve_insertion_order", "false".into()),
+            ("temp_directory", spill.path().to_string_lossy().into()),
+            ("threads", options.thread_count().to_string()),
+        ];
+        // The other half is for the graphs, and for what DuckDB does not count.
+        settings.extend(options.memory_limit.map(|bytes| ("memory_limit", format!("{}B", bytes / 2))));
+        let config =
+            settings.iter().try_fold(Config::default(), |config, (name, value)| config.with(name, value));
+        let connection = config.and_then(Connection::open_in_memory_with_flags).map_err(failure)?;
+        let database = Self {
+            connection,
+            log: RefCell::default(),
+            names_given: Cell::new(0),
+            limited: options.memory_limit.is_some(),
+            _spill: spill,
+        };
+        // Without ICU there is no such setting, and times are in UTC anyway.
+        database.connection.execute_batch("SET TimeZone = 'UTC'").ok();
+        Ok(database)
+    }
+
+    pub fn is_limited(&self) -> bool {
+        self.limited
+    }
+
+    pub fn take_log(&self) -> String {
+        self.log.take().join("\n")
+    }
+
+    fn note(&self, sql: &str) {
+        self.log.borrow_mut().push(format!("{};", sql.trim_end().trim_end_matches(';')));
+    }
+
+    /// A name that no temporary table has yet.
+    pub fn fresh_name(&self, stem: &str) -> String {
+        self.names_given.set(self.names_given.get() + 1);
+        format!("_{stem}_{}", self.names_given.get())
+    }
+
+    pub fn execute(&self, sql: &str) -> Result<()> {
+        self.note(sql);
+        self.connection.execute_batch(sql).map_err(failure)
+    }
+
+    /// Runs `work` with a setting changed.
+    pub fn with_setting<T>(&self, name: &str, value: &str, work: impl FnOnce() -> Result<T>) -> Result<T> {
+        let before = self.row(&format!("SELECT current_setting('{name}')"))?.concat();
+        self.execute(&format!("SET {name} = {}", sql::text(value)))?;
+        let result = work();
+        let restored = self.execute(&format!("SET {name} = {}", sql::text(&before)));
+        result.and_then(|result| restored.map(|()| result))
+    }
+
+    pub fn stream(&self, sql: &str) -> Result<Rows<'_>> {
+        self.note(sql);
+        let mut statement = self.connection.prepare(sql).map_err(failure)?;
+        drop(statement.stream_arrow([]).map_err(failure)?);
+        Ok(Rows { statement })
+    }
+
+    /// Computes the whole result first, so that other statements may run while it is read.
+    pub fn materialized(&self, sql: &str) -> Result<Rows<'_>> {
+        self.note(sql);
+        let mut statement = self.connection.prepare(sql).map_err(failure)?;
+        drop(statement.query_arrow([]).map_err(failure)?);
+        Ok(Rows { statement })
+    }
+
+    /// A small result, with every value as text.
+    pub fn cells(&self, sql: &str) -> Result<Vec<Vec<Option<String>>>> {
+        let mut rows = Vec::new();
+        for batch in self.materialized(sql)? {
+            rows.extend(cells_of(&batch?)?);
+        }
+        Ok(rows)
+    }
+
+    /// The same, with NULL as empty text.
+    pub fn rows(&self, sql: &str) -> Result<Vec<Vec<String>>> {
+        Ok(self
+            .cells(sql)?
+            .into_iter()
+            .map(|row| row.into_iter().map(Option::unwrap_or_default).collect())
+            .collect())
+    }
+
+    /// The first row, or no cells if there is none.
+    pub fn row(&self, sql: &str) -> Result<Vec<String>> {
+        Ok(self.rows(sql)?.into_iter().next().unwrap_or_default())
+    }
+
+    /// The one number that a statement gives; NULL counts as 0.
+    pub fn number(&self, sql: &str) -> Result<u64> {
+        let cell = self.row(sql)?.concat();
+        if cell.is_empty() { Ok(0) } else { cell.parse().context("reading a count") }
+    }
+
+    pub fn count(&self, table: &str) -> Result<u64> {
+        self.number(&format!("SELECT count(*) FROM {table}"))
+    }
+
+    /// Streams rows of `N` columns of type INTEGER, none of them NULL.
+    pub fn integers<const N: usize>(&self, sql: &str, mut visit: impl FnMut([i32; N])) -> Result<()> {
+        for batch in self.stream(sql)? {
+            let batch = batch?;
+            let columns: [&[i32]; N] =
+                std::array::from_fn(|at| &batch.column(at).as_primitive::<Int32Type>().values()[..]);
+            (0..batch.num_rows()).for_each(|row| visit(columns.map(|column| column[row])));
+        }
+        Ok(())
+    }
+
+    /// Streams a column of type INTEGER[] beside one of type INTEGER.
+    pub fn integer_lists(&self, sql: &str, mut visit: impl FnMut(&[i32], i32)) -> Result<()> {
+        for batch in self.stream(sql)? {
+            let batch = batch?;
+            let (lists, tags) =
+                (batch.column(0).as_list::<i32>(), batch.column(1).as_primitive::<Int32Type>());
+            let members = lists.values().as_primitive::<Int32Type>().values();
+            for (ends, &tag) in lists.value_offsets().windows(2).zip(tags.values()) {
+                visit(&members[ends[0] as usize..ends[1] as usize], tag);
+            }
+        }
+        Ok(())
+    }
+
+    /// The name and type of each column.
+    pub fn describe(&self, select: &str) -> Result<Vec<(String, String)>> {
+        Ok(self
+            .rows(&format!("DESCRIBE {select}"))?
+            .into_iter()
+            .map(|row| (row[0].clone(), row[1].clone()))
+            .collect())
+    }
+
+    /// Appends to a table of the internal schema, or else to a temporary one.
+    pub fn append(&self, table: &str, batches: impl IntoIterator<Item = Result<RecordBatch>>) -> Result<()> {
+        let appender = match table.split_once('.') {
+            Some((schema, name)) => self.connection.appender_to_db(name, schema),
+            None => self.connection.appender_to_catalog_and_db(table, "temp", "main"),
+        };
+        let mut appender = appender.map_err(failure)?;
+        for batch in batches {
+            appender.append_record_batch(batch?).map_err(failure)?;
+        }
+        // Dropping an appender would hide its errors.
+        appender.flush().map_err(failure)
+    }
+
+    pub fn append_integers<const N: usize>(
+        &self,
+        table: &str,
+        rows: impl IntoIterator<Item = [i32; N]>,
+    ) -> Result<()> {
+        let mut rows = rows.into_iter();
+        let batches = std::iter::from_fn(|| {
+            let chunk: Vec<[i32; N]> = rows.by_ref().take(1 << 16).collect();
+            let column = |at: usize| {
+                Arc::new(Int32Array::from_iter_values(chunk.iter().map(|row| row[at]))) as ArrayRef
+            };
+            (!chunk.is_empty()).then(|| batch_of((0..N).map(column)))
+        });
+        self.append(table, batches)
+    }
+
+    /// A temporary table of INTEGER columns, under a fresh name.
+    pub fn integer_table<const N: usize>(
+        &self,
+        stem: &str,
+        columns: [&str; N],
+        rows: impl IntoIterator<Item = [i32; N]>,
+    ) -> Result<String> {
+        let table = self.fresh_name(stem);
+        self.execute(&format!("CREATE TEMP TABLE {table} ({} INTEGER)", columns.join(" INTEGER, ")))?;
+        self.append_integers(&table, rows)?;
+        Ok(table)
+    }
+
+    /// A temporary table of a SELECT's rows, under a fresh name.
+    pub fn temporary(&self, stem: &str, select: &str) -> Result<String> {
+        let table = self.fresh_name(stem);
+        self.execute(&format!("CREATE TEMP TABLE {table} AS\n{select}"))?;
+        Ok(table)
+    }
+
+    pub fn drop_tables(&self, tables: impl IntoIterator<Item = impl std::fmt::Display>) -> Result<()> {
+        tables.into_iter().try_for_each(|table| self.execute(&format!("DROP TABLE IF EXISTS {table}")))
+    }
+}
+
+/// A batch whose columns' names do not matter.
+pub fn batch_of(columns: impl IntoIterator<Item = ArrayRef>) -> Result<RecordBatch> {
+    let named = columns.into_iter().enumerate().map(|(at, column)| (format!("c{at}"), column, true));
+    RecordBatch::try_from_iter_with_nullable(named).context("making an Arrow batch")
+}
+
+pub fn text_column<S: AsRef<str>>(values: impl IntoIterator<Item = S>) -> ArrayRef {
+    Arc::new(StringArray::from_iter_values(values))
+}
+
+/// Arrow formats a named time zone only with a zone database, so such a column is shown in UTC.
+pub fn printable(column: &ArrayRef) -> Result<ArrayRef> {
+    fn in_utc(kind: &DataType) -> DataType {
+        let field = |field: &arrow::datatypes::FieldRef| {
+            Arc::new(field.as_ref().clone().with_data_type(in_utc(field.data_type())))
+        };
+        match kind {
+            DataType::Timestamp(unit, Some(_)) => DataType::Timestamp(*unit, Some("+00:00".into())),
+            DataType::List(item) => DataType::List(field(item)),
+            DataType::Map(entries, sorted) => DataType::Map(field(entries), *sorted),
+            DataType::Struct(fields) => DataType::Struct(fields.iter().map(field).collect()),
+            other => other.clone(),
+        }
+    }
+    arrow::compute::cast(column, &in_utc(column.data_type())).context("formatting a column")
+}
+
+pub const FORMAT: FormatOptions = FormatOptions::new().with_timestamp_format(Some("%Y-%m-%d %H:%M:%S%.f"));
+
+pub fn cells_of(batch: &RecordBatch) -> Result<Vec<Vec<Option<String>>>> {
+    let mut rows = vec![Vec::new(); batch.num_rows()];
+    for column in batch.columns() {
+        let column = printable(column)?;
+        let formatter = ArrayFormatter::try_new(&column, &FORMAT).context("formatting a column")?;
+        let nulls = column.logical_nulls();
+        for (index, row) in rows.iter_mut().enumerate() {
+            let present = nulls.as_ref().is_none_or(|nulls| nulls.is_valid(index));
+            row.push(present.then(|| formatter.value(index).to_string()));
+        }
+    }
+    Ok(rows)
+}

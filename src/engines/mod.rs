@@ -1,0 +1,5 @@
+//! The only doors to DuckDB, into SQL text, and to clingo.
+
+pub mod database;
+pub mod solver;
+pub mod sql;

@@ -1,0 +1,66 @@
+//! Quoting, and the templates in `sql/`. All text from users enters SQL through this file.
+
+use itertools::Itertools;
+
+use crate::values::Value;
+
+pub fn identifier(name: &str) -> String {
+    format!("\"{}\"", name.replace('"', "\"\"").replace('\0', " "))
+}
+
+pub fn text(value: &str) -> String {
+    let literal = format!("'{}'", value.replace('\'', "''"));
+    if value.contains('\0') { format!("({})", literal.replace('\0', "' || chr(0) || '")) } else { literal }
+}
+
+pub fn literal(value: &Value) -> String {
+    match value {
+        Value::Text(content) => text(content),
+        Value::Number(_) | Value::Bool(_) => value.plain(),
+        Value::Time(_) => format!("{} '{}'", value.kind().sql(), value.plain()),
+    }
+}
+
+/// Fills each `{name}` of a template, in one pass, so that a value is never searched for further names.
+pub fn fill(template: &str, values: &[(&str, &str)]) -> String {
+    let mut pieces = template.split('{');
+    let mut filled = pieces.next().unwrap_or_default().to_string();
+    for piece in pieces {
+        let (name, rest) = piece.split_once('}').expect("a template closes its braces");
+        let (_, value) =
+            values.iter().find(|(key, _)| *key == name).expect("a template's names are all given");
+        filled.push_str(value);
+        filled.push_str(rest);
+    }
+    filled
+}
+
+/// A file of `sql/`, with its placeholders filled.
+macro_rules! template {
+    ($file:literal $(, $name:ident = $value:expr)* $(,)?) => {
+        $crate::engines::sql::fill(
+            include_str!(concat!(env!("CARGO_MANIFEST_DIR"), "/sql/", $file, ".sql")),
+            &[$((stringify!($name), &$value.to_string())),*],
+        )
+    };
+}
+pub(crate) use template;
+
+/// `prefix0, prefix1, ...`
+pub fn numbered(prefix: &str, count: usize) -> Vec<String> {
+    (0..count).map(|index| format!("{prefix}{index}")).collect()
+}
+
+pub fn all_of(conditions: impl IntoIterator<Item = String>) -> String {
+    let all = conditions.into_iter().join(" AND ");
+    if all.is_empty() { "true".into() } else { all }
+}
+
+pub fn union_all(selects: impl IntoIterator<Item = String>) -> String {
+    selects.into_iter().join("\nUNION ALL ")
+}
+
+/// A list of facts that an `IN` can take, even when there is none.
+pub fn fact_list(facts: impl IntoIterator<Item = impl std::fmt::Display>) -> String {
+    format!("(SELECT unnest([{}]::INTEGER[]))", facts.into_iter().join(", "))
+}

@@ -1,0 +1,239 @@
+//! What loading found: the relations, their columns, and where each fact came from.
+
+use std::collections::BTreeSet;
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+use crate::base::error::{Result, did_you_mean};
+use crate::base::prose::listed;
+use crate::engines::database::INTERNAL;
+use crate::engines::sql;
+use crate::syntax::tree::Word;
+use crate::values::Type;
+
+pub type RelationId = usize;
+
+/// A fact's internal number, from 1. Rows of metadata have negative numbers.
+pub type Fact = i32;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Role {
+    Facts,
+    Meta,
+    /// Only rules or an ontology name it.
+    Derived,
+}
+
+/// Why a column is text though it may have been meant as something else.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Doubt {
+    pub gravity: Gravity,
+    pub cause: String,
+    pub remedy: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Gravity {
+    /// Its values can be read in two ways, so no rule may read it.
+    Ambiguous,
+    /// Most of its values are numbers or dates, so ordering it as text would mislead.
+    Unordered,
+    /// It may hold a marker of missing values, such as `N/A`. Reading it warns, and it cannot be ordered.
+    Marked,
+    /// Some of its values start or end with a space, or hold a character that cannot be seen. Reading it warns.
+    Padded,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Column {
+    pub name: String,
+    pub kind: Type,
+    /// The DuckDB type in the table.
+    pub stored: String,
+    /// The Arrow type in the file, which `repair` writes again.
+    pub original: Option<String>,
+    pub has_nan: bool,
+    pub doubt: Option<Doubt>,
+}
+
+impl Column {
+    pub fn new(name: impl Into<String>, kind: Type) -> Self {
+        Self { name: name.into(), stored: kind.sql(), kind, original: None, has_nan: false, doubt: None }
+    }
+
+    pub fn stored_as(name: impl Into<String>, stored: &str) -> Self {
+        let column = Self::new(name, Type::of_sql(stored));
+        if column.kind == Type::Unknown { column } else { Self { stored: stored.into(), ..column } }
+    }
+
+    /// The value that rules see, given the stored one.
+    pub fn read(&self, stored: &str) -> String {
+        match self.stored.as_str() {
+            _ if self.kind == Type::Unknown => "NULL".into(),
+            _ if self.has_nan => format!("nullif({stored}, 'NaN'::{})", self.stored),
+            // A cast would need ICU, which not every build of DuckDB has.
+            "TIMESTAMP WITH TIME ZONE" => format!("make_timestamp(epoch_us({stored}))"),
+            "VARCHAR" => stored.into(),
+            _ if self.kind == Type::Text => format!("{stored}::VARCHAR"),
+            _ => stored.into(),
+        }
+    }
+
+    /// The same, widened to `kind`.
+    pub fn read_as(&self, stored: &str, kind: &Type) -> String {
+        let value = self.read(stored);
+        match kind {
+            Type::Unknown => value,
+            // Through text, so that 1.1 in single precision stays 1.1.
+            Type::Float if self.stored == "FLOAT" => format!("{value}::VARCHAR::DOUBLE"),
+            _ if *kind == self.kind => value,
+            _ => format!("{value}::{}", kind.sql()),
+        }
+    }
+}
+
+/// What stays of a column's name when letter case is ignored, and a space may stand for an underscore.
+pub fn folded(name: &str) -> String {
+    name.split_whitespace().collect::<Vec<_>>().join("_").to_lowercase()
+}
+
+/// Finds a column by its exact name or, where that is unambiguous, in any case, or else [`folded`].
+pub fn find_column<'a>(
+    names: impl IntoIterator<Item = &'a str>,
+    wanted: &Word,
+    owner: &str,
+) -> Result<usize> {
+    let names: Vec<&str> = names.into_iter().collect();
+    if let Some(exact) = names.iter().position(|name| *name == wanted.text) {
+        return Ok(exact);
+    }
+    let alike = |key: fn(&str) -> String| -> Vec<usize> {
+        (0..names.len()).filter(|&at| key(names[at]) == key(&wanted.text)).collect()
+    };
+    match Some(alike(str::to_lowercase)).filter(|found| !found.is_empty()).unwrap_or_else(|| alike(folded))[..]
+    {
+        [only] => Ok(only),
+        [] if names.is_empty() => Err((wanted.span.error(format!("{owner} has no columns")))
+            .help("if its file is empty, name the columns where it is loaded: `facts r(a, b) from ...`")),
+        [] => Err((wanted.span.error(format!("{owner} has no column `{}`", wanted.text)))
+            .maybe_help(did_you_mean(&wanted.text, names.iter().copied()))
+            .help(format!("its columns are: {}", listed(&names, 30)))),
+        ref several => {
+            Err((wanted.span.error(format!("`{}` matches several columns of {owner}", wanted.text)))
+                .help(format!("write one of: {}", listed(several.iter().map(|&at| names[at]), 30))))
+        }
+    }
+}
+
+/// A run of consecutive facts from one file.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Origin {
+    pub file: String,
+    pub rows: u64,
+    /// What a fact's position in the file counts: `row`, `line` or `triple`.
+    pub unit: String,
+}
+
+impl Origin {
+    pub fn new(file: impl Into<String>, rows: u64, unit: &str) -> Self {
+        Self { file: file.into(), rows, unit: unit.into() }
+    }
+}
+
+/// A relation's table has the columns `fact`, `c0`, `c1`, ..., then `id` and `place` if it needs them.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Relation {
+    pub name: String,
+    pub role: Role,
+    pub columns: Vec<Column>,
+    /// The column that holds the ids, and its position among the others in the file.
+    pub id: Option<(Column, Option<usize>)>,
+    /// Whether the table says where in its file each fact stands. If not, the facts are the file's rows in order.
+    pub placed: bool,
+    /// The number of the first row, without its sign.
+    pub first: Fact,
+    pub rows: u64,
+    pub origins: Vec<Origin>,
+}
+
+pub fn table_of(relation: RelationId) -> String {
+    format!("{INTERNAL}.relation_{relation}")
+}
+
+impl Relation {
+    pub fn without_rows(name: String, role: Role, columns: Vec<Column>) -> Self {
+        Self { name, role, columns, id: None, placed: false, first: 1, rows: 0, origins: Vec::new() }
+    }
+
+    pub fn column(&self, wanted: &Word) -> Result<usize> {
+        find_column(
+            self.columns.iter().map(|column| column.name.as_str()),
+            wanted,
+            &format!("`{}`", self.name),
+        )
+    }
+
+    /// The numbers of its rows, without their sign.
+    pub fn numbers(&self) -> Range<Fact> {
+        self.first..self.first + self.rows as Fact
+    }
+
+    pub fn has_integer_ids(&self) -> bool {
+        self.id.as_ref().is_some_and(|(column, _)| column.kind == Type::Int)
+    }
+
+    /// SQL for a row's id as text.
+    pub fn id_text(&self) -> String {
+        match &self.id {
+            Some((column, _)) => format!("{}::VARCHAR", column.read("id")),
+            None => format!("{} || (abs(fact) - {})", sql::text(&format!("{}:", self.name)), self.first - 1),
+        }
+    }
+
+    /// The file of a row, and the row's number in it.
+    pub fn origin(&self, fact: Fact) -> Option<(&Origin, u64)> {
+        let mut row = (fact.abs() - self.first) as u64;
+        self.origins.iter().find_map(|origin| {
+            let found = (row < origin.rows).then_some((origin, row + 1));
+            row = row.saturating_sub(origin.rows);
+            found
+        })
+    }
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Catalog {
+    pub relations: Vec<Relation>,
+    /// The classes and properties in the triples.
+    pub iris: BTreeSet<String>,
+    /// An id that facts of two relations have, and those relations.
+    pub shared_id: Option<[String; 3]>,
+    pub warnings: Vec<String>,
+    /// Only the schemas were read, so every stored relation may have rows.
+    pub schemas_only: bool,
+    /// Triples were not read, so any name may be a relation.
+    pub open: bool,
+    /// Relations whose source could not be read, so that their columns are not known.
+    pub unread: Vec<String>,
+}
+
+impl Catalog {
+    pub fn with_role(&self, role: Role) -> impl Iterator<Item = (RelationId, &Relation)> {
+        self.relations.iter().enumerate().filter(move |(_, relation)| relation.role == role)
+    }
+
+    pub fn facts(&self) -> u64 {
+        self.with_role(Role::Facts).map(|(_, relation)| relation.rows).sum()
+    }
+
+    pub fn may_have_rows(&self, relation: RelationId) -> bool {
+        let relation = &self.relations[relation];
+        relation.rows > 0 || (self.schemas_only && relation.role != Role::Derived)
+    }
+
+    pub fn relation_of(&self, fact: Fact) -> Option<RelationId> {
+        let role = if fact < 0 { Role::Meta } else { Role::Facts };
+        self.with_role(role).find(|(_, relation)| relation.numbers().contains(&fact.abs())).map(|(id, _)| id)
+    }
+}

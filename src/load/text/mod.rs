@@ -1,0 +1,215 @@
+//! Loads files whose values are text, in two passes: one to choose the types, one to convert.
+//!
+//! DuckDB's own readers choose types from a sample and change the values that do not fit.
+
+mod delimited;
+mod grid;
+mod json;
+mod workbook;
+
+use itertools::Itertools;
+
+pub use self::json::Members;
+use super::Loader;
+use super::part::{Part, PartColumn, match_names};
+use super::settings::Settings;
+use super::staging::Staging;
+use crate::base::error::{Context, Result};
+use crate::load::catalog::{Column, Origin, folded};
+use crate::load::files::{DataFile, Format};
+use crate::load::survey::{Conversion, Place, Survey};
+use crate::syntax::tree::Source;
+use crate::values::Type;
+
+pub enum Cell<'a> {
+    Null,
+    /// The format does not say whether this is text.
+    Untyped(&'a str),
+    Text(&'a str),
+}
+
+/// Where a reader puts what it finds.
+pub trait RowSink {
+    /// The names of the cells in the rows that follow.
+    fn columns(&mut self, names: &[String]);
+    /// Returns whether to go on.
+    fn row(&mut self, line: u64, cells: &mut dyn Iterator<Item = Cell>) -> Result<bool>;
+    fn warn(&mut self, _message: String) {}
+    /// A warning that names its file already.
+    fn warn_as_is(&mut self, _message: String) {}
+    fn saw_semicolons(&mut self) {}
+}
+
+/// What a statement asks of its files.
+pub struct Request<'a> {
+    pub source: &'a Source,
+    pub settings: &'a Settings,
+    pub schemas_only: bool,
+}
+
+impl Request<'_> {
+    /// The columns that the statement lists, after its id column.
+    pub fn declared_names(&self) -> Vec<&str> {
+        let Some(columns) = &self.source.columns else { return Vec::new() };
+        let listed = columns.iter().map(|column| column.name.text.as_str());
+        let id = self.source.id.iter().map(|id| id.text.as_str()).filter(|id| !listed.clone().contains(id));
+        id.chain(listed.clone()).collect()
+    }
+
+    pub fn lines_to_examine(&self) -> usize {
+        if self.schemas_only { 200 } else { usize::MAX }
+    }
+
+    pub fn declared_type(&self, name: &str) -> Option<&Type> {
+        let columns = self.source.columns.as_deref().unwrap_or_default();
+        let exact = columns.iter().find(|column| column.name.text == name);
+        exact
+            .or_else(|| columns.iter().find(|column| folded(&column.name.text) == folded(name)))?
+            .declared
+            .as_ref()
+    }
+
+    fn wants(&self, name: &str) -> bool {
+        self.source.columns.is_none()
+            || self.declared_names().iter().any(|wanted| folded(wanted) == folded(name))
+    }
+
+    fn read(&self, file: &DataFile, sink: &mut dyn RowSink) -> Result<()> {
+        let read = match file.format()? {
+            Format::Json => json::read_json,
+            Format::Workbook => workbook::read_workbook,
+            _ => delimited::read_delimited,
+        };
+        read(file, self, sink).context(&file.name)
+    }
+}
+
+struct FirstPass<'a> {
+    request: &'a Request<'a>,
+    file: &'a str,
+    names: Vec<String>,
+    /// `None` for a column that the statement leaves out.
+    surveys: Vec<Option<Survey>>,
+    current: Vec<usize>,
+    rows: u64,
+    semicolons: bool,
+    warnings: Vec<String>,
+}
+
+impl RowSink for FirstPass<'_> {
+    fn columns(&mut self, names: &[String]) {
+        if let Some(twice) = names.iter().filter(|name| !name.is_empty()).duplicates().next() {
+            self.warn(format!("several columns are named `{twice}`; the second is read as `{twice}_2`"));
+        }
+        self.current = match_names(&mut self.names, names);
+        for name in &self.names[self.surveys.len()..] {
+            let survey = || Survey::new(name, self.request.declared_type(name), self.request.settings);
+            self.surveys.push(self.request.wants(name).then(survey));
+        }
+    }
+
+    fn row(&mut self, line: u64, cells: &mut dyn Iterator<Item = Cell>) -> Result<bool> {
+        self.rows += 1;
+        if self.request.schemas_only {
+            return Ok(self.rows < 1000);
+        }
+        for (&column, cell) in self.current.iter().zip(cells) {
+            if let (Some(survey), Cell::Untyped(text) | Cell::Text(text)) = (&mut self.surveys[column], &cell)
+            {
+                survey.observe(text, matches!(cell, Cell::Text(_)), Place { file: self.file, line })?;
+            }
+        }
+        Ok(true)
+    }
+
+    fn warn(&mut self, message: String) {
+        self.warn_as_is(format!("{}: {message}", self.file));
+    }
+
+    fn warn_as_is(&mut self, message: String) {
+        if self.warnings.len() < 20 {
+            self.warnings.push(message);
+        }
+    }
+
+    fn saw_semicolons(&mut self) {
+        self.semicolons = true;
+    }
+}
+
+struct SecondPass<'a> {
+    names: Vec<String>,
+    conversions: Vec<Option<Conversion>>,
+    current: Vec<usize>,
+    staging: Staging<'a>,
+    file: u64,
+    rows: u64,
+}
+
+impl RowSink for SecondPass<'_> {
+    fn columns(&mut self, names: &[String]) {
+        self.current = match_names(&mut self.names, names);
+    }
+
+    fn row(&mut self, _: u64, cells: &mut dyn Iterator<Item = Cell>) -> Result<bool> {
+        let mut values = vec![None; self.conversions.len()];
+        for (&column, cell) in self.current.iter().zip(cells) {
+            if let (Some(Some(conversion)), Cell::Untyped(text) | Cell::Text(text)) =
+                (self.conversions.get(column), cell)
+            {
+                values[column] = Some(conversion.apply(text)?);
+            }
+        }
+        self.rows += 1;
+        self.staging.push(&[self.rows, self.file], values)?;
+        Ok(true)
+    }
+}
+
+impl Loader<'_> {
+    /// All the files make one part, so that a column has one type in all of them.
+    pub(super) fn text_part(&mut self, files: &[DataFile], request: &Request) -> Result<Part> {
+        let (names, surveys, current, warnings) = Default::default();
+        let mut first =
+            FirstPass { request, file: "", names, surveys, current, rows: 0, semicolons: false, warnings };
+        for file in files {
+            (first.file, first.rows) = (&file.name, 0);
+            request.read(file, &mut first)?;
+        }
+        self.catalog.warnings.append(&mut first.warnings);
+        let mark = first.surveys.iter().flatten().filter_map(Survey::proven_mark).dedup().exactly_one().ok();
+        let (mut columns, mut conversions) = (Vec::new(), Vec::new());
+        for (at, (name, survey)) in first.names.iter().zip(&first.surveys).enumerate() {
+            let concluded = survey
+                .as_ref()
+                .map(|survey| survey.conclude(mark.or(request.settings.decimal), first.semicolons));
+            let (column, conversion) = concluded.transpose()?.unzip();
+            let column = column.unwrap_or_else(|| Column::new(name, Type::Unknown));
+            columns.push(PartColumn { value: format!("t{at}::{}", column.stored), column });
+            conversions.push(conversion);
+        }
+        let staging = Staging::new(self.database, 2, columns.len())?;
+        let mut second =
+            SecondPass { names: first.names, conversions, current: Vec::new(), staging, file: 0, rows: 0 };
+        let mut origins = Vec::new();
+        for file in files {
+            let before = second.rows;
+            if !request.schemas_only {
+                request.read(file, &mut second)?;
+            }
+            origins.push(Origin::new(&file.name, second.rows - before, "row"));
+            second.file += 1;
+        }
+        // A delimiter at the end of every line makes a column with no name and no values.
+        columns.retain(|found| !(found.column.name.starts_with('\0') && found.column.kind == Type::Unknown));
+        for (at, found) in
+            columns.iter_mut().enumerate().filter(|(_, found)| found.column.name.starts_with('\0'))
+        {
+            found.column.name = format!("column{}", at + 1);
+        }
+        Ok(Part {
+            file: "i1".into(),
+            ..Part::new(self.staged(second.staging.finish()?), "i0", columns, origins)
+        })
+    }
+}

@@ -1,0 +1,60 @@
+//! Bodies to SQL.
+
+mod branch;
+mod preference;
+
+use std::collections::HashMap;
+
+use itertools::Itertools;
+
+pub use self::branch::{BranchSql, Scan, scans_of, slot_types};
+pub use self::preference::{PreferenceSql, SharedUnions};
+use crate::engines::sql;
+use crate::plan::logic::{Condition, Term, Variable};
+use crate::values::Type;
+
+/// The SQL for each variable that has a value so far.
+#[derive(Clone, Default)]
+pub struct Bindings(HashMap<Variable, String>);
+
+impl Bindings {
+    /// Gives a term the value `sql`. If it has one already, returns the condition that they agree.
+    fn bind(&mut self, term: &Term, sql: String) -> Option<String> {
+        match term {
+            Term::Variable(variable) if !self.has(*variable) => {
+                self.0.insert(*variable, sql);
+                None
+            }
+            _ => Some(format!("{sql} = {}", self.term(term))),
+        }
+    }
+
+    fn has(&self, variable: Variable) -> bool {
+        self.0.contains_key(&variable)
+    }
+
+    pub fn term(&self, term: &Term) -> String {
+        match term {
+            Term::Variable(variable) => self.0[variable].clone(),
+            Term::Value(value) => sql::literal(value),
+        }
+    }
+
+    fn condition(&self, condition: &Condition) -> String {
+        match condition {
+            Condition::Compare(left, operator, right) => {
+                format!("{} {operator} {}", self.term(left), self.term(right))
+            }
+            Condition::Known(term) => format!("{} IS NOT NULL", self.term(term)),
+        }
+    }
+}
+
+fn cast(value: String, from: &Type, to: &Type) -> String {
+    if from == to || *to == Type::Unknown { value } else { format!("({value})::{}", to.sql()) }
+}
+
+/// `value AS v0, value AS v1, ...`, each after a comma.
+pub fn aliased(prefix: &str, values: impl IntoIterator<Item = String>) -> String {
+    values.into_iter().enumerate().map(|(at, value)| format!(", {value} AS {prefix}{at}")).join("")
+}

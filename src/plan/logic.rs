@@ -1,0 +1,226 @@
+//! Conjunctive queries and rules, with names resolved to numbers.
+
+use std::collections::BTreeSet;
+
+use itertools::Itertools;
+
+use crate::base::error::Span;
+use crate::load::catalog::RelationId;
+use crate::values::{Operator, Value};
+
+pub type Variable = u32;
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Term {
+    Variable(Variable),
+    Value(Value),
+}
+
+impl Term {
+    pub fn variable(&self) -> Option<Variable> {
+        match self {
+            Self::Variable(variable) => Some(*variable),
+            Self::Value(_) => None,
+        }
+    }
+}
+
+pub fn variables_in<'a>(
+    terms: impl IntoIterator<Item = &'a Term, IntoIter: Clone>,
+) -> impl Iterator<Item = Variable> + Clone {
+    terms.into_iter().filter_map(Term::variable)
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Atom {
+    pub relation: RelationId,
+    pub terms: Vec<Term>,
+}
+
+impl Atom {
+    /// The atom with a variable of its own in each column.
+    pub fn general(relation: RelationId, arity: usize) -> Self {
+        Self { relation, terms: (0..arity as Variable).map(Term::Variable).collect() }
+    }
+
+    pub fn map(&self, replace: impl FnMut(&Term) -> Term) -> Self {
+        Self { relation: self.relation, terms: self.terms.iter().map(replace).collect() }
+    }
+
+    pub fn position_of(&self, variable: Variable) -> Option<usize> {
+        self.terms.iter().position(|term| *term == Term::Variable(variable))
+    }
+
+    /// Whether the condition is about this atom's variables alone.
+    pub fn covers(&self, condition: &Condition) -> bool {
+        condition.variables().all(|variable| self.position_of(variable).is_some())
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Condition {
+    /// Both sides have a name and are not NULL.
+    Compare(Term, Operator, Term),
+    /// Not NULL, though perhaps without a name. A variable that is used twice must be so, and must
+    /// stay so when rewriting leaves one use of it.
+    Known(Term),
+}
+
+impl Condition {
+    pub fn terms(&self) -> impl Iterator<Item = &Term> + Clone {
+        let (first, second) = match self {
+            Self::Compare(left, _, right) => (left, Some(right)),
+            Self::Known(term) => (term, None),
+        };
+        std::iter::once(first).chain(second)
+    }
+
+    pub fn variables(&self) -> impl Iterator<Item = Variable> + Clone {
+        variables_in(self.terms())
+    }
+
+    pub fn map(&self, mut replace: impl FnMut(&Term) -> Term) -> Self {
+        match self {
+            Self::Compare(left, operator, right) => Self::Compare(replace(left), *operator, replace(right)),
+            Self::Known(term) => Self::Known(replace(term)),
+        }
+    }
+
+    /// Its truth, if that does not depend on the data.
+    pub fn decided(&self) -> Option<bool> {
+        match self {
+            Self::Known(Term::Value(_)) => Some(true),
+            Self::Compare(Term::Value(left), operator, Term::Value(right)) => {
+                Some(left.compare(right).is_some_and(|order| operator.holds(order)))
+            }
+            Self::Compare(left, operator, right)
+                if left == right && !operator.holds(std::cmp::Ordering::Equal) =>
+            {
+                Some(false)
+            }
+            _ => None,
+        }
+    }
+}
+
+/// A conjunctive query. A constraint is one with no head.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Conjunction {
+    pub head: Vec<Term>,
+    pub atoms: Vec<Atom>,
+    pub conditions: Vec<Condition>,
+}
+
+impl Conjunction {
+    /// A body as a user means it: a variable that stands twice is not NULL.
+    pub fn new(head: Vec<Term>, atoms: Vec<Atom>, mut conditions: Vec<Condition>) -> Self {
+        let repeated: BTreeSet<Variable> =
+            atoms.iter().flat_map(|atom| variables_in(&atom.terms)).duplicates().collect();
+        conditions.extend(repeated.into_iter().map(|variable| Condition::Known(Term::Variable(variable))));
+        Self { head, atoms, conditions }
+    }
+
+    pub fn map(&self, mut replace: impl FnMut(&Term) -> Term) -> Self {
+        Self {
+            head: self.head.iter().map(&mut replace).collect(),
+            atoms: self.atoms.iter().map(|atom| atom.map(&mut replace)).collect(),
+            conditions: self.conditions.iter().map(|condition| condition.map(&mut replace)).collect(),
+        }
+    }
+
+    /// One more than the highest variable. Every variable stands in an atom.
+    pub fn width(&self) -> Variable {
+        self.atoms.iter().flat_map(|atom| variables_in(&atom.terms)).max().map_or(0, |highest| highest + 1)
+    }
+
+    /// The same query in a form that most of its renamings share, or `None` if it can never hold.
+    pub fn normalized(mut self) -> Option<Self> {
+        if self.conditions.iter().any(|condition| condition.decided() == Some(false)) {
+            return None;
+        }
+        self.conditions.retain(|condition| condition.decided().is_none());
+        self.atoms.sort_by_key(|atom| atom.relation);
+        let (mut numbers, mut next) = (vec![None; self.width() as usize], 0);
+        let mut renamed = self.map(|term| match term {
+            Term::Variable(variable) => {
+                Term::Variable(*numbers[*variable as usize].get_or_insert_with(|| {
+                    next += 1;
+                    next - 1
+                }))
+            }
+            constant => constant.clone(),
+        });
+        renamed.conditions.sort();
+        renamed.conditions.dedup();
+        Some(renamed)
+    }
+}
+
+#[derive(Clone, Debug, Hash)]
+pub struct Rule {
+    pub head: Vec<Atom>,
+    pub body: Conjunction,
+    pub existential: Vec<Variable>,
+    /// One more than the highest variable.
+    pub width: Variable,
+}
+
+#[derive(Clone, Debug, Hash)]
+pub enum Constraint {
+    Deny(Conjunction),
+    Dependency(Dependency),
+}
+
+/// Rows that agree on the columns `left` agree on the columns `right`.
+#[derive(Clone, Debug, Hash)]
+pub struct Dependency {
+    pub relation: RelationId,
+    pub arity: usize,
+    pub left: Vec<usize>,
+    pub right: Vec<usize>,
+}
+
+impl Constraint {
+    /// The bodies that must not hold: for a dependency, one for each column on its right.
+    pub fn bodies(&self) -> Vec<Conjunction> {
+        let Dependency { relation, arity, left, right } = match self {
+            Self::Deny(body) => return vec![body.clone()],
+            Self::Dependency(dependency) => dependency,
+        };
+        let one = Atom::general(*relation, *arity);
+        let twin = |column: usize| {
+            Term::Variable((if left.contains(&column) { column } else { arity + column }) as Variable)
+        };
+        let other = Atom { relation: *relation, terms: (0..*arity).map(twin).collect() };
+        let differ =
+            |&column: &usize| Condition::Compare(one.terms[column].clone(), Operator::NotEqual, twin(column));
+        right
+            .iter()
+            .map(|column| {
+                Conjunction::new(Vec::new(), vec![one.clone(), other.clone()], vec![differ(column)])
+            })
+            .collect()
+    }
+}
+
+/// Something that a statement said. Its name and place are no part of a fingerprint.
+#[derive(Clone, Debug)]
+pub struct Named<T> {
+    pub name: String,
+    pub span: Span,
+    pub item: T,
+}
+
+impl<T: std::hash::Hash> std::hash::Hash for Named<T> {
+    fn hash<H: std::hash::Hasher>(&self, hasher: &mut H) {
+        self.item.hash(hasher);
+    }
+}
+
+impl<T> std::ops::Deref for Named<T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        &self.item
+    }
+}

@@ -1,0 +1,8 @@
+//! From statements to SQL: names and types, rewriting through the ontology, and joins.
+
+pub mod compile;
+pub mod dialects;
+pub mod logic;
+pub mod preference;
+pub mod rewriting;
+pub mod theory;

@@ -1,0 +1,173 @@
+//! A program checked against its data's schema: names resolved, types agreed, shorthands spelt out.
+
+pub mod print;
+mod schema;
+mod scope;
+mod statements;
+
+use itertools::Itertools;
+
+pub use self::schema::Schema;
+use self::scope::Scope;
+use crate::base::error::{Error, Mistakes, Result, did_you_mean};
+use crate::base::graph::{Lists, strong_components};
+use crate::base::options::Options;
+use crate::base::prose::listed;
+use crate::load::catalog::Catalog;
+use crate::plan::logic::{Conjunction, Constraint, Dependency, Named, Rule};
+use crate::plan::preference::Preference;
+use crate::plan::rewriting::Rewriter;
+use crate::syntax::owl::Unhonoured;
+use crate::syntax::program::{COMMAND_LINE, Program};
+use crate::syntax::tree::{Statement, StatementKind};
+use crate::values::Type;
+
+/// A union of conjunctive queries.
+#[derive(Clone, Debug, Default, Hash)]
+pub struct Query {
+    pub columns: Vec<(String, Type)>,
+    pub branches: Vec<Conjunction>,
+}
+
+pub struct Theory {
+    pub schema: Schema,
+    pub rules: Vec<Named<Rule>>,
+    pub constraints: Vec<Named<Constraint>>,
+    pub preferences: Vec<Named<Preference>>,
+    pub queries: Vec<Named<Query>>,
+    pub rewriter: Rewriter,
+    pub unhonoured: Unhonoured,
+}
+
+fn named<T>(statement: &Statement, item: T) -> Named<T> {
+    Named { name: statement.name(), span: statement.span.clone(), item }
+}
+
+impl Theory {
+    /// Resolves every statement that has no mistake.
+    pub fn resolve(program: &Program, catalog: Catalog, options: &Options, mistakes: &mut Mistakes) -> Self {
+        let schema = Schema::new(catalog, program.vocabulary.clone(), &program.statements);
+        let mut rules = Vec::new();
+        for statement in &program.statements {
+            if let StatementKind::Rule { exists, head, body } = &statement.kind {
+                let rule = statements::rule(&schema, exists, head, body, &statement.span);
+                rules.extend(mistakes.keep(rule).map(|rule| named(statement, rule)));
+            }
+        }
+        refuse_recursive_joins(&mut rules, &schema, mistakes);
+        let rewriter =
+            Rewriter::new(rules.iter().map(|rule| rule.item.clone()).collect(), options.max_rewriting);
+        let (constraints, preferences, queries) = Default::default();
+        let unhonoured = program.ontology.unhonoured.clone();
+        let mut theory = Self { schema, rules, constraints, preferences, queries, rewriter, unhonoured };
+        for statement in &program.statements {
+            mistakes.keep(theory.add(statement));
+        }
+        if let Some(report) = theory.unhonoured.report().filter(|_| options.strict_ontology) {
+            mistakes.push(Error::new(report).help("without --strict-ontology this is a warning"));
+        }
+        theory
+    }
+
+    pub fn catalog(&self) -> &Catalog {
+        &self.schema.catalog
+    }
+
+    /// A constraint, if it is a dependency on a relation that no rule derives.
+    pub fn stored_dependency(&self, rule: usize) -> Option<&Dependency> {
+        match &self.constraints[rule].item {
+            Constraint::Dependency(dependency) if !self.rewriter.derives(dependency.relation) => {
+                Some(dependency)
+            }
+            _ => None,
+        }
+    }
+
+    pub fn warnings(&self) -> Vec<String> {
+        let own = self.schema.warnings.borrow();
+        self.catalog().warnings.iter().chain(own.iter()).cloned().chain(self.unhonoured.report()).collect()
+    }
+
+    pub fn add(&mut self, statement: &Statement) -> Result<()> {
+        let (schema, span) = (&self.schema, &statement.span);
+        let constraint = match &statement.kind {
+            StatementKind::Deny(body) => Constraint::Deny(Scope::plain(schema).conjunction(body, span)?),
+            StatementKind::Dependency { relation, left, right } => {
+                statements::dependency(schema, relation, left, right.as_deref())?
+            }
+            StatementKind::Functional { property, inverse } => {
+                let (relation, value) = (statements::entity(schema, property, 2)?, usize::from(!inverse));
+                if self.rewriter.may_merge_unnamed(relation, value)? {
+                    let kind = "functional property that an existential restriction specializes (checked between named values only)";
+                    self.unhonoured.add(kind, statement.name());
+                }
+                Constraint::Dependency(Dependency {
+                    relation,
+                    arity: 2,
+                    left: vec![1 - value],
+                    right: vec![value],
+                })
+            }
+            StatementKind::Entity { name, arity } => {
+                return statements::entity(schema, name, *arity).map(drop);
+            }
+            StatementKind::Prefer { level, form } => {
+                self.preferences
+                    .push(named(statement, statements::preference(schema, &self.rewriter, *level, form)?));
+                return Ok(());
+            }
+            StatementKind::Query { name, head, body } => {
+                let at = self.queries.iter().position(|query| query.name == name.text).unwrap_or_else(|| {
+                    self.queries.push(Named {
+                        name: name.text.clone(),
+                        span: span.clone(),
+                        item: Query::default(),
+                    });
+                    self.queries.len() - 1
+                });
+                // A query on the command line replaces one of its name in the program.
+                let query = &mut self.queries[at];
+                if span.source.name == COMMAND_LINE && query.span.source.name != COMMAND_LINE {
+                    (query.span, query.item) = (span.clone(), Query::default());
+                }
+                return statements::query_branch(schema, &mut query.item, head, body, span);
+            }
+            _ => return Ok(()),
+        };
+        self.constraints.push(named(statement, constraint));
+        Ok(())
+    }
+
+    pub fn query(&self, name: &str) -> Result<&Named<Query>> {
+        let found = self.queries.iter().find(|query| query.name == name);
+        found.ok_or_else(|| no_such_query(name, self.queries.iter().map(|query| query.name.as_str())))
+    }
+}
+
+pub fn no_such_query<'a>(name: &str, known: impl Iterator<Item = &'a str>) -> Error {
+    let known = known.unique().collect_vec();
+    let help = if known.is_empty() {
+        "it has none".into()
+    } else {
+        format!("its queries are: {}", listed(&known, 30))
+    };
+    Error::new(format!("the program has no query `{name}`")).maybe_help(did_you_mean(name, known)).help(help)
+}
+
+/// A join inside a recursion has no finite rewriting.
+fn refuse_recursive_joins(rules: &mut Vec<Named<Rule>>, schema: &Schema, mistakes: &mut Mistakes) {
+    let edges = |rule: &Rule| {
+        let pairs = rule.body.atoms.iter().cartesian_product(&rule.head);
+        pairs.map(|(body, head)| (body.relation as u32, head.relation as u32)).collect_vec()
+    };
+    let all = rules.iter().flat_map(|rule| edges(rule)).collect_vec();
+    let component = strong_components(&Lists::grouping(schema.columns.len(), all.iter().copied()));
+    rules.retain(|rule| {
+        let recursive = edges(rule).into_iter().find(|&(body, head)| component[body as usize] == component[head as usize]);
+        let Some((body, head)) = recursive.filter(|_| rule.body.atoms.len() > 1) else { return true };
+        let (body, head) = (schema.name(body as usize), schema.name(head as usize));
+        let error = rule.span.error(format!("this rule joins several atoms and is recursive: `{body}` depends on `{head}`"));
+        mistakes.push(error.help("only a rule with one body atom may be part of a recursion; compute a closure with `from sql` and WITH RECURSIVE"));
+        false
+    });
+}

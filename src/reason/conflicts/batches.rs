@@ -1,0 +1,110 @@
+//! The facts in conflict, numbered densely, in as many batches of whole components as the memory limit needs.
+
+use rayon::prelude::*;
+
+use crate::base::error::Result;
+use crate::base::graph::{NONE, Partition};
+use crate::engines::database::Database;
+use crate::load::catalog::Fact;
+use crate::reason::conflicts::Conflicts;
+
+/// Some components of the conflict graph, whose facts are nodes from 0.
+pub struct Batch {
+    pub facts: Vec<Fact>,
+    nodes: Vec<u32>,
+}
+
+/// A fact of the batch that has no node yet.
+const AWAITED: u32 = NONE - 1;
+
+impl Batch {
+    /// The nodes are in the order of the facts, which ascend.
+    pub fn of(facts: Vec<Fact>) -> Self {
+        let mut batch = Self::awaiting(&facts);
+        for fact in facts {
+            batch.admit(fact);
+        }
+        batch
+    }
+
+    /// The nodes will be in the order in which `admit` meets the facts. Rivals then lie close in memory.
+    pub fn awaiting(facts: &[Fact]) -> Self {
+        let mut nodes = vec![NONE; facts.last().map_or(0, |&last| last as usize + 1)];
+        facts.iter().for_each(|&fact| nodes[fact as usize] = AWAITED);
+        Self { facts: Vec::new(), nodes }
+    }
+
+    pub fn admit(&mut self, fact: Fact) -> Option<u32> {
+        if self.nodes.get(fact as usize) == Some(&AWAITED) {
+            self.nodes[fact as usize] = self.facts.len() as u32;
+            self.facts.push(fact);
+        }
+        self.node(fact)
+    }
+
+    pub fn node(&self, fact: Fact) -> Option<u32> {
+        self.nodes.get(fact as usize).copied().filter(|&node| node < AWAITED)
+    }
+}
+
+/// What the graph algorithms need at their peak for one member of a conflict.
+const BYTES_PER_MEMBER: u64 = 48;
+
+/// Visits each conflict's facts, and the first constraint that it breaks.
+pub fn for_each_conflict(database: &Database, mut visit: impl FnMut(&[Fact], usize)) -> Result<()> {
+    database.integers("SELECT a, b, rule FROM _tiebreak.conflict_pairs", |[a, b, rule]| {
+        visit(&[a, b][usize::from(a == b)..], rule as usize);
+    })?;
+    database.integer_lists("SELECT facts, rule FROM _tiebreak.conflict_sets", |facts, rule| {
+        visit(facts, rule as usize)
+    })
+}
+
+fn disputed(database: &Database) -> Result<Vec<Fact>> {
+    let mut facts = Vec::new();
+    database.integers("SELECT fact FROM _tiebreak.disputed", |[fact]| facts.push(fact))?;
+    facts.par_sort_unstable();
+    Ok(facts)
+}
+
+pub fn all_disputed(database: &Database) -> Result<Batch> {
+    disputed(database).map(Batch::of)
+}
+
+/// Each fact's component of the conflict graph, as a partition of the nodes of `all`.
+pub fn components(database: &Database, all: &Batch, mut weigh: impl FnMut(u32, usize)) -> Result<Partition> {
+    let mut components = Partition::new(all.facts.len());
+    for_each_conflict(database, |facts, _| {
+        let nodes = facts.iter().filter_map(|&fact| all.node(fact));
+        nodes.clone().take(1).for_each(|node| weigh(node, facts.len()));
+        components.unite_all(nodes);
+    })?;
+    Ok(components)
+}
+
+/// The facts of each batch. A component is never split, however large.
+pub fn plan(database: &Database, conflicts: &Conflicts, memory_limit: Option<u64>) -> Result<Vec<Vec<Fact>>> {
+    let room = memory_limit.map_or(u64::MAX, |bytes| bytes / 5 / BYTES_PER_MEMBER);
+    if conflicts.members() <= room {
+        return Ok(vec![disputed(database)?]);
+    }
+    let all = all_disputed(database)?;
+    let mut weights = vec![0u32; all.facts.len()];
+    let mut components =
+        components(database, &all, |node, members| weights[node as usize] += members as u32)?;
+    let (mut batches, mut filled): (Vec<Vec<Fact>>, u64) = (Vec::new(), 0);
+    for component in components.sets(0..all.facts.len() as u32).iter() {
+        let weight: u64 = component.iter().map(|&node| u64::from(weights[node as usize])).sum();
+        filled += weight;
+        if batches.is_empty() || filled > room {
+            batches.push(Vec::new());
+            filled = weight;
+        }
+        batches
+            .last_mut()
+            .into_iter()
+            .for_each(|batch| batch.extend(component.iter().map(|&node| all.facts[node as usize])));
+    }
+    batches.iter_mut().for_each(|batch| batch.sort_unstable());
+    Ok(batches)
+}

@@ -1,0 +1,193 @@
+//! Constraints of two atoms that only share variables, such as disjointness. Thousands take one join.
+//!
+//! A *kind* of side is a way to get a key from a table. The facts are listed once with their kinds and keys,
+//! and joined against a table of the kinds that are rivals.
+
+use std::collections::BTreeMap;
+
+use itertools::Itertools;
+use rustc_hash::FxHashMap;
+
+use super::Finder;
+use crate::base::error::Result;
+use crate::base::prose::counted;
+use crate::engines::sql::{self, template};
+use crate::plan::compile::{Scan, scans_of, slot_types};
+use crate::plan::rewriting::{Branch, Slot};
+use crate::plan::theory::Theory;
+use crate::values::Type;
+
+/// So many sides are matched at a time, since larger hash tables cost more for each row.
+const SLICE: u64 = if cfg!(test) { 10 } else { 4_000_000 };
+
+/// The constraints whose keys have the same types.
+#[derive(Default)]
+struct Family {
+    kinds: Vec<Scan>,
+    numbers: FxHashMap<Scan, i32>,
+    /// The kinds of a union, with its variables in some order.
+    known: FxHashMap<(usize, Vec<usize>), Vec<i32>>,
+    /// For two kinds, the lesser first, the constraints that make them rivals.
+    rivals: FxHashMap<(i32, i32), Vec<i32>>,
+}
+
+#[derive(Default)]
+pub struct Rivals(BTreeMap<Vec<Type>, Family>);
+
+impl Family {
+    /// `order` gives, for each column of the key, the slot's variable that fills it.
+    fn kinds_of(&mut self, theory: &Theory, slot: &Slot, order: Vec<usize>, key: &[Type]) -> Vec<i32> {
+        let kinds = self.known.entry((slot.union.id, order)).or_insert_with_key(|(_, order)| {
+            let types = order.iter().zip(key).sorted().map(|(_, kind)| kind.clone()).collect_vec();
+            let kind = |(_, scan): (usize, Scan)| {
+                let scan = Scan { values: order.iter().map(|&at| scan.values[at].clone()).collect(), ..scan };
+                *self.numbers.entry(scan).or_insert_with_key(|scan| {
+                    self.kinds.push(scan.clone());
+                    self.kinds.len() as i32 - 1
+                })
+            };
+            scans_of(theory, slot, &types).into_iter().map(kind).unique().collect()
+        });
+        kinds.clone()
+    }
+
+    /// The sides of the kinds that have a rival, in SELECTs of a size that DuckDB plans quickly.
+    fn selects(&self) -> Vec<String> {
+        let used = self.rivals.keys().flat_map(|&(one, other)| [one, other]).sorted().dedup();
+        let selects =
+            used.map(|kind| self.kinds[kind as usize].select(&format!(", {kind} AS kind"))).collect_vec();
+        selects.chunks(200).map(|chunk| sql::union_all(chunk.to_vec())).collect()
+    }
+}
+
+impl Rivals {
+    /// Returns whether the branch has this shape.
+    pub fn add(&mut self, theory: &Theory, rule: usize, branch: &Branch) -> bool {
+        let [one, other] = &branch.slots[..] else { return false };
+        if branch.joint_conditions().next().is_some() {
+            return false;
+        }
+        let order = one
+            .visible
+            .iter()
+            .filter_map(|variable| other.visible.iter().position(|shared| shared == variable))
+            .collect_vec();
+        let other_types = slot_types(theory, other);
+        let key = slot_types(theory, one)
+            .into_iter()
+            .zip(&order)
+            .map(|(kind, &at)| kind.max(other_types[at].clone()))
+            .collect_vec();
+        let family = self.0.entry(key.clone()).or_default();
+        let ones = family.kinds_of(theory, one, (0..key.len()).collect(), &key);
+        let others = family.kinds_of(theory, other, order, &key);
+        for (&one, &other) in ones.iter().cartesian_product(&others) {
+            let rules = family.rivals.entry((one.min(other), one.max(other))).or_default();
+            if rules.last() != Some(&(rule as i32)) {
+                rules.push(rule as i32);
+            }
+        }
+        true
+    }
+}
+
+/// SQL for a number that equal keys share. The crate's own tests make it collide.
+fn hash_of(key: &[Type]) -> String {
+    // DuckDB's hash of text collides on IRIs that differ in two places, unless the text is also hashed shifted.
+    let parts = key.iter().enumerate().map(|(at, kind)| {
+        if *kind == Type::Text { format!(", v{at}, '.' || v{at}") } else { format!(", v{at}") }
+    });
+    format!("hash(0{}){}", { parts }.join(""), if cfg!(test) { " % 3" } else { "" })
+}
+
+impl Finder<'_> {
+    pub(super) fn rivals(&mut self, rivals: Rivals) -> Result<()> {
+        for (key, family) in rivals.0.iter().filter(|(_, family)| !family.rivals.is_empty()) {
+            let reasons = || family.rivals.iter().zip(self.reasons..);
+            let rows = reasons().map(|((&(one, other), rules), reason)| [one, other, rules[0], reason]);
+            let table = self.database.integer_table("rivals", ["one", "other", "rule", "reason"], rows)?;
+            let rules =
+                reasons().flat_map(|((_, rules), reason)| rules.iter().map(move |&rule| [reason, rule]));
+            self.database.append_integers("_tiebreak.reasons", rules)?;
+            self.reasons += family.rivals.len() as i32;
+            self.family(family, key, &table)?;
+        }
+        Ok(())
+    }
+
+    /// The tables of the sides and their clashes, given SELECTs of `fact`, `kind` and `key`.
+    fn clashes(&self, selects: impl Iterator<Item = String>, rivals: &str) -> Result<[String; 2]> {
+        let (sides, clashes) = (self.database.fresh_name("sides"), self.database.fresh_name("clashes"));
+        self.database
+            .execute(&format!("CREATE TEMP TABLE {sides} (fact INTEGER, kind INTEGER, key UBIGINT)"))?;
+        let mut rows = 0;
+        for select in selects {
+            rows += self.database.number(&format!("INSERT INTO {sides} {select}"))?;
+        }
+        self.database.execute(&format!("CREATE TEMP TABLE {clashes} (key UBIGINT, one INTEGER, other INTEGER, pairs BIGINT, rule INTEGER, reason INTEGER)"))?;
+        let slices = rows.div_ceil(SLICE).next_power_of_two();
+        for slice in (0..slices).map(|slice| format!("key & {} = {slice}", slices - 1)) {
+            self.database.execute(&template!(
+                "conflicts/clashes",
+                clashes = clashes,
+                sides = sides,
+                rivals = rivals,
+                slice = slice
+            ))?;
+        }
+        Ok([sides, clashes])
+    }
+
+    fn family(&mut self, family: &Family, key: &[Type], rivals: &str) -> Result<()> {
+        let (database, width) = (self.database, key.len());
+        let selects = family.selects();
+        let keys = if width == 0 { "0".into() } else { sql::numbered("v", width).join(", ") };
+        let (hash, source) =
+            (hash_of(key), sql::union_all(selects.iter().map(|select| format!("({select})"))));
+        // Hashes are far cheaper to join than text. If two keys that matter share one, the keys are numbered instead.
+        let mut tables = self.clashes(
+            selects.iter().map(|select| format!("SELECT fact, kind, {hash} FROM ({select})")),
+            rivals,
+        )?;
+        let mut pairs = database.number(&format!("SELECT sum(pairs)::BIGINT FROM {}", tables[1]))?;
+        let collisions =
+            template!("conflicts/collisions", keys = keys, hash = hash, source = source, clashes = tables[1]);
+        if width > 0 && pairs > 0 && !database.row(&collisions)?.is_empty() {
+            database.drop_tables(&tables)?;
+            tables = self.clashes(
+                [format!("SELECT fact, kind, dense_rank() OVER (ORDER BY {keys}) FROM ({source})")]
+                    .into_iter(),
+                rivals,
+            )?;
+            pairs = database.number(&format!("SELECT sum(pairs)::BIGINT FROM {}", tables[1]))?;
+        }
+        let [sides, clashes] = &tables;
+        if !self.has_room_for(pairs) {
+            let worst = format!(
+                "SELECT rule, pairs, {keys} FROM {clashes} JOIN {sides} USING (key) JOIN ({source}) AS source USING (fact, kind) WHERE kind = one"
+            );
+            let worst = database.row(&format!("{worst} ORDER BY pairs DESC, rule, source.fact LIMIT 1"))?;
+            return Err(self.refuse(
+                worst[0].parse().unwrap_or(0),
+                &worst[2..2 + width],
+                &counted(&worst[1], "pair"),
+            ));
+        }
+        if pairs > 0 {
+            database.execute(&template!("conflicts/clash_pairs", clashes = clashes, sides = sides))?;
+        }
+        database.drop_tables([sides.as_str(), clashes, rivals])
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::{Options, Program, Session};
+
+    #[test]
+    fn keys_that_share_a_hash_make_no_conflict() {
+        let facts: String = (0..20).map(|key| format!("a({key}). b({}). ", key + 18)).collect();
+        let program = Program::parse(&format!("{facts} deny :- a(?x), b(?x)."), "").unwrap();
+        assert_eq!(Session::build(&program, &Options::default()).unwrap().built.conflicts.count(), 2);
+    }
+}

@@ -1,0 +1,84 @@
+//! `pref_init`: the pairs of conflicting facts that each preference rule fires on.
+
+use crate::base::error::Result;
+use crate::engines::database::Database;
+use crate::engines::sql::{self, template};
+use crate::load::catalog::{Role, table_of};
+use crate::plan::compile::{PreferenceSql, SharedUnions};
+use crate::plan::theory::Theory;
+
+/// Fills `_tiebreak.fired`, and returns how often each rule fired.
+pub fn fire(database: &Database, theory: &Theory, compare_all_facts: bool) -> Result<Vec<u64>> {
+    database.execute("CREATE OR REPLACE TABLE _tiebreak.fired (better INTEGER, worse INTEGER, level INTEGER, rule INTEGER)")?;
+    if theory.preferences.is_empty() {
+        return Ok(Vec::new());
+    }
+    let in_sets = database.fresh_name("pairs");
+    database.execute(&template!("priority/pairs", table = in_sets))?;
+    let mut pairs = format!(
+        "(SELECT a AS better, b AS worse FROM _tiebreak.conflict_pairs WHERE a != b \
+        UNION ALL SELECT b, a FROM _tiebreak.conflict_pairs WHERE a != b UNION ALL FROM {in_sets})"
+    );
+    if compare_all_facts {
+        let facts = sql::union_all(
+            theory
+                .catalog()
+                .with_role(Role::Facts)
+                .map(|(id, _)| format!("SELECT fact FROM {}", table_of(id))),
+        );
+        database.execute(&format!("CREATE OR REPLACE TABLE _tiebreak.disputed AS {facts}"))?;
+        pairs = "(SELECT x.fact AS better, y.fact AS worse FROM _tiebreak.disputed x, _tiebreak.disputed y WHERE better != worse)".into();
+    }
+    let shared = SharedUnions::default();
+    // Left to itself, the optimizer may join the two sides before the pairs.
+    let fired = database.with_setting("disabled_optimizers", "join_order", || {
+        let each = theory.preferences.iter().enumerate().map(|(rule, preference)| {
+            fire_rule(database, theory, &shared, rule, &pairs).map_err(|error| error.at(&preference.span))
+        });
+        each.collect()
+    })?;
+    database.drop_tables(shared.tables().chain([in_sets]))?;
+    Ok(fired)
+}
+
+fn fire_rule(
+    database: &Database,
+    theory: &Theory,
+    shared: &SharedUnions,
+    rule: usize,
+    pairs: &str,
+) -> Result<u64> {
+    let preference = &theory.preferences[rule];
+    let Some(compiled) = PreferenceSql::new(theory, shared, preference, "_tiebreak.disputed") else {
+        return Ok(0);
+    };
+    let make_shared = || {
+        shared.take_new().iter().try_for_each(|(table, select)| {
+            database.execute(&format!("CREATE TEMP TABLE {table} AS\n{select}"))
+        })
+    };
+    make_shared()?;
+
+    let (mut tables, mut repeats) = ([None, None], compiled.has_joint_items());
+    for (at, side) in compiled.sides.iter().enumerate() {
+        let Some(side) = side else { continue };
+        // Most rules ask the same of both facts.
+        if at == 1 && compiled.sides[0].as_ref().is_some_and(|first| first.select == side.select) {
+            tables[1] = tables[0].clone();
+            continue;
+        }
+        let table = database.temporary("side", &side.select)?;
+        let [rows, facts] =
+            ["count(*)", "count(DISTINCT v0)"].map(|count| format!("SELECT {count} FROM {table}"));
+        repeats |= side.may_repeat && database.number(&rows)? != database.number(&facts)?;
+        tables[at] = Some(table);
+    }
+    let (distinct, level) = (if repeats { "DISTINCT " } else { "" }, preference.level);
+    let from = compiled.joining(pairs, &tables);
+    make_shared()?;
+    let fired = database.number(&format!(
+        "INSERT INTO _tiebreak.fired\nSELECT {distinct}pair.better, pair.worse, {level}, {rule} FROM {from}"
+    ))?;
+    database.drop_tables(tables.iter().flatten())?;
+    Ok(fired)
+}

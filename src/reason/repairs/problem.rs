@@ -1,0 +1,166 @@
+//! Conflicts and a priority over numbered nodes, and the facts that they force in or out.
+
+use std::ops::Range;
+
+use crate::base::graph::Lists;
+use crate::engines::solver::Facts;
+use crate::load::catalog::Fact;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, serde::Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Fate {
+    /// In every repair.
+    In,
+    Open,
+    /// In no repair.
+    Out,
+}
+
+/// A member of a conflict: a node, and whether the conflict attacks it.
+pub fn member(node: u32, attacked: bool) -> u32 {
+    node << 1 | u32::from(attacked)
+}
+
+pub fn node_of(member: u32) -> u32 {
+    member >> 1
+}
+
+pub fn is_attacked(member: u32) -> bool {
+    member & 1 == 1
+}
+
+pub fn nodes_of(members: &[u32]) -> impl Iterator<Item = u32> + Clone {
+    members.iter().map(|&member| node_of(member))
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Problem {
+    pub facts: Vec<Fact>,
+    pub fates: Vec<Fate>,
+    pub conflicts: Lists,
+    /// For each node, those that are preferred to it, in ascending order.
+    pub above: Lists,
+}
+
+impl Problem {
+    /// `conflicts` lists nodes, and is minimal; `priority` yields acyclic pairs of better and worse.
+    pub fn new(
+        facts: Vec<Fact>,
+        mut conflicts: Lists,
+        priority: impl Iterator<Item = (u32, u32)> + Clone,
+    ) -> Self {
+        let mut above = Lists::grouping(facts.len(), priority.map(|(better, worse)| (worse, better)));
+        (0..facts.len() as u32).for_each(|node| above.list_mut(node).sort_unstable());
+        let mut nodes = Vec::new();
+        for conflict in 0..conflicts.len() as u32 {
+            let members = conflicts.list_mut(conflict);
+            nodes.clear();
+            nodes.extend_from_slice(members);
+            for own in members {
+                *own = member(
+                    *own,
+                    !nodes.iter().any(|&other| other != *own && above[other].binary_search(own).is_ok()),
+                );
+            }
+        }
+        Self { fates: vec![Fate::Open; facts.len()], facts, conflicts, above }
+    }
+
+    pub fn nodes(&self) -> Range<u32> {
+        0..self.facts.len() as u32
+    }
+
+    pub fn fate(&self, node: u32) -> Fate {
+        self.fates[node as usize]
+    }
+
+    pub fn prefers(&self, better: u32, worse: u32) -> bool {
+        self.above[worse].binary_search(&better).is_ok()
+    }
+
+    /// For each node, its conflicts, in the form of members: the conflict, and whether it attacks the node.
+    pub fn incidence(&self) -> Lists {
+        Lists::grouping(
+            self.facts.len(),
+            self.conflicts.pairs().map(|(conflict, own)| (node_of(own), member(conflict, is_attacked(own)))),
+        )
+    }
+
+    /// The grounded fixpoint, in linear time: a node is in once each attack on it has a member that is out,
+    /// and out once some attack has all its other members in. It holds in every Pareto repair.
+    pub fn settle(&mut self, incidence: &Lists) {
+        let mut threats: Vec<u32> = incidence
+            .iter()
+            .map(|own| own.iter().filter(|&&conflict| is_attacked(conflict)).count() as u32)
+            .collect();
+        let mut missing: Vec<u32> = self.conflicts.iter().map(|members| members.len() as u32).collect();
+        let mut defused = vec![false; missing.len()];
+        let mut settled: Vec<(u32, Fate)> =
+            self.nodes().filter(|&node| threats[node as usize] == 0).map(|node| (node, Fate::In)).collect();
+        settled.extend(
+            self.conflicts
+                .iter()
+                .filter(|members| members.len() == 1)
+                .map(|members| (node_of(members[0]), Fate::Out)),
+        );
+        while let Some((node, fate)) = settled.pop() {
+            if self.fate(node) != Fate::Open {
+                continue;
+            }
+            self.fates[node as usize] = fate;
+            for conflict in nodes_of(&incidence[node]) {
+                if defused[conflict as usize] {
+                    continue;
+                }
+                let threatened = self.conflicts[conflict]
+                    .iter()
+                    .filter(|&&own| is_attacked(own) && self.fate(node_of(own)) == Fate::Open);
+                if fate == Fate::Out {
+                    defused[conflict as usize] = true;
+                    for other in threatened.map(|&own| node_of(own)) {
+                        threats[other as usize] -= 1;
+                        settled.extend((threats[other as usize] == 0).then_some((other, Fate::In)));
+                    }
+                } else {
+                    missing[conflict as usize] -= 1;
+                    if missing[conflict as usize] == 1 {
+                        settled.extend(threatened.map(|&own| (node_of(own), Fate::Out)));
+                    }
+                }
+            }
+        }
+    }
+
+    /// The input of `asp/repairs/`. Nodes from `rim` on are free.
+    pub fn to_facts(&self, with_priority: bool, rim: u32) -> Facts {
+        let mut facts = Facts::default();
+        for node in self.nodes() {
+            facts.add(
+                if node >= rim { "free" } else { ["in", "open", "out"][self.fate(node) as usize] },
+                [node],
+            );
+        }
+        for (members, conflict) in self.conflicts.iter().zip(0..) {
+            if let &[one, other] = members {
+                facts.add("rivals", [node_of(one), node_of(other)]);
+                for (victim, attacker) in [(one, other), (other, one)]
+                    .into_iter()
+                    .filter(|(victim, _)| is_attacked(*victim) && node_of(*victim) < rim)
+                {
+                    facts.add("threatens", [node_of(attacker), node_of(victim)]);
+                }
+                continue;
+            }
+            for &own in members {
+                facts.add("member", [conflict, node_of(own)]);
+                if is_attacked(own) {
+                    facts.add("attacks", [conflict, node_of(own)]);
+                }
+            }
+        }
+        if with_priority {
+            self.above.pairs().for_each(|(worse, better)| facts.add("above", [better, worse]));
+        }
+        facts
+    }
+}

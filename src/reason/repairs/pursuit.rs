@@ -1,0 +1,273 @@
+//! Decides goals over one residue, cheapest method first: sampling, then clingo on a neighbourhood of the
+//! goals, then clingo on their whole components.
+
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+
+use itertools::Itertools;
+use rayon::prelude::*;
+use rustc_hash::FxHashMap;
+
+use super::formula::{Goal, Outcome};
+use super::problem::{Fate, Problem};
+use super::residue::Residue;
+use super::sampling::Sampler;
+use super::search::pursue;
+use crate::base::error::{Error, Result};
+use crate::base::graph::{Lists, Partition};
+use crate::base::options::Repairs;
+use crate::engines::solver::{Deadline, Ended};
+use crate::load::catalog::Fact;
+
+/// Nodes and conflicts that are grounded together. Each model costs time in proportion.
+const BATCH_SIZE: usize = 3000;
+
+#[derive(Clone, Copy)]
+pub struct Effort {
+    pub threads: usize,
+    pub deadline: Deadline,
+    /// Sampling stops after so many repairs in a row that reach little.
+    pub patience: usize,
+    /// The work that short searches may take, as a multiple of the size of the components.
+    pub search: usize,
+    /// Components smaller than this are solved whole at once.
+    pub neighbourhoods_from: usize,
+    pub keep_witnesses: bool,
+}
+
+pub struct Arena {
+    pub residue: Residue,
+    incidence: OnceLock<Lists>,
+}
+
+impl Arena {
+    pub fn new(kind: Repairs) -> Self {
+        Self { residue: Residue::new(kind), incidence: OnceLock::new() }
+    }
+
+    fn incidence(&self) -> &Lists {
+        self.incidence.get_or_init(|| self.residue.problem.incidence())
+    }
+}
+
+/// Goals that share components, and those components.
+#[derive(Clone, Default)]
+pub struct Group {
+    pub goals: Vec<usize>,
+    pub components: Vec<u32>,
+}
+
+struct Job {
+    kind: Repairs,
+    problem: Problem,
+    /// Where the free nodes start, if the problem is a neighbourhood.
+    rim: Option<u32>,
+    goals: Vec<(usize, Goal)>,
+}
+
+pub struct Pursuit<'a> {
+    arena: &'a Arena,
+    /// Over the residue's nodes.
+    goals: Vec<Goal>,
+    outcomes: Vec<Outcome>,
+    effort: Effort,
+}
+
+impl Effort {
+    /// The outcome of a goal that a repair with these nodes reaches.
+    pub fn witness(&self, problem: &Problem, kept: impl Iterator<Item = u32>) -> Outcome {
+        let open =
+            kept.filter(|&node| problem.fate(node) == Fate::Open).map(|node| problem.facts[node as usize]);
+        Outcome::Reached(if self.keep_witnesses { open.collect() } else { Vec::new() })
+    }
+}
+
+impl<'a> Pursuit<'a> {
+    pub fn new<'g>(arena: &'a Arena, goals: impl IntoIterator<Item = &'g Goal>, effort: Effort) -> Self {
+        let over_nodes = |goal: &Goal| goal.map(|fact| arena.residue.node(fact) as Fact);
+        let goals = goals.into_iter().map(over_nodes).collect_vec();
+        Self { arena, outcomes: vec![Outcome::Unknown; goals.len()], goals, effort }
+    }
+
+    pub fn run(mut self) -> Result<Vec<Outcome>> {
+        self.sample();
+        for depth in 1..=3 {
+            self.solve(self.neighbourhood_jobs(depth))?;
+        }
+        self.solve(self.whole_jobs())?;
+
+        Ok(self.outcomes)
+    }
+
+    fn groups(&self) -> Vec<Group> {
+        let residue = &self.arena.residue;
+        let components = |goal: usize| self.goals[goal].facts().map(|node| residue.component_of(node as u32));
+        let open = self.outcomes.iter().positions(|outcome| *outcome == Outcome::Unknown).collect_vec();
+        if open.is_empty() || self.effort.deadline.passed() {
+            return Vec::new();
+        }
+        let mut linked = Partition::new(residue.components.len());
+        open.iter().for_each(|&goal| linked.unite_all(components(goal)));
+        let (mut groups, mut numbers) = (Vec::new(), FxHashMap::default());
+        for goal in open {
+            let root = linked.root(components(goal).next().expect("an open goal has a fact"));
+            let number = *numbers.entry(root).or_insert_with(|| {
+                groups.push(Group::default());
+                groups.len() - 1
+            });
+            groups[number].goals.push(goal);
+            groups[number].components.extend(components(goal).dedup());
+        }
+        for group in &mut groups {
+            group.components.sort_unstable();
+            group.components.dedup();
+        }
+        groups
+    }
+
+    fn sample(&mut self) {
+        let (groups, residue) = (self.groups(), &self.arena.residue);
+        if groups.is_empty() {
+            return;
+        }
+        let (incidence, shares) = (self.arena.incidence(), self.effort.threads.min(groups.len()));
+        let share = |first: usize| {
+            let mut sampler = Sampler::new(residue, incidence, &self.goals, self.effort);
+            groups.iter().skip(first).step_by(shares).for_each(|group| sampler.decide(group.clone()));
+            sampler.decided
+        };
+        let decided: Vec<_> = (0..shares).into_par_iter().flat_map_iter(share).collect();
+        decided.into_iter().for_each(|(goal, outcome)| self.outcomes[goal] = outcome);
+    }
+
+    fn job(&self, kind: Repairs, problem: Problem, rim: Option<u32>, goals: &[usize]) -> Job {
+        let numbers: FxHashMap<Fact, Fact> = problem.facts.iter().copied().zip(0..).collect();
+        let facts = &self.arena.residue.problem.facts;
+        let renumbered = |goal: &Goal| goal.map(|node| numbers[&facts[node as usize]]);
+        Job {
+            kind,
+            goals: goals.iter().map(|&goal| (goal, renumbered(&self.goals[goal]))).collect(),
+            problem,
+            rim,
+        }
+    }
+
+    /// Most goals that sampling misses are impossible, and for a reason close by.
+    fn neighbourhood_jobs(&self, depth: usize) -> Vec<Job> {
+        let residue = &self.arena.residue;
+        let large = self
+            .groups()
+            .into_iter()
+            .filter(|group| residue.size(&group.components) >= self.effort.neighbourhoods_from);
+        let jobs = large.filter_map(|group| {
+            let seeds = group.goals.iter().flat_map(|&goal| self.goals[goal].facts()).map(|node| node as u32);
+            let (problem, rim) = residue.neighbourhood(self.arena.incidence(), seeds, depth);
+            let saves = (problem.facts.len() + problem.conflicts.len()) * 3 < residue.size(&group.components);
+            (saves || self.effort.neighbourhoods_from == 0).then(|| {
+                self.job(
+                    if residue.kind == Repairs::Global { Repairs::Pareto } else { residue.kind },
+                    problem,
+                    Some(rim),
+                    &group.goals,
+                )
+            })
+        });
+        jobs.collect()
+    }
+
+    fn whole_jobs(&self) -> Vec<Job> {
+        let residue = &self.arena.residue;
+        // A global repair is confirmed only when its whole batch is optimal.
+        let limit = if residue.kind == Repairs::Global { BATCH_SIZE / 20 } else { BATCH_SIZE };
+        let (mut batches, mut size): (Vec<Group>, usize) = (Vec::new(), 0);
+        for mut group in self.groups() {
+            size += residue.size(&group.components);
+            match batches.last_mut().filter(|_| size <= limit) {
+                Some(batch) => {
+                    batch.goals.append(&mut group.goals);
+                    batch.components.append(&mut group.components);
+                }
+                None => {
+                    size = residue.size(&group.components);
+                    batches.push(group);
+                }
+            }
+        }
+        batches
+            .into_iter()
+            .map(|batch| self.job(residue.kind, residue.extract(&batch.components), None, &batch.goals))
+            .collect()
+    }
+
+    /// Grounding cannot be interrupted, so the workers are not joined: at the deadline they are left behind.
+    fn solve(&mut self, mut jobs: Vec<Job>) -> Result<()> {
+        // The largest go first to balance the threads; under a deadline the smallest, to settle the most.
+        jobs.sort_by_key(|job| job.problem.conflicts.len());
+        if self.effort.deadline.remaining().is_some() {
+            jobs.reverse();
+        }
+        let (effort, workers) = (self.effort, self.effort.threads.min(jobs.len()));
+        let (queue, (sender, receiver)) = (Arc::new(Mutex::new(jobs)), mpsc::channel());
+        for _ in 0..workers {
+            let (queue, sender) = (queue.clone(), sender.clone());
+            let next = move || {
+                queue
+                    .lock()
+                    .unwrap_or_else(PoisonError::into_inner)
+                    .pop()
+                    .filter(|_| !effort.deadline.passed())
+            };
+            std::thread::Builder::new().stack_size(64 << 20).spawn(move || {
+                while let Some(job) = next() {
+                    if let Err(error) =
+                        job.run(effort, |goal, outcome| drop(sender.send(Ok((goal, outcome)))))
+                    {
+                        sender.send(Err::<_, Error>(error)).ok();
+                    }
+                }
+            })?;
+        }
+        drop(sender);
+        loop {
+            let message = match effort.deadline.remaining() {
+                Some(remaining) => receiver.recv_timeout(remaining),
+                None => receiver.recv().map_err(RecvTimeoutError::from),
+            };
+            let Ok(message) = message else { return Ok(()) };
+            let (goal, outcome) = message?;
+            self.outcomes[goal] = outcome;
+        }
+    }
+}
+
+impl Job {
+    fn run(self, effort: Effort, report: impl Fn(usize, Outcome)) -> Result<()> {
+        let (numbers, goals): (Vec<usize>, Vec<Goal>) = self.goals.into_iter().unzip();
+        let mut reached = vec![false; goals.len()];
+        let ended = pursue(
+            self.kind,
+            &self.problem,
+            self.rim.unwrap_or(u32::MAX),
+            &goals,
+            effort.deadline,
+            |goal, kept| {
+                reached[goal] = true;
+                // A model of a neighbourhood need not extend to a repair.
+                if self.rim.is_none() {
+                    report(
+                        numbers[goal],
+                        effort
+                            .witness(&self.problem, self.problem.nodes().filter(|&node| kept[node as usize])),
+                    );
+                }
+            },
+        )?;
+        if ended == Ended::Exhausted {
+            reached
+                .iter()
+                .positions(|reached| !reached)
+                .for_each(|goal| report(numbers[goal], Outcome::Impossible));
+        }
+        Ok(())
+    }
+}

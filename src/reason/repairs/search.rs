@@ -1,0 +1,159 @@
+//! Repairs of a problem by clingo: those that reach goals, or all of them.
+
+use itertools::Itertools;
+use rustc_hash::FxHashMap;
+
+use super::formula::Goal;
+use super::problem::{Problem, nodes_of};
+use crate::base::error::Result;
+use crate::base::graph::Partition;
+use crate::base::options::Repairs;
+use crate::engines::solver::{Deadline, Ended, Facts, Literal, Solver};
+
+const PARETO: &str = include_str!("../../../asp/repairs/pareto.lp");
+const COMPLETION: &str = include_str!("../../../asp/repairs/completion.lp");
+const GLOBAL: &str = include_str!("../../../asp/repairs/global.lp");
+const IMPROVEMENT: &str = include_str!("../../../asp/repairs/improvement.lp");
+const GOALS: &str = include_str!("../../../asp/repairs/goals.lp");
+
+fn programs(kind: Repairs) -> Vec<&'static str> {
+    match kind {
+        Repairs::Pareto | Repairs::Subset => vec![PARETO],
+        Repairs::Completion => vec![PARETO, COMPLETION],
+        Repairs::Global => vec![PARETO, GLOBAL],
+    }
+}
+
+fn needs_priority(kind: Repairs) -> bool {
+    matches!(kind, Repairs::Completion | Repairs::Global)
+}
+
+fn as_flags(model: &[[u32; 1]], problem: &Problem) -> Vec<bool> {
+    let mut kept = vec![false; problem.facts.len()];
+    model.iter().for_each(|&[node]| kept[node as usize] = true);
+    kept
+}
+
+/// Decides whether a Pareto repair is globally optimal.
+struct Critic {
+    solver: Solver,
+    kept: FxHashMap<u32, Literal>,
+    components: Partition,
+}
+
+impl Critic {
+    fn of(kind: Repairs, problem: &Problem) -> Result<Option<Self>> {
+        if kind != Repairs::Global {
+            return Ok(None);
+        }
+        let solver = Solver::new(&[IMPROVEMENT], &problem.to_facts(true, u32::MAX))?;
+        let mut components = Partition::new(problem.facts.len());
+        problem.conflicts.iter().for_each(|members| components.unite_all(nodes_of(members)));
+        problem.above.pairs().for_each(|(worse, better)| components.unite(worse, better));
+        Ok(Some(Self { kept: solver.literals("kept")?, solver, components }))
+    }
+
+    /// Sets of nodes, each of which improves the repair if it is gained, or why there is none.
+    fn improvements(&mut self, kept: &[bool], deadline: Deadline) -> Result<Result<Vec<Vec<u32>>, Ended>> {
+        let assumed = (0..)
+            .zip(kept)
+            .map(|(node, &kept)| if kept { self.kept[&node] } else { self.kept[&node].negate() })
+            .collect_vec();
+        let gained = self.solver.model(&assumed, deadline)?;
+        Ok(gained.map(|gained| {
+            self.components.sets(gained.into_iter().map(|[node]| node)).iter().map(Vec::from).collect()
+        }))
+    }
+}
+
+fn add_goals(facts: &mut Facts, goals: &[Goal]) {
+    let (mut matches, mut clause_numbers) = (0.., FxHashMap::default());
+    for (goal, number) in goals.iter().zip(0..) {
+        facts.add(if goal.holds { "prove" } else { "refute" }, [number]);
+        for (clauses, own) in goal.formula.0.iter().zip(&mut matches) {
+            facts.add("match", [number, own]);
+            for clause in clauses {
+                let next = clause_numbers.len() as u32;
+                let clause = *clause_numbers.entry(clause).or_insert_with(|| {
+                    clause.iter().for_each(|&node| facts.add("supplies", [node as u32, next]));
+                    next
+                });
+                facts.add("needs", [own, clause]);
+            }
+        }
+    }
+}
+
+/// Looks for repairs until every goal is reached or none of the others can be. The goals' formulas are over
+/// nodes, and nodes from `rim` on are free. `reached` gets each goal that is, with the repair.
+pub fn pursue(
+    kind: Repairs,
+    problem: &Problem,
+    rim: u32,
+    goals: &[Goal],
+    deadline: Deadline,
+    mut reached: impl FnMut(usize, &[bool]),
+) -> Result<Ended> {
+    // With no priority, all the kinds are one.
+    let kind = if problem.above.pairs().next().is_none() { Repairs::Pareto } else { kind };
+    let mut facts = problem.to_facts(needs_priority(kind), rim);
+    add_goals(&mut facts, goals);
+    let mut solver = Solver::new(&[programs(kind), vec![GOALS]].concat(), &facts)?;
+    let (literals, mut critic) = (solver.literals("reached")?, Critic::of(kind, problem)?);
+    let (mut open, mut retired, mut steps) = ((0..goals.len()).collect_vec(), Vec::new(), 0..);
+    while !open.is_empty() {
+        let kept = match solver.model(&retired, deadline)? {
+            Ok(model) => as_flags(&model, problem),
+            Err(ended) => return Ok(ended),
+        };
+        match critic
+            .as_mut()
+            .map_or(Ok(Err(Ended::Exhausted)), |critic| critic.improvements(&kept, deadline))?
+        {
+            Ok(improvements) => {
+                for (gained, step) in improvements.into_iter().zip(&mut steps) {
+                    let mut facts = Facts::default();
+                    gained.into_iter().for_each(|node| facts.add("gain", [step, node]));
+                    solver.extend(&facts, "rule_out", step)?;
+                }
+            }
+            Err(Ended::Exhausted) => {
+                for goal in open.extract_if(.., |goal| goals[*goal].is_reached(|node| kept[node as usize])) {
+                    retired.extend(literals.get(&(goal as u32)).map(|literal| literal.negate()));
+                    reached(goal, &kept);
+                }
+            }
+            Err(ended) => return Ok(ended),
+        }
+    }
+    Ok(Ended::Exhausted)
+}
+
+/// Passes each repair to `visit` until it returns false.
+pub fn enumerate(
+    kind: Repairs,
+    problem: &Problem,
+    deadline: Deadline,
+    mut visit: impl FnMut(&[bool]) -> bool,
+) -> Result<Ended> {
+    let (mut critic, mut timed_out) = (Critic::of(kind, problem)?, false);
+    let ended = Solver::new(&programs(kind), &problem.to_facts(needs_priority(kind), u32::MAX))?.models(
+        &[],
+        deadline,
+        |model| {
+            let kept = as_flags(&model, problem);
+            match critic
+                .as_mut()
+                .map_or(Ok(Err(Ended::Exhausted)), |critic| critic.improvements(&kept, deadline))?
+            {
+                Ok(_) => Ok(true),
+                Err(Ended::Exhausted) => Ok(visit(&kept)),
+                Err(_) => {
+                    timed_out = true;
+                    Ok(false)
+                }
+            }
+        },
+    )?;
+    Ok(if timed_out { Ended::TimedOut } else { ended })
+}

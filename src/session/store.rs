@@ -1,0 +1,250 @@
+//! Where the tables live: in memory, or in a `--db` file whose unchanged stages are reused.
+//!
+//! Changes to a file are made in a transaction, so a failure or a kill leaves what was there before.
+
+use std::hash::Hash;
+use std::io::Read;
+use std::path::Path;
+use std::time::Instant;
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use xxhash_rust::xxh3::Xxh3;
+
+use crate::base::error::{Context, Error, Result};
+use crate::base::scratch::Scratch;
+use crate::engines::database::{Database, batch_of, text_column};
+use crate::engines::sql::{self, template};
+
+/// Raise this, and migrate in `attach`, when the tables of `sql/store.sql` or what users can read changes shape.
+const FORMAT: u64 = 1;
+const CATALOG: &str = "tiebreak_file";
+
+/// Names what a stage depends on. A new release computes every stage anew.
+pub fn fingerprint(inputs: impl Hash) -> String {
+    let mut hasher = Xxh3::new();
+    (env!("CARGO_PKG_VERSION"), inputs).hash(&mut hasher);
+    format!("{:032x}", hasher.digest128())
+}
+
+#[derive(Clone, Debug)]
+pub struct Stage {
+    pub name: String,
+    fingerprint: String,
+    /// What the stage returned, as JSON.
+    state: String,
+    pub rows: u64,
+    pub seconds: f64,
+    sql: String,
+    pub reused: bool,
+}
+
+pub struct Store {
+    pub persistent: bool,
+    /// Those in the file that this run has not come to.
+    earlier: Vec<Stage>,
+    pub stages: Vec<Stage>,
+}
+
+fn attach_sql(path: &Path, options: &str) -> Result<String> {
+    let path = std::path::absolute(path)?;
+    let path = path.to_str().ok_or_else(|| Error::new("the path is not UTF-8"))?;
+    Ok(format!("ATTACH {} AS {CATALOG} (TYPE duckdb{options}); USE {CATALOG}", sql::text(path)))
+}
+
+fn detach(database: &Database) -> Result<()> {
+    database.execute(&format!("USE memory; DETACH {CATALOG}"))
+}
+
+/// Makes the file under another name first, so that there never is one without our mark.
+fn create(database: &Database, path: &Path) -> Result<()> {
+    let scratch = Scratch::beside(path)?;
+    let draft = scratch.path().join("new.duckdb");
+    database.execute(&attach_sql(&draft, "")?)?;
+    database.execute(&template!("store", version = FORMAT))?;
+    database.execute("CHECKPOINT")?;
+    detach(database)?;
+    let mut log = path.as_os_str().to_owned();
+    log.push(".wal");
+    std::fs::remove_file(log).ok();
+    Ok(std::fs::rename(draft, path)?)
+}
+
+fn attach(database: &Database, path: &Path) -> Result<()> {
+    if path.metadata().map_or(true, |found| found.is_file() && found.len() == 0) {
+        create(database, path)?;
+    }
+    let foreign = |what: &str| {
+        Error::new(format!("this is {what}, so it is left untouched"))
+            .help("give --db the path of a new file")
+    };
+    let mut start = Vec::new();
+    std::fs::File::open(path)?.take(12).read_to_end(&mut start)?;
+    if start.get(8..) != Some(b"DUCK") {
+        return Err(foreign("not a DuckDB file"));
+    }
+    let open = |options| {
+        database.execute(&attach_sql(path, options)?).map_err(|error| {
+            match error.message().contains("lock") {
+                true => Error::new("the file is locked by another process, so it is left untouched")
+                    .help("close the other program, or wait for it to finish"),
+                false => error,
+            }
+        })
+    };
+    // Opening for writing could replay a log into a file that we then refuse.
+    open(", READ_ONLY")?;
+    let version =
+        database.number("SELECT max(version) FROM _tiebreak.format WHERE product = 'tiebreak'").unwrap_or(0);
+    detach(database)?;
+    match version {
+        0 => Err(foreign("a DuckDB file that tiebreak did not make")),
+        FORMAT => open(""),
+        newer => Err(Error::new(format!("the file has format {newer}, newer than format {FORMAT} of this tiebreak, so it is left untouched")).help("upgrade tiebreak")),
+    }
+}
+
+impl Store {
+    pub fn open(database: &Database, path: Option<&Path>) -> Result<Self> {
+        match path {
+            Some(path) => attach(database, path).in_file(path)?,
+            None => database.execute(&template!("store", version = FORMAT))?,
+        }
+        let mut earlier = Vec::new();
+        if path.is_some() {
+            for row in database
+                .rows("SELECT stage, fingerprint, state, rows, sql FROM _tiebreak.stages ORDER BY position")?
+            {
+                let Ok([name, fingerprint, state, rows, sql]) = <[String; 5]>::try_from(row) else {
+                    continue;
+                };
+                earlier.push(Stage {
+                    name,
+                    fingerprint,
+                    state,
+                    rows: rows.parse().unwrap_or(0),
+                    seconds: 0.0,
+                    sql,
+                    reused: true,
+                });
+            }
+        }
+        Ok(Self { persistent: path.is_some(), earlier, stages: Vec::new() })
+    }
+
+    /// Runs `work` so that all its changes reach the file, or none.
+    pub fn transaction<T>(
+        &mut self,
+        database: &Database,
+        work: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<T> {
+        if !self.persistent {
+            return work(self);
+        }
+        let before = (self.earlier.clone(), self.stages.clone());
+        database.execute("BEGIN")?;
+        let result = work(self).and_then(|result| {
+            self.record(database).and_then(|()| database.execute("COMMIT")).map(|()| result)
+        });
+        if result.is_err() {
+            (self.earlier, self.stages) = before;
+            database.execute("ROLLBACK").ok();
+        }
+        result
+    }
+
+    /// Writes the table that the `stages` view reads.
+    pub fn record(&self, database: &Database) -> Result<()> {
+        let stages: Vec<&Stage> = self.stages.iter().chain(&self.earlier).collect();
+        let fields: [fn(&Stage) -> String; 7] = [
+            |stage| stage.name.clone(),
+            |stage| stage.fingerprint.clone(),
+            |stage| stage.state.clone(),
+            |stage| stage.rows.to_string(),
+            |stage| stage.seconds.to_string(),
+            |stage| stage.sql.clone(),
+            |stage| stage.reused.to_string(),
+        ];
+        let positions = text_column((1..=stages.len()).map(|position| position.to_string()));
+        let columns = fields.map(|field| text_column(stages.iter().map(|stage| field(stage))));
+        database.execute("DELETE FROM _tiebreak.stages")?;
+        database.append("_tiebreak.stages", [batch_of([positions].into_iter().chain(columns))])
+    }
+
+    pub fn has(&self, name: &str, fingerprint: &str) -> bool {
+        self.earlier
+            .iter()
+            .chain(&self.stages)
+            .any(|stage| stage.name == name && stage.fingerprint == fingerprint)
+    }
+
+    fn take(&mut self, name: &str) -> Option<Stage> {
+        let mut found = [&mut self.earlier, &mut self.stages]
+            .into_iter()
+            .flat_map(|stages| stages.extract_if(.., |stage| stage.name == name));
+        found.next()
+    }
+
+    /// Runs a stage, unless it ran before with this fingerprint. `work` returns its result and its number of rows.
+    pub fn stage<T: Serialize + DeserializeOwned>(
+        &mut self,
+        database: &Database,
+        name: &str,
+        fingerprint: &str,
+        work: impl FnOnce() -> Result<(T, u64)>,
+    ) -> Result<T> {
+        if let Some(stage) = self.take(name).filter(|stage| stage.fingerprint == fingerprint)
+            && let Ok(state) = serde_json::from_str(&stage.state)
+        {
+            self.stages.push(stage);
+            return Ok(state);
+        }
+        let result = self.timed(database, name, work)?;
+        let stage = self.stages.last_mut().expect("the stage was just noted");
+        (stage.fingerprint, stage.state) =
+            (fingerprint.into(), serde_json::to_string(&result).context("saving a stage")?);
+        Ok(result)
+    }
+
+    /// Runs a stage that leaves nothing to reuse.
+    pub fn timed<T>(
+        &mut self,
+        database: &Database,
+        name: &str,
+        work: impl FnOnce() -> Result<(T, u64)>,
+    ) -> Result<T> {
+        self.take(name);
+        database.take_log();
+        let start = Instant::now();
+        let (result, rows) = work()?;
+        let (seconds, sql) = (start.elapsed().as_secs_f64(), database.take_log());
+        self.stages.push(Stage {
+            name: name.into(),
+            fingerprint: String::new(),
+            state: String::new(),
+            rows,
+            seconds,
+            sql,
+            reused: false,
+        });
+        Ok(result)
+    }
+
+    /// Makes sure that a stage runs again.
+    pub fn distrust(&mut self, name: &str) {
+        self.stages.iter_mut().filter(|stage| stage.name == name).for_each(|stage| stage.fingerprint.clear());
+    }
+
+    /// Forgets the stages from earlier runs that `is_stale` holds for, given name and state, and returns their names.
+    pub fn forget(&mut self, is_stale: impl Fn(&str, &str) -> bool) -> Vec<String> {
+        self.earlier
+            .extract_if(.., |stage| is_stale(&stage.name, &stage.state))
+            .map(|stage| stage.name)
+            .collect()
+    }
+
+    /// Folds the log into the file and lets go of it.
+    pub fn close(&self, database: &Database) -> Result<()> {
+        if self.persistent { detach(database) } else { Ok(()) }
+    }
+}

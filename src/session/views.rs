@@ -1,0 +1,191 @@
+//! The public tables, as views of the internal ones.
+
+use itertools::Itertools;
+
+use crate::base::error::Result;
+use crate::base::prose::UniqueNames;
+use crate::engines::database::{Database, batch_of, text_column};
+use crate::engines::sql::{self, template};
+use crate::load::catalog::{Role, table_of};
+use crate::load::rows::text_sql;
+use crate::plan::compile::{BranchSql, aliased};
+use crate::plan::logic::Named;
+use crate::plan::theory::{Query, Theory};
+use crate::reason::answers::{self, HOLDS, named_columns};
+
+const FIXED: [&str; 8] = [
+    "facts",
+    "conflict_candidates",
+    "conflicts",
+    "conflict_facts",
+    "pref_init",
+    "priority",
+    "dropped_preferences",
+    "stages",
+];
+
+/// Drops the views that `owner` made.
+pub fn remove(database: &Database, owner: &str) -> Result<()> {
+    remove_where(database, &format!("owner = {}", sql::text(owner)))
+}
+
+fn remove_where(database: &Database, condition: &str) -> Result<()> {
+    for row in database.rows(&format!("DELETE FROM _tiebreak.views WHERE {condition} RETURNING name"))? {
+        database.execute(&format!("DROP VIEW IF EXISTS {}", row[0]))?;
+    }
+    Ok(())
+}
+
+/// Runs statements that create the views `names`. They never replace anything, so a user's table is safe.
+fn create(
+    database: &Database,
+    owner: &str,
+    names: &[String],
+    statements: impl IntoIterator<Item = String>,
+) -> Result<()> {
+    for statement in statements {
+        database.execute(&statement).map_err(|error| match error.message().contains("already exists") {
+            true => error.help("tiebreak needs this name; rename your table in the --db file"),
+            false => error,
+        })?;
+    }
+    database
+        .append("_tiebreak.views", [batch_of([text_column(names.iter().map(|_| owner)), text_column(names)])])
+}
+
+fn name_table<'a>(
+    database: &Database,
+    table: &str,
+    names: impl ExactSizeIterator<Item = &'a String>,
+) -> Result<()> {
+    database.execute(&format!("CREATE OR REPLACE TABLE {table} (rule INTEGER, name VARCHAR)"))?;
+    database.append(
+        table,
+        [batch_of([text_column((0..names.len()).map(|rule| rule.to_string())), text_column(names)])],
+    )
+}
+
+/// Names are kept apart from the stages, since a default name changes when its statement moves.
+pub fn name_rules(database: &Database, theory: &Theory) -> Result<()> {
+    name_table(database, "_tiebreak.constraint_names", theory.constraints.iter().map(|rule| &rule.name))?;
+    name_table(database, "_tiebreak.preference_names", theory.preferences.iter().map(|rule| &rule.name))
+}
+
+pub fn publish_tables(database: &Database, theory: &Theory, owner: &str) -> Result<()> {
+    remove(database, owner)?;
+    name_rules(database, theory)?;
+    let filled = theory.catalog().with_role(Role::Facts).filter(|(_, relation)| relation.rows > 0);
+    let facts = filled.map(|(id, relation)| {
+        format!(
+            "SELECT fact, {}, {}, {} FROM {}",
+            relation.id_text(),
+            sql::text(&relation.name),
+            text_sql(relation),
+            table_of(id)
+        )
+    });
+    let none = "SELECT 0 AS fact, '' AS id, '' AS relation, '' AS text WHERE false".to_string();
+    let mut statements = vec![
+        "CREATE SCHEMA IF NOT EXISTS data; CREATE SCHEMA IF NOT EXISTS answers; CREATE SCHEMA IF NOT EXISTS causes".into(),
+        format!("CREATE VIEW facts AS {}", sql::union_all([none].into_iter().chain(facts))),
+        template!("views/tables"),
+    ];
+    let (mut names, mut unique) = (FIXED.map(|name| format!("main.{name}")).to_vec(), UniqueNames::default());
+    for (id, relation) in
+        theory.catalog().relations.iter().enumerate().filter(|(_, relation)| relation.role != Role::Derived)
+    {
+        // Metadata often has a column `fact` of its own, and its rows are no facts.
+        let own_fact = relation.role == Role::Meta
+            && relation.columns.iter().any(|column| column.name.eq_ignore_ascii_case("fact"));
+        let leading = if own_fact {
+            None
+        } else {
+            Some(if relation.role == Role::Meta { "NULL::INTEGER AS fact" } else { "fact" })
+        };
+        let mut columns = UniqueNames::reserving(if own_fact { &[] } else { &["fact"] });
+        let columns = relation
+            .columns
+            .iter()
+            .enumerate()
+            .map(|(at, column)| format!("c{at} AS {}", sql::identifier(&columns.claim(&column.name))));
+        let name = format!("data.{}", sql::identifier(&unique.claim(&relation.name)));
+        statements.push(format!(
+            "CREATE VIEW {name} AS SELECT {} FROM {}",
+            leading.map(String::from).into_iter().chain(columns).join(", "),
+            table_of(id)
+        ));
+        names.push(name);
+    }
+    create(database, owner, &names, statements)
+}
+
+/// The name of a query's views, which differs from those of other queries in more than letter case.
+fn view_name(theory: &Theory, schema: &str, query: &str) -> String {
+    let mut unique = UniqueNames::default();
+    let name = theory
+        .queries
+        .iter()
+        .map(|other| (unique.claim(&other.name), other))
+        .find(|(_, other)| other.name == query);
+    format!("{schema}.{}", sql::identifier(&name.map_or(query.into(), |(name, _)| name)))
+}
+
+/// One row of `facts`, `h0`, `h1`, ... for each choice of facts that matches the query.
+pub fn supports_sql(theory: &Theory, query: &Named<Query>) -> Result<String> {
+    let types = answers::column_types(query);
+    let mut selects = Vec::new();
+    for compiled in
+        answers::rewritten(theory, query)?.iter().filter_map(|branch| BranchSql::new(theory, branch, &types))
+    {
+        let facts = format!("list_sort(list_distinct([own FOR own IN {} IF own > 0]))", compiled.facts());
+        selects.push(format!(
+            "SELECT {facts} AS facts{}\nFROM {}",
+            aliased("h", compiled.head.clone()),
+            compiled.flat()
+        ));
+    }
+    let nothing = aliased("h", types.iter().map(|kind| format!("NULL::{}", kind.sql())));
+    Ok(if selects.is_empty() {
+        format!("SELECT NULL::INTEGER[] AS facts{nothing} WHERE false")
+    } else {
+        sql::union_all(selects)
+    })
+}
+
+pub fn publish_causes(database: &Database, theory: &Theory, owner: &str) -> Result<()> {
+    remove(database, owner)?;
+    let (mut names, mut statements) = (Vec::new(), Vec::new());
+    for query in &theory.queries {
+        let view = view_name(theory, "causes", &query.name);
+        let same_answer = sql::all_of(
+            (0..query.columns.len()).map(|at| format!("other.h{at} IS NOT DISTINCT FROM own.h{at}")),
+        );
+        let columns = named_columns(query, &["facts"]) + "facts";
+        statements.push(template!(
+            "views/causes",
+            view = view,
+            supports = supports_sql(theory, query)?,
+            columns = columns,
+            same_answer = same_answer
+        ));
+        names.push(view);
+    }
+    create(database, owner, &names, statements)
+}
+
+pub fn publish_answers(
+    database: &Database,
+    theory: &Theory,
+    query: &Named<Query>,
+    table: &str,
+    owner: &str,
+) -> Result<()> {
+    let view = view_name(theory, "answers", &query.name);
+    remove_where(
+        database,
+        &format!("owner = {} OR lower(name) = lower({})", sql::text(owner), sql::text(&view)),
+    )?;
+    let statement =
+        format!("CREATE VIEW {view} AS SELECT {}{HOLDS} FROM {table}", named_columns(query, &["holds"]));
+    create(database, owner, &[view], [statement])
+}

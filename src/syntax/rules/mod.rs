@@ -1,0 +1,10 @@
+//! From the text of a program to its statements.
+
+mod body;
+mod includes;
+mod lexer;
+mod parser;
+
+pub use body::tagged;
+pub use includes::Gathered;
+pub use lexer::{unescape, written_label, written_name};

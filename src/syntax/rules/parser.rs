@@ -1,0 +1,286 @@
+//! Statements. `body.rs` has the terms, atoms and bodies inside them.
+
+use std::sync::Arc;
+
+use super::lexer::{Token, unescape};
+use crate::base::error::{Error, Mistakes, Result, SourceText, did_you_mean};
+use crate::syntax::tokens::Tokens;
+use crate::syntax::tree::*;
+use crate::values::{Operator, Type, Value};
+
+const KEYWORDS: [&str; 12] = [
+    "facts", "meta", "triples", "ontology", "prefix", "include", "deny", "fd", "key", "exists", "prefer",
+    "query",
+];
+
+pub(super) struct Parser<'a> {
+    pub tokens: Tokens<'a, Token>,
+    /// How many more negations may open inside the current one.
+    pub nesting_left: usize,
+}
+
+/// Every statement that can be read. After a mistake, reading goes on at the next dot.
+pub fn parse(source: &Arc<SourceText>, max_nesting: usize, mistakes: &mut Mistakes) -> Vec<Statement> {
+    let mut parser = Parser { tokens: Tokens::new(source), nesting_left: max_nesting };
+    let mut statements = Vec::new();
+    while !parser.tokens.at_end() {
+        parser.nesting_left = max_nesting;
+        let statement = parser.statement(mistakes);
+        match mistakes.keep(statement) {
+            Some(statement) => statements.push(statement),
+            None => parser.tokens.skip_past(Token::Dot),
+        }
+    }
+    statements
+}
+
+impl Parser<'_> {
+    fn statement(&mut self, mistakes: &mut Mistakes) -> Result<Statement> {
+        let label = self.label()?;
+        let start = self.tokens.mark();
+        let kind = self.statement_kind()?;
+        if !self.tokens.eat(Token::Dot) {
+            let last = self.tokens.since(self.tokens.mark() - 1);
+            if !self.tokens.at_end() && self.tokens.span().line() == last.line() {
+                return Err(self.tokens.unexpected("`,` or the `.` that ends the statement"));
+            }
+            mistakes
+                .push(last.error("expected `.` or `,` after this").help("every statement ends with a dot"));
+        }
+        Ok(Statement { label, kind, span: self.tokens.since(start) })
+    }
+
+    fn label(&mut self) -> Result<Option<String>> {
+        if !self.tokens.is(0, Token::Label) {
+            return Ok(None);
+        }
+        let span = self.tokens.span();
+        let token = self.tokens.advance();
+        match token[1..token.len() - 1].trim() {
+            "" => Err(span.error("the name between the brackets is empty")),
+            text if text.starts_with('"') => Ok(Some(unescape(text))),
+            text => Ok(Some(text.into())),
+        }
+    }
+
+    fn statement_kind(&mut self) -> Result<StatementKind> {
+        if !self.tokens.is(0, Token::Word) || self.tokens.is(1, Token::Open) || self.at_prefixed(0) {
+            return self.rule_or_fact(Vec::new());
+        }
+        let span = self.tokens.span();
+        match self.tokens.advance() {
+            "facts" => self.source(SourceKind::Facts),
+            "meta" => self.source(SourceKind::Meta),
+            "triples" => self.source(SourceKind::Triples),
+            "ontology" => Ok(StatementKind::Ontology(self.text("a path in quotes")?)),
+            "include" => Ok(StatementKind::Include(self.text("a path in quotes")?)),
+            "prefix" => self.prefix(),
+            "deny" => Ok(StatementKind::Deny(self.body()?)),
+            "fd" => {
+                let (relation, left, right) = self.columns_with_arrow()?;
+                Ok(StatementKind::Dependency { relation, left, right: Some(right) })
+            }
+            "key" => Ok(StatementKind::Dependency {
+                relation: self.name()?,
+                left: self.parenthesized(Self::column)?,
+                right: None,
+            }),
+            "exists" => {
+                let variables = self.separated(Self::variable)?;
+                self.tokens.expect(Token::Colon, "`:` after the variables")?;
+                self.rule_or_fact(variables)
+            }
+            "prefer" => self.preference(),
+            "query" => Ok(StatementKind::Query {
+                name: self.word("the query's name")?,
+                head: self.parenthesized(Self::term)?,
+                body: self.body()?,
+            }),
+            other => Err(span
+                .error(format!("`{other}` starts no statement"))
+                .maybe_help(did_you_mean(other, KEYWORDS))
+                .help(format!(
+                    "a statement is a fact, a rule, or starts with one of: {}",
+                    KEYWORDS.join(", ")
+                ))),
+        }
+    }
+
+    fn rule_or_fact(&mut self, exists: Vec<Word>) -> Result<StatementKind> {
+        let atom = self.atom()?;
+        if exists.is_empty() && !self.tokens.is(0, Token::If) && !self.tokens.is(0, Token::Comma) {
+            return Ok(StatementKind::Fact { atom, meta: false });
+        }
+        let mut head = vec![atom];
+        while self.tokens.eat(Token::Comma) {
+            head.push(self.atom()?);
+        }
+        Ok(StatementKind::Rule { exists, head, body: self.body()? })
+    }
+
+    fn prefix(&mut self) -> Result<StatementKind> {
+        let span = self.tokens.span();
+        let prefix = if self.tokens.is(0, Token::Word) { self.tokens.advance() } else { "" };
+        self.tokens.expect(Token::Colon, "`:` after the prefix")?;
+        let iri = self.tokens.expect(Token::Iri, "an IRI such as <http://example.org/>")?;
+        Ok(StatementKind::Prefix(Word::new(prefix, &span), iri[1..iri.len() - 1].into()))
+    }
+
+    /// Whether the parentheses ahead hold values, as in `meta trust("crm", 3).`, and not column names.
+    fn at_values(&self) -> bool {
+        let value = |at| {
+            matches!(self.tokens.peek(at), Some(Token::Text | Token::Number | Token::Iri))
+                || matches!(self.tokens.text(at), "true" | "false" | "null")
+        };
+        let typed = Type::DECLARABLE.iter().any(|(name, _)| *name == self.tokens.text(3));
+        self.tokens.is(0, Token::Open)
+            && (value(1) || (self.at_prefixed(1) && !typed) || (self.tokens.is(2, Token::Colon) && value(3)))
+    }
+
+    fn source(&mut self, kind: SourceKind) -> Result<StatementKind> {
+        let start = self.tokens.mark();
+        let unnamed = self.is_keyword(0, "from")
+            && !self.tokens.is(1, Token::Open)
+            && !self.is_keyword(1, "from")
+            && !self.at_prefixed(0);
+        let relation = if unnamed || kind == SourceKind::Triples { None } else { Some(self.name()?) };
+        if let Some(relation) = relation.clone().filter(|_| self.at_values()) {
+            let atom = Atom { relation, arguments: self.arguments()?, span: self.tokens.since(start) };
+            return Ok(StatementKind::Fact { atom, meta: kind == SourceKind::Meta });
+        }
+        let listed = relation.is_some() && self.tokens.is(0, Token::Open);
+        let columns = listed.then(|| self.parenthesized(Self::column_declaration)).transpose()?;
+        let mut source = Source { kind, relation, columns, origin: None, id: None, settings: Vec::new() };
+        if listed && !self.is_keyword(0, "from") {
+            return Ok(StatementKind::Source(source));
+        }
+        self.keyword("from")?;
+        source.origin = Some(if self.eat_keyword("sql") {
+            if source.relation.is_none() && kind != SourceKind::Triples {
+                let span = self.tokens.since(start);
+                return Err(span
+                    .error("the rows of a SELECT need a name")
+                    .help("write `facts r from sql ...`"));
+            }
+            Origin::Sql(self.text("a SELECT in quotes")?)
+        } else {
+            Origin::Files(self.text("a path in quotes")?)
+        });
+        loop {
+            if source.id.is_none() && self.eat_keyword("id") {
+                source.id = Some(self.column()?);
+            } else if self.eat_keyword("with") {
+                source.settings.extend(self.parenthesized(Self::setting)?);
+            } else {
+                return Ok(StatementKind::Source(source));
+            }
+        }
+    }
+
+    fn column_declaration(&mut self) -> Result<ColumnDeclaration> {
+        let name = self.column()?;
+        if !self.tokens.eat(Token::Colon) {
+            return Ok(ColumnDeclaration { name, declared: None });
+        }
+        let word = self.word("a type")?;
+        let names = Type::DECLARABLE.map(|(name, _)| name);
+        let found = Type::DECLARABLE.into_iter().find(|(name, _)| *name == word.text).ok_or_else(|| {
+            (word.span.error(format!("unknown type `{}`", word.text)))
+                .maybe_help(did_you_mean(&word.text, names))
+                .help(format!("the types are {}", names.join(", ")))
+        })?;
+        Ok(ColumnDeclaration { name, declared: Some(found.1) })
+    }
+
+    fn setting(&mut self) -> Result<(Word, Value)> {
+        let name = self.word("the name of a setting")?;
+        self.tokens.expect(Token::Compare(Operator::Equal), "`=`")?;
+        match self.term()? {
+            Term { kind: TermKind::Value(value), .. } => Ok((name, value)),
+            other => Err(other.span.error("a setting takes text, a number, `true` or `false`")),
+        }
+    }
+
+    /// `r(a, b -> c, d)`; the left side may be empty.
+    fn columns_with_arrow(&mut self) -> Result<(Name, Vec<Word>, Vec<Word>)> {
+        let relation = self.name()?;
+        self.tokens.expect(Token::Open, "`(`")?;
+        let left = if self.tokens.is(0, Token::Arrow) { Vec::new() } else { self.separated(Self::column)? };
+        self.tokens.expect(Token::Arrow, "`,` or `->`")?;
+        let right = self.separated(Self::column)?;
+        self.tokens.expect(Token::Close, "`,` or `)`")?;
+        Ok((relation, left, right))
+    }
+
+    /// `r(c)`.
+    fn one_column(&mut self) -> Result<(Name, Word)> {
+        let relation = self.name()?;
+        self.tokens.expect(Token::Open, "`(`")?;
+        let column = self.column()?;
+        self.tokens.expect(Token::Close, "`)`")?;
+        Ok((relation, column))
+    }
+
+    fn preference(&mut self) -> Result<StatementKind> {
+        if self.tokens.is(0, Token::Variable) {
+            let better = self.variable()?;
+            self.keyword("over")?;
+            let (worse, level) = (self.variable()?, self.level()?);
+            let form = PreferenceForm::Rule { better, worse, body: self.body()? };
+            return Ok(StatementKind::Prefer { level, form });
+        }
+        let form = if self.tokens.is(1, Token::Open) || self.at_prefixed(0) || self.at_prefixed_after_colon()
+        {
+            let (relation, column) = self.one_column()?;
+            self.keyword("in")?;
+            PreferenceForm::Listed { relation, column, values: self.parenthesized(Self::term)? }
+        } else if self.eat_keyword("common") {
+            let (relation, group, columns) = self.columns_with_arrow()?;
+            PreferenceForm::Common { relation, group, columns }
+        } else if self.is_keyword(0, "higher") || self.is_keyword(0, "lower") {
+            let operator = if self.tokens.advance() == "higher" { Operator::Greater } else { Operator::Less };
+            let (relation, column) = self.one_column()?;
+            PreferenceForm::Ordered { relation, column, operator }
+        } else {
+            return Err(self.expected_one_of(
+                "`?x over ?y`, `higher`, `lower`, `common` or `r(column) in (...)`",
+                &["higher", "lower", "common"],
+            ));
+        };
+        Ok(StatementKind::Prefer { level: self.level()?, form })
+    }
+
+    fn level(&mut self) -> Result<i32> {
+        if !self.eat_keyword("at") {
+            return Ok(1);
+        }
+        self.keyword("level")?;
+        let span = self.tokens.span();
+        let level = self.tokens.expect(Token::Number, "a level")?.parse().ok().filter(|&level| level >= 1);
+        level.ok_or_else(|| span.error("a level is a whole number from 1 to 2147483647"))
+    }
+
+    fn expected_one_of(&self, description: &str, words: &[&str]) -> Error {
+        self.tokens
+            .unexpected(description)
+            .maybe_help(did_you_mean(self.tokens.text(0), words.iter().copied()))
+    }
+
+    fn keyword(&mut self, keyword: &str) -> Result<()> {
+        if self.eat_keyword(keyword) {
+            Ok(())
+        } else {
+            Err(self.expected_one_of(&format!("`{keyword}`"), &[keyword]))
+        }
+    }
+
+    fn text(&mut self, description: &str) -> Result<Word> {
+        let span = self.tokens.span();
+        Ok(Word::new(unescape(self.tokens.expect(Token::Text, description)?), &span))
+    }
+
+    fn column(&mut self) -> Result<Word> {
+        self.word("a column's name")
+            .map_err(|error| error.help("put an unusual name in backticks: `Zip Code`"))
+    }
+}
