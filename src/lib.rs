@@ -53,8 +53,8 @@ mod syntax;
 mod values;
 
 #[cfg(test)]
-#[path = "../tests/suite/brute.rs"]
-mod brute;
+#[path = "../tests/suite/brute_force.rs"]
+mod brute_force;
 
 /// The Arrow crate whose batches a [`Table`] holds.
 pub use arrow;

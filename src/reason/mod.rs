@@ -1,7 +1,7 @@
 //! The reasoning, in its order: conflicts, the priority, repairs, and the grades of answers.
 
 pub mod answers;
+pub mod conflict_graph;
 pub mod conflicts;
 pub mod priority;
 pub mod repairs;
-pub mod scene;

@@ -16,7 +16,7 @@ use crate::base::scratch::Scratch;
 use crate::engines::database::{Database, batch_of, text_column};
 use crate::engines::sql::{self, template};
 
-/// Raise this, and migrate in `attach`, when the tables of `sql/store.sql` or what users can read changes shape.
+/// Raise this, and migrate in `attach`, when the tables of `sql/session/store.sql` or what users can read changes shape.
 const FORMAT: u64 = 1;
 const CATALOG: &str = "tiebreak_file";
 
@@ -61,7 +61,7 @@ fn create(database: &Database, path: &Path) -> Result<()> {
     let scratch = Scratch::beside(path)?;
     let draft = scratch.path().join("new.duckdb");
     database.execute(&attach_sql(&draft, "")?)?;
-    database.execute(&template!("store", version = FORMAT))?;
+    database.execute(&template!("session/store", version = FORMAT))?;
     database.execute("CHECKPOINT")?;
     detach(database)?;
     let mut log = path.as_os_str().to_owned();
@@ -108,7 +108,7 @@ impl Store {
     pub fn open(database: &Database, path: Option<&Path>) -> Result<Self> {
         match path {
             Some(path) => attach(database, path).in_file(path)?,
-            None => database.execute(&template!("store", version = FORMAT))?,
+            None => database.execute(&template!("session/store", version = FORMAT))?,
         }
         let mut earlier = Vec::new();
         if path.is_some() {

@@ -88,7 +88,7 @@ pub fn publish_tables(database: &Database, theory: &Theory, owner: &str) -> Resu
     let mut statements = vec![
         "CREATE SCHEMA IF NOT EXISTS data; CREATE SCHEMA IF NOT EXISTS answers; CREATE SCHEMA IF NOT EXISTS causes".into(),
         format!("CREATE VIEW facts AS {}", sql::union_all([none].into_iter().chain(facts))),
-        template!("views/tables"),
+        template!("session/tables"),
     ];
     let (mut names, mut unique) = (FIXED.map(|name| format!("main.{name}")).to_vec(), UniqueNames::default());
     for (id, relation) in
@@ -162,7 +162,7 @@ pub fn publish_causes(database: &Database, theory: &Theory, owner: &str) -> Resu
         );
         let columns = named_columns(query, &["facts"]) + "facts";
         statements.push(template!(
-            "views/causes",
+            "session/causes",
             view = view,
             supports = supports_sql(theory, query)?,
             columns = columns,

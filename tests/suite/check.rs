@@ -5,8 +5,8 @@ use std::sync::Mutex;
 use fastrand::Rng;
 use itertools::Itertools;
 
-use crate::logic::*;
-use crate::pipeline::{random_preference, random_rules};
+use crate::definitions::{random_preference, random_rules};
+use crate::random_programs::*;
 use crate::support::{Folder, for_seeds};
 
 const RELATIONS_USED: [usize; 3] = [0, 2, 3];

@@ -6,8 +6,8 @@ use fastrand::Rng;
 use itertools::Itertools;
 use serde_json::Value;
 
-use crate::brute::{self, Instance, Set, has, set_of};
-use crate::logic::program_of;
+use crate::brute_force::{self, Instance, Set, has, set_of};
+use crate::random_programs::program_of;
 use crate::support::{Folder, for_seeds};
 
 struct Judge<'a> {
@@ -73,7 +73,8 @@ fn every_witness_proves_its_grade() {
     let seen = std::sync::Mutex::new(BTreeSet::new());
     for_seeds(200, |seed| {
         let mut rng = Rng::with_seed(seed);
-        let (kind, strategy) = (brute::KINDS[seed as usize % 4], brute::STRATEGIES[seed as usize / 4 % 4]);
+        let (kind, strategy) =
+            (brute_force::KINDS[seed as usize % 4], brute_force::STRATEGIES[seed as usize / 4 % 4]);
         let mut instance = Instance::random(&mut rng, 7);
         let mut stated = BTreeSet::new();
         for (better, worse) in std::mem::take(&mut instance.priority) {
@@ -84,7 +85,10 @@ fn every_witness_proves_its_grade() {
             .map(|_| set_of((0..rng.usize(1..=2)).map(|_| rng.usize(..instance.facts))))
             .collect_vec();
         let queries = causes.iter().map(|&cause| {
-            format!("query q() :- {}.\n", brute::members(cause).map(|fact| format!("f({fact})")).join(", "))
+            format!(
+                "query q() :- {}.\n",
+                brute_force::members(cause).map(|fact| format!("f({fact})")).join(", ")
+            )
         });
         let rules = [1, 2].map(|level| {
             format!("[level{level}] prefer ?x over ?y at level {level} :- said(?x, ?y, {level}).\n")
@@ -94,7 +98,7 @@ fn every_witness_proves_its_grade() {
             + "meta said(better, worse, level).\n"
             + &queries.chain(rules).chain(said).join("");
         instance.priority =
-            if kind == "subset" { BTreeSet::new() } else { brute::priority(&stated, strategy) };
+            if kind == "subset" { BTreeSet::new() } else { brute_force::priority(&stated, strategy) };
         let explanation = Folder::with(&text)
             .run(&format!("explain p.rules q --repairs {kind} --cycles {strategy} --width 99 --format json"))
             .json();
@@ -104,19 +108,19 @@ fn every_witness_proves_its_grade() {
             Judge { explanation: &explanation, instance: &instance, stated: &stated },
         );
         let within = |small: Set, large: Set| small & !large == 0;
-        let grade = brute::grade(&repairs, |set| causes.iter().any(|&cause| within(cause, set)));
+        let grade = brute_force::grade(&repairs, |set| causes.iter().any(|&cause| within(cause, set)));
         assert!(explanation["holds"] == grade && explanation["complete"] == true, "{explanation}\n{text}");
         for row in items(&explanation["facts"]) {
             assert_eq!(
                 row["holds"],
-                brute::grade(&repairs, |set| has(set, judge.id(&row["fact"]))),
+                brute_force::grade(&repairs, |set| has(set, judge.id(&row["fact"]))),
                 "{text}"
             );
         }
         let shown = items(&explanation["causes"]["shown"])
             .map(|cause| judge.standings(&cause["facts"]))
             .collect_vec();
-        assert!(shown.iter().all(|cause| brute::minimal(&causes).contains(cause)), "{text}");
+        assert!(shown.iter().all(|cause| brute_force::minimal(&causes).contains(cause)), "{text}");
         let covered = |shown: &[Set]| {
             repairs.iter().filter(|&&repair| shown.iter().any(|&cause| within(cause, repair))).count()
         };

@@ -1,20 +1,20 @@
 //! Tests through the binary and the library's public interface. One program, so that it links once.
 
-mod brute;
-mod cases;
+mod brute_force;
+mod case_files;
 mod check;
-mod convert;
-mod database;
+mod convert_and_filter;
+mod db_file;
+mod definitions;
 mod explain;
-mod faults;
-mod files;
-mod fuzz;
-mod logic;
-mod manual;
+mod failures;
+mod hard_shapes;
+mod input_files;
+mod manual_examples;
 mod ontology;
-mod pipeline;
+mod outside_data;
+mod parser_fuzzing;
+mod random_programs;
 mod repair;
 mod report;
-mod shapes;
-mod shared;
 mod support;

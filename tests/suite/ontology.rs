@@ -3,7 +3,7 @@
 use itertools::Itertools;
 use oxrdfio::{RdfFormat, RdfParser, RdfSerializer};
 
-use crate::files::saved_forms;
+use crate::input_files::saved_forms;
 use crate::support::{Folder, project};
 
 fn converted(text: &str, from: RdfFormat, to: RdfFormat) -> String {

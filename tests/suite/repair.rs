@@ -5,8 +5,8 @@ use std::collections::BTreeSet;
 use fastrand::Rng;
 use itertools::Itertools;
 
-use crate::brute::{self, Instance, Set, has, set_of};
-use crate::logic::program_of;
+use crate::brute_force::{self, Instance, Set, has, set_of};
+use crate::random_programs::program_of;
 use crate::support::{Folder, cells, for_seeds, project};
 
 /// The kept facts, after checking that each other one is removed for a true reason.
@@ -24,7 +24,7 @@ fn kept_in(folder: &Folder, out: &str, instance: &Instance) -> Set {
     let kept = set_of(kept);
     for (row, fact) in removed.iter().zip(ids) {
         let rivals = set_of(row[4].split(['[', ']', ',', ' ', ':', 'f']).filter_map(|id| id.parse().ok()));
-        let outranked = brute::members(rivals).all(|rival| instance.priority.contains(&(rival, fact)));
+        let outranked = brute_force::members(rivals).all(|rival| instance.priority.contains(&(rival, fact)));
         let reason = if rivals == 0 {
             "inconsistent"
         } else if rivals & !kept != 0 {
@@ -46,7 +46,7 @@ fn kept_in(folder: &Folder, out: &str, instance: &Instance) -> Set {
 fn repairs_and_their_counts_equal_brute_force() {
     for_seeds(40, |seed| {
         let mut instance = Instance::random(&mut Rng::with_seed(seed), 8);
-        let (folder, kind) = (Folder::with(&program_of(&instance)), brute::KINDS[seed as usize % 4]);
+        let (folder, kind) = (Folder::with(&program_of(&instance)), brute_force::KINDS[seed as usize % 4]);
         for flags in ["", "--seed 1", "--seed 2"] {
             folder.run(&format!("repair p.rules --out one {flags}")).ok();
             assert!(

@@ -181,5 +181,5 @@ pub fn grades(csv: &str) -> BTreeMap<String, String> {
 /// Runs the seeds on all cores.
 pub fn for_seeds(usual: u64, test: impl Fn(u64) + Sync + Send) {
     use rayon::prelude::*;
-    (0..crate::brute::rounds(usual)).into_par_iter().for_each(test);
+    (0..crate::brute_force::rounds(usual)).into_par_iter().for_each(test);
 }

@@ -16,8 +16,8 @@ use crate::base::options::{Repairs, Semantics, name_of};
 use crate::load::catalog::Fact;
 use crate::load::rows::{Row, look_up};
 use crate::plan::theory::Theory;
+use crate::reason::conflict_graph::{Dropped, Opinions, Scene, Step};
 use crate::reason::repairs::{Fate, Grade, nodes_of};
-use crate::reason::scene::{Dropped, Opinions, Scene, Step};
 use crate::session::Session;
 
 #[derive(Clone, Copy, Serialize)]

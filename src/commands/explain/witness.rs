@@ -8,8 +8,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use crate::base::error::Result;
 use crate::base::options::Semantics;
 use crate::load::catalog::Fact;
+use crate::reason::conflict_graph::Scene;
 use crate::reason::repairs::{Engine, Fate, Formula, Goal, Grade, Outcome};
-use crate::reason::scene::Scene;
 
 /// Each further cause takes another search, so the list stops here and says so.
 const MOST_CAUSES: usize = 500;

@@ -242,7 +242,7 @@ pub fn write_repair(
         sql::union_all(["SELECT 0 AS fact, '' AS reference".to_string()].into_iter().chain(references));
     let reasons = database.fresh_name("reasons");
     database.execute(&template!(
-        "removed",
+        "repair/reasons",
         reasons = reasons,
         references = references,
         losses = losses,

@@ -15,9 +15,9 @@ use crate::base::prose::{counted, grouped};
 use crate::base::scratch::Outputs;
 use crate::engines::solver::{Deadline, Ended};
 use crate::load::catalog::Fact;
+use crate::reason::conflict_graph::Scene;
 use crate::reason::conflicts::batches::{self, Batch};
 use crate::reason::repairs::{Component, Engine, Fate, Grade, Greedy, enumerate};
-use crate::reason::scene::Scene;
 use crate::session::Session;
 
 #[derive(Clone, Copy)]
@@ -29,7 +29,7 @@ pub enum Mode {
     All(usize),
 }
 
-/// In the order of the names in `sql/removed.sql`.
+/// In the order of the names in `sql/repair/reasons.sql`.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Reason {
     Inconsistent,

@@ -17,9 +17,9 @@ use crate::commands::build::Summary;
 use crate::load::catalog::Fact;
 use crate::load::rows::{Rows, look_up};
 use crate::reason::answers::{HOLDS, named_columns};
+use crate::reason::conflict_graph::{Opinions, Scene};
 use crate::reason::conflicts::batches::all_disputed;
 use crate::reason::repairs::{Grade, nodes_of};
-use crate::reason::scene::{Opinions, Scene};
 use crate::session::Session;
 
 const CONSTRAINTS: usize = 15;

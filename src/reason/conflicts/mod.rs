@@ -4,8 +4,8 @@
 
 pub mod batches;
 mod dependencies;
+mod disjointness;
 mod joins;
-mod rivals;
 
 use std::collections::BTreeMap;
 
@@ -13,7 +13,7 @@ use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
 use self::dependencies::Grouping;
-use self::rivals::Rivals;
+use self::disjointness::Rivals;
 use crate::base::error::{Context, Error, Result};
 use crate::base::prose::{grouped, shortened};
 use crate::engines::database::Database;

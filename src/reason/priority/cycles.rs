@@ -213,7 +213,7 @@ mod tests {
     use fastrand::Rng;
 
     use super::*;
-    use crate::brute;
+    use crate::brute_force;
 
     fn random(rng: &mut Rng, nodes: usize, edges: usize) -> BTreeSet<(usize, usize, i32)> {
         let edges =
@@ -226,7 +226,7 @@ mod tests {
         edges: &BTreeSet<(usize, usize, i32)>,
         strategy: &str,
         engine: CyclesEngine,
-    ) -> BTreeSet<brute::Pair> {
+    ) -> BTreeSet<brute_force::Pair> {
         let stated = edges
             .iter()
             .map(|&(better, worse, level)| Stated { better: better as u32, worse: worse as u32, level })
@@ -237,16 +237,17 @@ mod tests {
 
     #[test]
     fn both_engines_follow_the_definitions() {
-        for seed in 0..brute::rounds(400) {
+        for seed in 0..brute_force::rounds(400) {
             let mut rng = Rng::with_seed(seed);
             let (nodes, edges) = (rng.usize(2..=6), rng.usize(1..=16));
             let edges = random(&mut rng, nodes, edges);
-            for (strategy, engine) in
-                brute::STRATEGIES.into_iter().cartesian_product([CyclesEngine::Clingo, CyclesEngine::Graph])
+            for (strategy, engine) in brute_force::STRATEGIES
+                .into_iter()
+                .cartesian_product([CyclesEngine::Clingo, CyclesEngine::Graph])
             {
                 assert_eq!(
                     kept(nodes, &edges, strategy, engine),
-                    brute::priority(&edges, strategy),
+                    brute_force::priority(&edges, strategy),
                     "{strategy} on {engine:?}: {edges:?}"
                 );
             }
@@ -255,9 +256,9 @@ mod tests {
 
     #[test]
     fn the_engines_agree_on_graphs_with_long_cycles() {
-        for seed in 0..brute::rounds(25) {
+        for seed in 0..brute_force::rounds(25) {
             let edges = random(&mut Rng::with_seed(seed), 30, 90);
-            for strategy in brute::STRATEGIES {
+            for strategy in brute_force::STRATEGIES {
                 assert_eq!(
                     kept(30, &edges, strategy, CyclesEngine::Graph),
                     kept(30, &edges, strategy, CyclesEngine::Clingo),

@@ -4,14 +4,14 @@
 //! fails (not AR)? IAR asks the second of single facts. A fixpoint settles most facts (`problem.rs`), the
 //! rest falls into independent components (`residue.rs`), and `pursuit.rs` decides the goals over those.
 
-mod defence;
+mod admissible;
 mod formula;
+mod goals;
 mod greedy;
 mod problem;
-mod pursuit;
+mod refinement;
 mod residue;
 mod sampling;
-mod search;
 #[cfg(test)]
 mod tests;
 
@@ -19,11 +19,11 @@ use itertools::Itertools;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 pub use self::formula::{Formula, Goal, Outcome};
+use self::goals::{Arena, Effort, Pursuit};
 pub use self::greedy::Greedy;
 pub use self::problem::{Fate, Problem, is_attacked, node_of, nodes_of};
-use self::pursuit::{Arena, Effort, Pursuit};
+pub use self::refinement::enumerate;
 pub use self::residue::{Component, Residue};
-pub use self::search::enumerate;
 use crate::base::error::Result;
 use crate::base::graph::{Lists, Partition};
 use crate::base::options::{Options, Repairs, Semantics};

@@ -3,10 +3,10 @@
 use fastrand::Rng;
 use itertools::Itertools;
 
-use super::defence::Defence;
+use super::admissible::Defence;
 use super::formula::{Goal, Outcome};
+use super::goals::{Effort, Group};
 use super::greedy::Greedy;
-use super::pursuit::{Effort, Group};
 use super::residue::Residue;
 use crate::base::graph::Lists;
 use crate::base::options::Repairs;

@@ -6,7 +6,7 @@ use clap::ValueEnum;
 use fastrand::Rng;
 
 use super::*;
-use crate::brute::{self, Instance, KINDS, Set, has, members, set_of};
+use crate::brute_force::{self, Instance, KINDS, Set, has, members, set_of};
 
 fn engine_for(instance: &Instance, kind: &str) -> Engine {
     let options =
@@ -62,7 +62,7 @@ fn compare(instance: &Instance, seed: u64) {
             [(2, 400, 1000), (0, 0, 1000), (0, 0, 0), (1, 0, 0), (0, 400, 1000)][seed as usize % 5];
         let expected = formulas
             .iter()
-            .map(|formula| brute::grade(&repairs, |set| formula.holds(|fact| has(set, fact as usize))))
+            .map(|formula| brute_force::grade(&repairs, |set| formula.holds(|fact| has(set, fact as usize))))
             .collect_vec();
         let graded = engine.grade(formulas.clone(), Semantics::All).unwrap();
         assert_eq!(graded.iter().map(|bounds| bounds.name()).collect_vec(), expected, "{context}");
@@ -85,12 +85,13 @@ fn compare(instance: &Instance, seed: u64) {
 
 #[test]
 fn grades_and_repairs_equal_brute_force() {
-    (0..brute::rounds(400)).for_each(|seed| compare(&Instance::random(&mut Rng::with_seed(seed), 8), seed));
+    (0..brute_force::rounds(400))
+        .for_each(|seed| compare(&Instance::random(&mut Rng::with_seed(seed), 8), seed));
 }
 
 #[test]
 fn they_do_where_the_optimal_kinds_differ() {
-    let (mut apart, wanted) = ([0, 0], brute::rounds(40));
+    let (mut apart, wanted) = ([0, 0], brute_force::rounds(40));
     for seed in 1_000_000.. {
         let instance = Instance::random(&mut Rng::with_seed(seed), 8);
         let [pareto, global, completion] =
@@ -123,7 +124,7 @@ fn a_passed_deadline_leaves_bounds_that_are_true() {
             {
                 let truth = Grade::NAMES
                     .iter()
-                    .position(|name| *name == brute::grade(&repairs, |set| has(set, fact)))
+                    .position(|name| *name == brute_force::grade(&repairs, |set| has(set, fact)))
                     .unwrap();
                 assert!(
                     (bounds.at_least as usize..=bounds.at_most as usize).contains(&truth),

@@ -117,8 +117,13 @@ fn other_inputs() {
             data,
             "query p.rules",
         ),
-        ("in.lp", [crate::convert::DATA, crate::convert::RULES].concat(), "", "convert in.lp --out out"),
-        ("in.txt", crate::convert::HOLOCLEAN.into(), "", "convert in.txt t.csv --out out"),
+        (
+            "in.lp",
+            [crate::convert_and_filter::DATA, crate::convert_and_filter::RULES].concat(),
+            "",
+            "convert in.lp --out out",
+        ),
+        ("in.txt", crate::convert_and_filter::HOLOCLEAN.into(), "", "convert in.txt t.csv --out out"),
         (
             "in.lp",
             "conf(0). inConf(0,a). inConf(0,(b,1)). pref(a,(b,1)). cause(x,0). inCause(x,0,a).".into(),

@@ -10,9 +10,9 @@ use rustc_hash::FxHashMap;
 
 use super::formula::{Goal, Outcome};
 use super::problem::{Fate, Problem};
+use super::refinement::pursue;
 use super::residue::Residue;
 use super::sampling::Sampler;
-use super::search::pursue;
 use crate::base::error::{Error, Result};
 use crate::base::graph::{Lists, Partition};
 use crate::base::options::Repairs;

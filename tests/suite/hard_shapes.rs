@@ -2,7 +2,7 @@
 
 use itertools::Itertools;
 
-use crate::brute::{KINDS, STRATEGIES};
+use crate::brute_force::{KINDS, STRATEGIES};
 use crate::support::{Folder, grades};
 
 fn tally(program: &str, flags: &str) -> String {

@@ -7,7 +7,7 @@ use std::process::Command;
 use itertools::Itertools;
 use serde_json::{Value, json};
 
-use crate::brute::{KINDS, STRATEGIES};
+use crate::brute_force::{KINDS, STRATEGIES};
 use crate::support::{Folder, grades, project, skip};
 
 fn shared(path: &str) -> Option<PathBuf> {

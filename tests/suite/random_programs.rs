@@ -5,7 +5,7 @@ use std::collections::{BTreeSet, HashMap};
 use fastrand::Rng;
 use itertools::Itertools;
 
-use crate::brute::{self, Instance, Set};
+use crate::brute_force::{self, Instance, Set};
 
 /// Name and arity. The last is metadata.
 pub const RELATIONS: [(&str, usize); 6] = [("a", 1), ("b", 1), ("r", 2), ("s", 2), ("t", 3), ("m", 2)];
@@ -310,7 +310,7 @@ pub fn query_text(name: &str, query: &[(Vec<usize>, Body)]) -> String {
 pub fn program_of(instance: &Instance) -> String {
     let facts = (0..instance.facts).map(|fact| format!("[{fact}] f({fact}).\n"));
     let conflicts = instance.conflicts.iter().map(|&set: &Set| {
-        format!("deny :- {}.\n", brute::members(set).map(|fact| format!("f({fact})")).join(", "))
+        format!("deny :- {}.\n", brute_force::members(set).map(|fact| format!("f({fact})")).join(", "))
     });
     let priority = instance.priority.iter().map(|(better, worse)| format!("beats({better}, {worse}).\n"));
     facts.chain(conflicts).chain(priority).collect::<String>()

@@ -3,7 +3,7 @@
 use itertools::Itertools;
 use serde_json::{Value, json};
 
-use crate::brute::{KINDS, STRATEGIES};
+use crate::brute_force::{KINDS, STRATEGIES};
 use crate::support::{Folder, grades, project};
 
 fn integer_rows(folder: &Folder, sql: &str, flags: &[&str]) -> Value {

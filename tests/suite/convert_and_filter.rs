@@ -4,7 +4,7 @@ use fastrand::Rng;
 use itertools::Itertools;
 use serde_json::json;
 
-use crate::brute::{self, Instance, members, set_of};
+use crate::brute_force::{self, Instance, members, set_of};
 use crate::support::{Folder, for_seeds, grades};
 
 pub const DATA: &str = "data(1). apr(1, a). data(2). fpr(2, a). data(3). cleric(3, a). data(4). teach(4, a, \"c d\").\n\
@@ -68,7 +68,7 @@ pub const HOLOCLEAN: &str = "t1&t2&EQ(t1.Zip Code,t2.Zip Code)&IQ(t1.city,t2.cit
 fn holocleans_constraints_become_ours() {
     let folder = Folder::new();
     folder.write("t.csv", "Zip Code,city,pay,tax\n01,x,1,5\n01,y,1,1\n02,x,10,2\n03,\"a&b, c\",0,0\n");
-    for form in crate::files::saved_forms(HOLOCLEAN) {
+    for form in crate::input_files::saved_forms(HOLOCLEAN) {
         folder.write("c.txt", form).run("convert c.txt t.csv --out out").ok();
         assert_eq!(
             folder.run("build out/program.rules --format json").json()["conflicts_by_size"],
@@ -85,7 +85,8 @@ fn holocleans_constraints_become_ours() {
 #[test]
 fn filter_equals_brute_force_in_both_forms() {
     for_seeds(60, |seed| {
-        let (mut rng, folder, kind) = (Rng::with_seed(seed), Folder::new(), brute::KINDS[seed as usize % 4]);
+        let (mut rng, folder, kind) =
+            (Rng::with_seed(seed), Folder::new(), brute_force::KINDS[seed as usize % 4]);
         let instance = Instance::random(&mut rng, 8);
         let answers = (0..6)
             .map(|_| {
@@ -140,7 +141,9 @@ fn filter_equals_brute_force_in_both_forms() {
 
         let repairs = instance.repairs(kind);
         let grade = |causes: &Vec<u32>| {
-            brute::grade(&repairs, |set| causes.iter().any(|cause| cause & !(set | 1 << instance.facts) == 0))
+            brute_force::grade(&repairs, |set| {
+                causes.iter().any(|cause| cause & !(set | 1 << instance.facts) == 0)
+            })
         };
         let binary = instance.conflicts.iter().all(|set| set.count_ones() <= 2);
         for (conflicts, causes) in [("c.lp", "a.lp"), (if binary { "c.json" } else { "c.lp" }, "a.json")] {

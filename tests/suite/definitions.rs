@@ -8,8 +8,8 @@ use fastrand::Rng;
 use itertools::Itertools;
 use tiebreak::{Cycles, CyclesEngine, Options, Program, Repairs, Semantics, Session};
 
-use crate::brute::{self, Instance, Set, has, members, set_of};
-use crate::logic::*;
+use crate::brute_force::{self, Instance, Set, has, members, set_of};
+use crate::random_programs::*;
 use crate::support::{Folder, cells, for_seeds};
 
 type Query = Vec<(Vec<usize>, Body)>;
@@ -161,7 +161,8 @@ impl Case {
     /// Returns the sizes of the conflicts, and the grades that occurred.
     fn compare(&self, seed: u64) -> Vec<String> {
         let (text, all) = (&self.text, (1 << self.facts.len()) - 1);
-        let [kind, strategy] = [brute::KINDS[seed as usize % 4], brute::STRATEGIES[seed as usize / 4 % 4]];
+        let [kind, strategy] =
+            [brute_force::KINDS[seed as usize % 4], brute_force::STRATEGIES[seed as usize / 4 % 4]];
         let mut options = Options::default();
         (options.repairs, options.cycles) =
             (Repairs::from_str(kind, false).unwrap(), Cycles::from_str(strategy, false).unwrap());
@@ -188,7 +189,7 @@ impl Case {
                 .collect::<BTreeSet<Vec<usize>>>()
         };
 
-        let conflicts = brute::minimal(&inconsistent);
+        let conflicts = brute_force::minimal(&inconsistent);
         let found = table(
             "SELECT sum(1 << id::INTEGER)::INTEGER FROM conflict_facts JOIN facts USING (fact) GROUP BY conflict",
         );
@@ -207,8 +208,11 @@ impl Case {
             expected,
             "pref_init of\n{text}"
         );
-        let instance =
-            Instance { facts: self.facts.len(), priority: brute::priority(&stated, strategy), conflicts };
+        let instance = Instance {
+            facts: self.facts.len(),
+            priority: brute_force::priority(&stated, strategy),
+            conflicts,
+        };
         let expected = instance.priority.iter().map(|&(better, worse)| vec![better, worse]).collect();
         assert_eq!(
             table(&format!("SELECT b.id, w.id FROM priority {by_id}")),
@@ -230,7 +234,7 @@ impl Case {
             let mut candidates = given[all as usize].clone();
             candidates.extend(query[0].0.is_empty().then(Vec::new));
             let grade = |answer: &Vec<String>| {
-                brute::grade(&repairs, |set| given[(set & all) as usize].contains(answer))
+                brute_force::grade(&repairs, |set| given[(set & all) as usize].contains(answer))
             };
             let expected: BTreeMap<_, _> =
                 candidates.iter().map(|answer| (answer.clone(), grade(answer).to_string())).collect();
@@ -283,7 +287,7 @@ impl Case {
             (0..given.len() as Set).filter(|&set| given[set as usize].contains(answer)).collect_vec()
         };
         let expected = given[given.len() - 1].iter().flat_map(|answer| {
-            brute::minimal(&entailing(answer)).into_iter().map(|set| (answer.clone(), set))
+            brute_force::minimal(&entailing(answer)).into_iter().map(|set| (answer.clone(), set))
         });
         assert_eq!(found.sorted().collect_vec(), expected.collect_vec(), "causes of {name}\n{}", self.text);
     }
@@ -465,10 +469,10 @@ fn unrelated_rows_change_no_grade() {
         let text = program_of(&instance) + "query kept(?n) :- f(?n), ?n < 100.\n";
         let more = "[100] f(100). [101] f(101). [102] f(102). deny :- f(100), f(101). beats(101, 100). other(1). other(2). key other(). ";
         let mut options = Options::default();
-        options.repairs = Repairs::from_str(brute::KINDS[seed as usize % 4], false).unwrap();
-        let repairs = instance.repairs(brute::KINDS[seed as usize % 4]);
+        options.repairs = Repairs::from_str(brute_force::KINDS[seed as usize % 4], false).unwrap();
+        let repairs = instance.repairs(brute_force::KINDS[seed as usize % 4]);
         let expected = (0..instance.facts)
-            .map(|fact| vec![fact.to_string(), brute::grade(&repairs, |set| has(set, fact)).into()])
+            .map(|fact| vec![fact.to_string(), brute_force::grade(&repairs, |set| has(set, fact)).into()])
             .collect_vec();
         for text in [text.clone(), format!("{more}{text}")] {
             let mut session = Session::build(&Program::parse(&text, "").unwrap(), &options).unwrap();
