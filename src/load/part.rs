@@ -4,10 +4,10 @@ use itertools::Itertools;
 
 use super::Loader;
 use super::files::DataFile;
+use super::request::Request;
 use super::settings::Settings;
 use super::staging::Staging;
 use super::survey::{Place, Survey};
-use super::text::Request;
 use crate::base::error::Result;
 use crate::engines::database::cells_of;
 use crate::engines::sql;

@@ -2,7 +2,6 @@
 
 mod holoclean;
 mod paper;
-mod paper_rules;
 
 use std::path::{Path, PathBuf};
 

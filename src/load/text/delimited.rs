@@ -6,10 +6,11 @@ use csv::{ReaderBuilder, StringRecord};
 use itertools::Itertools;
 
 use super::grid::{Record, read_grid};
-use super::{Request, RowSink};
+use super::sink::RowSink;
 use crate::base::encoding::{TextFile, extension};
 use crate::base::error::{Context, Error, Result};
 use crate::load::files::DataFile;
+use crate::load::request::Request;
 
 /// A last line that we add. The `csv` crate lets an open quote swallow the rest of a file, and then this too.
 const END: &str = "\u{1}end of file\u{1}";

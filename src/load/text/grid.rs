@@ -4,10 +4,11 @@ use std::collections::VecDeque;
 
 use csv::StringRecord;
 
-use super::{Cell, Request, RowSink};
+use super::sink::{Cell, RowSink};
 use crate::base::error::{Error, Result};
 use crate::base::prose::{counted, shortened};
 use crate::load::catalog::folded;
+use crate::load::request::Request;
 use crate::load::survey::looks_typed;
 use crate::values::quoted;
 

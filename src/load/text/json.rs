@@ -6,10 +6,11 @@ use std::io::BufRead;
 use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
-use super::{Cell, Request, RowSink};
+use super::sink::{Cell, RowSink};
 use crate::base::encoding::TextFile;
 use crate::base::error::{Context, Error, Result};
 use crate::load::files::DataFile;
+use crate::load::request::Request;
 use crate::values::Value;
 
 /// An object's members in order, with repeated keys kept and the values left to `V`.

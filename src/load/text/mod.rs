@@ -5,83 +5,30 @@
 mod delimited;
 mod grid;
 mod json;
+mod sink;
 mod workbook;
 
 use itertools::Itertools;
 
 pub use self::json::Members;
+use self::sink::{Cell, RowSink};
 use super::Loader;
 use super::part::{Part, PartColumn, match_names};
-use super::settings::Settings;
+use super::request::Request;
 use super::staging::Staging;
 use crate::base::error::{Context, Result};
-use crate::load::catalog::{Column, Origin, folded};
+use crate::load::catalog::{Column, Origin};
 use crate::load::files::{DataFile, Format};
 use crate::load::survey::{Conversion, Place, Survey};
-use crate::syntax::tree::Source;
 use crate::values::Type;
 
-pub enum Cell<'a> {
-    Null,
-    /// The format does not say whether this is text.
-    Untyped(&'a str),
-    Text(&'a str),
-}
-
-/// Where a reader puts what it finds.
-pub trait RowSink {
-    /// The names of the cells in the rows that follow.
-    fn columns(&mut self, names: &[String]);
-    /// Returns whether to go on.
-    fn row(&mut self, line: u64, cells: &mut dyn Iterator<Item = Cell>) -> Result<bool>;
-    fn warn(&mut self, _message: String) {}
-    /// A warning that names its file already.
-    fn warn_as_is(&mut self, _message: String) {}
-    fn saw_semicolons(&mut self) {}
-}
-
-/// What a statement asks of its files.
-pub struct Request<'a> {
-    pub source: &'a Source,
-    pub settings: &'a Settings,
-    pub schemas_only: bool,
-}
-
-impl Request<'_> {
-    /// The columns that the statement lists, after its id column.
-    pub fn declared_names(&self) -> Vec<&str> {
-        let Some(columns) = &self.source.columns else { return Vec::new() };
-        let listed = columns.iter().map(|column| column.name.text.as_str());
-        let id = self.source.id.iter().map(|id| id.text.as_str()).filter(|id| !listed.clone().contains(id));
-        id.chain(listed.clone()).collect()
-    }
-
-    pub fn lines_to_examine(&self) -> usize {
-        if self.schemas_only { 200 } else { usize::MAX }
-    }
-
-    pub fn declared_type(&self, name: &str) -> Option<&Type> {
-        let columns = self.source.columns.as_deref().unwrap_or_default();
-        let exact = columns.iter().find(|column| column.name.text == name);
-        exact
-            .or_else(|| columns.iter().find(|column| folded(&column.name.text) == folded(name)))?
-            .declared
-            .as_ref()
-    }
-
-    fn wants(&self, name: &str) -> bool {
-        self.source.columns.is_none()
-            || self.declared_names().iter().any(|wanted| folded(wanted) == folded(name))
-    }
-
-    fn read(&self, file: &DataFile, sink: &mut dyn RowSink) -> Result<()> {
-        let read = match file.format()? {
-            Format::Json => json::read_json,
-            Format::Workbook => workbook::read_workbook,
-            _ => delimited::read_delimited,
-        };
-        read(file, self, sink).context(&file.name)
-    }
+fn read(request: &Request, file: &DataFile, sink: &mut dyn RowSink) -> Result<()> {
+    let read = match file.format()? {
+        Format::Json => json::read_json,
+        Format::Workbook => workbook::read_workbook,
+        _ => delimited::read_delimited,
+    };
+    read(file, request, sink).context(&file.name)
 }
 
 struct FirstPass<'a> {
@@ -174,7 +121,7 @@ impl Loader<'_> {
             FirstPass { request, file: "", names, surveys, current, rows: 0, semicolons: false, warnings };
         for file in files {
             (first.file, first.rows) = (&file.name, 0);
-            request.read(file, &mut first)?;
+            read(request, file, &mut first)?;
         }
         self.catalog.warnings.append(&mut first.warnings);
         let mark = first.surveys.iter().flatten().filter_map(Survey::proven_mark).dedup().exactly_one().ok();
@@ -195,7 +142,7 @@ impl Loader<'_> {
         for file in files {
             let before = second.rows;
             if !request.schemas_only {
-                request.read(file, &mut second)?;
+                read(request, file, &mut second)?;
             }
             origins.push(Origin::new(&file.name, second.rows - before, "row"));
             second.file += 1;

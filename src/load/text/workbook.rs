@@ -3,10 +3,11 @@
 use calamine::{Data, Reader, Xlsx, open_workbook};
 
 use super::grid::{Record, read_grid};
-use super::{Request, RowSink};
+use super::sink::RowSink;
 use crate::base::error::{Context, Error, Result, did_you_mean};
 use crate::base::prose::listed;
 use crate::load::files::DataFile;
+use crate::load::request::Request;
 use crate::values::{Value, quoted};
 
 fn text_of(cell: &Data) -> String {

@@ -105,6 +105,13 @@ impl Goal {
     }
 }
 
+/// Goals that share components, and those components.
+#[derive(Clone, Default)]
+pub struct GoalGroup {
+    pub goals: Vec<usize>,
+    pub components: Vec<u32>,
+}
+
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Outcome {
     /// With the open facts that the repair keeps in the goal's components, if they were asked for.

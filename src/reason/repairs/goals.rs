@@ -8,32 +8,20 @@ use itertools::Itertools;
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-use super::formula::{Goal, Outcome};
-use super::problem::{Fate, Problem};
+use super::effort::Effort;
+use super::formula::{Goal, GoalGroup, Outcome};
+use super::problem::Problem;
 use super::refinement::pursue;
 use super::residue::Residue;
 use super::sampling::Sampler;
 use crate::base::error::{Error, Result};
 use crate::base::graph::{Lists, Partition};
 use crate::base::options::Repairs;
-use crate::engines::solver::{Deadline, Ended};
+use crate::engines::solver::Ended;
 use crate::load::catalog::Fact;
 
 /// Nodes and conflicts that are grounded together. Each model costs time in proportion.
 const BATCH_SIZE: usize = 3000;
-
-#[derive(Clone, Copy)]
-pub struct Effort {
-    pub threads: usize,
-    pub deadline: Deadline,
-    /// Sampling stops after so many repairs in a row that reach little.
-    pub patience: usize,
-    /// The work that short searches may take, as a multiple of the size of the components.
-    pub search: usize,
-    /// Components smaller than this are solved whole at once.
-    pub neighbourhoods_from: usize,
-    pub keep_witnesses: bool,
-}
 
 pub struct Arena {
     pub residue: Residue,
@@ -50,13 +38,6 @@ impl Arena {
     }
 }
 
-/// Goals that share components, and those components.
-#[derive(Clone, Default)]
-pub struct Group {
-    pub goals: Vec<usize>,
-    pub components: Vec<u32>,
-}
-
 struct Job {
     kind: Repairs,
     problem: Problem,
@@ -71,15 +52,6 @@ pub struct Pursuit<'a> {
     goals: Vec<Goal>,
     outcomes: Vec<Outcome>,
     effort: Effort,
-}
-
-impl Effort {
-    /// The outcome of a goal that a repair with these nodes reaches.
-    pub fn witness(&self, problem: &Problem, kept: impl Iterator<Item = u32>) -> Outcome {
-        let open =
-            kept.filter(|&node| problem.fate(node) == Fate::Open).map(|node| problem.facts[node as usize]);
-        Outcome::Reached(if self.keep_witnesses { open.collect() } else { Vec::new() })
-    }
 }
 
 impl<'a> Pursuit<'a> {
@@ -99,7 +71,7 @@ impl<'a> Pursuit<'a> {
         Ok(self.outcomes)
     }
 
-    fn groups(&self) -> Vec<Group> {
+    fn groups(&self) -> Vec<GoalGroup> {
         let residue = &self.arena.residue;
         let components = |goal: usize| self.goals[goal].facts().map(|node| residue.component_of(node as u32));
         let open = self.outcomes.iter().positions(|outcome| *outcome == Outcome::Unknown).collect_vec();
@@ -112,7 +84,7 @@ impl<'a> Pursuit<'a> {
         for goal in open {
             let root = linked.root(components(goal).next().expect("an open goal has a fact"));
             let number = *numbers.entry(root).or_insert_with(|| {
-                groups.push(Group::default());
+                groups.push(GoalGroup::default());
                 groups.len() - 1
             });
             groups[number].goals.push(goal);
@@ -179,7 +151,7 @@ impl<'a> Pursuit<'a> {
         let residue = &self.arena.residue;
         // A global repair is confirmed only when its whole batch is optimal.
         let limit = if residue.kind == Repairs::Global { BATCH_SIZE / 20 } else { BATCH_SIZE };
-        let (mut batches, mut size): (Vec<Group>, usize) = (Vec::new(), 0);
+        let (mut batches, mut size): (Vec<GoalGroup>, usize) = (Vec::new(), 0);
         for mut group in self.groups() {
             size += residue.size(&group.components);
             match batches.last_mut().filter(|_| size <= limit) {

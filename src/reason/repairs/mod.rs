@@ -5,6 +5,7 @@
 //! rest falls into independent components (`residue.rs`), and `pursuit.rs` decides the goals over those.
 
 mod admissible;
+mod effort;
 mod formula;
 mod goals;
 mod greedy;
@@ -18,8 +19,9 @@ mod tests;
 use itertools::Itertools;
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use self::effort::Effort;
 pub use self::formula::{Formula, Goal, Outcome};
-use self::goals::{Arena, Effort, Pursuit};
+use self::goals::{Arena, Pursuit};
 pub use self::greedy::Greedy;
 pub use self::problem::{Fate, Problem, is_attacked, node_of, nodes_of};
 pub use self::refinement::enumerate;

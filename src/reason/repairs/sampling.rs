@@ -4,8 +4,8 @@ use fastrand::Rng;
 use itertools::Itertools;
 
 use super::admissible::Defence;
-use super::formula::{Goal, Outcome};
-use super::goals::{Effort, Group};
+use super::effort::Effort;
+use super::formula::{Goal, GoalGroup, Outcome};
 use super::greedy::Greedy;
 use super::residue::Residue;
 use crate::base::graph::Lists;
@@ -39,7 +39,7 @@ impl<'a> Sampler<'a> {
         }
     }
 
-    pub fn decide(&mut self, mut group: Group) {
+    pub fn decide(&mut self, mut group: GoalGroup) {
         let residue = self.residue;
         self.rng.seed(group.goals[0] as u64);
         self.whole_repairs(&mut group);
@@ -61,7 +61,7 @@ impl<'a> Sampler<'a> {
     }
 
     /// Each is aimed at all the goals that are left.
-    fn whole_repairs(&mut self, group: &mut Group) {
+    fn whole_repairs(&mut self, group: &mut GoalGroup) {
         let Self { residue, goals, greedy, rng, effort, .. } = self;
         let (mut nodes, mut idle) = (Vec::new(), 0);
         while !group.goals.is_empty() && idle < effort.patience && !effort.deadline.passed() {

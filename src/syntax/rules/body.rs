@@ -1,14 +1,20 @@
 //! Parses terms, atoms and bodies.
 
 use super::lexer::{Token, unescape};
-use super::parser::Parser;
 use crate::base::error::Result;
+use crate::syntax::tokens::Tokens;
 use crate::syntax::tree::*;
 use crate::values::{Operator, Value, quoted};
 
 /// How a literal with a language tag is held as text, so that it differs from the plain literal.
 pub fn tagged(text: &str, language: &str) -> String {
     format!("{}@{}", quoted(text), language.to_lowercase())
+}
+
+pub(super) struct Parser<'a> {
+    pub tokens: Tokens<'a, Token>,
+    /// How many more negations may open inside the current one.
+    pub nesting_left: usize,
 }
 
 impl Parser<'_> {

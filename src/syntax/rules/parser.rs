@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::body::Parser;
 use super::lexer::{Token, unescape};
 use crate::base::error::{Error, Mistakes, Result, SourceText, did_you_mean};
 use crate::syntax::tokens::Tokens;
@@ -12,12 +13,6 @@ const KEYWORDS: [&str; 12] = [
     "facts", "meta", "triples", "ontology", "prefix", "include", "deny", "fd", "key", "exists", "prefer",
     "query",
 ];
-
-pub(super) struct Parser<'a> {
-    pub tokens: Tokens<'a, Token>,
-    /// How many more negations may open inside the current one.
-    pub nesting_left: usize,
-}
 
 /// Every statement that can be read. After a mistake, reading goes on at the next dot.
 pub fn parse(source: &Arc<SourceText>, max_nesting: usize, mistakes: &mut Mistakes) -> Vec<Statement> {

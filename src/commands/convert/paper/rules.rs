@@ -5,7 +5,7 @@ use std::path::Path;
 
 use itertools::Itertools;
 
-use super::paper::{Content, Database, atoms_of};
+use super::facts::{Content, Database, atoms_of};
 use crate::base::error::{Error, Mistakes, Result};
 use crate::syntax::logic_program::{Literal, Rule, Term};
 use crate::syntax::rules::written_name;

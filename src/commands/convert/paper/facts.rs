@@ -1,5 +1,4 @@
-//! The paper's logic programs: their facts, and which predicates are data and which metadata.
-//! `paper_rules.rs` translates their rules.
+//! The facts of the paper's logic programs, and which predicates are data and which metadata.
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
@@ -7,13 +6,13 @@ use std::sync::Arc;
 use arrow::array::{ArrayRef, Int64Array, RecordBatch};
 use itertools::Itertools;
 
-use super::Converted;
-use crate::base::error::{Context, Mistakes, Result, SourceText};
+use crate::base::error::{Context, Result};
 use crate::base::graph::Partition;
 use crate::base::prose::UniqueNames;
+use crate::commands::convert::Converted;
 use crate::engines::database::text_column;
 use crate::output::Style;
-use crate::syntax::logic_program::{self, Literal, Rule, Term};
+use crate::syntax::logic_program::{Literal, Rule, Term};
 use crate::syntax::rules::written_name;
 use crate::values::quoted;
 
@@ -47,7 +46,7 @@ pub struct Database {
 }
 
 impl Database {
-    fn declare(&mut self, atom: &Term) -> usize {
+    pub fn declare(&mut self, atom: &Term) -> usize {
         let (name, arguments) = atom.parts();
         *self.index.entry((name.into(), arguments.len())).or_insert_with(|| {
             let taken = self.predicates.iter().any(|other| other.name == name);
@@ -66,6 +65,13 @@ impl Database {
         })
     }
 
+    /// Notes a ground atom that `file` states.
+    pub fn add_row(&mut self, atom: &Term, file: usize) {
+        let at = self.declare(atom);
+        self.predicates[at].rows.push(atom.parts().1.to_vec());
+        self.predicates[at].files.insert(file);
+    }
+
     pub fn predicate(&self, atom: &Term) -> &Predicate {
         &self.predicates[self.index[&(atom.parts().0.into(), atom.parts().1.len())]]
     }
@@ -76,7 +82,7 @@ impl Database {
 
     /// Data and metadata look alike. A predicate is data if a constraint or query takes ids from it, or else
     /// if it stands beside `data/1` and is the first to give those ids a fact.
-    fn classify(&mut self, rules: &[Rule], ids: &HashSet<Term>, data_files: &HashSet<usize>) {
+    pub fn classify(&mut self, rules: &[Rule], ids: &HashSet<Term>, data_files: &HashSet<usize>) {
         for rule in rules.iter().filter(|rule| matches!(rule.head.parts().0, "conf_init" | "cause")) {
             let taken = rule.head.parts().1.last().map_or(&[][..], Term::items);
             for atom in
@@ -106,7 +112,7 @@ impl Database {
     }
 
     /// A column is of integers only if all the columns and constants that it meets are.
-    fn infer_contents(&mut self, rules: &[Rule]) {
+    pub fn infer_contents(&mut self, rules: &[Rule]) {
         let (mut linked, mut values): (_, Vec<(u32, &Term)>) =
             (Partition::new(self.columns as usize), Vec::new());
         for rule in rules {
@@ -159,7 +165,12 @@ impl Database {
             ((0..self.columns).map(|column| contents[linked.root(column) as usize]).collect(), bare);
     }
 
-    fn write(&self, predicate: &Predicate, taken: &mut UniqueNames, converted: &mut Converted) -> Result<()> {
+    pub fn write(
+        &self,
+        predicate: &Predicate,
+        taken: &mut UniqueNames,
+        converted: &mut Converted,
+    ) -> Result<()> {
         let (keyword, skipped) = if predicate.is_data { ("facts", 1) } else { ("meta", 0) };
         let names = (0..predicate.arity)
             .map(|at| if at < skipped { "id".into() } else { format!("column{}", at + 1 - skipped) })
@@ -201,55 +212,4 @@ pub fn atoms_of(rule: &Rule) -> impl Iterator<Item = &Term> + Clone {
         if let Literal::Holds(atom) | Literal::Not(atom) = literal { Some(atom) } else { None }
     });
     atoms.filter(|atom| atom.parts().0 != "inConf")
-}
-
-pub fn convert(sources: &[Arc<SourceText>], converted: &mut Converted) -> Result<()> {
-    let (mut database, mut rules) = (Database::default(), Vec::new());
-    let (mut ids, mut data_files, mut mistakes) = (HashSet::new(), HashSet::new(), Mistakes::default());
-    for (file, source) in sources.iter().enumerate() {
-        logic_program::parse(source, |rule| {
-            match rule.head.parts() {
-                _ if !rule.body.is_empty() => rules.push(rule),
-                _ if !rule.head.is_ground() => {
-                    mistakes.push(rule.span.error("a fact holds values, not variables"))
-                }
-                ("level", [_]) => {}
-                ("data", [id]) => {
-                    ids.insert(id.clone());
-                    data_files.insert(file);
-                }
-                (
-                    "conf" | "inConf" | "pref" | "conf_init" | "inConf_init" | "pref_init" | "cause"
-                    | "inCause",
-                    _,
-                ) => {
-                    mistakes.push(
-                        rule.span
-                            .error("cannot translate a precomputed fact")
-                            .help("`tiebreak filter` grades answers from those"),
-                    );
-                }
-                (_, arguments) => {
-                    let at = database.declare(&rule.head);
-                    database.predicates[at].rows.push(arguments.to_vec());
-                    database.predicates[at].files.insert(file);
-                }
-            }
-            Ok(())
-        })?;
-    }
-    for atom in rules.iter().flat_map(atoms_of) {
-        database.declare(atom);
-    }
-    database.classify(&rules, &ids, &data_files);
-    database.infer_contents(&rules);
-    let statements = super::paper_rules::translate(&database, &rules, &mut mistakes);
-    mistakes.finish()?;
-    let mut taken = UniqueNames::default();
-    for predicate in database.predicates.iter().sorted_by_key(|own| (!own.is_data, &own.name)) {
-        database.write(predicate, &mut taken, converted)?;
-    }
-    converted.program.push(String::new());
-    converted.program.extend(statements);
-    Ok(())
 }

@@ -1,0 +1,27 @@
+//! How hard the engine works on goals, and what it keeps of the repairs that it finds.
+
+use super::formula::Outcome;
+use super::problem::{Fate, Problem};
+use crate::engines::solver::Deadline;
+
+#[derive(Clone, Copy)]
+pub struct Effort {
+    pub threads: usize,
+    pub deadline: Deadline,
+    /// Sampling stops after so many repairs in a row that reach little.
+    pub patience: usize,
+    /// The work that short searches may take, as a multiple of the size of the components.
+    pub search: usize,
+    /// Components smaller than this are solved whole at once.
+    pub neighbourhoods_from: usize,
+    pub keep_witnesses: bool,
+}
+
+impl Effort {
+    /// The outcome of a goal that a repair with these nodes reaches.
+    pub fn witness(&self, problem: &Problem, kept: impl Iterator<Item = u32>) -> Outcome {
+        let open =
+            kept.filter(|&node| problem.fate(node) == Fate::Open).map(|node| problem.facts[node as usize]);
+        Outcome::Reached(if self.keep_witnesses { open.collect() } else { Vec::new() })
+    }
+}
