@@ -17,7 +17,7 @@ use crate::reason::conflicts::batches::{self, Batch, for_each_conflict};
 use crate::reason::repairs::{self, Engine, Problem, is_attacked, node_of, nodes_of};
 
 /// Conflicts are in the order of their facts, so that every choice among them is the same on every run.
-pub struct Scene {
+pub struct ConflictGraph {
     pub batch: Batch,
     pub problem: Problem,
     pub incidence: Lists,
@@ -25,7 +25,7 @@ pub struct Scene {
     pub constraints: Vec<u32>,
 }
 
-impl Scene {
+impl ConflictGraph {
     pub fn load(database: &Database, batch: Batch, kind: Repairs) -> Result<Self> {
         let (mut pairs, mut sets) = (Vec::new(), Vec::new());
         for_each_conflict(database, |facts, rule| {

@@ -31,7 +31,8 @@ pub struct Case {
     fact_of: Vec<Option<usize>>,
 }
 
-pub struct World<'a> {
+/// What imagined rows may be made of: the program's relations, with the keys that hold on them.
+pub struct Signature<'a> {
     pub theory: &'a Theory,
     pub keys: Vec<Key>,
     /// The relation and columns of each count; its number comes after the catalog's relations.
@@ -101,7 +102,7 @@ impl Imagined {
     }
 }
 
-impl<'a> World<'a> {
+impl<'a> Signature<'a> {
     pub fn new(theory: &'a Theory) -> Self {
         let catalog = theory.catalog();
         let bodies = || theory.preferences.iter().map(|rule| &rule.body);

@@ -14,7 +14,7 @@ use itertools::Itertools;
 use serde::Serialize;
 
 use self::clashes::Clashes;
-use self::edge::World;
+use self::edge::Signature;
 use self::search::{Found, Search};
 use self::witness::Witness;
 use crate::base::error::{Mistakes, Result};
@@ -58,7 +58,7 @@ pub struct Checked {
 const MOST_PATHS: usize = 50_000;
 
 struct Checker<'a> {
-    world: &'a World<'a>,
+    signature: &'a Signature<'a>,
     branches: &'a [Branch],
     clashes: OnceCell<Clashes<'a>>,
     options: &'a Options,
@@ -75,16 +75,16 @@ fn verdict(found: &Found<Witness>) -> Verdict {
 
 impl<'a> Checker<'a> {
     fn clashes(&self) -> &Clashes<'a> {
-        self.clashes.get_or_init(|| Clashes::new(self.world.catalog(), self.branches))
+        self.clashes.get_or_init(|| Clashes::new(self.signature.catalog(), self.branches))
     }
 
     fn search(&self, rules: Vec<usize>, in_conflict: bool) -> Search<'_> {
-        let preferences = &self.world.theory.preferences;
+        let preferences = &self.signature.theory.preferences;
         let decidable = rules.iter().all(|&rule| preferences[rule].body.negations.is_empty())
             && (!in_conflict || self.clashes().binary);
         let budget = if decidable { usize::MAX } else { MOST_PATHS };
         Search {
-            world: self.world,
+            signature: self.signature,
             rules,
             clashes: in_conflict.then(|| self.clashes()),
             budget,
@@ -93,18 +93,18 @@ impl<'a> Checker<'a> {
     }
 
     fn rules_up_to(&self, level: i32) -> Vec<usize> {
-        let preferences = &self.world.theory.preferences;
+        let preferences = &self.signature.theory.preferences;
         // Rules that name their facts' relations have few first steps, so they are tried first.
         let is_open = |&rule: &usize| {
             !preferences[rule].body.items.iter().any(|item| matches!(item, Item::Row { fact: Some(_), .. }))
         };
-        let has_facts = self.world.catalog().with_role(Role::Facts).next().is_some();
+        let has_facts = self.signature.catalog().with_role(Role::Facts).next().is_some();
         preferences.iter().positions(|rule| rule.level <= level && has_facts).sorted_by_key(is_open).collect()
     }
 
     fn find(&self, rules: Vec<usize>, level: i32, in_conflict: bool) -> Result<Found<Witness>> {
         self.search(rules, in_conflict)
-            .run(|candidate| witness::confirm(self.world, candidate, level, in_conflict, self.options))
+            .run(|candidate| witness::confirm(self.signature, candidate, level, in_conflict, self.options))
     }
 
     /// Whether no path of these rules closes at all, which needs no replay.
@@ -126,7 +126,7 @@ impl<'a> Checker<'a> {
     }
 
     fn reason(&self) -> String {
-        let preferences = &self.world.theory.preferences;
+        let preferences = &self.signature.theory.preferences;
         let cause = match preferences.iter().find(|rule| !rule.body.negations.is_empty()) {
             _ if self.deadline.passed() => return "the timeout ended the search".into(),
             Some(rule) => {
@@ -142,7 +142,7 @@ impl<'a> Checker<'a> {
     }
 
     fn run(&self, checked: &mut Checked) -> Result<()> {
-        let levels = self.world.theory.preferences.iter().map(|rule| rule.level).sorted().dedup();
+        let levels = self.signature.theory.preferences.iter().map(|rule| rule.level).sorted().dedup();
         for level in levels {
             let found = self.among_conflicts(level)?;
             if checked.acyclic == Verdict::Yes && verdict(&found) == Verdict::Yes {
@@ -189,9 +189,9 @@ pub fn check(program: &Program, mut mistakes: Mistakes, options: &Options) -> Re
         unsatisfiable,
         warnings,
     };
-    let world = World::new(&theory);
+    let signature = Signature::new(&theory);
     Checker {
-        world: &world,
+        signature: &signature,
         branches: &branches,
         clashes: OnceCell::new(),
         options,

@@ -10,7 +10,7 @@ use itertools::Itertools;
 use rustc_hash::FxHashMap;
 
 use super::clashes::{Clash, Clashes};
-use super::edge::{Case, Imagined, World};
+use super::edge::{Case, Imagined, Signature};
 use super::knowledge::{Knowledge, Presence, Row};
 use crate::base::error::Result;
 use crate::engines::solver::Deadline;
@@ -40,7 +40,7 @@ pub enum Found<T> {
 }
 
 pub struct Search<'a> {
-    pub world: &'a World<'a>,
+    pub signature: &'a Signature<'a>,
     pub rules: Vec<usize>,
     /// `None` if facts are compared whether or not they conflict.
     pub clashes: Option<&'a Clashes<'a>>,
@@ -79,11 +79,11 @@ impl Path {
     }
 
     /// Forgets all but the two ends.
-    fn forgetting(&self, world: &World) -> Self {
+    fn forgetting(&self, signature: &Signature) -> Self {
         let nodes = |fact: &Imagined| [fact.id].into_iter().chain(fact.cells.clone()).collect_vec();
         let roots = [nodes(&self.first), nodes(&self.last)].concat();
         let (knowledge, roots) =
-            self.knowledge.keeping(&roots, &world.keys, |relation| world.negated.contains(&relation));
+            self.knowledge.keeping(&roots, &signature.keys, |relation| signature.negated.contains(&relation));
         let (first, last) = roots.split_at(self.first.cells.len() + 1);
         let fact = |old: &Imagined, nodes: &[usize]| Imagined {
             relation: old.relation,
@@ -103,13 +103,17 @@ impl<'a> Search<'a> {
         (starting, closing): (bool, bool),
         concrete: bool,
     ) -> Vec<Case> {
-        let (Some(clash), Some(clashes)) = (clash, self.clashes) else { return self.world.conclude(case) };
-        let mut cases = self.world.clash(case, &clash, concrete).into_iter().collect_vec();
+        let (Some(clash), Some(clashes)) = (clash, self.clashes) else {
+            return self.signature.conclude(case);
+        };
+        let mut cases = self.signature.clash(case, &clash, concrete).into_iter().collect_vec();
         for fact in [starting.then_some(0), (!closing).then_some(1)].into_iter().flatten() {
-            cases =
-                cases.into_iter().flat_map(|case| self.world.consistent_alone(case, fact, clashes)).collect();
+            cases = cases
+                .into_iter()
+                .flat_map(|case| self.signature.consistent_alone(case, fact, clashes))
+                .collect();
         }
-        cases.into_iter().flat_map(|case| self.world.conclude(case)).collect()
+        cases.into_iter().flat_map(|case| self.signature.conclude(case)).collect()
     }
 
     /// Every way to take one more step.
@@ -121,8 +125,8 @@ impl<'a> Search<'a> {
         closing: bool,
     ) -> impl Iterator<Item = (Step<'a>, Path)> + 's {
         let fired = rules.iter().flat_map(move |&rule| {
-            self.world
-                .fire(path.next(closing), &self.world.theory.preferences[rule])
+            self.signature
+                .fire(path.next(closing), &self.signature.theory.preferences[rule])
                 .into_iter()
                 .map(move |case| (rule, case))
         });
@@ -153,16 +157,18 @@ impl<'a> Search<'a> {
     /// Walks a closed path again with nothing forgotten, and adds the ways in which that works to `found`.
     fn retrace(&self, path: &Path, steps: &[Step], starting: bool, found: &mut Vec<Knowledge>) {
         let Some((step, rest)) = steps.split_first() else { return found.push(path.knowledge.clone()) };
-        for case in self.world.fire(path.next(rest.is_empty()), &self.world.theory.preferences[step.rule]) {
+        for case in
+            self.signature.fire(path.next(rest.is_empty()), &self.signature.theory.preferences[step.rule])
+        {
             for mut case in self.in_conflict(case, step.clash, (starting, rest.is_empty()), true) {
                 // A fact whose relation no rule names needs one all the same, once no later step can name it.
                 let finished = [(!starting).then_some(0), rest.is_empty().then_some(1)];
                 for (fact, (relation, _)) in finished
                     .into_iter()
                     .flatten()
-                    .cartesian_product(self.world.catalog().with_role(Role::Facts).take(1).collect_vec())
+                    .cartesian_product(self.signature.catalog().with_role(Role::Facts).take(1).collect_vec())
                 {
-                    self.world.place(&mut case, fact, relation);
+                    self.signature.place(&mut case, fact, relation);
                 }
                 if found.len() < 3 {
                     self.retrace(&path.after(case, starting), rest, false, found);
@@ -199,7 +205,7 @@ impl<'a> Search<'a> {
                     return Ok(Found::Undecided);
                 }
                 if forget {
-                    longer = longer.forgetting(self.world);
+                    longer = longer.forgetting(self.signature);
                     let Knowledge { presence, rows, absent, .. } = longer.knowledge.clone();
                     let orders = seen
                         .entry((longer.first.clone(), longer.last.clone(), presence, rows, absent))

@@ -3,7 +3,7 @@
 use chrono::{NaiveDate, TimeDelta};
 use itertools::Itertools;
 
-use super::edge::World;
+use super::edge::Signature;
 use super::knowledge::{EQUAL, GREATER, Knowledge, LESS, Node, Presence, bit};
 use crate::base::graph::Partition;
 use crate::load::catalog::{RelationId, Role};
@@ -69,7 +69,7 @@ fn candidates(kind: &Type, low: Option<&Value>, high: Option<&Value>, count: i64
 }
 
 /// Each node's type. Values that are compared, or share a column, have one; with nothing to tell, it is int.
-fn types(world: &World, knowledge: &Knowledge) -> Vec<Type> {
+fn types(signature: &Signature, knowledge: &Knowledge) -> Vec<Type> {
     let count = knowledge.presence.len();
     let (mut linked, mut own) = (Partition::new(count), vec![Type::Unknown; count]);
     let is_constant = |node: Node| matches!(knowledge.presence[node], Presence::Constant(_));
@@ -77,7 +77,7 @@ fn types(world: &World, knowledge: &Knowledge) -> Vec<Type> {
         row.cells.iter().enumerate().filter_map(|(at, cell)| Some(((row.relation, at), (*cell)?)))
     });
     for ((relation, at), nodes) in cells.into_group_map() {
-        let Some(column) = world.theory.schema.columns.get(relation).and_then(|columns| columns.get(at))
+        let Some(column) = signature.theory.schema.columns.get(relation).and_then(|columns| columns.get(at))
         else {
             continue;
         };
@@ -127,8 +127,8 @@ fn types(world: &World, knowledge: &Knowledge) -> Vec<Type> {
 }
 
 /// Values that meet the constraints and are otherwise all different, so that nothing matches by chance.
-fn assign(world: &World, knowledge: &Knowledge) -> Option<Vec<Option<Value>>> {
-    let (count, types) = (knowledge.presence.len(), types(world, knowledge));
+fn assign(signature: &Signature, knowledge: &Knowledge) -> Option<Vec<Option<Value>>> {
+    let (count, types) = (knowledge.presence.len(), types(signature, knowledge));
     let mut values = knowledge
         .presence
         .iter()
@@ -138,7 +138,7 @@ fn assign(world: &World, knowledge: &Knowledge) -> Option<Vec<Option<Value>>> {
     let keyed = knowledge
         .rows
         .iter()
-        .filter(|row| world.keys.iter().any(|key| key.relation == row.relation && !key.identifies));
+        .filter(|row| signature.keys.iter().any(|key| key.relation == row.relation && !key.identifies));
     let keyed = keyed.flat_map(|row| row.cells.iter().flatten()).collect_vec();
     let is_null = |node: Node| match knowledge.presence[node] {
         Presence::Open => keyed.contains(&&node) || matches!(types[node], Type::Other(_)),
@@ -171,8 +171,8 @@ fn assign(world: &World, knowledge: &Knowledge) -> Option<Vec<Option<Value>>> {
 }
 
 /// The rows, or `None` if no values were found for them.
-pub fn realize(world: &World, knowledge: &Knowledge) -> Option<Vec<Stated>> {
-    let (catalog, values) = (world.catalog(), assign(world, knowledge)?);
+pub fn realize(signature: &Signature, knowledge: &Knowledge) -> Option<Vec<Stated>> {
+    let (catalog, values) = (signature.catalog(), assign(signature, knowledge)?);
     let cells =
         |row: &super::knowledge::Row| row.cells.iter().map(|cell| values[(*cell)?].clone()).collect_vec();
     let (real, counts): (Vec<_>, Vec<_>) =
@@ -200,7 +200,7 @@ pub fn realize(world: &World, knowledge: &Knowledge) -> Option<Vec<Stated>> {
             .and_then(|(one, other)| one.compare(&other))
             .unwrap_or(std::cmp::Ordering::Equal)
     }) {
-        let (relation, columns) = &world.counts[count];
+        let (relation, columns) = &signature.counts[count];
         let mut filler = Stated {
             relation: *relation,
             id: None,

@@ -3,7 +3,7 @@
 use itertools::Itertools;
 use serde::Serialize;
 
-use super::edge::World;
+use super::edge::Signature;
 use super::knowledge::Knowledge;
 use super::values::{Stated, realize};
 use crate::base::error::Result;
@@ -110,14 +110,14 @@ fn suggested_keys(theory: &Theory, rows: &[Stated]) -> Vec<String> {
 
 /// `None` if the real pipeline finds no cycle of `level` or below in the candidate.
 pub fn confirm(
-    world: &World,
+    signature: &Signature,
     candidate: &Knowledge,
     level: i32,
     in_conflict: bool,
     options: &Options,
 ) -> Result<Option<Witness>> {
-    let theory = world.theory;
-    let Some(mut rows) = realize(world, candidate) else { return Ok(None) };
+    let theory = signature.theory;
+    let Some(mut rows) = realize(signature, candidate) else { return Ok(None) };
     rows.sort_by_key(|row| theory.catalog().relations[row.relation].role == Role::Meta);
     let facts = rows.iter().map(|row| written_row(theory, row)).collect_vec();
     let program = written_program(theory, &facts, in_conflict);

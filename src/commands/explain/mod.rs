@@ -16,7 +16,7 @@ use crate::base::options::{Repairs, Semantics, name_of};
 use crate::load::catalog::Fact;
 use crate::load::rows::{Row, look_up};
 use crate::plan::theory::Theory;
-use crate::reason::conflict_graph::{Dropped, Opinions, Scene, Step};
+use crate::reason::conflict_graph::{ConflictGraph, Dropped, Opinions, Step};
 use crate::reason::repairs::{Fate, Grade, nodes_of};
 use crate::session::Session;
 
@@ -135,7 +135,7 @@ impl Explanation {
 
 struct Narrator<'a> {
     theory: &'a Theory,
-    scene: &'a Scene,
+    graph: &'a ConflictGraph,
     /// Subset repairs ignore the preferences.
     opinions: Option<Opinions<'a>>,
     cut: Cut,
@@ -153,19 +153,19 @@ impl Narrator<'_> {
 
     /// A node's conflicts, those that matter most first. `path` holds the nodes that led here.
     fn conflicts(&self, node: u32, path: &mut Vec<u32>) -> Excerpt<Conflict> {
-        let (scene, problem) = (self.scene, &self.scene.problem);
-        let decisive = scene
+        let (graph, problem) = (self.graph, &self.graph.problem);
+        let decisive = graph
             .defeats(node, |other| problem.fate(other) == Fate::In)
-            .min_by_key(|&conflict| !scene.is_outranked(node, conflict));
+            .min_by_key(|&conflict| !graph.is_outranked(node, conflict));
         let mut conflicts = match decisive.filter(|_| !path.is_empty()) {
             Some(decisive) => vec![decisive],
-            None => nodes_of(&scene.incidence[node])
-                .filter(|&conflict| !scene.others(conflict, node).any(|other| path.last() == Some(&other)))
+            None => nodes_of(&graph.incidence[node])
+                .filter(|&conflict| !graph.others(conflict, node).any(|other| path.last() == Some(&other)))
                 .collect(),
         };
-        let beaten = |conflict: u32| scene.others(conflict, node).any(|other| problem.prefers(node, other));
+        let beaten = |conflict: u32| graph.others(conflict, node).any(|other| problem.prefers(node, other));
         conflicts.sort_by_key(|&conflict| {
-            (scene.others(conflict, node).map(|other| problem.fate(other) as u8).max(), beaten(conflict))
+            (graph.others(conflict, node).map(|other| problem.fate(other) as u8).max(), beaten(conflict))
         });
         let affordable =
             path.len() <= self.cut.depth && (path.is_empty() || self.mentioned.borrow().len() < MOST_FACTS);
@@ -176,10 +176,10 @@ impl Narrator<'_> {
 
     fn conflict(&self, node: u32, conflict: u32, path: &mut Vec<u32>) -> Conflict {
         path.push(node);
-        let rivals = self.scene.others(conflict, node).map(|other| self.rival(node, other, path)).collect();
+        let rivals = self.graph.others(conflict, node).map(|other| self.rival(node, other, path)).collect();
         path.pop();
         Conflict {
-            constraint: self.theory.constraints[self.scene.constraints[conflict as usize] as usize]
+            constraint: self.theory.constraints[self.graph.constraints[conflict as usize] as usize]
                 .name
                 .clone(),
             rivals,
@@ -187,8 +187,8 @@ impl Narrator<'_> {
     }
 
     fn rival(&self, node: u32, other: u32, path: &mut Vec<u32>) -> Rival {
-        let problem = &self.scene.problem;
-        let (fact, rival) = (self.scene.fact(node), self.mention(self.scene.fact(other)));
+        let problem = &self.graph.problem;
+        let (fact, rival) = (self.graph.fact(node), self.mention(self.graph.fact(other)));
         let order = match (problem.prefers(node, other), problem.prefers(other, node)) {
             (true, _) => Order::Beaten,
             (_, true) => Order::Preferred,
@@ -213,7 +213,7 @@ impl Narrator<'_> {
     }
 
     fn standing(&self, fact: Fact) -> Standing {
-        let conflicts = self.scene.batch.node(fact).map(|node| self.conflicts(node, &mut Vec::new()));
+        let conflicts = self.graph.batch.node(fact).map(|node| self.conflicts(node, &mut Vec::new()));
         Standing {
             fact: self.mention(fact),
             conflicts: conflicts.unwrap_or(Excerpt { shown: Vec::new(), left_out: 0 }),
@@ -222,7 +222,7 @@ impl Narrator<'_> {
 
     fn defeated(&self, (fact, conflict): (Fact, u32)) -> Standing {
         let shown = self
-            .scene
+            .graph
             .batch
             .node(fact)
             .map(|node| self.conflict(node, conflict, &mut Vec::new()))
@@ -236,18 +236,18 @@ pub fn explain(session: &Session, subject: &Subject, semantics: Semantics, cut: 
     let (theory, options) = (&session.built.theory, &session.options);
     let supported = subject::supported(session, subject)?;
     let formula = &supported.formula;
-    let mut scene = Scene::around(&session.database, formula.facts(), options.repairs)?;
-    let engine = scene.engine(options);
+    let mut graph = ConflictGraph::around(&session.database, formula.facts(), options.repairs)?;
+    let engine = graph.engine(options);
     let bounds = engine.grade([formula.clone()], Semantics::All)?[0];
     let (causes, mut complete) = witness::causes(&engine, formula, bounds.at_least)?;
     let refutable = bounds.at_most < Grade::Ar && !formula.0.is_empty();
-    let counter = if refutable { witness::counter(&scene, &engine, formula)? } else { None };
+    let counter = if refutable { witness::counter(&graph, &engine, formula)? } else { None };
     complete &= counter.is_some() == refutable && bounds.at_least == bounds.at_most;
 
     let opinions = (options.repairs != Repairs::Subset)
-        .then(|| Opinions::about(session, &scene.batch.facts))
+        .then(|| Opinions::about(session, &graph.batch.facts))
         .transpose()?;
-    let narrator = Narrator { theory, scene: &scene, opinions, cut, mentioned: RefCell::default() };
+    let narrator = Narrator { theory, graph: &graph, opinions, cut, mentioned: RefCell::default() };
     let used = |rule: usize| UsedRule {
         name: theory.rules[rule].name.clone(),
         text: theory.written_rule(&theory.rules[rule]),
@@ -266,10 +266,11 @@ pub fn explain(session: &Session, subject: &Subject, semantics: Semantics, cut: 
     let mut rows = look_up(&session.database, theory.catalog(), mentioned.iter().copied())?;
     // The cycle that stopped `--cycles up` may lie in another component, whose facts this engine has not seen.
     let (mut wider, outside) =
-        (None, |fact: &Fact| scene.batch.node(*fact).is_none() && !formula.facts().contains(fact));
+        (None, |fact: &Fact| graph.batch.node(*fact).is_none() && !formula.facts().contains(fact));
     if mentioned.iter().any(outside) {
         wider = Some(
-            Scene::around(&session.database, mentioned.iter().copied(), options.repairs)?.engine(options),
+            ConflictGraph::around(&session.database, mentioned.iter().copied(), options.repairs)?
+                .engine(options),
         );
     }
     let grades = wider.as_ref().unwrap_or(&engine).grade_facts(&mentioned, Semantics::All)?;

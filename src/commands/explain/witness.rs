@@ -8,7 +8,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use crate::base::error::Result;
 use crate::base::options::Semantics;
 use crate::load::catalog::Fact;
-use crate::reason::conflict_graph::Scene;
+use crate::reason::conflict_graph::ConflictGraph;
 use crate::reason::repairs::{Engine, Fate, Formula, Goal, Grade, Outcome};
 
 /// Each further cause takes another search, so the list stops here and says so.
@@ -104,7 +104,7 @@ pub struct Counter {
 }
 
 /// `None` if no repair without the answer was found.
-pub fn counter(scene: &Scene, engine: &Engine, formula: &Formula) -> Result<Option<Counter>> {
+pub fn counter(graph: &ConflictGraph, engine: &Engine, formula: &Formula) -> Result<Option<Counter>> {
     let Ok(repair) = Repair::reaching(
         engine,
         &Goal { formula: formula.clone(), holds: false, deciding: formula.facts().collect() },
@@ -119,27 +119,27 @@ pub fn counter(scene: &Scene, engine: &Engine, formula: &Formula) -> Result<Opti
             .min_by_key(|clause| clause.len())
     });
     let lost =
-        lost_clauses.flatten().filter_map(|&fact| scene.batch.node(fact)).sorted().dedup().collect_vec();
-    let defeats = |node: u32| scene.defeats(node, |other| repair.keeps(scene.fact(other)));
+        lost_clauses.flatten().filter_map(|&fact| graph.batch.node(fact)).sorted().dedup().collect_vec();
+    let defeats = |node: u32| graph.defeats(node, |other| repair.keeps(graph.fact(other)));
     // Preferring the facts that defeat the most keeps the set small.
     let uses = lost
         .iter()
-        .flat_map(|&node| defeats(node).flat_map(move |conflict| scene.others(conflict, node)))
+        .flat_map(|&node| defeats(node).flat_map(move |conflict| graph.others(conflict, node)))
         .counts();
     let mut counter = Counter { kept: BTreeSet::new(), defeats: Vec::new() };
     for node in lost {
         let cost = |&conflict: &u32| {
             let new =
-                scene.others(conflict, node).filter(|&other| !counter.kept.contains(&scene.fact(other)));
+                graph.others(conflict, node).filter(|&other| !counter.kept.contains(&graph.fact(other)));
             (
                 new.clone().count(),
                 std::cmp::Reverse(new.map(|other| uses[&other]).sum::<usize>()),
-                !scene.is_outranked(node, conflict),
+                !graph.is_outranked(node, conflict),
             )
         };
         let Some(conflict) = defeats(node).min_by_key(cost) else { return Ok(None) };
-        counter.kept.extend(scene.others(conflict, node).map(|other| scene.fact(other)));
-        counter.defeats.push((scene.fact(node), conflict));
+        counter.kept.extend(graph.others(conflict, node).map(|other| graph.fact(other)));
+        counter.defeats.push((graph.fact(node), conflict));
     }
     Ok(Some(counter))
 }

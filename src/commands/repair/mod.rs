@@ -15,7 +15,7 @@ use crate::base::prose::{counted, grouped};
 use crate::base::scratch::Outputs;
 use crate::engines::solver::{Deadline, Ended};
 use crate::load::catalog::Fact;
-use crate::reason::conflict_graph::Scene;
+use crate::reason::conflict_graph::ConflictGraph;
 use crate::reason::conflicts::batches::{self, Batch};
 use crate::reason::repairs::{Component, Engine, Fate, Grade, Greedy, enumerate};
 use crate::session::Session;
@@ -48,56 +48,56 @@ struct Removal {
 }
 
 /// Gives a left-out node the best reason that conflicts among the `kept` nodes offer.
-fn removal(scene: &Scene, node: u32, kept: impl Fn(u32) -> bool) -> Option<Removal> {
-    let conflict = scene.defeats(node, kept).min_by_key(|&conflict| !scene.is_outranked(node, conflict))?;
-    let rivals = scene
+fn removal(graph: &ConflictGraph, node: u32, kept: impl Fn(u32) -> bool) -> Option<Removal> {
+    let conflict = graph.defeats(node, kept).min_by_key(|&conflict| !graph.is_outranked(node, conflict))?;
+    let rivals = graph
         .others(conflict, node)
-        .map(|other| (scene.fact(other), scene.problem.prefers(other, node)))
+        .map(|other| (graph.fact(other), graph.problem.prefers(other, node)))
         .collect_vec();
-    let reason = match scene.is_outranked(node, conflict) {
+    let reason = match graph.is_outranked(node, conflict) {
         _ if rivals.is_empty() => Reason::Inconsistent,
         true => Reason::Beaten,
         false => Reason::Tie,
     };
-    Some(Removal { fact: scene.fact(node), reason, constraint: scene.constraints[conflict as usize], rivals })
+    Some(Removal { fact: graph.fact(node), reason, constraint: graph.constraints[conflict as usize], rivals })
 }
 
-fn removals(scene: &Scene, kept: &[bool]) -> Vec<Removal> {
+fn removals(graph: &ConflictGraph, kept: &[bool]) -> Vec<Removal> {
     use rayon::prelude::*;
-    let lost = scene.problem.nodes().into_par_iter().filter(|&node| !kept[node as usize]);
+    let lost = graph.problem.nodes().into_par_iter().filter(|&node| !kept[node as usize]);
     lost.map(|node| {
-        removal(scene, node, |other| kept[other as usize])
+        removal(graph, node, |other| kept[other as usize])
             .expect("a repair defeats each fact that it leaves out")
     })
     .collect()
 }
 
-fn greedy_repair(scene: &Scene, seed: Option<u64>) -> Vec<bool> {
-    let (problem, mut order) = (&scene.problem, scene.problem.nodes().collect_vec());
+fn greedy_repair(graph: &ConflictGraph, seed: Option<u64>) -> Vec<bool> {
+    let (problem, mut order) = (&graph.problem, graph.problem.nodes().collect_vec());
     if let Some(seed) = seed {
         // By hash and not by shuffle, so that the result does not depend on how components fall into batches.
         order.sort_by_cached_key(|&node| {
-            xxhash_rust::xxh3::xxh3_64_with_seed(&scene.fact(node).to_le_bytes(), seed)
+            xxhash_rust::xxh3::xxh3_64_with_seed(&graph.fact(node).to_le_bytes(), seed)
         });
     }
-    let mut greedy = Greedy::new(problem, &scene.incidence);
+    let mut greedy = Greedy::new(problem, &graph.incidence);
     greedy.start([&Component { nodes: problem.nodes(), conflicts: 0..problem.conflicts.len() as u32 }]);
     greedy.finish(&order);
     problem.nodes().map(|node| greedy.keeps(node)).collect()
 }
 
 /// The facts that some repair leaves out, or that are not proved to be in all.
-fn uncertain(scene: &Scene, engine: &Engine) -> Result<Vec<Removal>> {
-    let bounds = engine.grade_facts(&scene.batch.facts, Semantics::Iar)?;
+fn uncertain(graph: &ConflictGraph, engine: &Engine) -> Result<Vec<Removal>> {
+    let bounds = engine.grade_facts(&graph.batch.facts, Semantics::Iar)?;
     let certain = |node: u32| bounds[node as usize].at_least == Grade::Iar;
-    let lost = scene.problem.nodes().filter(|&node| !certain(node)).map(|node| {
-        removal(scene, node, certain).unwrap_or_else(|| {
+    let lost = graph.problem.nodes().filter(|&node| !certain(node)).map(|node| {
+        removal(graph, node, certain).unwrap_or_else(|| {
             let reason = if bounds[node as usize].reaches(Grade::Iar).is_some() {
                 Reason::NotCertain
             } else {
                 Reason::Unknown
             };
-            let threat = removal(scene, node, |other| scene.problem.fate(other) != Fate::Out);
+            let threat = removal(graph, node, |other| graph.problem.fate(other) != Fate::Out);
             Removal {
                 reason,
                 ..threat.expect("a fact that is not settled in is attacked by facts that are not settled out")
@@ -126,10 +126,13 @@ fn write_all(
     destination: Destination,
     outputs: &mut Outputs,
 ) -> Result<Written> {
-    let mut scene =
-        Scene::load(&session.database, batches::all_disputed(&session.database)?, session.options.repairs)?;
-    let mut kept = greedy_repair(&scene, None);
-    let engine = scene.engine(&session.options);
+    let mut graph = ConflictGraph::load(
+        &session.database,
+        batches::all_disputed(&session.database)?,
+        session.options.repairs,
+    )?;
+    let mut kept = greedy_repair(&graph, None);
+    let engine = graph.engine(&session.options);
     let (residue, mut choices, mut total, mut timed_out) = (engine.residue(), Vec::new(), 1usize, false);
     let by_size = (0..residue.components.len() as u32).sorted_by_key(|&component| residue.size(&[component]));
     for problem in by_size
@@ -152,14 +155,14 @@ fn write_all(
     for number in 0..total.min(limit) {
         let mut rest = number;
         for (facts, repairs) in &choices {
-            let nodes = facts.iter().filter_map(|&fact| scene.batch.node(fact));
+            let nodes = facts.iter().filter_map(|&fact| graph.batch.node(fact));
             nodes.zip(&repairs[rest % repairs.len()]).for_each(|(node, &keeps)| kept[node as usize] = keeps);
             rest /= repairs.len();
         }
         let folder = destination.folder.join((number + 1).to_string());
         files::write_repair(
             session,
-            &removals(&scene, &kept),
+            &removals(&graph, &kept),
             Destination { folder: &folder, ..destination },
             outputs,
         )?;
@@ -188,13 +191,13 @@ fn write_one(
     let (database, options) = (&session.database, &session.options);
     let (mut all, mut deadline) = (Vec::new(), None);
     for batch in batches::plan(database, &session.built.conflicts, options.memory_limit)? {
-        let mut scene = Scene::load(database, Batch::of(batch), options.repairs)?;
+        let mut graph = ConflictGraph::load(database, Batch::of(batch), options.repairs)?;
         all.extend(match mode {
-            Mode::One(seed) => removals(&scene, &greedy_repair(&scene, seed)),
+            Mode::One(seed) => removals(&graph, &greedy_repair(&graph, seed)),
             _ => {
-                let mut engine = scene.engine(options);
+                let mut engine = graph.engine(options);
                 engine.set_deadline(*deadline.get_or_insert_with(|| Deadline::after(options.timeout)));
-                uncertain(&scene, &engine)?
+                uncertain(&graph, &engine)?
             }
         });
     }

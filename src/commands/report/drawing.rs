@@ -76,12 +76,12 @@ fn ending(text: &str, most: usize) -> String {
 impl Survey<'_> {
     /// The nodes nearest to the most telling one, as sets of twins.
     fn twins(&self, nodes: &[u32]) -> Vec<Vec<u32>> {
-        let (scene, problem) = (&self.scene, &self.scene.problem);
+        let (graph, problem) = (&self.graph, &self.graph.problem);
         let rivals = |node: u32| {
-            nodes_of(&scene.incidence[node]).flat_map(move |conflict| scene.others(conflict, node))
+            nodes_of(&graph.incidence[node]).flat_map(move |conflict| graph.others(conflict, node))
         };
         let start = nodes.iter().copied().max_by_key(|&node| {
-            (self.fates[node as usize] == Standing::Open, scene.incidence[node].len(), !node)
+            (self.fates[node as usize] == Standing::Open, graph.incidence[node].len(), !node)
         });
         let mut near: Vec<u32> = start.into_iter().collect();
         for at in 0..MOST_FACTS {
@@ -115,7 +115,7 @@ impl Survey<'_> {
     }
 
     fn draw(&self, conflicts: &[u32]) -> Result<Drawing> {
-        let problem = &self.scene.problem;
+        let problem = &self.graph.problem;
         let nodes = conflicts
             .iter()
             .flat_map(|&conflict| nodes_of(&problem.conflicts[conflict]))
@@ -124,7 +124,7 @@ impl Survey<'_> {
             .collect_vec();
         let twins = self.twins(&nodes);
         let rows = self.rows(twins.iter().flatten().copied())?;
-        let row = |node: &u32| &rows[&self.scene.fact(*node)];
+        let row = |node: &u32| &rows[&self.graph.fact(*node)];
         let (columns, count) = (self.dependency_columns(conflicts), twins.len() as f64);
         let height = if count <= 2.0 { 90.0 } else { 110.0 + 22.0 * count };
         let point = |at: usize| {
@@ -165,7 +165,7 @@ impl Survey<'_> {
         });
         let shape_of: BTreeMap<u32, usize> =
             twins.iter().enumerate().flat_map(|(at, set)| set.iter().map(move |&node| (node, at))).collect();
-        let drawn = shape_of.keys().flat_map(|&node| nodes_of(&self.scene.incidence[node]));
+        let drawn = shape_of.keys().flat_map(|&node| nodes_of(&self.graph.incidence[node]));
         let drawn = drawn.filter_map(|conflict| {
             nodes_of(&problem.conflicts[conflict])
                 .map(|node| shape_of.get(&node).copied())
@@ -210,14 +210,14 @@ impl Survey<'_> {
     /// Some components, and how many there are: first those with open facts, then those of the facts in `cyclic`,
     /// then the largest, but not so many that they crowd out those that can be drawn whole.
     pub(super) fn drawings(&self, cyclic: &[Fact], most: usize) -> Result<(Vec<Drawing>, usize)> {
-        let all = self.connected(0..self.scene.problem.conflicts.len() as u32, |_| true);
+        let all = self.connected(0..self.graph.problem.conflicts.len() as u32, |_| true);
         let any = |conflicts: &[u32], test: &dyn Fn(u32) -> bool| {
-            conflicts.iter().flat_map(|&conflict| nodes_of(&self.scene.problem.conflicts[conflict])).any(test)
+            conflicts.iter().flat_map(|&conflict| nodes_of(&self.graph.problem.conflicts[conflict])).any(test)
         };
         let has_open =
             |conflicts: &&Vec<u32>| any(conflicts, &|node| self.fates[node as usize] == Standing::Open);
         let has_cycle =
-            |conflicts: &&Vec<u32>| any(conflicts, &|node| cyclic.contains(&self.scene.fact(node)));
+            |conflicts: &&Vec<u32>| any(conflicts, &|node| cyclic.contains(&self.graph.fact(node)));
         let modest = all.iter().filter(|conflicts| conflicts.len() <= 200);
         let chosen = modest
             .clone()

@@ -64,7 +64,7 @@ impl Survey<'_> {
     /// The columns of the key and of the disputed values, if all these conflicts break dependencies with one key.
     pub(super) fn dependency_columns(&self, conflicts: &[u32]) -> Option<(Vec<usize>, Vec<usize>)> {
         let rules =
-            conflicts.iter().map(|&conflict| self.scene.constraints[conflict as usize] as usize).unique();
+            conflicts.iter().map(|&conflict| self.graph.constraints[conflict as usize] as usize).unique();
         let dependencies = rules
             .map(|rule| self.session.built.theory.stored_dependency(rule))
             .collect::<Option<Vec<_>>>()?;
@@ -81,7 +81,7 @@ impl Survey<'_> {
 
     fn describe(&self, nodes: &[u32], conflicts: &[u32], rows: &Rows) -> Group {
         let seen =
-            nodes.iter().take(LOOKED_AT).map(|&node| (node, &rows[&self.scene.fact(node)])).collect_vec();
+            nodes.iter().take(LOOKED_AT).map(|&node| (node, &rows[&self.graph.fact(node)])).collect_vec();
         let (own, columns) =
             (seen.iter().map(|(_, row)| *row).collect_vec(), self.dependency_columns(conflicts));
         let text = |row: &Row| {
@@ -114,7 +114,7 @@ impl Survey<'_> {
             .take(8);
         let constraints = conflicts
             .iter()
-            .map(|&conflict| self.scene.constraints[conflict as usize] as usize)
+            .map(|&conflict| self.graph.constraints[conflict as usize] as usize)
             .unique()
             .take(3);
         Group {
@@ -137,7 +137,7 @@ impl Survey<'_> {
         counts: impl Fn(u32) -> bool + Copy,
     ) -> Vec<Vec<u32>> {
         let members = |conflict: u32| {
-            nodes_of(&self.scene.problem.conflicts[conflict]).filter(move |&node| counts(node))
+            nodes_of(&self.graph.problem.conflicts[conflict]).filter(move |&node| counts(node))
         };
         let mut linked = Partition::new(self.fates.len());
         conflicts.clone().for_each(|conflict| linked.unite_all(members(conflict)));
@@ -157,7 +157,7 @@ impl Survey<'_> {
         let nodes = |conflicts: &Vec<u32>| {
             let nodes = conflicts
                 .iter()
-                .flat_map(|&conflict| nodes_of(&self.scene.problem.conflicts[conflict]))
+                .flat_map(|&conflict| nodes_of(&self.graph.problem.conflicts[conflict]))
                 .filter(|&node| counts(node))
                 .counts();
             // Those in the most conflicts tell the most.

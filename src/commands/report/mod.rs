@@ -17,7 +17,7 @@ use crate::commands::build::Summary;
 use crate::load::catalog::Fact;
 use crate::load::rows::{Rows, look_up};
 use crate::reason::answers::{HOLDS, named_columns};
-use crate::reason::conflict_graph::{Opinions, Scene};
+use crate::reason::conflict_graph::{ConflictGraph, Opinions};
 use crate::reason::conflicts::batches::all_disputed;
 use crate::reason::repairs::{Grade, nodes_of};
 use crate::session::Session;
@@ -46,7 +46,7 @@ impl Standing {
 /// The whole conflict graph, with each fact's exact grade.
 struct Survey<'a> {
     session: &'a Session,
-    scene: Scene,
+    graph: ConflictGraph,
     fates: Vec<Standing>,
 }
 
@@ -109,12 +109,12 @@ impl Survey<'_> {
         look_up(
             &self.session.database,
             self.session.built.theory.catalog(),
-            nodes.map(|node| self.scene.fact(node)),
+            nodes.map(|node| self.graph.fact(node)),
         )
     }
 
     fn undecided(&self) -> Result<Groups> {
-        let conflicts = &self.scene.problem.conflicts;
+        let conflicts = &self.graph.problem.conflicts;
         let live = (0..conflicts.len() as u32).filter(|&conflict| {
             nodes_of(&conflicts[conflict]).all(|node| self.fates[node as usize] != Standing::Lost)
         });
@@ -131,7 +131,7 @@ impl Survey<'_> {
             .take(CONSTRAINTS);
         let section = |(&rule, &(conflicts, _)): (&usize, &(u64, _))| {
             let own = (0..)
-                .zip(&self.scene.constraints)
+                .zip(&self.graph.constraints)
                 .filter(|(_, own)| **own as usize == rule)
                 .map(|(conflict, _)| conflict);
             let constraint = &built.theory.constraints[rule];
@@ -176,7 +176,7 @@ fn cycles(session: &Session) -> Result<Vec<CycleLine>> {
         &format!("SELECT better, worse FROM ({some}) {first_of_each} ORDER BY level, worse LIMIT {CYCLES}"),
         |pair| pairs.push(pair),
     )?;
-    let around = Scene::around(
+    let around = ConflictGraph::around(
         &session.database,
         pairs.iter().map(|pair| pair[0]),
         crate::base::options::Repairs::Subset,
@@ -246,8 +246,11 @@ pub fn render(session: &mut Session, title: &str) -> Result<(String, bool)> {
         names.iter().take(QUERIES).map(|name| query_section(session, name)).try_collect()?;
     session.settle()?;
     let page = Progress::new(session.options.progress, 1).during("writing the report", || {
-        let scene =
-            Scene::load(&session.database, all_disputed(&session.database)?, session.options.repairs)?;
+        let graph = ConflictGraph::load(
+            &session.database,
+            all_disputed(&session.database)?,
+            session.options.repairs,
+        )?;
         let standing = |holds: &str| match holds {
             "iar" => Standing::Kept,
             "brave" => Standing::Open,
@@ -257,13 +260,13 @@ pub fn render(session: &mut Session, title: &str) -> Result<(String, bool)> {
         let fates = session
             .settled()
             .0
-            .grade_facts(&scene.batch.facts, Semantics::All)?
+            .grade_facts(&graph.batch.facts, Semantics::All)?
             .into_iter()
             .map(|bounds| standing(bounds.name()))
             .collect_vec();
         let counts = [Standing::Kept, Standing::Open, Standing::Lost, Standing::Unknown]
             .map(|fate| (fate.name(), fates.iter().filter(|own| **own == fate).count()));
-        let survey = Survey { session, scene, fates };
+        let survey = Survey { session, graph, fates };
         let cycles = cycles(session)?;
         let (drawings, components) =
             survey.drawings(&cycles.iter().map(|cycle| cycle.fact).collect_vec(), DRAWINGS)?;

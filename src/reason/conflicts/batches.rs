@@ -27,7 +27,7 @@ impl Batch {
         batch
     }
 
-    /// The nodes will be in the order in which `admit` meets the facts. Rivals then lie close in memory.
+    /// The nodes will be in the order in which `admit` meets the facts. Disjointness then lie close in memory.
     pub fn awaiting(facts: &[Fact]) -> Self {
         let mut nodes = vec![NONE; facts.last().map_or(0, |&last| last as usize + 1)];
         facts.iter().for_each(|&fact| nodes[fact as usize] = AWAITED);

@@ -1,7 +1,7 @@
 //! Constraints of two atoms that only share variables, such as disjointness. Thousands take one join.
 //!
 //! A *kind* of side is a way to get a key from a table. The facts are listed once with their kinds and keys,
-//! and joined against a table of the kinds that are rivals.
+//! and joined against a table of the kinds that are disjoint.
 
 use std::collections::BTreeMap;
 
@@ -27,12 +27,12 @@ struct Family {
     numbers: FxHashMap<Scan, i32>,
     /// The kinds of a union, with its variables in some order.
     known: FxHashMap<(usize, Vec<usize>), Vec<i32>>,
-    /// For two kinds, the lesser first, the constraints that make them rivals.
-    rivals: FxHashMap<(i32, i32), Vec<i32>>,
+    /// For two kinds, the lesser first, the constraints that make them disjoint.
+    disjoint: FxHashMap<(i32, i32), Vec<i32>>,
 }
 
 #[derive(Default)]
-pub struct Rivals(BTreeMap<Vec<Type>, Family>);
+pub struct Disjointness(BTreeMap<Vec<Type>, Family>);
 
 impl Family {
     /// `order` gives, for each column of the key, the slot's variable that fills it.
@@ -51,16 +51,16 @@ impl Family {
         kinds.clone()
     }
 
-    /// The sides of the kinds that have a rival, in SELECTs of a size that DuckDB plans quickly.
+    /// The sides of the kinds that are disjoint from another, in SELECTs of a size that DuckDB plans quickly.
     fn selects(&self) -> Vec<String> {
-        let used = self.rivals.keys().flat_map(|&(one, other)| [one, other]).sorted().dedup();
+        let used = self.disjoint.keys().flat_map(|&(one, other)| [one, other]).sorted().dedup();
         let selects =
             used.map(|kind| self.kinds[kind as usize].select(&format!(", {kind} AS kind"))).collect_vec();
         selects.chunks(200).map(|chunk| sql::union_all(chunk.to_vec())).collect()
     }
 }
 
-impl Rivals {
+impl Disjointness {
     /// Returns whether the branch has this shape.
     pub fn add(&mut self, theory: &Theory, rule: usize, branch: &Branch) -> bool {
         let [one, other] = &branch.slots[..] else { return false };
@@ -82,7 +82,7 @@ impl Rivals {
         let ones = family.kinds_of(theory, one, (0..key.len()).collect(), &key);
         let others = family.kinds_of(theory, other, order, &key);
         for (&one, &other) in ones.iter().cartesian_product(&others) {
-            let rules = family.rivals.entry((one.min(other), one.max(other))).or_default();
+            let rules = family.disjoint.entry((one.min(other), one.max(other))).or_default();
             if rules.last() != Some(&(rule as i32)) {
                 rules.push(rule as i32);
             }
@@ -101,22 +101,22 @@ fn hash_of(key: &[Type]) -> String {
 }
 
 impl Finder<'_> {
-    pub(super) fn rivals(&mut self, rivals: Rivals) -> Result<()> {
-        for (key, family) in rivals.0.iter().filter(|(_, family)| !family.rivals.is_empty()) {
-            let reasons = || family.rivals.iter().zip(self.reasons..);
+    pub(super) fn disjointness(&mut self, constraints: Disjointness) -> Result<()> {
+        for (key, family) in constraints.0.iter().filter(|(_, family)| !family.disjoint.is_empty()) {
+            let reasons = || family.disjoint.iter().zip(self.reasons..);
             let rows = reasons().map(|((&(one, other), rules), reason)| [one, other, rules[0], reason]);
-            let table = self.database.integer_table("rivals", ["one", "other", "rule", "reason"], rows)?;
+            let table = self.database.integer_table("disjoint", ["one", "other", "rule", "reason"], rows)?;
             let rules =
                 reasons().flat_map(|((_, rules), reason)| rules.iter().map(move |&rule| [reason, rule]));
             self.database.append_integers("_tiebreak.reasons", rules)?;
-            self.reasons += family.rivals.len() as i32;
+            self.reasons += family.disjoint.len() as i32;
             self.family(family, key, &table)?;
         }
         Ok(())
     }
 
     /// The tables of the sides and their clashes, given SELECTs of `fact`, `kind` and `key`.
-    fn clashes(&self, selects: impl Iterator<Item = String>, rivals: &str) -> Result<[String; 2]> {
+    fn clashes(&self, selects: impl Iterator<Item = String>, disjoint: &str) -> Result<[String; 2]> {
         let (sides, clashes) = (self.database.fresh_name("sides"), self.database.fresh_name("clashes"));
         self.database
             .execute(&format!("CREATE TEMP TABLE {sides} (fact INTEGER, kind INTEGER, key UBIGINT)"))?;
@@ -131,14 +131,14 @@ impl Finder<'_> {
                 "conflicts/clashes",
                 clashes = clashes,
                 sides = sides,
-                rivals = rivals,
+                disjoint = disjoint,
                 slice = slice
             ))?;
         }
         Ok([sides, clashes])
     }
 
-    fn family(&mut self, family: &Family, key: &[Type], rivals: &str) -> Result<()> {
+    fn family(&mut self, family: &Family, key: &[Type], disjoint: &str) -> Result<()> {
         let (database, width) = (self.database, key.len());
         let selects = family.selects();
         let keys = if width == 0 { "0".into() } else { sql::numbered("v", width).join(", ") };
@@ -147,7 +147,7 @@ impl Finder<'_> {
         // Hashes are far cheaper to join than text. If two keys that matter share one, the keys are numbered instead.
         let mut tables = self.clashes(
             selects.iter().map(|select| format!("SELECT fact, kind, {hash} FROM ({select})")),
-            rivals,
+            disjoint,
         )?;
         let mut pairs = database.number(&format!("SELECT sum(pairs)::BIGINT FROM {}", tables[1]))?;
         let collisions =
@@ -157,7 +157,7 @@ impl Finder<'_> {
             tables = self.clashes(
                 [format!("SELECT fact, kind, dense_rank() OVER (ORDER BY {keys}) FROM ({source})")]
                     .into_iter(),
-                rivals,
+                disjoint,
             )?;
             pairs = database.number(&format!("SELECT sum(pairs)::BIGINT FROM {}", tables[1]))?;
         }
@@ -176,7 +176,7 @@ impl Finder<'_> {
         if pairs > 0 {
             database.execute(&template!("conflicts/clash_pairs", clashes = clashes, sides = sides))?;
         }
-        database.drop_tables([sides.as_str(), clashes, rivals])
+        database.drop_tables([sides.as_str(), clashes, disjoint])
     }
 }
 

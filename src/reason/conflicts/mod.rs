@@ -1,6 +1,6 @@
 //! Violations of the constraints, and the minimal ones among them: the conflicts.
 //!
-//! Each rewritten constraint takes one of three routes, by its shape: `dependencies.rs`, `rivals.rs` or `joins.rs`.
+//! Each rewritten constraint takes one of three routes, by its shape: `dependencies.rs`, `disjointness.rs` or `joins.rs`.
 
 pub mod batches;
 mod dependencies;
@@ -13,7 +13,7 @@ use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
 use self::dependencies::Grouping;
-use self::disjointness::Rivals;
+use self::disjointness::Disjointness;
 use crate::base::error::{Context, Error, Result};
 use crate::base::prose::{grouped, shortened};
 use crate::engines::database::Database;
@@ -147,7 +147,7 @@ pub fn unsatisfiable_relations<'a>(
 pub fn find(database: &Database, theory: &Theory, limit: u64) -> Result<Conflicts> {
     database.execute(&template!("conflicts/tables"))?;
     let mut finder = Finder { database, theory, limit, found: 0, reasons: 0, minimal_up_to: None };
-    let (mut rivals, mut branches) = (Rivals::default(), Vec::new());
+    let (mut disjointness, mut branches) = (Disjointness::default(), Vec::new());
     finder.stored_dependencies()?;
     for rule in (0..theory.constraints.len()).filter(|&rule| theory.stored_dependency(rule).is_none()) {
         branches.extend(rewritten(theory, rule)?.into_iter().map(|branch| (rule, branch)));
@@ -155,11 +155,11 @@ pub fn find(database: &Database, theory: &Theory, limit: u64) -> Result<Conflict
     for (rule, branch) in &branches {
         if let Some(grouping) = Grouping::of_branch(theory, *rule, branch) {
             finder.dependency(&grouping)?;
-        } else if !rivals.add(theory, *rule, branch) {
+        } else if !disjointness.add(theory, *rule, branch) {
             finder.join(*rule, branch)?;
         }
     }
-    finder.rivals(rivals)?;
+    finder.disjointness(disjointness)?;
     finder.minimize(&branches)?;
     database.execute(&template!("conflicts/disputed"))?;
     let unsatisfiable = unsatisfiable_relations(theory, branches.iter().map(|(_, branch)| branch));

@@ -1,7 +1,7 @@
 //! A short search near one goal, for components whose conflicts are all of two facts.
 //!
-//! There a consistent set extends to a Pareto repair exactly when it *defends* itself: each fact that is preferred to
-//! a member is beaten by a member. So a goal needs only the facts that its defence draws in, not their whole
+//! There a consistent set extends to a Pareto repair exactly when it is *admissible*: each fact that is preferred to
+//! a member is beaten by a member. So a goal needs only the facts that defend it, not their whole
 //! component. What no Pareto repair reaches, no global or completion repair does.
 
 use super::formula::{Clause, Goal};
@@ -19,7 +19,7 @@ enum Need<'g> {
     Break(&'g [Clause]),
 }
 
-pub struct Defence<'a> {
+pub struct AdmissibleSearch<'a> {
     problem: &'a Problem,
     incidence: &'a Lists,
     kept: Vec<bool>,
@@ -30,7 +30,7 @@ pub struct Defence<'a> {
     budget: usize,
 }
 
-impl<'a> Defence<'a> {
+impl<'a> AdmissibleSearch<'a> {
     pub fn new(problem: &'a Problem, incidence: &'a Lists) -> Self {
         let count = problem.facts.len();
         Self {

@@ -2,7 +2,7 @@
 //! goals, then clingo on their whole components.
 
 use std::sync::mpsc::{self, RecvTimeoutError};
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use itertools::Itertools;
 use rayon::prelude::*;
@@ -11,32 +11,17 @@ use rustc_hash::FxHashMap;
 use super::effort::Effort;
 use super::formula::{Goal, GoalGroup, Outcome};
 use super::problem::Problem;
-use super::refinement::pursue;
+use super::refinement::reach_goals;
 use super::residue::Residue;
 use super::sampling::Sampler;
 use crate::base::error::{Error, Result};
-use crate::base::graph::{Lists, Partition};
+use crate::base::graph::Partition;
 use crate::base::options::Repairs;
 use crate::engines::solver::Ended;
 use crate::load::catalog::Fact;
 
 /// Nodes and conflicts that are grounded together. Each model costs time in proportion.
 const BATCH_SIZE: usize = 3000;
-
-pub struct Arena {
-    pub residue: Residue,
-    incidence: OnceLock<Lists>,
-}
-
-impl Arena {
-    pub fn new(kind: Repairs) -> Self {
-        Self { residue: Residue::new(kind), incidence: OnceLock::new() }
-    }
-
-    fn incidence(&self) -> &Lists {
-        self.incidence.get_or_init(|| self.residue.problem.incidence())
-    }
-}
 
 struct Job {
     kind: Repairs,
@@ -46,19 +31,19 @@ struct Job {
     goals: Vec<(usize, Goal)>,
 }
 
-pub struct Pursuit<'a> {
-    arena: &'a Arena,
+pub struct GoalSolver<'a> {
+    residue: &'a Residue,
     /// Over the residue's nodes.
     goals: Vec<Goal>,
     outcomes: Vec<Outcome>,
     effort: Effort,
 }
 
-impl<'a> Pursuit<'a> {
-    pub fn new<'g>(arena: &'a Arena, goals: impl IntoIterator<Item = &'g Goal>, effort: Effort) -> Self {
-        let over_nodes = |goal: &Goal| goal.map(|fact| arena.residue.node(fact) as Fact);
+impl<'a> GoalSolver<'a> {
+    pub fn new<'g>(residue: &'a Residue, goals: impl IntoIterator<Item = &'g Goal>, effort: Effort) -> Self {
+        let over_nodes = |goal: &Goal| goal.map(|fact| residue.node(fact) as Fact);
         let goals = goals.into_iter().map(over_nodes).collect_vec();
-        Self { arena, outcomes: vec![Outcome::Unknown; goals.len()], goals, effort }
+        Self { residue, outcomes: vec![Outcome::Unknown; goals.len()], goals, effort }
     }
 
     pub fn run(mut self) -> Result<Vec<Outcome>> {
@@ -72,7 +57,7 @@ impl<'a> Pursuit<'a> {
     }
 
     fn groups(&self) -> Vec<GoalGroup> {
-        let residue = &self.arena.residue;
+        let residue = self.residue;
         let components = |goal: usize| self.goals[goal].facts().map(|node| residue.component_of(node as u32));
         let open = self.outcomes.iter().positions(|outcome| *outcome == Outcome::Unknown).collect_vec();
         if open.is_empty() || self.effort.deadline.passed() {
@@ -98,11 +83,11 @@ impl<'a> Pursuit<'a> {
     }
 
     fn sample(&mut self) {
-        let (groups, residue) = (self.groups(), &self.arena.residue);
+        let (groups, residue) = (self.groups(), self.residue);
         if groups.is_empty() {
             return;
         }
-        let (incidence, shares) = (self.arena.incidence(), self.effort.threads.min(groups.len()));
+        let (incidence, shares) = (self.residue.incidence(), self.effort.threads.min(groups.len()));
         let share = |first: usize| {
             let mut sampler = Sampler::new(residue, incidence, &self.goals, self.effort);
             groups.iter().skip(first).step_by(shares).for_each(|group| sampler.decide(group.clone()));
@@ -114,7 +99,7 @@ impl<'a> Pursuit<'a> {
 
     fn job(&self, kind: Repairs, problem: Problem, rim: Option<u32>, goals: &[usize]) -> Job {
         let numbers: FxHashMap<Fact, Fact> = problem.facts.iter().copied().zip(0..).collect();
-        let facts = &self.arena.residue.problem.facts;
+        let facts = &self.residue.problem.facts;
         let renumbered = |goal: &Goal| goal.map(|node| numbers[&facts[node as usize]]);
         Job {
             kind,
@@ -126,14 +111,14 @@ impl<'a> Pursuit<'a> {
 
     /// Most goals that sampling misses are impossible, and for a reason close by.
     fn neighbourhood_jobs(&self, depth: usize) -> Vec<Job> {
-        let residue = &self.arena.residue;
+        let residue = self.residue;
         let large = self
             .groups()
             .into_iter()
             .filter(|group| residue.size(&group.components) >= self.effort.neighbourhoods_from);
         let jobs = large.filter_map(|group| {
             let seeds = group.goals.iter().flat_map(|&goal| self.goals[goal].facts()).map(|node| node as u32);
-            let (problem, rim) = residue.neighbourhood(self.arena.incidence(), seeds, depth);
+            let (problem, rim) = residue.neighbourhood(self.residue.incidence(), seeds, depth);
             let saves = (problem.facts.len() + problem.conflicts.len()) * 3 < residue.size(&group.components);
             (saves || self.effort.neighbourhoods_from == 0).then(|| {
                 self.job(
@@ -148,7 +133,7 @@ impl<'a> Pursuit<'a> {
     }
 
     fn whole_jobs(&self) -> Vec<Job> {
-        let residue = &self.arena.residue;
+        let residue = self.residue;
         // A global repair is confirmed only when its whole batch is optimal.
         let limit = if residue.kind == Repairs::Global { BATCH_SIZE / 20 } else { BATCH_SIZE };
         let (mut batches, mut size): (Vec<GoalGroup>, usize) = (Vec::new(), 0);
@@ -216,7 +201,7 @@ impl Job {
     fn run(self, effort: Effort, report: impl Fn(usize, Outcome)) -> Result<()> {
         let (numbers, goals): (Vec<usize>, Vec<Goal>) = self.goals.into_iter().unzip();
         let mut reached = vec![false; goals.len()];
-        let ended = pursue(
+        let ended = reach_goals(
             self.kind,
             &self.problem,
             self.rim.unwrap_or(u32::MAX),

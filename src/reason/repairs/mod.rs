@@ -2,7 +2,7 @@
 //!
 //! Every question is a [`Goal`]: is there a repair in which this formula holds (brave), or one in which it
 //! fails (not AR)? IAR asks the second of single facts. A fixpoint settles most facts (`problem.rs`), the
-//! rest falls into independent components (`residue.rs`), and `pursuit.rs` decides the goals over those.
+//! rest falls into independent components (`residue.rs`), and `goals.rs` decides the goals over those.
 
 mod admissible;
 mod effort;
@@ -21,7 +21,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use self::effort::Effort;
 pub use self::formula::{Formula, Goal, Outcome};
-use self::goals::{Arena, Pursuit};
+use self::goals::GoalSolver;
 pub use self::greedy::Greedy;
 pub use self::problem::{Fate, Problem, is_attacked, node_of, nodes_of};
 pub use self::refinement::enumerate;
@@ -98,9 +98,9 @@ pub fn with_priority(database: &Database, batch: &Batch, conflicts: Lists, kind:
 pub struct Engine {
     /// By fact. One that is beyond the end is in no conflict.
     fates: Vec<Fate>,
-    arena: Arena,
+    residue: Residue,
     /// For global repairs: every completion repair is one, and each is a Pareto repair.
-    bounds: Option<[Arena; 2]>,
+    bounds: Option<[Residue; 2]>,
     effort: Effort,
 }
 
@@ -115,8 +115,8 @@ impl Engine {
             keep_witnesses: false,
         };
         let bounds = (options.repairs == Repairs::Global)
-            .then(|| [Repairs::Completion, Repairs::Pareto].map(Arena::new));
-        Self { fates: Vec::new(), arena: Arena::new(options.repairs), bounds, effort }
+            .then(|| [Repairs::Completion, Repairs::Pareto].map(Residue::new));
+        Self { fates: Vec::new(), residue: Residue::new(options.repairs), bounds, effort }
     }
 
     /// Settles some whole components of the conflict graph, and keeps what is left of them.
@@ -127,9 +127,9 @@ impl Engine {
         problem.facts.iter().zip(&problem.fates).for_each(|(&fact, &fate)| self.fates[fact as usize] = fate);
         if problem.fates.contains(&Fate::Open) {
             use rayon::prelude::*;
-            let arenas =
-                std::iter::once(&mut self.arena).chain(self.bounds.iter_mut().flatten()).collect_vec();
-            arenas.into_par_iter().for_each(|arena| arena.residue.add(problem, incidence));
+            let residues =
+                std::iter::once(&mut self.residue).chain(self.bounds.iter_mut().flatten()).collect_vec();
+            residues.into_par_iter().for_each(|residue| residue.add(problem, incidence));
         }
     }
 
@@ -142,7 +142,7 @@ impl Engine {
     }
 
     pub fn residue(&self) -> &Residue {
-        &self.arena.residue
+        &self.residue
     }
 
     /// What the fixpoint says of a fact. Metadata is always in.
@@ -162,8 +162,8 @@ impl Engine {
             .bounds
             .iter()
             .flat_map(|[completion, pareto]| [(completion, Some(true)), (pareto, Some(false))]);
-        for (arena, proves_reached) in bounds.chain([(&self.arena, None)]) {
-            let found = Pursuit::new(arena, open.iter().map(|&goal| &goals[goal]), effort).run()?;
+        for (residue, proves_reached) in bounds.chain([(&self.residue, None)]) {
+            let found = GoalSolver::new(residue, open.iter().map(|&goal| &goals[goal]), effort).run()?;
             let counts = |outcome: &Outcome| {
                 proves_reached.is_none_or(|reached| reached == matches!(outcome, Outcome::Reached(_)))
             };

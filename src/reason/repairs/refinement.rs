@@ -1,4 +1,7 @@
 //! Repairs of a problem by clingo: those that reach goals, or all of them.
+//!
+//! Global repairs take counterexample-guided refinement: each Pareto repair is tested for an improvement, and
+//! each improvement rules out all the repairs that it would improve.
 
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
@@ -35,13 +38,13 @@ fn as_flags(model: &[[u32; 1]], problem: &Problem) -> Vec<bool> {
 }
 
 /// Decides whether a Pareto repair is globally optimal.
-struct Critic {
+struct ImprovementCheck {
     solver: Solver,
     kept: FxHashMap<u32, Literal>,
     components: Partition,
 }
 
-impl Critic {
+impl ImprovementCheck {
     fn of(kind: Repairs, problem: &Problem) -> Result<Option<Self>> {
         if kind != Repairs::Global {
             return Ok(None);
@@ -86,7 +89,7 @@ fn add_goals(facts: &mut Facts, goals: &[Goal]) {
 
 /// Looks for repairs until every goal is reached or none of the others can be. The goals' formulas are over
 /// nodes, and nodes from `rim` on are free. `reached` gets each goal that is, with the repair.
-pub fn pursue(
+pub fn reach_goals(
     kind: Repairs,
     problem: &Problem,
     rim: u32,
@@ -99,17 +102,14 @@ pub fn pursue(
     let mut facts = problem.to_facts(needs_priority(kind), rim);
     add_goals(&mut facts, goals);
     let mut solver = Solver::new(&[programs(kind), vec![GOALS]].concat(), &facts)?;
-    let (literals, mut critic) = (solver.literals("reached")?, Critic::of(kind, problem)?);
+    let (literals, mut check) = (solver.literals("reached")?, ImprovementCheck::of(kind, problem)?);
     let (mut open, mut retired, mut steps) = ((0..goals.len()).collect_vec(), Vec::new(), 0..);
     while !open.is_empty() {
         let kept = match solver.model(&retired, deadline)? {
             Ok(model) => as_flags(&model, problem),
             Err(ended) => return Ok(ended),
         };
-        match critic
-            .as_mut()
-            .map_or(Ok(Err(Ended::Exhausted)), |critic| critic.improvements(&kept, deadline))?
-        {
+        match check.as_mut().map_or(Ok(Err(Ended::Exhausted)), |check| check.improvements(&kept, deadline))? {
             Ok(improvements) => {
                 for (gained, step) in improvements.into_iter().zip(&mut steps) {
                     let mut facts = Facts::default();
@@ -136,15 +136,15 @@ pub fn enumerate(
     deadline: Deadline,
     mut visit: impl FnMut(&[bool]) -> bool,
 ) -> Result<Ended> {
-    let (mut critic, mut timed_out) = (Critic::of(kind, problem)?, false);
+    let (mut check, mut timed_out) = (ImprovementCheck::of(kind, problem)?, false);
     let ended = Solver::new(&programs(kind), &problem.to_facts(needs_priority(kind), u32::MAX))?.models(
         &[],
         deadline,
         |model| {
             let kept = as_flags(&model, problem);
-            match critic
+            match check
                 .as_mut()
-                .map_or(Ok(Err(Ended::Exhausted)), |critic| critic.improvements(&kept, deadline))?
+                .map_or(Ok(Err(Ended::Exhausted)), |check| check.improvements(&kept, deadline))?
             {
                 Ok(_) => Ok(true),
                 Err(Ended::Exhausted) => Ok(visit(&kept)),

@@ -5,6 +5,7 @@
 //! those of the original conflicts.
 
 use std::ops::Range;
+use std::sync::OnceLock;
 
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
@@ -28,6 +29,8 @@ pub struct Residue {
     pub components: Vec<Component>,
     component_of: Vec<u32>,
     nodes: FxHashMap<Fact, u32>,
+    /// That of `problem`, once something needs it.
+    incidence: OnceLock<Lists>,
 }
 
 /// Which nodes and conflicts of a settled problem stay, and which of them belong together.
@@ -158,6 +161,7 @@ impl Residue {
             components: Vec::new(),
             component_of: Vec::new(),
             nodes: FxHashMap::default(),
+            incidence: OnceLock::new(),
         }
     }
 
@@ -188,6 +192,7 @@ impl Residue {
             Lists::grouping(sets.len(), conflicts),
             Lists::grouping(sets.len(), doomed.iter().map(|&node| (set_of(node), node))),
         );
+        self.incidence.take();
         let problem = &mut self.problem;
         for (nodes, set) in sets.iter().zip(0..) {
             let (node_start, conflict_start) = (problem.facts.len() as u32, problem.conflicts.len() as u32);
@@ -212,6 +217,10 @@ impl Residue {
                 conflicts: conflict_start..problem.conflicts.len() as u32,
             });
         }
+    }
+
+    pub fn incidence(&self) -> &Lists {
+        self.incidence.get_or_init(|| self.problem.incidence())
     }
 
     /// The node of a fact that is open.

@@ -3,7 +3,7 @@
 use fastrand::Rng;
 use itertools::Itertools;
 
-use super::admissible::Defence;
+use super::admissible::AdmissibleSearch;
 use super::effort::Effort;
 use super::formula::{Goal, GoalGroup, Outcome};
 use super::greedy::Greedy;
@@ -18,22 +18,22 @@ pub struct Sampler<'a> {
     goals: &'a [Goal],
     effort: Effort,
     greedy: Greedy<'a>,
-    defence: Defence<'a>,
+    admissible: AdmissibleSearch<'a>,
     rng: Rng,
     pub decided: Vec<(usize, Outcome)>,
 }
 
 impl<'a> Sampler<'a> {
     pub fn new(residue: &'a Residue, incidence: &'a Lists, goals: &'a [Goal], effort: Effort) -> Self {
-        let (greedy, defence) =
-            (Greedy::new(&residue.problem, incidence), Defence::new(&residue.problem, incidence));
+        let (greedy, admissible) =
+            (Greedy::new(&residue.problem, incidence), AdmissibleSearch::new(&residue.problem, incidence));
         Self {
             residue,
             incidence,
             goals,
             effort,
             greedy,
-            defence,
+            admissible,
             rng: Rng::with_seed(0),
             decided: Vec::new(),
         }
@@ -51,8 +51,10 @@ impl<'a> Sampler<'a> {
         let components = || group.components.iter().map(|&at| &residue.components[at as usize]);
         // Grounding alone would cost some hundred times the size.
         let size = residue.size(&group.components).max(100);
-        if components().all(|component| Defence::applies(&residue.problem, component.conflicts.clone())) {
-            self.defences(&mut group.goals, size * self.effort.search);
+        if components()
+            .all(|component| AdmissibleSearch::applies(&residue.problem, component.conflicts.clone()))
+        {
+            self.admissible_sets(&mut group.goals, size * self.effort.search);
         }
         if !self.effort.keep_witnesses {
             self.greedy.start(components());
@@ -89,13 +91,13 @@ impl<'a> Sampler<'a> {
         }
     }
 
-    fn defences(&mut self, open: &mut Vec<usize>, mut budget: usize) {
+    fn admissible_sets(&mut self, open: &mut Vec<usize>, mut budget: usize) {
         let proves_reached =
             matches!(self.residue.kind, Repairs::Pareto | Repairs::Subset) && !self.effort.keep_witnesses;
         open.retain(|&goal| {
             // One hard goal must leave some of the budget to the others.
             let share = if self.effort.deadline.passed() { 0 } else { budget / 4 };
-            let (outcome, left) = self.defence.reaches(&self.goals[goal], share);
+            let (outcome, left) = self.admissible.reaches(&self.goals[goal], share);
             budget -= share - left;
             let outcome = outcome.filter(|&reached| proves_reached || !reached);
             self.decided.extend(outcome.map(|reached| {
