@@ -177,8 +177,7 @@ pub fn check(program: &Program, mut mistakes: Mistakes, options: &Options) -> Re
     mistakes.finish()?;
     let unsatisfiable = conflicts::unsatisfiable_relations(&theory, &branches);
     let mut warnings = [program.warnings.clone(), theory.warnings()].concat();
-    warnings
-        .extend((!unsatisfiable.is_empty()).then(|| crate::session::unsatisfiable_warning(&unsatisfiable)));
+    warnings.extend(conflicts::unsatisfiable_warning(&unsatisfiable));
     let (acyclic, strongly_acyclic) = (Verdict::Yes, Verdict::Yes);
     let mut checked = Checked {
         acyclic,

@@ -15,7 +15,8 @@ use serde::{Deserialize, Serialize};
 use self::dependencies::Grouping;
 use self::disjointness::Disjointness;
 use crate::base::error::{Context, Error, Result};
-use crate::base::prose::{grouped, shortened};
+use crate::base::options::Options;
+use crate::base::prose::{grouped, listed, shortened};
 use crate::engines::database::Database;
 use crate::engines::sql::template;
 use crate::load::catalog::{Fact, Role};
@@ -144,7 +145,13 @@ pub fn unsatisfiable_relations<'a>(
         .collect()
 }
 
-pub fn find(database: &Database, theory: &Theory, limit: u64) -> Result<Conflicts> {
+pub fn unsatisfiable_warning(relations: &[String]) -> Option<String> {
+    let cause = "unsatisfiable whatever the data, so that any fact of them is a conflict by itself";
+    (!relations.is_empty()).then(|| format!("{cause}: {}", listed(relations, 20)))
+}
+
+pub fn find(database: &Database, theory: &Theory, options: &Options) -> Result<Conflicts> {
+    let limit = options.max_violations;
     database.execute(&template!("conflicts/tables"))?;
     let mut finder = Finder { database, theory, limit, found: 0, reasons: 0, minimal_up_to: None };
     let (mut disjointness, mut branches) = (Disjointness::default(), Vec::new());

@@ -1,6 +1,7 @@
 //! `pref_init`: the pairs of conflicting facts that each preference rule fires on.
 
 use crate::base::error::Result;
+use crate::base::options::Options;
 use crate::engines::database::Database;
 use crate::engines::sql::{self, template};
 use crate::load::catalog::{Role, table_of};
@@ -8,7 +9,7 @@ use crate::plan::compile::{PreferenceSql, SharedUnions};
 use crate::plan::theory::Theory;
 
 /// Fills `_tiebreak.fired`, and returns how often each rule fired.
-pub fn fire(database: &Database, theory: &Theory, compare_all_facts: bool) -> Result<Vec<u64>> {
+pub fn fire(database: &Database, theory: &Theory, options: &Options) -> Result<Vec<u64>> {
     database.execute("CREATE OR REPLACE TABLE _tiebreak.fired (better INTEGER, worse INTEGER, level INTEGER, rule INTEGER)")?;
     if theory.preferences.is_empty() {
         return Ok(Vec::new());
@@ -19,7 +20,7 @@ pub fn fire(database: &Database, theory: &Theory, compare_all_facts: bool) -> Re
         "(SELECT a AS better, b AS worse FROM _tiebreak.conflict_pairs WHERE a != b \
         UNION ALL SELECT b, a FROM _tiebreak.conflict_pairs WHERE a != b UNION ALL FROM {in_sets})"
     );
-    if compare_all_facts {
+    if options.compare_all_facts {
         let facts = sql::union_all(
             theory
                 .catalog()

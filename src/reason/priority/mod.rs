@@ -12,8 +12,8 @@ pub use self::fire::fire;
 use crate::base::error::Result;
 use crate::base::options::{Cycles, Options};
 use crate::engines::database::Database;
-use crate::load::catalog::Fact;
-use crate::reason::conflicts::batches::Batch;
+use crate::reason::conflicts::Conflicts;
+use crate::reason::conflicts::batches::{self, Batch};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Priority {
@@ -28,12 +28,16 @@ pub struct Priority {
 /// Fills `_tiebreak.preferences` with each pair, its lowest level, and whether it is kept.
 pub fn compute(
     database: &Database,
-    batches: Vec<Vec<Fact>>,
+    conflicts: &Conflicts,
     fired: &[u64],
     options: &Options,
 ) -> Result<Priority> {
     database.execute("CREATE OR REPLACE TABLE _tiebreak.preferences (better INTEGER, worse INTEGER, level INTEGER, kept INTEGER)")?;
     let mut priority = Priority { dropped_by_rule: vec![0; fired.len()], ..Priority::default() };
+    if fired.iter().all(|&count| count == 0) {
+        return Ok(priority);
+    }
+    let batches = batches::plan(database, conflicts, options.memory_limit)?;
     let several = batches.len() > 1;
     for mut batch in batches.into_iter().map(|facts| Batch::awaiting(&facts)) {
         let mut fired = Vec::with_capacity(if several { 0 } else { fired.iter().sum::<u64>() as usize });

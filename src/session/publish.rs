@@ -1,0 +1,41 @@
+//! Keeps the public views in step with the stages.
+
+use itertools::Itertools;
+
+use super::stages::Built;
+use super::store::{Store, fingerprint};
+use super::views;
+use crate::base::error::Result;
+use crate::engines::database::{Database, INTERNAL};
+
+/// The stage that stores a query's answers is named so, followed by the query's name.
+pub const ANSWERS: &str = "answers ";
+
+pub fn answers_table(query: &str) -> String {
+    format!("{INTERNAL}.answers_{:032x}", xxhash_rust::xxh3::xxh3_128(query.as_bytes()))
+}
+
+/// Makes the public views, and removes the answers that no longer follow from the tables.
+pub fn publish(database: &Database, store: &mut Store, built: &Built) -> Result<()> {
+    let (theory, loaded) = (&built.theory, &built.fingerprints.load);
+    for stage in store.forget(|stage, state| holds_stale_answers(built, stage, state)) {
+        views::remove(database, &stage)?;
+        database.drop_tables([answers_table(&stage[ANSWERS.len()..])])?;
+    }
+
+    let constraints = theory.constraints.iter().map(|rule| &rule.name);
+    let names = constraints.chain(theory.preferences.iter().map(|rule| &rule.name)).collect_vec();
+    let inputs = fingerprint((loaded, theory.constraints.len(), names));
+    store.stage(database, "views", &inputs, || Ok((views::publish_tables(database, theory, "views")?, 0)))?;
+
+    let queries = theory.queries.iter().map(|query| (&query.name, query)).collect_vec();
+    let inputs = fingerprint((loaded, &theory.rules, queries));
+    store.stage(database, "causes", &inputs, || Ok((views::publish_causes(database, theory, "causes")?, 0)))
+}
+
+/// The state of stored answers holds the fingerprints of the priority and of the query.
+fn holds_stale_answers(built: &Built, stage: &str, state: &str) -> bool {
+    let Some(name) = stage.strip_prefix(ANSWERS) else { return false };
+    let query_changed = built.theory.query(name).is_ok_and(|query| !state.contains(&fingerprint(query)));
+    query_changed || !state.contains(&built.fingerprints.last)
+}
