@@ -1,3 +1,4 @@
+-- The facts on the two sides of each clash.
 INSERT INTO _tiebreak.violation_pairs
 SELECT least(x.fact, y.fact), greatest(x.fact, y.fact), rule, reason
 FROM {clashes} AS clash

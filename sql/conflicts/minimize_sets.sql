@@ -1,3 +1,4 @@
+-- A violation of three or more facts is a conflict unless it holds a smaller one.
 INSERT INTO _tiebreak.conflict_sets
 WITH sets AS MATERIALIZED (
     SELECT row_number() OVER () AS id, * FROM (SELECT facts, min(rule) AS rule FROM _tiebreak.violation_sets GROUP BY facts)),

@@ -35,6 +35,11 @@ fn failure(error: duckdb::Error) -> Error {
     Error::new(message)
 }
 
+/// A tuple that a row can be read into.
+pub trait Record: for<'a> TryFrom<&'a duckdb::Row<'a>, Error = duckdb::Error> {}
+
+impl<T: for<'a> TryFrom<&'a duckdb::Row<'a>, Error = duckdb::Error>> Record for T {}
+
 /// Rows that are read as Arrow batches. No other statement may run until they end.
 pub struct Rows<'a> {
     statement: duckdb::Statement<'a>,
@@ -131,6 +136,19 @@ impl Database {
         Ok(Rows { statement })
     }
 
+    /// A small result as tuples, such as `(u64, Option<String>)`.
+    pub fn records<T: Record>(&self, sql: &str) -> Result<Vec<T>> {
+        self.note(sql);
+        let mut statement = self.connection.prepare(sql).map_err(failure)?;
+        let records = statement.query_map([], |row| T::try_from(row)).map_err(failure)?;
+        records.collect::<duckdb::Result<_>>().map_err(failure)
+    }
+
+    /// The first of them.
+    pub fn record<T: Record>(&self, sql: &str) -> Result<Option<T>> {
+        Ok(self.records(sql)?.into_iter().next())
+    }
+
     /// A small result, with every value as text.
     pub fn cells(&self, sql: &str) -> Result<Vec<Vec<Option<String>>>> {
         let mut rows = Vec::new();
@@ -191,11 +209,7 @@ impl Database {
 
     /// The name and type of each column.
     pub fn describe(&self, select: &str) -> Result<Vec<(String, String)>> {
-        Ok(self
-            .rows(&format!("DESCRIBE {select}"))?
-            .into_iter()
-            .map(|row| (row[0].clone(), row[1].clone()))
-            .collect())
+        self.records(&format!("DESCRIBE {select}"))
     }
 
     /// Appends to a table of the internal schema, or else to a temporary one.

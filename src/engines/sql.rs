@@ -35,14 +35,16 @@ pub fn fill(template: &str, values: &[(&str, &str)]) -> String {
     filled
 }
 
-/// A file of `sql/`, with its placeholders filled.
+/// A file of `sql/`, with its placeholders filled. As in `format!`, `name` alone stands for `name = name`.
 macro_rules! template {
-    ($file:literal $(, $name:ident = $value:expr)* $(,)?) => {
+    ($file:literal $(, $name:ident $(= $value:expr)?)* $(,)?) => {
         $crate::engines::sql::fill(
             include_str!(concat!(env!("CARGO_MANIFEST_DIR"), "/sql/", $file, ".sql")),
-            &[$((stringify!($name), &$value.to_string())),*],
+            &[$((stringify!($name), &$crate::engines::sql::template!(@value $name $($value)?).to_string())),*],
         )
     };
+    (@value $name:ident) => { $name };
+    (@value $name:ident $value:expr) => { $value };
 }
 pub(crate) use template;
 

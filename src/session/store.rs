@@ -110,25 +110,20 @@ impl Store {
             Some(path) => attach(database, path).in_file(path)?,
             None => database.execute(&template!("session/store", version = FORMAT))?,
         }
-        let mut earlier = Vec::new();
-        if path.is_some() {
-            for row in database
-                .rows("SELECT stage, fingerprint, state, rows, sql FROM _tiebreak.stages ORDER BY position")?
-            {
-                let Ok([name, fingerprint, state, rows, sql]) = <[String; 5]>::try_from(row) else {
-                    continue;
-                };
-                earlier.push(Stage {
-                    name,
-                    fingerprint,
-                    state,
-                    rows: rows.parse().unwrap_or(0),
-                    seconds: 0.0,
-                    sql,
-                    reused: true,
-                });
-            }
-        }
+        let saved = "SELECT stage, fingerprint, state, rows, sql FROM _tiebreak.stages ORDER BY position";
+        let earlier = database
+            .records(saved)?
+            .into_iter()
+            .map(|(name, fingerprint, state, rows, sql)| Stage {
+                name,
+                fingerprint,
+                state,
+                rows,
+                seconds: 0.0,
+                sql,
+                reused: true,
+            })
+            .collect();
         Ok(Self { persistent: path.is_some(), earlier, stages: Vec::new() })
     }
 

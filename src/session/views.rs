@@ -163,10 +163,10 @@ pub fn publish_causes(database: &Database, theory: &Theory, owner: &str) -> Resu
         let columns = named_columns(query, &["facts"]) + "facts";
         statements.push(template!(
             "session/causes",
-            view = view,
+            view,
             supports = supports_sql(theory, query)?,
-            columns = columns,
-            same_answer = same_answer
+            columns,
+            same_answer
         ));
         names.push(view);
     }

@@ -241,13 +241,7 @@ pub fn write_repair(
     let references =
         sql::union_all(["SELECT 0 AS fact, '' AS reference".to_string()].into_iter().chain(references));
     let reasons = database.fresh_name("reasons");
-    database.execute(&template!(
-        "repair/reasons",
-        reasons = reasons,
-        references = references,
-        losses = losses,
-        removed = removed
-    ))?;
+    database.execute(&template!("repair/reasons", reasons, references, losses, removed))?;
     let has_losses = |relation: &Relation| {
         removals
             .get(removals.partition_point(|removal| removal.fact < relation.first))

@@ -114,8 +114,8 @@ impl Support<'_> {
             (self.database.fresh_name("candidates"), sql::numbered(", h", types.len()).concat());
         self.database.execute(&template!(
             "answers/candidates",
-            table = table,
-            columns = columns,
+            table,
+            columns,
             matches = sql::union_all(selects)
         ))?;
         let mut candidates = Candidates { table, rowids: Vec::new(), formulas: Vec::new() };

@@ -132,13 +132,7 @@ impl Finder<'_> {
             .filter(|(subset, (bit, _))| subset >> bit & 1 == 1)
             .map(|(subset, (_, (rule, _)))| [self.reasons + subset, *rule as i32]);
         self.database.append_integers("_tiebreak.reasons", reasons)?;
-        let pairs = format!(
-            "SELECT least(one.fact, other.fact) AS a, greatest(one.fact, other.fact) AS b, {broken} AS broken FROM\n{from}"
-        );
-        let insert = format!(
-            "INSERT INTO _tiebreak.violation_pairs SELECT a, b, CASE {first} END, {} + broken FROM ({pairs}) WHERE broken != 0",
-            self.reasons
-        );
+        let insert = template!("conflicts/dependency_pairs", first, reasons = self.reasons, broken, from);
         self.reasons += 1 << grouping.rules.len();
         self.database.number(&insert)
     }
@@ -147,12 +141,8 @@ impl Finder<'_> {
     pub(super) fn dependency(&mut self, grouping: &Grouping) -> Result<u64> {
         let (database, keys) = (self.database, grouping.key_list());
         let repeated = database.fresh_name("repeated");
-        let rows = database.number(&template!(
-            "conflicts/repeated",
-            repeated = repeated,
-            source = grouping.source,
-            keys = keys
-        ))?;
+        let rows =
+            database.number(&template!("conflicts/repeated", repeated, source = grouping.source, keys))?;
         let most = if rows == 0 {
             0
         } else {
@@ -182,12 +172,12 @@ impl Finder<'_> {
         let disagree = values.iter().map(|value| format!("min({value}) != max({value})")).join(" OR ");
         database.execute(&template!(
             "conflicts/variants",
-            variants = variants,
-            groups = groups,
-            repeated = repeated,
-            keys = keys,
+            variants,
+            groups,
+            repeated,
+            keys,
             values = values.join(", "),
-            disagree = disagree
+            disagree
         ))?;
         if database.number(&format!("SELECT sum(pairs)::BIGINT FROM {groups}"))? > self.room() {
             let spread = values.iter().map(|value| format!("count(DISTINCT {value})")).join(", ");
@@ -205,10 +195,7 @@ impl Finder<'_> {
                 &counted(&worst[0], "pair"),
             ));
         }
-        let found = self.insert_pairs(
-            grouping,
-            &template!("conflicts/variant_pairs", variants = variants, groups = groups),
-        )?;
+        let found = self.insert_pairs(grouping, &template!("conflicts/variant_pairs", variants, groups))?;
         database.drop_tables([variants, groups]).map(|()| found)
     }
 }

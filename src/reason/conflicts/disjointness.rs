@@ -118,22 +118,14 @@ impl Finder<'_> {
     /// The tables of the sides and their clashes, given SELECTs of `fact`, `kind` and `key`.
     fn clashes(&self, selects: impl Iterator<Item = String>, disjoint: &str) -> Result<[String; 2]> {
         let (sides, clashes) = (self.database.fresh_name("sides"), self.database.fresh_name("clashes"));
-        self.database
-            .execute(&format!("CREATE TEMP TABLE {sides} (fact INTEGER, kind INTEGER, key UBIGINT)"))?;
+        self.database.execute(&template!("conflicts/clash_tables", sides, clashes))?;
         let mut rows = 0;
         for select in selects {
             rows += self.database.number(&format!("INSERT INTO {sides} {select}"))?;
         }
-        self.database.execute(&format!("CREATE TEMP TABLE {clashes} (key UBIGINT, one INTEGER, other INTEGER, pairs BIGINT, rule INTEGER, reason INTEGER)"))?;
         let slices = rows.div_ceil(SLICE).next_power_of_two();
         for slice in (0..slices).map(|slice| format!("key & {} = {slice}", slices - 1)) {
-            self.database.execute(&template!(
-                "conflicts/clashes",
-                clashes = clashes,
-                sides = sides,
-                disjoint = disjoint,
-                slice = slice
-            ))?;
+            self.database.execute(&template!("conflicts/clashes", clashes, sides, disjoint, slice))?;
         }
         Ok([sides, clashes])
     }
@@ -150,8 +142,7 @@ impl Finder<'_> {
             disjoint,
         )?;
         let mut pairs = database.number(&format!("SELECT sum(pairs)::BIGINT FROM {}", tables[1]))?;
-        let collisions =
-            template!("conflicts/collisions", keys = keys, hash = hash, source = source, clashes = tables[1]);
+        let collisions = template!("conflicts/collisions", keys, hash, source, clashes = tables[1]);
         if width > 0 && pairs > 0 && !database.row(&collisions)?.is_empty() {
             database.drop_tables(&tables)?;
             tables = self.clashes(
@@ -163,18 +154,13 @@ impl Finder<'_> {
         }
         let [sides, clashes] = &tables;
         if !self.has_room_for(pairs) {
-            let worst = format!(
-                "SELECT rule, pairs, {keys} FROM {clashes} JOIN {sides} USING (key) JOIN ({source}) AS source USING (fact, kind) WHERE kind = one"
-            );
-            let worst = database.row(&format!("{worst} ORDER BY pairs DESC, rule, source.fact LIMIT 1"))?;
-            return Err(self.refuse(
-                worst[0].parse().unwrap_or(0),
-                &worst[2..2 + width],
-                &counted(&worst[1], "pair"),
-            ));
+            let worst =
+                database.row(&template!("conflicts/clash_worst_key", keys, clashes, sides, source))?;
+            let [rule, pairs, key @ ..] = &worst[..] else { unreachable!("some clash has pairs") };
+            return Err(self.refuse(rule.parse().unwrap_or(0), &key[..width], &counted(pairs, "pair")));
         }
         if pairs > 0 {
-            database.execute(&template!("conflicts/clash_pairs", clashes = clashes, sides = sides))?;
+            database.execute(&template!("conflicts/clash_pairs", clashes, sides))?;
         }
         database.drop_tables([sides.as_str(), clashes, disjoint])
     }

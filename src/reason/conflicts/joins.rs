@@ -5,6 +5,7 @@ use itertools::Itertools;
 use super::Finder;
 use crate::base::error::Result;
 use crate::base::prose::grouped;
+use crate::engines::sql::template;
 use crate::plan::compile::{BranchSql, aliased};
 use crate::plan::logic::Term;
 use crate::plan::rewriting::Branch;
@@ -29,15 +30,12 @@ impl Finder<'_> {
             let shared = branch.slots.iter().flat_map(|slot| &slot.visible).duplicates();
             let keys =
                 aliased("k", shared.map(|&variable| compiled.bindings.term(&Term::Variable(variable))));
-            let sample = format!("SELECT 1 AS one{keys} FROM {from} LIMIT {TRIAL}");
-            let worst = database.row(&format!(
-                "SELECT count(*) AS seen, * FROM ({sample}) GROUP BY ALL ORDER BY seen DESC LIMIT 1"
-            ))?;
+            let worst = database.row(&template!("conflicts/join_worst_key", keys, from, trial = TRIAL))?;
             return Err(self.refuse(rule, &worst[2..], &format!("at least {}", grouped(&worst[0]))));
         }
         database.execute(&match compiled.scans.len() {
-            1 | 2 => format!("INSERT INTO _tiebreak.violation_pairs SELECT least(facts[1], facts[-1]), greatest(facts[1], facts[-1]), {rule}, NULL FROM {source}"),
-            _ => format!("INSERT INTO _tiebreak.violation_sets SELECT DISTINCT list_sort(list_distinct(facts)), {rule} FROM {source}"),
+            1 | 2 => template!("conflicts/join_pairs", rule, matches = source),
+            _ => template!("conflicts/join_sets", rule, matches = source),
         })?;
         database.drop_tables(unions.into_iter().chain([trial]))
     }

@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 
 use self::dependencies::Grouping;
 use self::disjointness::Disjointness;
-use crate::base::error::{Context, Error, Result};
+use crate::base::error::{Error, Result};
 use crate::base::options::Options;
 use crate::base::prose::{grouped, listed, shortened};
 use crate::engines::database::Database;
@@ -105,12 +105,10 @@ impl Finder<'_> {
 
     /// Metadata is taken as true, so a violation made of it alone has no repair.
     fn refuse_violations_of_metadata(&self) -> Result<()> {
-        let alone = "SELECT rule, a || ' ' || b FROM _tiebreak.violation_pairs WHERE b < 0 UNION ALL \
-            SELECT rule, array_to_string(facts, ' ') FROM _tiebreak.violation_sets WHERE facts[-1] < 0 ORDER BY ALL LIMIT 1";
-        let [rule, rows] = &self.database.row(alone)?[..] else { return Ok(()) };
-        let constraint =
-            &self.theory.constraints[rule.parse::<usize>().context("reading a constraint's number")?];
-        let rows = crate::load::rows::look_up(self.database, self.theory.catalog(), facts_in(rows))?;
+        let alone: Option<(usize, String)> = self.database.record(&template!("conflicts/metadata_alone"))?;
+        let Some((rule, rows)) = alone else { return Ok(()) };
+        let constraint = &self.theory.constraints[rule];
+        let rows = crate::load::rows::look_up(self.database, self.theory.catalog(), facts_in(&rows))?;
         let rows = rows
             .values()
             .sorted_by_key(|row| -row.fact)
@@ -175,10 +173,10 @@ pub fn find(database: &Database, theory: &Theory, options: &Options) -> Result<C
         unsatisfiable,
         ..Conflicts::default()
     };
-    for row in database.rows(&template!("conflicts/by_rule"))? {
-        let [rule, size, count] = [0, 1, 2].map(|at| row[at].parse::<u64>().unwrap_or(0));
-        *conflicts.by_size.entry(size as usize).or_default() += count;
-        conflicts.by_rule.entry(rule as usize).or_insert_with(|| (0, facts_in(&row[3]))).0 += count;
+    let counts: Vec<(usize, usize, u64, String)> = database.records(&template!("conflicts/by_rule"))?;
+    for (rule, size, count, example) in counts {
+        *conflicts.by_size.entry(size).or_default() += count;
+        conflicts.by_rule.entry(rule).or_insert_with(|| (0, facts_in(&example))).0 += count;
     }
     Ok(conflicts)
 }

@@ -10,16 +10,13 @@ use crate::plan::theory::Theory;
 
 /// Fills `_tiebreak.fired`, and returns how often each rule fired.
 pub fn fire(database: &Database, theory: &Theory, options: &Options) -> Result<Vec<u64>> {
-    database.execute("CREATE OR REPLACE TABLE _tiebreak.fired (better INTEGER, worse INTEGER, level INTEGER, rule INTEGER)")?;
+    database.execute(&template!("priority/fired_table"))?;
     if theory.preferences.is_empty() {
         return Ok(Vec::new());
     }
     let in_sets = database.fresh_name("pairs");
-    database.execute(&template!("priority/pairs", table = in_sets))?;
-    let mut pairs = format!(
-        "(SELECT a AS better, b AS worse FROM _tiebreak.conflict_pairs WHERE a != b \
-        UNION ALL SELECT b, a FROM _tiebreak.conflict_pairs WHERE a != b UNION ALL FROM {in_sets})"
-    );
+    database.execute(&template!("priority/pairs_in_sets", table = in_sets))?;
+    let mut pairs = template!("priority/conflicting_pairs", in_sets);
     if options.compare_all_facts {
         let facts = sql::union_all(
             theory
@@ -28,7 +25,7 @@ pub fn fire(database: &Database, theory: &Theory, options: &Options) -> Result<V
                 .map(|(id, _)| format!("SELECT fact FROM {}", table_of(id))),
         );
         database.execute(&format!("CREATE OR REPLACE TABLE _tiebreak.disputed AS {facts}"))?;
-        pairs = "(SELECT x.fact AS better, y.fact AS worse FROM _tiebreak.disputed x, _tiebreak.disputed y WHERE better != worse)".into();
+        pairs = template!("priority/all_pairs");
     }
     let shared = SharedUnions::default();
     // Left to itself, the optimizer may join the two sides before the pairs.
@@ -77,9 +74,7 @@ fn fire_rule(
     let (distinct, level) = (if repeats { "DISTINCT " } else { "" }, preference.level);
     let from = compiled.joining(pairs, &tables);
     make_shared()?;
-    let fired = database.number(&format!(
-        "INSERT INTO _tiebreak.fired\nSELECT {distinct}pair.better, pair.worse, {level}, {rule} FROM {from}"
-    ))?;
+    let fired = database.number(&template!("priority/fire", distinct, level, rule, from))?;
     database.drop_tables(tables.iter().flatten())?;
     Ok(fired)
 }

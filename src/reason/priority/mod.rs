@@ -12,6 +12,7 @@ pub use self::fire::fire;
 use crate::base::error::Result;
 use crate::base::options::{Cycles, Options};
 use crate::engines::database::Database;
+use crate::engines::sql::template;
 use crate::reason::conflicts::Conflicts;
 use crate::reason::conflicts::batches::{self, Batch};
 
@@ -32,7 +33,7 @@ pub fn compute(
     fired: &[u64],
     options: &Options,
 ) -> Result<Priority> {
-    database.execute("CREATE OR REPLACE TABLE _tiebreak.preferences (better INTEGER, worse INTEGER, level INTEGER, kept INTEGER)")?;
+    database.execute(&template!("priority/preferences_table"))?;
     let mut priority = Priority { dropped_by_rule: vec![0; fired.len()], ..Priority::default() };
     if fired.iter().all(|&count| count == 0) {
         return Ok(priority);
@@ -77,10 +78,10 @@ pub fn compute(
 }
 
 fn stop_all_batches_together(database: &Database, priority: &mut Priority) -> Result<()> {
-    let stop = "SELECT min(level) FROM _tiebreak.preferences WHERE kept = 0";
-    let more = database
-        .number(&format!("UPDATE _tiebreak.preferences SET kept = 0 WHERE kept = 1 AND level >= ({stop})"))?;
+    let more = database.number(&template!("priority/stop_up"))?;
     (priority.kept, priority.dropped) = (priority.kept - more, priority.dropped + more);
-    let by_rule = "SELECT rule, count(*)::INTEGER FROM _tiebreak.fired JOIN _tiebreak.preferences USING (better, worse) WHERE kept = 0 GROUP BY rule";
-    database.integers(by_rule, |[rule, dropped]| priority.dropped_by_rule[rule as usize] = dropped as u64)
+    for (rule, dropped) in database.records::<(usize, u64)>(&template!("priority/dropped_by_rule"))? {
+        priority.dropped_by_rule[rule] = dropped;
+    }
+    Ok(())
 }
