@@ -6,10 +6,10 @@ use super::Loader;
 use super::part::{Part, PartColumn, match_names};
 use crate::base::error::{Error, Result};
 use crate::base::prose::counted;
-use crate::engines::sql;
+use crate::engines::sql::{self, template};
 use crate::load::catalog::{Column, Doubt, Fact, Gravity, Relation, Role, table_of};
 use crate::syntax::rules::written_name;
-use crate::values::{Type, quoted};
+use crate::values::Type;
 
 fn file_of(part: &Part) -> &str {
     part.origins.first().map_or("the declaration", |origin| &origin.file)
@@ -162,13 +162,8 @@ impl Loader<'_> {
         for (own, united) in part.columns.iter().zip(indices.iter().map(|&at| &relation.columns[at])) {
             if united.kind == Type::Float && matches!(own.column.kind, Type::Int | Type::Decimal(_)) {
                 let (value, stored) = (&own.value, &own.column.stored);
-                let changed =
-                    format!("{value} IS DISTINCT FROM try_cast({value}::DOUBLE::VARCHAR AS {stored})");
-                if let [lost] = &self.database.row(&format!(
-                    "SELECT min({value}) FROM {} WHERE {changed} HAVING count(*) > 0",
-                    part.from
-                ))?[..]
-                {
+                let inexact = template!("load/inexact", value, stored, from = part.from);
+                if let [lost] = &self.database.row(&inexact)?[..] {
                     let message = format!(
                         "{} has {lost} in `{}`, which the floats of other files cannot hold",
                         file_of(part),
@@ -180,70 +175,6 @@ impl Loader<'_> {
                     )));
                 }
             }
-        }
-        Ok(())
-    }
-
-    /// Ids must be present and unique within a relation. Across relations, a shared one is only noted.
-    pub(super) fn check_ids(&mut self) -> Result<()> {
-        let relations = self
-            .catalog
-            .with_role(Role::Facts)
-            .filter(|(_, relation)| relation.id.is_some() && relation.rows > 0)
-            .collect_vec();
-        if relations.is_empty() {
-            return Ok(());
-        }
-        let integers = relations.iter().all(|(_, relation)| relation.has_integer_ids());
-        let ids = sql::union_all(relations.iter().map(|(index, relation)| {
-            let id = if integers { "id".into() } else { relation.id_text() };
-            format!("SELECT {index} AS relation, fact, {id} AS id FROM {}", table_of(*index))
-        }));
-        if self
-            .database
-            .row(&format!("SELECT 1 FROM ({ids}) GROUP BY id HAVING count(*) > 1 OR id IS NULL LIMIT 1"))?
-            .is_empty()
-        {
-            return Ok(());
-        }
-        let faults = "SELECT relation, id, min(fact), max(fact) FROM ids GROUP BY ALL HAVING count(*) > 1 OR id IS NULL";
-        let relation = |index: &Option<String>| {
-            &self.catalog.relations[index.as_deref().and_then(|index| index.parse().ok()).unwrap_or(0)]
-        };
-        if let Some([index, id, first, last]) = self
-            .database
-            .cells(&format!("WITH ids AS ({ids}) {faults} ORDER BY 3 LIMIT 1"))?
-            .first()
-            .map(Vec::as_slice)
-        {
-            let relation = relation(index);
-            let place = |fact: &Option<String>| {
-                let found = fact.as_deref().and_then(|fact| relation.origin(fact.parse().ok()?));
-                found.map_or(String::new(), |(origin, row)| format!("row {row} of {}", origin.file))
-            };
-            let message = match id {
-                Some(id) => format!(
-                    "two facts of `{}` have the id {}: {} and {}",
-                    relation.name,
-                    quoted(id),
-                    place(first),
-                    place(last)
-                ),
-                None => format!("a fact of `{}` has no id: {}", relation.name, place(first)),
-            };
-            return Err(
-                Error::new(message).help("an id names one row; without `id`, rows are numbered for you")
-            );
-        }
-        let shared = "SELECT id, min(relation), max(relation) FROM ids GROUP BY id HAVING count(*) > 1 ORDER BY id LIMIT 1";
-        if let Some([id, one, other]) =
-            self.database.cells(&format!("WITH ids AS ({ids}) {shared}"))?.first().map(Vec::as_slice)
-        {
-            self.catalog.shared_id = Some([
-                id.clone().unwrap_or_default(),
-                relation(one).name.clone(),
-                relation(other).name.clone(),
-            ]);
         }
         Ok(())
     }

@@ -6,6 +6,7 @@ mod assemble;
 pub mod catalog;
 mod demand;
 mod files;
+mod ids;
 mod part;
 mod request;
 pub mod rows;
@@ -38,6 +39,7 @@ pub use self::text::Members;
 use self::triples::Triples;
 use crate::base::error::{Context, Mistakes, Result, Span};
 use crate::engines::database::{Database, INTERNAL};
+use crate::engines::sql::template;
 use crate::load::catalog::{Catalog, Column, Role};
 use crate::syntax::program::Program;
 use crate::syntax::tree::{Origin, Source, SourceKind, StatementKind};
@@ -138,15 +140,9 @@ impl<'a> Loader<'a> {
                 // A SELECT may read anything, so its result is what counts.
                 Some(Origin::Sql(select)) => {
                     let part = self.sql_part(select).map_err(|error| error.at(&select.span))?;
-                    let digest = format!(
-                        "SELECT bit_xor(md5_number(to_json(selected)::VARCHAR))::VARCHAR FROM {} AS selected",
-                        part.from
-                    );
-                    (
-                        self.database.row(&digest)?,
-                        part.columns.iter().map(|found| (&found.column.name, &found.value)).collect_vec(),
-                    )
-                        .hash(hasher);
+                    self.database.row(&template!("load/digest", from = part.from))?.hash(hasher);
+                    let columns = part.columns.iter().map(|found| (&found.column.name, &found.value));
+                    columns.collect_vec().hash(hasher);
                     self.selected.insert(index, part);
                 }
                 None => {}
@@ -175,7 +171,7 @@ impl<'a> Loader<'a> {
         self.gather(answers_only)?;
         std::mem::take(&mut self.mistakes).finish()?;
         self.database.drop_tables(&self.temporary_tables)?;
-        self.check_ids()?;
+        self.catalog.shared_id = ids::check(self.database, &self.catalog)?;
         Ok(self.catalog)
     }
 

@@ -14,7 +14,7 @@ use super::staging::Staging;
 use crate::base::error::{Context, Error, Result, Span};
 use crate::base::prose::{counted, listed};
 use crate::engines::database::cells_of;
-use crate::engines::sql;
+use crate::engines::sql::{self, template};
 use crate::load::catalog::{Column, Doubt, Gravity, Origin, find_column};
 use crate::syntax::rdf::{LiteralValue, built_in, literal_value, read_quads};
 use crate::syntax::tree::{SourceKind, Word};
@@ -382,10 +382,7 @@ impl<'a> Loader<'a> {
         from: &str,
         span: &Span,
     ) -> Result<()> {
-        let rows = format!(
-            "SELECT row_number() OVER (ORDER BY i3, i4) AS n, {id} AS id, {0} AS v FROM {from} WHERE {0} IS NOT NULL",
-            value.value
-        );
+        let rows = template!("load/triple_metadata", id, value = value.value, from);
         let (table, rows) = if self.catalog.schemas_only {
             (String::new(), 0)
         } else {

@@ -1,15 +1,12 @@
-//! Part of the conflict graph with all that people ask about it: constraints, preference rules and cycles.
-
-use std::collections::BTreeMap;
+//! Part of the conflict graph with what people ask about it: who conflicts with whom, under which constraint.
 
 use itertools::Itertools;
 use rayon::prelude::*;
-use rustc_hash::{FxHashMap, FxHashSet};
-use serde::Serialize;
+use rustc_hash::FxHashSet;
 
 use crate::base::error::Result;
-use crate::base::graph::{Lists, shortest_path};
-use crate::base::options::{Cycles, Options, Repairs};
+use crate::base::graph::Lists;
+use crate::base::options::{Options, Repairs};
 use crate::engines::database::Database;
 use crate::engines::solver::Deadline;
 use crate::load::catalog::Fact;
@@ -86,105 +83,5 @@ impl ConflictGraph {
     /// Whether every other member of the conflict is preferred to the node.
     pub fn is_outranked(&self, node: u32, conflict: u32) -> bool {
         self.others(conflict, node).all(|other| self.problem.prefers(other, node))
-    }
-}
-
-/// A rule that prefers one fact to another.
-#[derive(Clone, Debug, Serialize)]
-pub struct Step {
-    pub better: Fact,
-    pub worse: Fact,
-    pub rule: String,
-    pub level: i32,
-}
-
-#[derive(Clone, Debug, Serialize)]
-pub struct Dropped {
-    #[serde(flatten)]
-    pub preference: Step,
-    /// It starts with the preference itself if `on_cycle`.
-    pub cycle: Vec<Step>,
-    /// `--cycles up` also drops preferences that are on no cycle. The cycle is then the one that stopped it.
-    pub on_cycle: bool,
-}
-
-/// What the preference rules said about some facts, and what became of it.
-pub struct Opinions<'a> {
-    names: Vec<&'a str>,
-    /// For better and worse: the lowest level, the first rule of that level, and whether the pair is kept.
-    pairs: FxHashMap<(Fact, Fact), (i32, usize, bool)>,
-    below: BTreeMap<Fact, Vec<Fact>>,
-    /// The cycle at which `--cycles up` stopped.
-    stop: Vec<Step>,
-}
-
-impl<'a> Opinions<'a> {
-    fn read(session: &'a crate::session::Session, facts: &[Fact]) -> Result<Self> {
-        let database = &session.database;
-        let names = session.built.theory.preferences.iter().map(|rule| rule.name.as_str()).collect();
-        let mut opinions =
-            Self { names, pairs: FxHashMap::default(), below: BTreeMap::new(), stop: Vec::new() };
-        let wanted = database.integer_table("wanted", ["better"], facts.iter().map(|&fact| [fact]))?;
-        let pairs = format!(
-            "SELECT better, worse, level, min(rule), kept FROM _tiebreak.preferences SEMI JOIN {wanted} USING (better) JOIN _tiebreak.fired USING (better, worse, level) GROUP BY ALL"
-        );
-        database.integers(&pairs, |[better, worse, level, rule, kept]| {
-            opinions.pairs.insert((better, worse), (level, rule as usize, kept == 1));
-            opinions.below.entry(better).or_default().push(worse);
-        })?;
-        opinions.below.values_mut().for_each(|below| below.sort_unstable());
-        database.drop_tables([wanted]).map(|()| opinions)
-    }
-
-    /// `facts` are whole components of the conflict graph.
-    pub fn about(session: &'a crate::session::Session, facts: &[Fact]) -> Result<Self> {
-        let mut opinions = Self::read(session, facts)?;
-        if session.options.cycles == Cycles::Up && opinions.pairs.values().any(|(.., kept)| !kept) {
-            let mut edges = Vec::new();
-            let stop = "SELECT min(level) FROM _tiebreak.preferences WHERE kept = 0";
-            let stated = format!(
-                "SELECT better, worse FROM _tiebreak.preferences WHERE level <= ({stop}) ORDER BY ALL"
-            );
-            session
-                .database
-                .integers(&stated, |[better, worse]| edges.push((better as u32, worse as u32)))?;
-            let cycle =
-                crate::base::graph::find_cycle(&edges).into_iter().map(|fact| fact as Fact).collect_vec();
-            opinions.stop = Self::read(session, &cycle)?.steps(&cycle);
-        }
-        Ok(opinions)
-    }
-
-    fn steps(&self, path: &[Fact]) -> Vec<Step> {
-        path.iter()
-            .tuple_windows()
-            .filter_map(|(&better, &worse)| self.stated(better, worse))
-            .map(|(step, _)| step)
-            .collect()
-    }
-
-    /// The deciding rule for a pair, and whether the preference is kept.
-    pub fn stated(&self, better: Fact, worse: Fact) -> Option<(Step, bool)> {
-        let &(level, rule, kept) = self.pairs.get(&(better, worse))?;
-        Some((Step { better, worse, rule: self.names[rule].into(), level }, kept))
-    }
-
-    pub fn dropped(&self, better: Fact, worse: Fact) -> Option<Dropped> {
-        let (preference, _) = self.stated(better, worse).filter(|(_, kept)| !kept)?;
-        // A way back along kept preferences is the plainest reason.
-        let way_back = [true, false].into_iter().find_map(|kept_only| {
-            shortest_path(worse as u32, better as u32, |from| {
-                let counts = move |to: &&Fact| matches!(self.pairs[&(from as Fact, **to)], (level, _, kept) if level <= preference.level && (kept || !kept_only));
-                self.below.get(&(from as Fact)).into_iter().flatten().filter(counts).map(|&to| to as u32)
-            })
-        });
-        let cycle = way_back.map(|path| {
-            self.steps(&[better].into_iter().chain(path.into_iter().map(|fact| fact as Fact)).collect_vec())
-        });
-        Some(Dropped {
-            preference,
-            on_cycle: cycle.is_some(),
-            cycle: cycle.unwrap_or_else(|| self.stop.clone()),
-        })
     }
 }

@@ -16,7 +16,8 @@ use crate::base::options::{Repairs, Semantics, name_of};
 use crate::load::catalog::Fact;
 use crate::load::rows::{Row, look_up};
 use crate::plan::theory::Theory;
-use crate::reason::conflict_graph::{ConflictGraph, Dropped, Opinions, Step};
+use crate::reason::conflict_graph::ConflictGraph;
+use crate::reason::priority::provenance::{Dropped, Provenance, Step};
 use crate::reason::repairs::{Fate, Grade, nodes_of};
 use crate::session::Session;
 
@@ -137,7 +138,7 @@ struct Narrator<'a> {
     theory: &'a Theory,
     graph: &'a ConflictGraph,
     /// Subset repairs ignore the preferences.
-    opinions: Option<Opinions<'a>>,
+    provenance: Option<Provenance<'a>>,
     cut: Cut,
     mentioned: RefCell<BTreeSet<Fact>>,
 }
@@ -194,13 +195,19 @@ impl Narrator<'_> {
             (_, true) => Order::Preferred,
             _ => Order::Tie,
         };
-        let both_ways =
-            || self.opinions.iter().flat_map(|opinions| [(opinions, fact, rival), (opinions, rival, fact)]);
+        let both_ways = || {
+            self.provenance
+                .iter()
+                .flat_map(|provenance| [(provenance, fact, rival), (provenance, rival, fact)])
+        };
         let preference = both_ways()
-            .find_map(|(opinions, better, worse)| opinions.stated(better, worse).filter(|(_, kept)| *kept))
+            .find_map(|(provenance, better, worse)| {
+                provenance.stated(better, worse).filter(|(_, kept)| *kept)
+            })
             .map(|(step, _)| step);
-        let dropped =
-            both_ways().filter_map(|(opinions, better, worse)| opinions.dropped(better, worse)).collect_vec();
+        let dropped = both_ways()
+            .filter_map(|(provenance, better, worse)| provenance.dropped(better, worse))
+            .collect_vec();
         self.mentioned
             .borrow_mut()
             .extend(dropped.iter().flat_map(|dropped| &dropped.cycle).map(|step| step.better));
@@ -244,10 +251,11 @@ pub fn explain(session: &Session, subject: &Subject, semantics: Semantics, cut: 
     let counter = if refutable { witness::counter(&graph, &engine, formula)? } else { None };
     complete &= counter.is_some() == refutable && bounds.at_least == bounds.at_most;
 
-    let opinions = (options.repairs != Repairs::Subset)
-        .then(|| Opinions::about(session, &graph.batch.facts))
-        .transpose()?;
-    let narrator = Narrator { theory, graph: &graph, opinions, cut, mentioned: RefCell::default() };
+    let provenance = match options.repairs {
+        Repairs::Subset => None,
+        _ => Some(Provenance::about(&session.database, theory, options.cycles, &graph.batch.facts)?),
+    };
+    let narrator = Narrator { theory, graph: &graph, provenance, cut, mentioned: RefCell::default() };
     let used = |rule: usize| UsedRule {
         name: theory.rules[rule].name.clone(),
         text: theory.written_rule(&theory.rules[rule]),

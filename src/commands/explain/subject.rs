@@ -4,7 +4,7 @@ use itertools::Itertools;
 
 use crate::base::error::{Error, Result};
 use crate::base::prose::{counted, listed};
-use crate::engines::sql;
+use crate::engines::sql::{self, template};
 use crate::load::catalog::{Fact, Role, table_of};
 use crate::load::rows::look_up;
 use crate::plan::compile::BranchSql;
@@ -122,7 +122,7 @@ pub fn supported(session: &Session, subject: &Subject) -> Result<Supported> {
         let Some(compiled) = BranchSql::new(theory, branch, &types) else { continue };
         let atoms = branch.slots.iter().enumerate().map(|(at, slot)| {
             let values = sql::numbered(", v", slot.visible.len()).concat();
-            format!("SELECT string_agg(fact || ' ' || way, ' ') AS facts{values} FROM ({}) GROUP BY ALL HAVING count(*) > 0", compiled.union(at))
+            template!("explain/clauses", values, rows = compiled.union(at))
         });
         let is_the_answer = compiled.head.iter().zip(&values).map(|(column, value)| match value {
             None => format!("{column} IS NULL"),

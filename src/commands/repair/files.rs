@@ -140,6 +140,27 @@ pub fn write_relation(
 
 const LEADING: [&str; 8] = ["relation", "id", "reason", "rule", "beaten_by", "preference", "file", "row"];
 
+/// The SELECT of one relation's part of `removed`, which ends in `values`.
+fn removed_of(id: RelationId, relation: &Relation, reasons: &str, values: &str) -> String {
+    let (mut origins, mut first) = (Vec::new(), relation.first as u64);
+    for origin in relation.origins.iter().filter(|origin| origin.rows > 0) {
+        origins.push(format!("({first}, {})", sql::text(&origin.file)));
+        first += origin.rows;
+    }
+    template!(
+        "repair/removed",
+        name = sql::text(&relation.name),
+        id = relation.id_text(),
+        place = if relation.placed { "place" } else { "NULL" },
+        values,
+        table = table_of(id),
+        reasons,
+        start = relation.numbers().start,
+        end = relation.numbers().end,
+        origins = origins.join(", ")
+    )
+}
+
 /// The SELECT of `removed`, and its columns after the leading ones: those of all the relations. Where names
 /// clash, or types do, a column is `relation.column`.
 fn removed_rows<'a>(
@@ -165,14 +186,11 @@ fn removed_rows<'a>(
         .collect_vec();
     let selects = relations.iter().map(|(id, relation)| {
         let own = relation.columns.iter().map(|column| name(relation, column)).collect_vec();
-        let values = columns.iter().map(|(_, name)| own.iter().position(|other| other == name).map_or(", NULL".into(), |at| format!(", c{at}"))).join("");
-        let starts = relation.origins.iter().scan(relation.first as u64, |next, origin| Some((std::mem::replace(next, *next + origin.rows), origin)));
-        let origins = starts.filter(|(_, origin)| origin.rows > 0).map(|(first, origin)| format!("({first}, {})", sql::text(&origin.file))).join(", ");
-        let (place, range) = (if relation.placed { "place" } else { "NULL" }, relation.numbers());
-        let lost = format!("(FROM {reasons} WHERE fact >= {} AND fact < {})", range.start, range.end);
-        let (name, id_text) = (sql::text(&relation.name), relation.id_text());
-        let from = format!("{} JOIN {lost} USING (fact) ASOF JOIN (VALUES {origins}) AS origins(first, file) ON fact >= first", table_of(*id));
-        format!("SELECT fact, {name}, {id_text}, reason, rule, beaten_by, preference, file, coalesce({place}, fact - first + 1){values} FROM {from}")
+        let value = |wanted: &String| match own.iter().position(|name| name == wanted) {
+            Some(at) => format!(", c{at}"),
+            None => ", NULL".into(),
+        };
+        removed_of(*id, relation, reasons, &columns.iter().map(|(_, name)| value(name)).join(""))
     });
     let leading = LEADING.iter().zip([
         "VARCHAR",
@@ -235,8 +253,8 @@ pub fn write_repair(
     });
     let losses = database.integer_table("losses", ["fact", "winner", "preferred"], losses)?;
     let references = relations.iter().filter(|(_, relation)| relation.rows > 0).map(|(id, relation)| {
-        let (prefix, own) = (sql::text(&format!("{}:", relation.name)), relation.id_text());
-        format!("SELECT fact, CASE WHEN starts_with({own}, {prefix}) THEN {own} ELSE {prefix} || {own} END FROM {}", table_of(*id))
+        let prefix = sql::text(&format!("{}:", relation.name));
+        template!("repair/references", id = relation.id_text(), prefix, table = table_of(*id))
     });
     let references =
         sql::union_all(["SELECT 0 AS fact, '' AS reference".to_string()].into_iter().chain(references));

@@ -14,11 +14,13 @@ use crate::base::options::{Semantics, name_of};
 use crate::base::progress::Progress;
 use crate::base::prose::{counted, grouped, shortened};
 use crate::commands::build::Summary;
+use crate::engines::sql::template;
 use crate::load::catalog::Fact;
 use crate::load::rows::{Rows, look_up};
 use crate::reason::answers::{HOLDS, named_columns};
-use crate::reason::conflict_graph::{ConflictGraph, Opinions};
+use crate::reason::conflict_graph::ConflictGraph;
 use crate::reason::conflicts::batches::all_disputed;
+use crate::reason::priority::provenance::Provenance;
 use crate::reason::repairs::{Grade, nodes_of};
 use crate::session::Session;
 
@@ -147,15 +149,12 @@ impl Survey<'_> {
     }
 }
 
-/// A rule decides a pair when it is the first of the pair's lowest level, and the pair is kept.
 fn rules(session: &Session) -> Result<Vec<RuleLine>> {
     let built = &session.built;
     let mut decided = vec![0; built.fired.len()];
-    let firsts = "SELECT min(rule) AS rule FROM _tiebreak.preferences JOIN _tiebreak.fired USING (better, worse, level) WHERE kept = 1 GROUP BY better, worse";
-    session.database.integers(
-        &format!("SELECT rule, count(*)::INTEGER FROM ({firsts}) GROUP BY rule"),
-        |[rule, count]| decided[rule as usize] = count as u64,
-    )?;
+    for (rule, count) in session.database.records::<(usize, u64)>(&template!("report/decided"))? {
+        decided[rule] = count;
+    }
     let lines = built.theory.preferences.iter().enumerate().map(|(at, rule)| RuleLine {
         name: shortened(&rule.name, 120),
         text: shortened(&rule.span.text().split_whitespace().join(" "), 400),
@@ -170,20 +169,20 @@ fn rules(session: &Session) -> Result<Vec<RuleLine>> {
 /// Some dropped preferences, each with its cycle.
 fn cycles(session: &Session) -> Result<Vec<CycleLine>> {
     let mut pairs = Vec::new();
-    let first_of_each = "QUALIFY row_number() OVER (PARTITION BY worse ORDER BY better) = 1";
-    let some = "FROM _tiebreak.preferences WHERE kept = 0 ORDER BY level, worse, better LIMIT 1000";
-    session.database.integers(
-        &format!("SELECT better, worse FROM ({some}) {first_of_each} ORDER BY level, worse LIMIT {CYCLES}"),
-        |pair| pairs.push(pair),
-    )?;
+    session.database.integers(&template!("report/dropped", most = CYCLES), |pair| pairs.push(pair))?;
     let around = ConflictGraph::around(
         &session.database,
         pairs.iter().map(|pair| pair[0]),
         crate::base::options::Repairs::Subset,
     )?;
-    let opinions = Opinions::about(session, &around.batch.facts)?;
+    let provenance = Provenance::about(
+        &session.database,
+        &session.built.theory,
+        session.options.cycles,
+        &around.batch.facts,
+    )?;
     let dropped =
-        pairs.into_iter().filter_map(|[better, worse]| opinions.dropped(better, worse)).collect_vec();
+        pairs.into_iter().filter_map(|[better, worse]| provenance.dropped(better, worse)).collect_vec();
     let steps = || dropped.iter().flat_map(|dropped| dropped.cycle.iter().take(10));
     let rows = look_up(
         &session.database,
@@ -209,10 +208,9 @@ fn cycles(session: &Session) -> Result<Vec<CycleLine>> {
 fn query_section(session: &mut Session, name: &str) -> Result<QuerySection> {
     let graded = session.graded(name, Semantics::All)?;
     let (database, query, source) = (&session.database, session.built.theory.query(name)?, &graded.source);
-    let counts = database.rows(&format!("SELECT {HOLDS}, count(*) FROM {source} GROUP BY ALL"))?;
-    let count = |grade: &str| {
-        counts.iter().find(|row| row[0] == grade).and_then(|row| row[1].parse().ok()).unwrap_or(0)
-    };
+    let counts: Vec<(String, u64)> =
+        database.records(&format!("SELECT {HOLDS}, count(*) FROM {source} GROUP BY ALL"))?;
+    let count = |grade: &str| counts.iter().find(|(holds, _)| holds == grade).map_or(0, |(_, count)| *count);
     let grades =
         Grade::NAMES.into_iter().rev().chain(["unknown"]).map(|grade| (grade, count(grade))).collect_vec();
     // Answers that are in doubt tell more than those that are settled.

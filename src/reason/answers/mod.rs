@@ -12,7 +12,7 @@ use crate::base::error::Result;
 use crate::base::options::Semantics;
 use crate::base::prose::UniqueNames;
 use crate::engines::database::{Database, batch_of};
-use crate::engines::sql;
+use crate::engines::sql::{self, template};
 use crate::plan::logic::Named;
 use crate::plan::rewriting::Branch;
 use crate::plan::theory::{Query, Theory};
@@ -76,14 +76,8 @@ pub fn grade(
         column(|bounds| bounds.at_most),
     ];
     support.database.append(&grades, [batch_of(columns)])?;
-    let bound = |open: &str| format!("CASE best WHEN 0 THEN 3 WHEN 1 THEN {open} ELSE 0 END::TINYINT");
-    let source = format!(
-        "(SELECT {} AS at_least, {} AS at_most{} FROM {} AS candidates LEFT JOIN {grades} ON answer = candidates.rowid)",
-        bound("least_open"),
-        bound("most_open"),
-        sql::numbered(", h", query.columns.len()).concat(),
-        candidates.table
-    );
+    let columns = sql::numbered(", h", query.columns.len()).concat();
+    let source = template!("answers/graded", columns, candidates = candidates.table, grades);
     bounds.retain(|bounds| bounds.at_least != bounds.at_most);
     Ok(Graded { source, inexact: bounds, tables: vec![candidates.table, grades] })
 }

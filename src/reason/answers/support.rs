@@ -55,19 +55,13 @@ impl Support<'_> {
         // Grouping costs a pass, and saves nothing where no join follows or rows hardly repeat.
         let whole_rows = matches!(compiled.scans[at][..], [(way, _)] if slot.union.ways[way].atom().terms.len() == slot.visible.len());
         if branch.slots.len() == 1 || whole_rows {
-            return format!(
-                "SELECT CASE fate WHEN 1 THEN fact WHEN 2 THEN {LOST} ELSE 0 END AS clause{values} FROM {rows}{filter}"
-            );
+            return template!("answers/fact_clauses", lost = LOST, values, rows, filter);
         }
         let tagged = format!("({} + way)::BIGINT << 32 | fact", grouped.tags + 1);
         grouped.tags += slot.union.ways.len();
         let group = format!("GROUP BY ({}) HAVING count(*) > 0", values.trim_start_matches(", "));
-        grouped
-            .open_clauses
-            .push(format!("SELECT min({tagged}), list(fact) FROM {rows} WHERE fate = 1 {group}"));
-        format!(
-            "SELECT min(CASE fate WHEN 1 THEN {tagged} WHEN 2 THEN {LOST} ELSE 0 END) AS clause{values} FROM {rows}{filter} {group}"
-        )
+        grouped.open_clauses.push(template!("answers/open_clauses", tagged, rows, group));
+        template!("answers/grouped_clauses", tagged, lost = LOST, values, rows, filter, group)
     }
 
     /// Under a memory limit, runs a step of a join alone, into a table. Each grouping and each join keeps
@@ -91,11 +85,9 @@ impl Support<'_> {
         let mut step = |select| if branch.slots.len() > 1 { self.apart(select, tables) } else { Ok(select) };
         let atoms = (0..branch.slots.len()).map(|at| step(self.atom(branch, compiled, at, grouped)));
         let from = compiled.joining(atoms.collect::<Result<Vec<_>>>()?);
-        let own = (0..branch.slots.len()).map(|at| format!("a{at}.clause")).join(", ");
-        let fate =
-            format!("CASE greatest({own}) WHEN 0 THEN 0 WHEN {LOST} THEN 2 ELSE 1 END::TINYINT AS fate");
-        let open = format!("CASE WHEN greatest({own}) NOT IN (0, {LOST}) THEN [{own}] END AS clauses");
-        step(format!("SELECT {fate}, {open}{} FROM {from}", aliased("h", compiled.head.clone())))
+        let clauses = (0..branch.slots.len()).map(|at| format!("a{at}.clause")).join(", ");
+        let head = aliased("h", compiled.head.clone());
+        step(template!("answers/matches", clauses, lost = LOST, head, from))
     }
 
     pub fn candidates(&self, theory: &Theory, branches: &[Branch], types: &[Type]) -> Result<Candidates> {

@@ -2,6 +2,7 @@
 
 mod cycles;
 mod fire;
+pub mod provenance;
 mod reachability;
 
 use rayon::prelude::*;
