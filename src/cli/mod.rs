@@ -204,15 +204,16 @@ pub fn main() -> ! {
         Console { running, out: BufWriter::with_capacity(1 << 16, std::io::stdout()), start: Instant::now() };
     // Parsers recurse as deep as --max-nesting allows.
     let worker = std::thread::Builder::new().stack_size(512 << 20).spawn(move || console.run(command));
-    end(
-        match worker.map_err(Error::from).map(|worker| worker.join()).unwrap_or_else(|error| Ok(Err(error))) {
-            Ok(Ok(exit)) => exit,
-            Ok(Err(error)) if error.kind == ErrorKind::ClosedPipe => Exit::Done,
-            Ok(Err(error)) => {
-                tell(&error);
-                if error.kind == ErrorKind::Usage { Exit::Usage } else { Exit::Failure }
-            }
-            Err(_) => Exit::Failure,
-        },
-    )
+    let outcome = match worker {
+        Ok(worker) => worker.join().unwrap_or(Ok(Exit::Failure)),
+        Err(error) => Err(error.into()),
+    };
+    end(match outcome {
+        Ok(exit) => exit,
+        Err(error) if error.kind == ErrorKind::ClosedPipe => Exit::Done,
+        Err(error) => {
+            tell(&error);
+            if error.kind == ErrorKind::Usage { Exit::Usage } else { Exit::Failure }
+        }
+    })
 }

@@ -231,8 +231,8 @@ impl<'a> Loader<'a> {
     ) -> Result<crate::load::catalog::Relation> {
         if !pending.stated.is_empty() {
             let known =
-                (!pending.parts.is_empty()).then(|| assemble::align(name, &pending.parts)).transpose()?;
-            pending.parts.push(self.stated_part(name, &pending.stated, known.map(|(columns, _)| columns))?);
+                if pending.parts.is_empty() { None } else { Some(assemble::align(name, &pending.parts)?.0) };
+            pending.parts.push(self.stated_part(name, &pending.stated, known)?);
         }
         self.assemble(name, pending.role, &pending.parts)
     }

@@ -100,9 +100,9 @@ pub fn add_partitions(parts: &mut [Part], files: &[DataFile], request: &Request)
         let values = partitions.iter().map(|own| own.iter().rfind(|(name, _)| name == key)?.1.as_deref());
         let mut survey = Survey::new(key, request.declared_type(key), request.settings);
         for (value, file) in values.clone().zip(files) {
-            value
-                .map(|value| survey.observe(value, false, Place { file: &file.name, line: 0 }))
-                .transpose()?;
+            if let Some(value) = value {
+                survey.observe(value, false, Place { file: &file.name, line: 0 })?;
+            }
         }
         let (column, conversion) = survey.conclude(None, false)?;
         let literal = |value: Option<&str>| {
@@ -131,7 +131,10 @@ impl Loader<'_> {
             names = request.declared_names().into_iter().map(String::from).collect();
         }
         let find = |wanted: &Word| find_column(names.iter().map(String::as_str), wanted, owner);
-        let id = request.source.id.as_ref().filter(|_| !names.is_empty()).map(find).transpose()?;
+        let id = match &request.source.id {
+            Some(id) if !names.is_empty() => Some(find(id)?),
+            _ => None,
+        };
         let mut chosen: Vec<(usize, Option<&Type>)> = (0..names.len()).map(|at| (at, None)).collect();
         if let Some(columns) = &request.source.columns {
             chosen.clear();

@@ -274,13 +274,47 @@ fn storable(schema: &Schema) -> SchemaRef {
     Arc::new(Schema::new(fields.collect::<Vec<_>>()))
 }
 
+/// Cuts batches into row groups of a fixed size.
+struct RowGroups<I> {
+    batches: I,
+    left_over: Option<RecordBatch>,
+}
+
+impl<I: Iterator<Item = Result<RecordBatch>>> RowGroups<I> {
+    const ROWS: usize = 1 << 17;
+
+    /// Empty at the end.
+    fn next_group(&mut self) -> Result<Vec<RecordBatch>> {
+        let (mut group, mut room) = (Vec::new(), Self::ROWS);
+        while room > 0 {
+            let Some(batch) = self.left_over.take().map(Ok).or_else(|| self.batches.next()) else { break };
+            let batch = batch?;
+            let taken = batch.num_rows().min(room);
+            if taken < batch.num_rows() {
+                self.left_over = Some(batch.slice(taken, batch.num_rows() - taken));
+            }
+            if taken > 0 {
+                group.push(batch.slice(0, taken));
+            }
+            room -= taken;
+        }
+        Ok(group)
+    }
+
+    /// Enough to keep the threads busy.
+    fn next_few(&mut self) -> Result<Vec<Vec<RecordBatch>>> {
+        let mut groups = (0..4).map(|_| self.next_group()).collect::<Result<Vec<_>>>()?;
+        groups.retain(|group| !group.is_empty());
+        Ok(groups)
+    }
+}
+
 /// Row groups have a fixed size and are joined before encoding, so the bytes do not depend on how the rows came.
 fn parquet(
     schema: SchemaRef,
-    mut batches: impl Iterator<Item = Result<RecordBatch>>,
+    batches: impl Iterator<Item = Result<RecordBatch>>,
     out: &mut (dyn Write + Send),
 ) -> Result<()> {
-    const GROUP: usize = 1 << 17;
     let properties = WriterProperties::builder()
         .set_compression(Compression::SNAPPY)
         .set_dictionary_page_size_limit(1 << 17)
@@ -289,19 +323,7 @@ fn parquet(
     let writer = ArrowWriter::try_new(out, stored.clone(), Some(properties));
     let (mut writer, factory) =
         writer.and_then(ArrowWriter::into_serialized_writer).map_err(parquet_failure)?;
-    let mut left_over: Option<RecordBatch> = None;
-    let mut next_group = || -> Result<Vec<RecordBatch>> {
-        let (mut group, mut room) = (Vec::new(), GROUP);
-        while let Some(batch) =
-            (room > 0).then(|| left_over.take().map(Ok).or_else(|| batches.next())).flatten().transpose()?
-        {
-            let taken = batch.num_rows().min(room);
-            left_over = (taken < batch.num_rows()).then(|| batch.slice(taken, batch.num_rows() - taken));
-            group.extend((taken > 0).then(|| batch.slice(0, taken)));
-            room -= taken;
-        }
-        Ok(group)
-    };
+    let mut row_groups = RowGroups { batches, left_over: None };
     let encode = |at: usize, group: &Vec<RecordBatch>| {
         let rows = arrow::compute::concat_batches(&schema, group)?;
         let (mut writers, mut chunks) = (factory.create_column_writers(at)?.into_iter(), Vec::new());
@@ -314,13 +336,7 @@ fn parquet(
         }
         Ok(chunks)
     };
-    let mut next_groups = || {
-        std::iter::repeat_with(&mut next_group)
-            .take(4)
-            .filter(|group| !group.as_ref().is_ok_and(Vec::is_empty))
-            .collect::<Result<Vec<_>>>()
-    };
-    let mut groups = next_groups()?;
+    let mut groups = row_groups.next_few()?;
     while !groups.is_empty() {
         let (first, mut written) = (writer.flushed_row_groups().len(), Ok(()));
         let mut write = || -> parquet::errors::Result<()> {
@@ -335,7 +351,7 @@ fn parquet(
         // These are encoded while the next are fetched.
         groups = rayon::in_place_scope(|scope| {
             scope.spawn(|_| written = write());
-            next_groups()
+            row_groups.next_few()
         })?;
         written.map_err(parquet_failure)?;
     }

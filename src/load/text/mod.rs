@@ -127,11 +127,14 @@ impl Loader<'_> {
         let mark = first.surveys.iter().flatten().filter_map(Survey::proven_mark).dedup().exactly_one().ok();
         let (mut columns, mut conversions) = (Vec::new(), Vec::new());
         for (at, (name, survey)) in first.names.iter().zip(&first.surveys).enumerate() {
-            let concluded = survey
-                .as_ref()
-                .map(|survey| survey.conclude(mark.or(request.settings.decimal), first.semicolons));
-            let (column, conversion) = concluded.transpose()?.unzip();
-            let column = column.unwrap_or_else(|| Column::new(name, Type::Unknown));
+            let (column, conversion) = match survey {
+                Some(survey) => {
+                    let (column, conversion) =
+                        survey.conclude(mark.or(request.settings.decimal), first.semicolons)?;
+                    (column, Some(conversion))
+                }
+                None => (Column::new(name, Type::Unknown), None),
+            };
             columns.push(PartColumn { value: format!("t{at}::{}", column.stored), column });
             conversions.push(conversion);
         }

@@ -326,7 +326,9 @@ impl<'a> Scope<'a> {
         match self.bindings.get(name).cloned().ok_or_else(|| self.unsafe_variable(name, &term.span))? {
             Binding::Value(Typed { term: Term::Value(value), .. }) => constant(value),
             Binding::Value(value) => {
-                value.column.map(|column| self.schema.read(column, false, &term.span)).transpose()?;
+                if let Some(column) = value.column {
+                    self.schema.read(column, false, &term.span)?;
+                }
                 Ok(value)
             }
             Binding::Class(class, _) => {
@@ -427,10 +429,9 @@ impl<'a> Scope<'a> {
         let first = self.value(firm, &Type::Unknown, body)?;
         let second = self.fitting(adapting, &first, body)?;
         for (value, term) in [(&first, firm), (&second, adapting)] {
-            value
-                .column
-                .map(|column| self.schema.read(column, operator.is_order(), &term.span))
-                .transpose()?;
+            if let Some(column) = value.column {
+                self.schema.read(column, operator.is_order(), &term.span)?;
+            }
         }
         let (left, right) = if swapped { (second.term, first.term) } else { (first.term, second.term) };
         body.conditions.push(Condition::Compare(left, operator, right));

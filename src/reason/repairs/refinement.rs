@@ -45,27 +45,46 @@ struct ImprovementCheck {
 }
 
 impl ImprovementCheck {
-    fn of(kind: Repairs, problem: &Problem) -> Result<Option<Self>> {
-        if kind != Repairs::Global {
-            return Ok(None);
-        }
+    fn new(problem: &Problem) -> Result<Self> {
         let solver = Solver::new(&[IMPROVEMENT], &problem.to_facts(true, u32::MAX))?;
         let mut components = Partition::new(problem.facts.len());
         problem.conflicts.iter().for_each(|members| components.unite_all(nodes_of(members)));
         problem.above.pairs().for_each(|(worse, better)| components.unite(worse, better));
-        Ok(Some(Self { kept: solver.literals("kept")?, solver, components }))
+        Ok(Self { kept: solver.literals("kept")?, solver, components })
     }
 
-    /// Sets of nodes, each of which improves the repair if it is gained, or why there is none.
-    fn improvements(&mut self, kept: &[bool], deadline: Deadline) -> Result<Result<Vec<Vec<u32>>, Ended>> {
+    fn judge(&mut self, kept: &[bool], deadline: Deadline) -> Result<Verdict> {
         let assumed = (0..)
             .zip(kept)
             .map(|(node, &kept)| if kept { self.kept[&node] } else { self.kept[&node].negate() })
             .collect_vec();
-        let gained = self.solver.model(&assumed, deadline)?;
-        Ok(gained.map(|gained| {
-            self.components.sets(gained.into_iter().map(|[node]| node)).iter().map(Vec::from).collect()
-        }))
+        Ok(match self.solver.model(&assumed, deadline)? {
+            Ok(gained) => {
+                let sets = self.components.sets(gained.into_iter().map(|[node]| node));
+                Verdict::Improved(sets.iter().map(Vec::from).collect())
+            }
+            Err(Ended::Exhausted) => Verdict::Optimal,
+            Err(_) => Verdict::TimedOut,
+        })
+    }
+}
+
+enum Verdict {
+    Optimal,
+    /// Sets of nodes, each of which improves the repair if it is gained.
+    Improved(Vec<Vec<u32>>),
+    TimedOut,
+}
+
+fn check_for(kind: Repairs, problem: &Problem) -> Result<Option<ImprovementCheck>> {
+    Ok(if kind == Repairs::Global { Some(ImprovementCheck::new(problem)?) } else { None })
+}
+
+/// Without a check, the logic program admits optimal repairs alone.
+fn judge(check: &mut Option<ImprovementCheck>, kept: &[bool], deadline: Deadline) -> Result<Verdict> {
+    match check {
+        Some(check) => check.judge(kept, deadline),
+        None => Ok(Verdict::Optimal),
     }
 }
 
@@ -102,28 +121,28 @@ pub fn reach_goals(
     let mut facts = problem.to_facts(needs_priority(kind), rim);
     add_goals(&mut facts, goals);
     let mut solver = Solver::new(&[programs(kind), vec![GOALS]].concat(), &facts)?;
-    let (literals, mut check) = (solver.literals("reached")?, ImprovementCheck::of(kind, problem)?);
+    let (literals, mut check) = (solver.literals("reached")?, check_for(kind, problem)?);
     let (mut open, mut retired, mut steps) = ((0..goals.len()).collect_vec(), Vec::new(), 0..);
     while !open.is_empty() {
         let kept = match solver.model(&retired, deadline)? {
             Ok(model) => as_flags(&model, problem),
             Err(ended) => return Ok(ended),
         };
-        match check.as_mut().map_or(Ok(Err(Ended::Exhausted)), |check| check.improvements(&kept, deadline))? {
-            Ok(improvements) => {
+        match judge(&mut check, &kept, deadline)? {
+            Verdict::Improved(improvements) => {
                 for (gained, step) in improvements.into_iter().zip(&mut steps) {
                     let mut facts = Facts::default();
                     gained.into_iter().for_each(|node| facts.add("gain", [step, node]));
                     solver.extend(&facts, "rule_out", step)?;
                 }
             }
-            Err(Ended::Exhausted) => {
+            Verdict::Optimal => {
                 for goal in open.extract_if(.., |goal| goals[*goal].is_reached(|node| kept[node as usize])) {
                     retired.extend(literals.get(&(goal as u32)).map(|literal| literal.negate()));
                     reached(goal, &kept);
                 }
             }
-            Err(ended) => return Ok(ended),
+            Verdict::TimedOut => return Ok(Ended::TimedOut),
         }
     }
     Ok(Ended::Exhausted)
@@ -136,19 +155,16 @@ pub fn enumerate(
     deadline: Deadline,
     mut visit: impl FnMut(&[bool]) -> bool,
 ) -> Result<Ended> {
-    let (mut check, mut timed_out) = (ImprovementCheck::of(kind, problem)?, false);
+    let (mut check, mut timed_out) = (check_for(kind, problem)?, false);
     let ended = Solver::new(&programs(kind), &problem.to_facts(needs_priority(kind), u32::MAX))?.models(
         &[],
         deadline,
         |model| {
             let kept = as_flags(&model, problem);
-            match check
-                .as_mut()
-                .map_or(Ok(Err(Ended::Exhausted)), |check| check.improvements(&kept, deadline))?
-            {
-                Ok(_) => Ok(true),
-                Err(Ended::Exhausted) => Ok(visit(&kept)),
-                Err(_) => {
+            match judge(&mut check, &kept, deadline)? {
+                Verdict::Improved(_) => Ok(true),
+                Verdict::Optimal => Ok(visit(&kept)),
+                Verdict::TimedOut => {
                     timed_out = true;
                     Ok(false)
                 }

@@ -138,8 +138,9 @@ impl Parser<'_> {
         let named = word
             && self.tokens.is(1, Token::Colon)
             && (!self.at_prefixed(0) || self.at_prefixed(2) || literal);
-        let column = named.then(|| self.word("a column's name")).transpose()?;
+        let mut column = None;
         if named {
+            column = Some(self.word("a column's name")?);
             self.tokens.advance();
         }
         Ok(Argument { column, term: self.term()? })
@@ -208,9 +209,9 @@ impl Parser<'_> {
             self.tokens.advance();
             return Ok(Literal::Sub(variable, self.name()?));
         }
-        let names_a_fact = variable && self.tokens.is(1, Token::Compare(Operator::Equal)) && self.at_atom(2);
-        let fact = names_a_fact.then(|| self.variable()).transpose()?;
-        if names_a_fact {
+        let mut fact = None;
+        if variable && self.tokens.is(1, Token::Compare(Operator::Equal)) && self.at_atom(2) {
+            fact = Some(self.variable()?);
             self.tokens.advance();
         }
         if !self.at_atom(0) {

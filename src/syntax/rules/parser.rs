@@ -144,7 +144,7 @@ impl Parser<'_> {
             return Ok(StatementKind::Fact { atom, meta: kind == SourceKind::Meta });
         }
         let listed = relation.is_some() && self.tokens.is(0, Token::Open);
-        let columns = listed.then(|| self.parenthesized(Self::column_declaration)).transpose()?;
+        let columns = if listed { Some(self.parenthesized(Self::column_declaration)?) } else { None };
         let mut source = Source { kind, relation, columns, origin: None, id: None, settings: Vec::new() };
         if listed && !self.is_keyword(0, "from") {
             return Ok(StatementKind::Source(source));
