@@ -92,6 +92,8 @@ prepare() {
     choose_duckdb
     # CMake 4 refuses clingo's older minimum version without this.
     export CMAKE_POLICY_VERSION_MINIMUM=3.5
+    # Nearly all of a rebuild is the optimizer, and this spares it the modules that have not changed.
+    export CARGO_INCREMENTAL=${CARGO_INCREMENTAL:-1}
 }
 
 command=${1:-}
