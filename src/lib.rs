@@ -30,13 +30,13 @@
 //!
 //! | Stage | Takes | Gives | Runs in |
 //! |---|---|---|---|
-//! | `language`, `ontology` | text | statements | Rust |
+//! | `syntax` | text | statements | Rust |
 //! | `load` | files | one table per relation | DuckDB |
-//! | `theory`, `rewriting` | statements, schemas | checked rules, rewritten through the ontology | Rust |
-//! | `conflicts` | constraints | violations, and the minimal ones | DuckDB |
-//! | `priority` | preference rules | `pref_init`, then an acyclic priority | DuckDB, clingo |
-//! | `answers` | queries | candidates and their support | DuckDB |
-//! | `repairs` | conflicts, priority, support | grades | Rust, clingo |
+//! | `plan` | statements, schemas | checked rules, rewritten through the ontology | Rust |
+//! | `reason::conflicts` | constraints | violations, and the minimal ones | DuckDB |
+//! | `reason::priority` | preference rules | `pref_init`, then an acyclic priority | DuckDB, clingo |
+//! | `reason::repairs` | conflicts, priority | the settled facts, and what is left open | Rust, clingo |
+//! | `reason::answers` | queries | candidates, their support and their grades | DuckDB, Rust, clingo |
 
 #![warn(missing_docs)]
 

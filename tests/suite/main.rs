@@ -1,5 +1,6 @@
 //! Tests through the binary and the library's public interface. One program, so that it links once.
 
+mod architecture;
 mod brute_force;
 mod case_files;
 mod check;

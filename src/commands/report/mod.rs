@@ -9,7 +9,7 @@ use serde::Serialize;
 
 use self::drawing::Drawing;
 use self::groups::Groups;
-use crate::base::error::{Context, Result};
+use crate::base::error::{Context, Error, Result};
 use crate::base::options::{Semantics, name_of};
 use crate::base::progress::Progress;
 use crate::base::prose::{counted, grouped, shortened};
@@ -268,7 +268,7 @@ pub fn render(session: &mut Session, title: &str) -> Result<(String, bool)> {
         let cycles = cycles(session)?;
         let (drawings, components) =
             survey.drawings(&cycles.iter().map(|cycle| cycle.fact).collect_vec(), DRAWINGS)?;
-        Ok::<_, crate::Error>(Page {
+        Ok::<_, Error>(Page {
             title,
             repairs: name_of(session.options.repairs),
             summary: Summary::of(session)?,
