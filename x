@@ -93,7 +93,9 @@ prepare() {
     # CMake 4 refuses clingo's older minimum version without this.
     export CMAKE_POLICY_VERSION_MINIMUM=3.5
     # Nearly all of a rebuild is the optimizer, and this spares it the modules that have not changed.
+    # Past 256 units rustc merges them by size, and then any edit changes most of them.
     export CARGO_INCREMENTAL=${CARGO_INCREMENTAL:-1}
+    cargo_flags+=(--config profile.release.package.tiebreak.codegen-units=4096)
 }
 
 command=${1:-}
