@@ -4,24 +4,24 @@ pub const NONE: u32 = u32::MAX;
 
 /// A list of lists in two vectors.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct Lists {
+pub struct Lists<T = u32> {
     starts: Vec<u32>,
-    items: Vec<u32>,
+    items: Vec<T>,
 }
 
-impl Default for Lists {
+impl<T> Default for Lists<T> {
     fn default() -> Self {
         Self { starts: vec![0], items: Vec::new() }
     }
 }
 
-impl Lists {
+impl<T: Copy + Default> Lists<T> {
     /// Sorts `(list, item)` pairs into `count` lists, keeping their order. The pairs are read twice.
-    pub fn grouping(count: usize, pairs: impl Iterator<Item = (u32, u32)> + Clone) -> Self {
+    pub fn grouping(count: usize, pairs: impl Iterator<Item = (u32, T)> + Clone) -> Self {
         let mut starts = vec![0u32; count + 2];
         pairs.clone().for_each(|(list, _)| starts[list as usize + 2] += 1);
         (2..starts.len()).for_each(|at| starts[at] += starts[at - 1]);
-        let mut items = vec![0; starts[count + 1] as usize];
+        let mut items = vec![T::default(); starts[count + 1] as usize];
         pairs.for_each(|(list, item)| {
             let next = &mut starts[list as usize + 1];
             items[*next as usize] = item;
@@ -31,7 +31,7 @@ impl Lists {
         Self { starts, items }
     }
 
-    pub fn push(&mut self, list: impl IntoIterator<Item = u32>) {
+    pub fn push(&mut self, list: impl IntoIterator<Item = T>) {
         self.items.extend(list);
         self.starts.push(self.items.len() as u32);
     }
@@ -40,24 +40,29 @@ impl Lists {
         self.starts.len() - 1
     }
 
-    pub fn iter(&self) -> impl Iterator<Item = &[u32]> + Clone {
+    pub fn iter(&self) -> impl Iterator<Item = &[T]> + Clone {
         self.starts.windows(2).map(|ends| &self.items[ends[0] as usize..ends[1] as usize])
     }
 
+    /// The items of all the lists.
+    pub fn items(&self) -> &[T] {
+        &self.items
+    }
+
     /// Every `(list, item)`.
-    pub fn pairs(&self) -> impl Iterator<Item = (u32, u32)> + Clone {
+    pub fn pairs(&self) -> impl Iterator<Item = (u32, T)> + Clone {
         self.iter().zip(0..).flat_map(|(items, list)| items.iter().map(move |&item| (list, item)))
     }
 
-    pub fn list_mut(&mut self, list: u32) -> &mut [u32] {
+    pub fn list_mut(&mut self, list: u32) -> &mut [T] {
         &mut self.items[self.starts[list as usize] as usize..self.starts[list as usize + 1] as usize]
     }
 }
 
-impl std::ops::Index<u32> for Lists {
-    type Output = [u32];
+impl<T> std::ops::Index<u32> for Lists<T> {
+    type Output = [T];
 
-    fn index(&self, list: u32) -> &[u32] {
+    fn index(&self, list: u32) -> &[T] {
         &self.items[self.starts[list as usize] as usize..self.starts[list as usize + 1] as usize]
     }
 }

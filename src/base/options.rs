@@ -65,6 +65,15 @@ pub enum CyclesEngine {
     Graph,
 }
 
+/// The fastest route that the facts under dependencies may take. Every route gives the same result.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, ValueEnum)]
+pub(crate) enum Route {
+    #[default]
+    Ranks,
+    Twins,
+    Pairs,
+}
+
 /// The name of a choice on the command line.
 pub(crate) fn name_of(choice: impl ValueEnum) -> String {
     choice.to_possible_value().map(|value| value.get_name().to_string()).unwrap_or_default()
@@ -92,12 +101,15 @@ pub struct Options {
     pub memory_limit: Option<u64>,
     /// How long solving may take. What is open then is `unknown`.
     pub timeout: Option<Duration>,
-    /// The most violations that the constraints may have.
+    /// The most violations that may be listed one by one.
     pub max_violations: u64,
     /// The most alternatives in the rewriting of one query, constraint or atom.
     pub max_rewriting: usize,
     /// Whether an OWL axiom that cannot be honoured is an error instead of a warning.
     pub strict_ontology: bool,
+    pub(crate) route: Route,
+    /// The session ends with one command that reads each table a few times, so Parquet files need not be copied.
+    pub(crate) reads_in_place: bool,
     pub(crate) progress: bool,
     /// No table will be shown or kept, only the answers of the program's own queries.
     pub(crate) answers_only: bool,
@@ -118,6 +130,8 @@ impl Default for Options {
             max_violations: MAX_VIOLATIONS,
             max_rewriting: MAX_REWRITING,
             strict_ontology: false,
+            route: Route::default(),
+            reads_in_place: false,
             progress: false,
             answers_only: false,
             compare_all_facts: false,
@@ -126,6 +140,11 @@ impl Default for Options {
 }
 
 impl Options {
+    /// Whether groups are settled as soon as they are read, and then let go. `--cycles up` must see all of them first.
+    pub(crate) fn settles_early(&self) -> bool {
+        self.answers_only && self.cycles != Cycles::Up
+    }
+
     pub(crate) fn thread_count(&self) -> usize {
         self.threads.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from)).max(1)
     }

@@ -4,11 +4,14 @@ use std::cell::{Cell, RefCell};
 use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, AsArray, Int32Array, RecordBatch, StringArray};
-use arrow::datatypes::{DataType, Int32Type, SchemaRef};
+use arrow::datatypes::{DataType, Int32Type};
 use arrow::util::display::{ArrayFormatter, FormatOptions};
 use duckdb::{Config, Connection};
 
-use crate::base::error::{Context, Error, Result};
+use super::lookup::{self, Lookup, Lookups};
+pub use super::rows::Rows;
+use super::rows::failure;
+use crate::base::error::{Context, Result};
 use crate::base::options::Options;
 use crate::base::scratch::Scratch;
 use crate::engines::sql;
@@ -22,43 +25,14 @@ pub struct Database {
     log: RefCell<Vec<String>>,
     names_given: Cell<usize>,
     limited: bool,
+    lookups: Lookups,
     _spill: Scratch,
-}
-
-fn failure(error: duckdb::Error) -> Error {
-    let message = error.to_string();
-    if message.starts_with("Out of Memory") {
-        let cause = message.lines().next().unwrap_or_default();
-        return Error::new(cause)
-            .help("raise --memory-limit, lower --threads, or free space in the temporary folder");
-    }
-    Error::new(message)
 }
 
 /// A tuple that a row can be read into.
 pub trait Record: for<'a> TryFrom<&'a duckdb::Row<'a>, Error = duckdb::Error> {}
 
 impl<T: for<'a> TryFrom<&'a duckdb::Row<'a>, Error = duckdb::Error>> Record for T {}
-
-/// Rows that are read as Arrow batches. No other statement may run until they end.
-pub struct Rows<'a> {
-    statement: duckdb::Statement<'a>,
-}
-
-impl Rows<'_> {
-    pub fn schema(&self) -> SchemaRef {
-        self.statement.schema()
-    }
-}
-
-impl Iterator for Rows<'_> {
-    type Item = Result<RecordBatch>;
-
-    // DuckDB's own iterators panic when a fetch fails; `step` reports it.
-    fn next(&mut self) -> Option<Self::Item> {
-        self.statement.step().map_err(failure).map(|batch| batch.map(RecordBatch::from)).transpose()
-    }
-}
 
 impl Database {
     pub fn in_memory(options: &Options) -> Result<Self> {
@@ -77,13 +51,24 @@ impl Database {
         let config =
             settings.iter().try_fold(Config::default(), |config, (name, value)| config.with(name, value));
         let connection = config.and_then(Connection::open_in_memory_with_flags).map_err(failure)?;
+        let lookups = Lookups::default();
+        connection
+            .register_scalar_function_with_state::<Lookups>(lookup::FUNCTION, &lookups)
+            .map_err(failure)?;
         let database = Self {
             connection,
             log: RefCell::default(),
             names_given: Cell::new(0),
             limited: options.memory_limit.is_some(),
+            lookups,
             _spill: spill,
         };
+        // With less, the threads of a scan wait for each other whenever its rows are read in order.
+        let buffer = options.memory_limit.map_or(32 << 20, |bytes| (bytes / 64).min(32 << 20));
+        database
+            .connection
+            .execute_batch(&format!("SET streaming_buffer_size = '{buffer}B'"))
+            .map_err(failure)?;
         // Without ICU there is no such setting, and times are in UTC anyway.
         database.connection.execute_batch("SET TimeZone = 'UTC'").ok();
         Ok(database)
@@ -91,6 +76,10 @@ impl Database {
 
     pub fn is_limited(&self) -> bool {
         self.limited
+    }
+
+    pub fn lookup(&self, value_at: impl Fn(i64) -> i32 + Send + Sync + 'static) -> Lookup {
+        self.lookups.add(value_at)
     }
 
     pub fn take_log(&self) -> String {
@@ -125,7 +114,7 @@ impl Database {
         self.note(sql);
         let mut statement = self.connection.prepare(sql).map_err(failure)?;
         drop(statement.stream_arrow([]).map_err(failure)?);
-        Ok(Rows { statement })
+        Ok(Rows::of(statement))
     }
 
     /// Computes the whole result first, so that other statements may run while it is read.
@@ -133,7 +122,7 @@ impl Database {
         self.note(sql);
         let mut statement = self.connection.prepare(sql).map_err(failure)?;
         drop(statement.query_arrow([]).map_err(failure)?);
-        Ok(Rows { statement })
+        Ok(Rows::of(statement))
     }
 
     /// A small result as tuples, such as `(u64, Option<String>)`.
@@ -240,6 +229,26 @@ impl Database {
             (!chunk.is_empty()).then(|| batch_of((0..N).map(column)))
         });
         self.append(table, batches)
+    }
+
+    /// Appends the rows that `fill` passes to its argument, some at a time.
+    pub fn append_each<const N: usize>(
+        &self,
+        table: &str,
+        fill: impl FnOnce(&mut dyn FnMut([i32; N])),
+    ) -> Result<()> {
+        let (mut pending, mut outcome) = (Vec::new(), Ok(()));
+        fill(&mut |row| {
+            if outcome.is_ok() {
+                pending.push(row);
+            }
+            if pending.len() == 1 << 20 {
+                outcome = self.append_integers(table, pending.drain(..));
+                pending.clear();
+            }
+        });
+        outcome?;
+        self.append_integers(table, pending)
     }
 
     /// A temporary table of INTEGER columns, under a fresh name.

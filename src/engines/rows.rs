@@ -1,0 +1,88 @@
+//! The result of a statement, as Arrow batches.
+
+use std::cell::Cell;
+use std::rc::Rc;
+
+use arrow::array::{BooleanArray, RecordBatch};
+use arrow::buffer::BooleanBuffer;
+use arrow::compute::kernels::cmp::distinct;
+use arrow::datatypes::SchemaRef;
+use arrow::error::ArrowError;
+
+use crate::base::error::{Context, Error, Result};
+
+pub(super) fn failure(error: duckdb::Error) -> Error {
+    let message = error.to_string();
+    if message.starts_with("Out of Memory") {
+        let cause = message.lines().next().unwrap_or_default();
+        return Error::new(cause)
+            .help("raise --memory-limit, lower --threads, or free space in the temporary folder");
+    }
+    Error::new(message)
+}
+
+/// No other statement may run until they end.
+pub struct Rows<'a> {
+    statement: duckdb::Statement<'a>,
+    read: Rc<Cell<u64>>,
+    skips_repeats: bool,
+    last_row: Option<RecordBatch>,
+}
+
+impl<'a> Rows<'a> {
+    pub(super) fn of(statement: duckdb::Statement<'a>) -> Self {
+        Self { statement, read: Rc::default(), skips_repeats: false, last_row: None }
+    }
+
+    pub fn schema(&self) -> SchemaRef {
+        self.statement.schema()
+    }
+
+    /// How many rows have been read, now and later.
+    pub fn counter(&self) -> Rc<Cell<u64>> {
+        self.read.clone()
+    }
+
+    /// Leaves out each row that has the same bytes as the one before it.
+    pub fn without_repeats(self) -> Self {
+        Self { skips_repeats: true, ..self }
+    }
+
+    fn new_rows(&mut self, batch: RecordBatch) -> Result<RecordBatch, ArrowError> {
+        let Some(pairs) = batch.num_rows().checked_sub(1).filter(|_| self.skips_repeats) else {
+            return Ok(batch);
+        };
+        let starts_anew = match self.last_row.replace(batch.slice(pairs, 1)) {
+            Some(last) => differences(&last, &batch.slice(0, 1))?.value(0),
+            None => true,
+        };
+        let rest = differences(&batch.slice(0, pairs), &batch.slice(1, pairs))?;
+        if starts_anew && rest.count_set_bits() == pairs {
+            return Ok(batch);
+        }
+        let is_new: BooleanBuffer = [starts_anew].into_iter().chain(&rest).collect();
+        arrow::compute::filter_record_batch(&batch, &BooleanArray::from(is_new))
+    }
+}
+
+/// Which rows of two batches differ.
+fn differences(one: &RecordBatch, other: &RecordBatch) -> Result<BooleanBuffer, ArrowError> {
+    let mut differ = BooleanBuffer::new_unset(one.num_rows());
+    for (one, other) in one.columns().iter().zip(other.columns()) {
+        if differ.count_set_bits() < differ.len() {
+            differ = &differ | distinct(one, other)?.values();
+        }
+    }
+    Ok(differ)
+}
+
+impl Iterator for Rows<'_> {
+    type Item = Result<RecordBatch>;
+
+    // DuckDB's own iterators panic when a fetch fails; `step` reports it.
+    fn next(&mut self) -> Option<Self::Item> {
+        let fetched = self.statement.step().map_err(failure).transpose()?;
+        let batch = fetched.and_then(|batch| self.new_rows(batch.into()).context("comparing rows"));
+        Some(batch.inspect(|batch| self.read.set(self.read.get() + batch.num_rows() as u64)))
+    }
+}
