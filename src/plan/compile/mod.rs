@@ -1,14 +1,17 @@
 //! Bodies to SQL.
 
 mod branch;
+mod joins;
 mod preference;
+mod sides;
 
 use std::collections::HashMap;
 
 use itertools::Itertools;
 
 pub use self::branch::{BranchSql, Scan, scans_of, slot_types};
-pub use self::preference::{PreferenceSql, SharedUnions};
+pub use self::joins::SharedUnions;
+pub use self::preference::PreferenceSql;
 use crate::engines::sql;
 use crate::plan::logic::{Condition, Term, Variable};
 use crate::values::Type;
@@ -57,4 +60,11 @@ fn cast(value: String, from: &Type, to: &Type) -> String {
 /// `value AS v0, value AS v1, ...`, each after a comma.
 pub fn aliased(prefix: &str, values: impl IntoIterator<Item = String>) -> String {
     values.into_iter().enumerate().map(|(at, value)| format!(", {value} AS {prefix}{at}")).join("")
+}
+
+fn position_or_push<T: PartialEq>(items: &mut Vec<T>, item: T) -> usize {
+    items.iter().position(|known| *known == item).unwrap_or_else(|| {
+        items.push(item);
+        items.len() - 1
+    })
 }

@@ -50,12 +50,7 @@ fn fire_rule(
     let Some(compiled) = PreferenceSql::new(theory, shared, preference, "_tiebreak.disputed") else {
         return Ok(0);
     };
-    let make_shared = || {
-        shared.take_new().iter().try_for_each(|(table, select)| {
-            database.execute(&format!("CREATE TEMP TABLE {table} AS\n{select}"))
-        })
-    };
-    make_shared()?;
+    shared.make(database)?;
 
     let (mut tables, mut repeats) = ([None, None], compiled.has_joint_items());
     for (at, side) in compiled.sides.iter().enumerate() {
@@ -73,7 +68,7 @@ fn fire_rule(
     }
     let (distinct, level) = (if repeats { "DISTINCT " } else { "" }, preference.level);
     let from = compiled.joining(pairs, &tables);
-    make_shared()?;
+    shared.make(database)?;
     let fired = database.number(&template!("priority/fire", distinct, level, rule, from))?;
     database.drop_tables(tables.iter().flatten())?;
     Ok(fired)
