@@ -1,8 +1,11 @@
 //! Bodies to SQL.
 
 mod branch;
+mod dependency;
+mod inequality;
 mod joins;
 mod preference;
+mod score;
 mod sides;
 
 use std::collections::HashMap;
@@ -10,8 +13,11 @@ use std::collections::HashMap;
 use itertools::Itertools;
 
 pub use self::branch::{BranchSql, Scan, scans_of, slot_types};
+pub use self::dependency::{Check, Constraints, Dependencies};
+pub use self::inequality::{Comparison, InequalityJoin};
 pub use self::joins::SharedUnions;
 pub use self::preference::PreferenceSql;
+pub use self::score::{Reading, RuleShape};
 use crate::engines::sql;
 use crate::plan::logic::{Condition, Term, Variable};
 use crate::values::Type;

@@ -16,7 +16,7 @@ use crate::base::prose::listed;
 use crate::load::catalog::Catalog;
 use crate::plan::logic::{Conjunction, Constraint, Dependency, Named, Rule};
 use crate::plan::preference::Preference;
-use crate::plan::rewriting::Rewriter;
+use crate::plan::rewriting::{Branch, Rewriter, unsatisfiable};
 use crate::syntax::owl::Unhonoured;
 use crate::syntax::program::{COMMAND_LINE, Program};
 use crate::syntax::tree::{Statement, StatementKind};
@@ -81,6 +81,27 @@ impl Theory {
             }
             _ => None,
         }
+    }
+
+    pub fn rewritten_constraint(&self, rule: usize) -> Result<Vec<Branch>> {
+        let constraint = &self.constraints[rule];
+        let branches = self.rewriter.rewrite(&constraint.bodies());
+        branches
+            .map_err(|error| error.prefixed(format!("constraint `{}`", constraint.name)).at(&constraint.span))
+    }
+
+    pub fn rewritten_query(&self, query: &Named<Query>) -> Result<Vec<Branch>> {
+        let branches = self.rewriter.rewrite(&query.branches);
+        branches.map_err(|error| error.prefixed(format!("query `{}`", query.name)).at(&query.span))
+    }
+
+    /// The names of the relations that no consistent data can have a fact of, given the constraints' branches.
+    pub fn unsatisfiable_relations(&self, branches: &[Branch]) -> Vec<String> {
+        unsatisfiable(branches)
+            .into_iter()
+            .map(|relation| self.schema.name(relation).to_string())
+            .sorted()
+            .collect()
     }
 
     pub fn warnings(&self) -> Vec<String> {
