@@ -3,5 +3,6 @@
 pub mod answers;
 pub mod conflict_graph;
 pub mod conflicts;
+pub mod groups;
 pub mod priority;
 pub mod repairs;
