@@ -5,4 +5,5 @@ pub mod conflict_graph;
 pub mod conflicts;
 pub mod groups;
 pub mod priority;
+pub mod ranks;
 pub mod repairs;

@@ -1,0 +1,137 @@
+//! The priority of grouped facts, without listing it.
+//!
+//! Most preference rules compare a score of each fact. Where all that fire in a component do, the priority there is a
+//! *ranking*: of two facts that conflict, the one with the better scores wins. Pareto, global and completion repairs are
+//! then the same. Any other component has its pairs listed, but only among its *twins*.
+
+mod outranked;
+mod plan;
+mod ranking;
+mod route;
+mod tally;
+
+use std::cell::OnceCell;
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+pub use self::outranked::Outranked;
+pub use self::plan::{Plan, ScoreRule};
+pub use self::ranking::Ranking;
+use self::ranking::Scores;
+pub use self::route::Obstacle;
+use crate::base::error::Result;
+use crate::base::options::{Options, Repairs, Route};
+use crate::engines::database::Database;
+use crate::plan::compile::Dependencies;
+use crate::plan::theory::Theory;
+use crate::reason::groups::{Component, Groups};
+
+/// Subset repairs ignore the preference rules of every level.
+pub fn stop_for(kind: Repairs) -> Option<i32> {
+    (kind == Repairs::Subset).then_some(i32::MIN)
+}
+
+/// A batch of groups, with the route of each component.
+pub struct Routed {
+    pub plan: Arc<Plan>,
+    pub groups: Groups,
+    /// `None` where the component is ranked.
+    pub obstacles: Vec<Option<Obstacle>>,
+}
+
+impl Routed {
+    fn new(plan: Arc<Plan>, groups: Groups, options: &Options) -> Self {
+        let obstacle = |component| match options.route {
+            Route::Ranks => route::obstacle(&plan, component, options.cycles),
+            _ => Some(Obstacle::Forced),
+        };
+        Self { obstacles: groups.components().map(obstacle).collect(), plan, groups }
+    }
+
+    /// The ranking of a component, if it has one. Rules from the level `stop` on are dropped.
+    pub fn ranking(&self, at: usize, stop: Option<i32>) -> Option<Ranking<'_>> {
+        self.obstacles[at].is_none().then(|| Ranking::new(self.groups.component(at), &self.plan.scores, stop))
+    }
+
+    pub fn rankings(&self, stop: Option<i32>) -> impl ParallelIterator<Item = Ranking<'_>> {
+        (0..self.groups.count()).into_par_iter().filter_map(move |at| self.ranking(at, stop))
+    }
+
+    /// Of two rows that conflict in a ranked component: the first rule that prefers one to the other, and whether that
+    /// preference is kept.
+    pub fn preference(
+        &self,
+        component: Component,
+        better: u32,
+        worse: u32,
+        stop: Option<i32>,
+    ) -> Option<(&ScoreRule, bool)> {
+        let first_for = |better, worse| {
+            self.plan.scores.iter().find(|rule| Scores::of(rule, component).prefers(better, worse))
+        };
+        let rule = first_for(better, worse)?;
+        let dropped_from =
+            first_for(worse, better).map(|reverse| reverse.level).into_iter().chain(stop).min();
+        Some((rule, dropped_from.is_none_or(|level| rule.level < level)))
+    }
+
+    /// For each row of a component, the first of its twins.
+    pub fn twins(&self, at: usize) -> Vec<u32> {
+        route::twins(&self.plan, self.groups.component(at))
+    }
+}
+
+/// All the facts whose conflicts are not listed. They are read from their tables when they are first needed.
+pub struct Grouped {
+    pub plans: Vec<Arc<Plan>>,
+    options: Options,
+    /// Stays empty under a memory limit, and where one pass is all.
+    batches: OnceCell<Vec<Arc<Routed>>>,
+}
+
+impl Grouped {
+    pub fn new(theory: &Theory, dependencies: &[Dependencies], options: &Options) -> Self {
+        let plans = dependencies.iter().filter_map(|own| Plan::new(theory, own)).map(Arc::new).collect();
+        Self { plans, options: options.clone(), batches: OnceCell::new() }
+    }
+
+    pub fn for_each(&self, database: &Database, visit: impl FnMut(&Arc<Routed>) -> Result<()>) -> Result<()> {
+        self.for_each_except(database, &[], visit)
+    }
+
+    /// For each plan, the rows that this run may leave unread.
+    pub fn outranked(&self, database: &Database) -> Result<Vec<Option<Outranked>>> {
+        self.plans.iter().map(|plan| Outranked::find(database, plan, &self.options)).collect()
+    }
+
+    pub fn for_each_except(
+        &self,
+        database: &Database,
+        outranked: &[Option<Outranked>],
+        mut visit: impl FnMut(&Arc<Routed>) -> Result<()>,
+    ) -> Result<()> {
+        if let Some(batches) = self.batches.get() {
+            return batches.iter().try_for_each(visit);
+        }
+        let keeps = self.options.memory_limit.is_none() && !self.options.settles_early();
+        let mut kept = Vec::new();
+        for (at, plan) in self.plans.iter().enumerate() {
+            let is_outranked = outranked.get(at).and_then(Option::as_ref).map(|own| own.lookup(database));
+            let mut except = plan.except_listed(database)?;
+            except.extend(is_outranked.iter().map(|lookup| format!(" WHERE {} = 0", lookup.at("fact"))));
+            plan.read(database, &except, self.options.memory_limit, |groups| {
+                let batch = Arc::new(Routed::new(plan.clone(), groups, &self.options));
+                visit(&batch)?;
+                if keeps {
+                    kept.push(batch);
+                }
+                Ok(())
+            })?;
+        }
+        if keeps {
+            self.batches.get_or_init(|| kept);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,106 @@
+//! The commonest job of all: under `key r(id)` and `prefer higher r(changed_at)`, most rows lose by their date alone.
+//!
+//! If a key checks the score that ranks first, each row below its key's best score conflicts with every row that has
+//! that score, and is beaten by it. So it is in no repair, and on no cycle that `grounded` keeps. A run that only
+//! answers queries need read nothing else of it.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use itertools::Itertools;
+
+use super::plan::{Plan, ScoreRule};
+use crate::base::error::Result;
+use crate::base::options::{Cycles, Options, Repairs, Route};
+use crate::engines::database::Database;
+use crate::engines::lookup::Lookup;
+use crate::engines::sql::{self, template};
+use crate::load::catalog::Fact;
+use crate::reason::groups::shards::hash_of;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Standing {
+    Outranked,
+    /// It outranks some row.
+    Best,
+    Other,
+}
+
+pub struct Outranked {
+    facts: Range<Fact>,
+    standings: Arc<Vec<Standing>>,
+}
+
+/// The rule that ranks first, if the plan has that shape.
+fn first_score<'a>(plan: &'a Plan, options: &Options) -> Option<&'a ScoreRule> {
+    let (first, later) = plan.scores.split_first()?;
+    let is_wanted =
+        options.settles_early() && options.route == Route::Ranks && options.repairs != Repairs::Subset;
+    let is_checked = plan.dependencies.keys.len() == 1
+        && plan.dependencies.checks.iter().any(|check| check.column == first.column);
+    let ranks_first = later.iter().all(|next| next.level > first.level && options.cycles == Cycles::Grounded);
+    (is_wanted && is_checked && ranks_first && first.guards.is_empty() && plan.others.is_empty())
+        .then_some(first)
+}
+
+impl Outranked {
+    /// `None` if the rules have another shape, some of the facts have listed conflicts, or few rows share a key.
+    pub fn find(database: &Database, plan: &Plan, options: &Options) -> Result<Option<Self>> {
+        let Some(rule) = first_score(plan, options) else { return Ok(None) };
+        let (key, facts) = (&plan.dependencies.keys[0], plan.facts.clone());
+        // Where most keys occur once, finding the best scores costs more than it saves. The first rows show that.
+        let tried = (facts.len() / 16).max(10_000).min(facts.len());
+        let first =
+            format!("SELECT {} AS key FROM ({}) LIMIT {tried}", hash_of(key), plan.dependencies.select());
+        let keys = database.number(&format!("SELECT approx_count_distinct(key) FROM ({first})"))?;
+        if 2 * keys > tried as u64 || !plan.except_listed(database)?.is_empty() {
+            return Ok(None);
+        }
+        let (rows, score) = (plan.dependencies.select(), format!("w{}", rule.column));
+        let best = database.temporary(
+            "best",
+            &template!(
+                "groups/best_scores",
+                best = if rule.higher_wins { "max" } else { "min" },
+                score,
+                key = key.iter().map(|column| format!(", w{column} AS k{column}")).join(""),
+                rows
+            ),
+        )?;
+        let same_key = sql::all_of(key.iter().map(|column| format!("w{column} = k{column}")));
+        let mut standings = vec![Standing::Outranked; facts.len()];
+        database.integers(
+            &template!("groups/not_outranked", rows, best, same_key, score),
+            |[fact, is_best]| {
+                standings[(fact - facts.start) as usize] =
+                    if is_best == 1 { Standing::Best } else { Standing::Other };
+            },
+        )?;
+        database.drop_tables([best])?;
+        Ok(Some(Self { facts, standings: Arc::new(standings) }))
+    }
+
+    pub fn facts(&self) -> impl Iterator<Item = Fact> {
+        self.facts
+            .clone()
+            .zip(self.standings.iter())
+            .filter(|(_, own)| **own == Standing::Outranked)
+            .map(|(fact, _)| fact)
+    }
+
+    /// 1 for the facts that are outranked, and 0 for the others.
+    pub fn lookup(&self, database: &Database) -> Lookup {
+        let (standings, first) = (self.standings.clone(), i64::from(self.facts.start));
+        database
+            .lookup(move |fact| (standings.get((fact - first) as usize) == Some(&Standing::Outranked)).into())
+    }
+
+    /// How many facts are outranked, or outrank another.
+    pub fn in_conflict(&self) -> u64 {
+        self.standings.iter().filter(|&&own| own != Standing::Other).count() as u64
+    }
+
+    pub fn outranks_another(&self, fact: Fact) -> bool {
+        self.facts.contains(&fact) && self.standings[(fact - self.facts.start) as usize] == Standing::Best
+    }
+}
