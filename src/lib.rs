@@ -34,6 +34,7 @@
 //! | `load` | files | one table per relation | DuckDB |
 //! | `plan` | statements, schemas | checked rules, rewritten through the ontology | Rust |
 //! | `reason::conflicts` | constraints | violations, and the minimal ones | DuckDB |
+//! | `reason::routes` | dependencies, scores | ranked groups of rows, whose pairs are never listed | DuckDB, Rust |
 //! | `reason::priority` | preference rules | `pref_init`, then an acyclic priority | DuckDB, clingo |
 //! | `reason::repairs` | conflicts, priority | the settled facts, and what is left open | Rust, clingo |
 //! | `reason::answers` | queries | candidates, their support and their grades | DuckDB, Rust, clingo |

@@ -4,7 +4,7 @@ SELECT facts[1], facts[-1], rule, NULL FROM _tiebreak.violation_sets WHERE len(f
 DELETE FROM _tiebreak.violation_sets WHERE len(facts) <= 2;
 
 -- Few pairs are found twice. Leaving the others in their order keeps rivals close, which later stages gain by.
-CREATE OR REPLACE TABLE _tiebreak.conflict_pairs AS
+INSERT INTO _tiebreak.conflict_pairs
 WITH alone AS (SELECT a AS fact FROM _tiebreak.violation_pairs WHERE a = b),
 repeated AS MATERIALIZED (SELECT a, b, min(rule) AS rule FROM _tiebreak.violation_pairs GROUP BY a, b HAVING count(*) > 1)
 FROM (SELECT a, b, rule FROM _tiebreak.violation_pairs ANTI JOIN repeated USING (a, b) UNION ALL FROM repeated)

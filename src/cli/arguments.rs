@@ -6,7 +6,7 @@ use std::time::Duration;
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
 use crate::base::options::{
-    Cycles, CyclesEngine, MAX_NESTING, MAX_REWRITING, MAX_VIOLATIONS, Options, Repairs, Semantics,
+    Cycles, CyclesEngine, MAX_NESTING, MAX_REWRITING, MAX_VIOLATIONS, Options, Repairs, Route, Semantics,
 };
 use crate::output::{Format, Style};
 
@@ -167,19 +167,23 @@ pub struct Building {
     /// Keep the tables in this DuckDB file, and reuse each stage whose inputs have not changed
     #[arg(long, value_name = "FILE")]
     pub db: Option<PathBuf>,
-    /// Refuse constraints with more violations than this
+    /// Refuse to list more violations than this. Keys and dependencies mostly list none
     #[arg(long, value_name = "N", default_value_t = MAX_VIOLATIONS, help_heading = "Limits")]
     pub max_violations: u64,
+    /// For tests of one route against another
+    #[arg(long, value_enum, default_value_t, hide = true)]
+    pub route: Route,
 }
 
 impl Building {
     pub fn options(&self, running: &Running) -> Options {
-        let Self { cycles, cycles_engine, repairs, max_violations, .. } = *self;
+        let Self { cycles, cycles_engine, repairs, max_violations, route, .. } = *self;
         Options {
             cycles,
             cycles_engine,
             repairs,
             max_violations,
+            route,
             db: self.db.clone(),
             ..self.reading.options(running)
         }

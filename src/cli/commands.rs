@@ -28,7 +28,8 @@ fn unknown_if(open: bool) -> Exit {
 impl Console {
     pub(super) fn build(&mut self, arguments: &arguments::Build) -> Result<Exit> {
         let program = self.read(&arguments.building, &[])?;
-        self.with_session(arguments.building.options(&self.running), &program, &[], |console, session| {
+        let options = Options { reads_in_place: true, ..arguments.building.options(&self.running) };
+        self.with_session(options, &program, &[], |console, session| {
             let summary = Summary::of(session)?;
             console.warn(&summary.notes);
             match arguments.format {
@@ -153,7 +154,8 @@ impl Console {
         let program = self.read(&arguments.building, &[])?;
         let (inputs, style) =
             (Inputs::of(&program, arguments.building.db.as_deref()), arguments.printing.style(true));
-        self.with_session(arguments.building.options(&self.running), &program, &[], |console, session| {
+        let options = Options { reads_in_place: true, ..arguments.building.options(&self.running) };
+        self.with_session(options, &program, &[], |console, session| {
             let Some(folder) = arguments.out.as_deref().filter(|_| !arguments.count) else {
                 let count = repair::count(session, arguments.limit)?;
                 console.print(

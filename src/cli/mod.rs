@@ -3,6 +3,7 @@
 mod arguments;
 mod commands;
 mod query;
+mod timings;
 
 use std::io::{BufWriter, IsTerminal, Stdout, Write};
 use std::path::Path;
@@ -15,10 +16,10 @@ use clap::{CommandFactory, Parser};
 use self::arguments::{Building, Cli, Command, Prose, Running};
 use crate::base::error::{Context, Error, ErrorKind, Result};
 use crate::base::options::Options;
-use crate::base::prose::{UniqueNames, grouped, visible};
+use crate::base::prose::{UniqueNames, visible};
 use crate::base::scratch::{self, Outputs};
 use crate::output::inputs::Inputs;
-use crate::output::{Format, Style, text_table};
+use crate::output::{Format, Style};
 use crate::plan::dialects::Foreign;
 use crate::session::Session;
 use crate::syntax::program::Program;
@@ -118,15 +119,7 @@ impl Console {
         let result = work(self, &mut session).and_then(|exit| Ok(self.out.flush().map(|()| exit)?));
         let closed = session.store.borrow().close(&session.database);
         if self.running.timings {
-            let stages = &session.store.borrow().stages;
-            let seconds = |stage: &crate::session::store::Stage| {
-                if stage.reused { "reused".into() } else { format!("{:.3}", stage.seconds) }
-            };
-            tell(text_table(
-                &["stage", "rows", "seconds"],
-                |at| at > 0,
-                stages.iter().map(|stage| vec![stage.name.clone(), grouped(stage.rows), seconds(stage)]),
-            ));
+            tell(timings::of(&session));
         }
         // The process is about to end, and freeing large tables takes time.
         std::mem::forget(session);

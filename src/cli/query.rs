@@ -73,7 +73,7 @@ impl Console {
         paths.iter().flatten().try_for_each(|path| inputs.protect(path))?;
         let answers_only = foreign.is_empty() && arguments.building.db.is_none();
         self.with_session(
-            Options { answers_only, ..arguments.building.options(&self.running) },
+            Options { answers_only, reads_in_place: true, ..arguments.building.options(&self.running) },
             &program,
             &foreign,
             |console, session| {
@@ -150,7 +150,7 @@ impl Console {
         let theory = &session.built.theory;
         let query = theory.query(name)?;
         let text = match form {
-            Rewriting::Rules => theory.written_rewriting(query, &answers::rewritten(theory, query)?),
+            Rewriting::Rules => theory.written_rewriting(query, &theory.rewritten_query(query)?),
             Rewriting::Sql => {
                 let (columns, supports) =
                     (answers::named_columns(query, &["facts"]), views::supports_sql(theory, query)?);

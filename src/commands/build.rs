@@ -12,6 +12,7 @@ use crate::base::prose::{counted, grouped, listed, shortened};
 use crate::load::catalog::Role;
 use crate::load::rows::{Row, look_up};
 use crate::output::text_table;
+use crate::reason::counts::RuleCounts;
 use crate::session::Session;
 
 /// Constraints beyond these many are counted and not shown, except in JSON.
@@ -58,7 +59,8 @@ pub struct Summary {
 impl Summary {
     pub fn of(session: &Session) -> Result<Self> {
         let (built, theory) = (&session.built, &session.built.theory);
-        let found = |rule: usize| built.conflicts.by_rule.get(&rule).cloned().unwrap_or_default();
+        let counts = session.counts()?;
+        let found = |rule: usize| counts.by_rule.get(&rule).cloned().unwrap_or_default();
         let order = (0..theory.constraints.len())
             .sorted_by_cached_key(|&rule| std::cmp::Reverse(found(rule).0))
             .collect_vec();
@@ -76,9 +78,9 @@ impl Summary {
                 .map(|fd| [&fd.left[..], &fd.right].concat());
             ConstraintSummary { name: theory.constraints[rule].name.clone(), conflicts, example, columns }
         });
-        let preferences = theory.preferences.iter().zip(&built.fired).zip(&built.priority.dropped_by_rule);
+        let preferences = theory.preferences.iter().zip(&counts.preferences);
         let preferences = preferences
-            .map(|((rule, &fired), &dropped)| PreferenceSummary {
+            .map(|(rule, &RuleCounts { fired, dropped, .. })| PreferenceSummary {
                 name: rule.name.clone(),
                 level: rule.level,
                 fired,
@@ -107,12 +109,12 @@ impl Summary {
         );
         Ok(Self {
             facts: theory.catalog().facts(),
-            conflicts: built.conflicts.count(),
-            conflicts_by_size: built.conflicts.by_size.clone(),
-            facts_in_conflict: built.conflicts.facts_in_conflict,
-            pref_init: built.priority.stated,
-            priority: built.priority.kept,
-            dropped_preferences: built.priority.dropped,
+            conflicts: counts.conflicts(),
+            conflicts_by_size: counts.by_size.clone(),
+            facts_in_conflict: counts.facts_in_conflict,
+            pref_init: counts.stated,
+            priority: counts.kept,
+            dropped_preferences: counts.dropped,
             cycles: name_of(session.options.cycles),
             constraints: constraints.collect(),
             preferences,

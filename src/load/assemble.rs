@@ -11,6 +11,9 @@ use crate::load::catalog::{Column, Doubt, Fact, Gravity, Relation, Role, table_o
 use crate::syntax::rules::written_name;
 use crate::values::Type;
 
+/// Fewer rows are copied sooner than their files are opened again.
+const WORTH_A_VIEW: u64 = 10_000;
+
 fn file_of(part: &Part) -> &str {
     part.origins.first().map_or("the declaration", |origin| &origin.file)
 }
@@ -137,22 +140,34 @@ impl Loader<'_> {
             selects.push(select(&relation, &loaded, part, indices, offset));
             offset += part.rows();
         }
-        let mut stored = vec!["fact INTEGER".to_string()];
-        stored.extend(loaded.iter().map(|&at| format!("c{at} {}", relation.columns[at].stored)));
-        stored.extend(relation.id.iter().map(|(column, _)| format!("id {}", column.stored)));
-        stored.extend(relation.placed.then(|| "place INTEGER".to_string()));
-        self.database.execute(&format!("CREATE TABLE {table} ({})", stored.join(", ")))?;
-        for select in selects {
-            self.database.execute(&format!("INSERT INTO {table} {select}"))?;
+        let mut stored = vec![("fact".to_string(), "INTEGER")];
+        stored.extend(loaded.iter().map(|&at| (format!("c{at}"), relation.columns[at].stored.as_str())));
+        stored.extend(relation.id.iter().map(|(column, _)| ("id".into(), column.stored.as_str())));
+        stored.extend(relation.placed.then(|| ("place".into(), "INTEGER")));
+        let in_place =
+            self.in_place && relation.rows >= WORTH_A_VIEW && parts.iter().all(|part| part.is_lasting);
+        if in_place {
+            let names = stored.iter().map(|(name, _)| name).join(", ");
+            let columns = stored.iter().map(|(name, kind)| format!("{name}::{kind} AS {name}")).join(", ");
+            self.database.execute(&template!(
+                "load/view",
+                table,
+                columns,
+                names,
+                parts = sql::union_all(selects)
+            ))?;
+        } else {
+            let columns = stored.iter().map(|(name, kind)| format!("{name} {kind}")).join(", ");
+            self.database.execute(&format!("CREATE TABLE {table} ({columns})"))?;
+            for select in selects {
+                self.database.execute(&format!("INSERT INTO {table} {select}"))?;
+            }
         }
-        for (at, column) in relation
-            .columns
-            .iter_mut()
-            .enumerate()
-            .filter(|(at, column)| column.kind == Type::Float && loaded.contains(at))
-        {
-            column.has_nan =
-                !self.database.row(&format!("SELECT 1 FROM {table} WHERE isnan(c{at}) LIMIT 1"))?.is_empty();
+        relation.in_place = in_place;
+        for &at in &loaded {
+            let (column, nan) =
+                (&mut relation.columns[at], format!("SELECT 1 FROM {table} WHERE isnan(c{at}) LIMIT 1"));
+            column.has_nan = column.kind == Type::Float && (in_place || !self.database.row(&nan)?.is_empty());
         }
         Ok(relation)
     }

@@ -53,6 +53,7 @@ pub struct Column {
     pub stored: String,
     /// The Arrow type in the file, which `repair` writes again.
     pub original: Option<String>,
+    /// It may hold NaN.
     pub has_nan: bool,
     pub doubt: Option<Doubt>,
 }
@@ -155,6 +156,9 @@ pub struct Relation {
     pub first: Fact,
     pub rows: u64,
     pub origins: Vec<Origin>,
+    /// The table is a view of the files, whose rows come in order. No `--db` file has such a table.
+    #[serde(skip)]
+    pub in_place: bool,
 }
 
 pub fn table_of(relation: RelationId) -> String {
@@ -163,7 +167,17 @@ pub fn table_of(relation: RelationId) -> String {
 
 impl Relation {
     pub fn without_rows(name: String, role: Role, columns: Vec<Column>) -> Self {
-        Self { name, role, columns, id: None, placed: false, first: 1, rows: 0, origins: Vec::new() }
+        Self {
+            name,
+            role,
+            columns,
+            id: None,
+            placed: false,
+            first: 1,
+            rows: 0,
+            origins: Vec::new(),
+            in_place: false,
+        }
     }
 
     pub fn column(&self, wanted: &Word) -> Result<usize> {
@@ -189,6 +203,11 @@ impl Relation {
             Some((column, _)) => format!("{}::VARCHAR", column.read("id")),
             None => format!("{} || (abs(fact) - {})", sql::text(&format!("{}:", self.name)), self.first - 1),
         }
+    }
+
+    /// What puts the rows of a SELECT in the order of their facts, while DuckDB keeps the order of its scans.
+    pub fn order_sql(&self) -> &'static str {
+        if self.in_place { "" } else { "ORDER BY abs(fact)" }
     }
 
     /// The file of a row, and the row's number in it.

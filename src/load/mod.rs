@@ -38,6 +38,7 @@ pub use self::stated::{arrange, coerce};
 pub use self::text::Members;
 use self::triples::Triples;
 use crate::base::error::{Context, Mistakes, Result, Span};
+use crate::base::options::Options;
 use crate::engines::database::{Database, INTERNAL};
 use crate::engines::sql::template;
 use crate::load::catalog::{Catalog, Column, Role};
@@ -66,6 +67,8 @@ pub struct Loader<'a> {
     mistakes: Mistakes,
     /// Set if only the columns that the program reads are wanted.
     demand: Option<Demand>,
+    /// Whether a relation may be a view of its Parquet files.
+    in_place: bool,
 }
 
 fn sources(program: &Program) -> impl Iterator<Item = (usize, &Source, &Span)> {
@@ -121,6 +124,7 @@ impl<'a> Loader<'a> {
             temporary_tables,
             mistakes,
             demand: None,
+            in_place: false,
         }
     }
 
@@ -162,13 +166,20 @@ impl<'a> Loader<'a> {
     }
 
     /// With `answers_only`, the tables lack the columns that no statement reads.
-    pub fn load(mut self, answers_only: bool) -> Result<Catalog> {
+    pub fn load(mut self, options: &Options) -> Result<Catalog> {
+        // Through an ontology, each table is read once for every atom that it can match.
+        let has_rules = self
+            .program
+            .statements
+            .iter()
+            .any(|statement| matches!(statement.kind, StatementKind::Rule { .. }));
+        self.in_place = options.reads_in_place && options.db.is_none() && !has_rules;
         let tables = format!(
             "SELECT table_name FROM duckdb_tables() WHERE schema_name = '{INTERNAL}' AND table_name LIKE 'relation%'"
         );
         self.database
             .drop_tables(self.database.rows(&tables)?.iter().map(|row| format!("{INTERNAL}.{}", row[0])))?;
-        self.gather(answers_only)?;
+        self.gather(options.answers_only)?;
         std::mem::take(&mut self.mistakes).finish()?;
         self.database.drop_tables(&self.temporary_tables)?;
         self.catalog.shared_id = ids::check(self.database, &self.catalog)?;

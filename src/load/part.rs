@@ -26,7 +26,7 @@ pub struct PartColumn {
 #[derive(Clone)]
 pub struct Part {
     pub from: String,
-    /// The row's number in the part, from 1.
+    /// The row's number in the part, from 1. It may be a sum, so that DuckDB can add its constant to another.
     pub row: String,
     /// The index of the row's file in `origins`.
     pub file: String,
@@ -37,6 +37,8 @@ pub struct Part {
     pub origins: Vec<Origin>,
     /// The columns' names are ours, so they match those of other parts by position.
     pub positional: bool,
+    /// It reads files alone, and no table that loading drops at its end.
+    pub is_lasting: bool,
 }
 
 impl Part {
@@ -50,6 +52,7 @@ impl Part {
             id: None,
             origins,
             positional: false,
+            is_lasting: false,
         }
     }
 
@@ -178,7 +181,7 @@ impl Loader<'_> {
     /// would round numbers and drop time-zone offsets.
     fn retype(
         &mut self,
-        part: &Part,
+        part: &mut Part,
         found: PartColumn,
         declared: &Type,
         settings: &Settings,
@@ -211,6 +214,7 @@ impl Loader<'_> {
         for value in &values {
             staging.push(&[], [Some(value.into()), Some(conversion.apply(value)?)])?;
         }
+        part.is_lasting = false;
         let readings = self.staged(staging.finish()?);
         let lookup = format!(
             "SELECT _to::{} FROM {readings} AS _readings(_from, _to) WHERE _from = {text}",

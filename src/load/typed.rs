@@ -201,8 +201,8 @@ impl Loader<'_> {
         let from = format!("{scan} AS _file({})", sql::numbered("c", stored.len()).join(", "));
         let origins = run.iter().map(|(file, _, rows)| Origin::new(&file.name, *rows, "row")).collect();
         let part =
-            Part::new(from, &format!("({start} + file_row_number)"), columns_of(schema, stored), origins);
-        Ok(Part { file: "file_index".into(), ..part })
+            Part::new(from, &format!("{start} + file_row_number"), columns_of(schema, stored), origins);
+        Ok(Part { file: "file_index".into(), is_lasting: true, ..part })
     }
 
     fn arrow_part(&mut self, file: &DataFile, batches: Box<dyn RecordBatchReader>) -> Result<Part> {

@@ -1,4 +1,4 @@
-//! Part of the conflict graph with what people ask about it: who conflicts with whom, under which constraint.
+//! Some components of the listed conflicts, with the constraint of each conflict.
 
 use itertools::Itertools;
 use rayon::prelude::*;
@@ -6,12 +6,11 @@ use rustc_hash::FxHashSet;
 
 use crate::base::error::Result;
 use crate::base::graph::Lists;
-use crate::base::options::{Options, Repairs};
+use crate::base::options::Repairs;
 use crate::engines::database::Database;
-use crate::engines::solver::Deadline;
 use crate::load::catalog::Fact;
 use crate::reason::conflicts::batches::{self, Batch, for_each_conflict};
-use crate::reason::repairs::{self, Engine, Problem, is_attacked, node_of, nodes_of};
+use crate::reason::repairs::{self, Problem, is_attacked, node_of, nodes_of};
 
 /// Conflicts are in the order of their facts, so that every choice among them is the same on every run.
 pub struct ConflictGraph {
@@ -47,19 +46,14 @@ impl ConflictGraph {
     /// The components that hold any of `facts`.
     pub fn around(database: &Database, facts: impl IntoIterator<Item = Fact>, kind: Repairs) -> Result<Self> {
         let all = batches::all_disputed(database)?;
+        let nodes = facts.into_iter().filter_map(|fact| all.node(fact)).collect_vec();
+        if nodes.is_empty() {
+            return Self::load(database, Batch::of(Vec::new()), kind);
+        }
         let mut components = batches::components(database, &all, |_, _| {})?;
-        let wanted: FxHashSet<u32> =
-            facts.into_iter().filter_map(|fact| all.node(fact)).map(|node| components.root(node)).collect();
+        let wanted: FxHashSet<u32> = nodes.into_iter().map(|node| components.root(node)).collect();
         let inside = all.facts.iter().zip(0..).filter(|(_, node)| wanted.contains(&components.root(*node)));
         Self::load(database, Batch::of(inside.map(|(&fact, _)| fact).collect()), kind)
-    }
-
-    /// Settles the forced facts, and starts the timeout.
-    pub fn engine(&mut self, options: &Options) -> Engine {
-        let mut engine = Engine::new(options);
-        engine.add(&mut self.problem, &self.incidence);
-        engine.set_deadline(Deadline::after(options.timeout));
-        engine
     }
 
     pub fn fact(&self, node: u32) -> Fact {

@@ -1,9 +1,14 @@
-//! The reasoning, in its order: conflicts, the priority, repairs, and the grades of answers.
+//! The reasoning. In its order: conflicts, which are listed or stay in groups; a route for each component of
+//! the groups; the priority; repairs; and the grades of answers.
 
 pub mod answers;
 pub mod conflict_graph;
 pub mod conflicts;
+pub mod counts;
+pub mod disputes;
 pub mod groups;
 pub mod priority;
+pub mod provenance;
 pub mod ranks;
 pub mod repairs;
+pub mod routes;

@@ -5,15 +5,18 @@ use super::publish::{ANSWERS, answers_table};
 use super::store::fingerprint;
 use super::views;
 use crate::base::error::Result;
-use crate::base::options::Semantics;
+use crate::base::options::{Repairs, Semantics};
 use crate::base::progress::Progress;
 use crate::engines::database::Rows;
 use crate::engines::solver::Deadline;
+use crate::load::catalog::Fact;
 use crate::plan::logic::Named;
 use crate::plan::theory::Query;
-use crate::reason::answers::{self, Graded, Support};
+use crate::reason::answers::{self, Graded};
 use crate::reason::conflicts::batches;
-use crate::reason::repairs::{self, Engine};
+use crate::reason::counts::Counts;
+use crate::reason::disputes::Disputes;
+use crate::reason::repairs::{self, Engine, Fate, Peeled};
 
 impl Session {
     /// Settles the forced facts, once. The timeout starts when that is done.
@@ -21,38 +24,63 @@ impl Session {
         if self.settled.is_some() {
             return Ok(());
         }
-        let (database, options) = (&self.database, &self.options);
-        self.settled = Some(self.store.get_mut().timed(database, "settle", || {
+        let (database, options, built) = (&self.database, &self.options, &mut self.built);
+        let mut engine = self.store.get_mut().timed(database, "settle", || {
             let mut engine = Engine::new(options);
-            for batch in batches::plan(database, &self.built.conflicts, options.memory_limit)? {
+            for batch in
+                batches::plan(database, built.routes.members_with(&built.conflicts), options.memory_limit)?
+            {
                 let mut problem = repairs::load(database, &batch, options.repairs)?;
                 let incidence = problem.incidence();
                 engine.add(&mut problem, &incidence);
             }
-            let fates = database.integer_table(
-                "fates",
-                ["fact", "fate"],
-                engine.doubtful().map(|(fact, fate)| [fact, fate as i32]),
-            )?;
-            let open = engine.doubtful().filter(|(_, fate)| *fate == repairs::Fate::Open).count();
-            engine.set_deadline(Deadline::after(options.timeout));
-            Ok(((engine, fates), open as u64))
-        })?);
+            engine.add_twins(&batches::twins(database)?);
+            let mut peeled =
+                built.peeled.take().unwrap_or_else(|| Peeled::new(built.theory.catalog().facts()));
+            if !options.settles_early() {
+                built.grouped.for_each(database, |batch| {
+                    peeled.add(batch.rankings(built.stop(options.repairs)));
+                    Ok(())
+                })?;
+            }
+            engine.add_peeled(peeled);
+            let open = engine.doubtful().filter(|(_, fate)| *fate == Fate::Open).count();
+            Ok((engine, open as u64))
+        })?;
+        engine.set_deadline(Deadline::after(options.timeout));
+        self.settled = Some(engine);
         Ok(())
     }
 
-    /// The engine, and the table of the facts that are not settled in. `settle` comes first.
-    pub(crate) fn settled(&self) -> (&Engine, &str) {
-        self.settled
-            .as_ref()
-            .map(|(engine, fates)| (engine, fates.as_str()))
-            .expect("the facts are settled first")
+    /// `settle` comes first.
+    pub(crate) fn engine(&self) -> &Engine {
+        self.settled.as_ref().expect("the facts are settled first")
+    }
+
+    /// The conflicts and preferences of some facts, or of all, as they count for some kind of repair.
+    pub(crate) fn disputes(&self, kind: Repairs, facts: Option<&[Fact]>) -> Result<Disputes> {
+        Disputes::load(&self.database, &self.built.grouped, (kind, self.built.stop(kind)), facts)
+    }
+
+    /// Counts all conflicts and preferences, listed or not.
+    pub(crate) fn counts(&self) -> Result<Counts> {
+        let (database, built) = (&self.database, &self.built);
+        let count = || {
+            let mut counts =
+                Counts::of_listed(&built.conflicts, &built.fired, &built.routes, &built.priority);
+            built.grouped.for_each(database, |batch| {
+                counts.add(batch, built.priority.stop);
+                Ok(())
+            })?;
+            let conflicts = counts.conflicts();
+            Ok((counts, conflicts))
+        };
+        let mut store = self.store.borrow_mut();
+        store.transaction(database, |store| store.stage(database, "counts", &built.fingerprints.last, count))
     }
 
     fn grade(&self, query: &Named<Query>, semantics: Semantics) -> Result<Graded> {
-        let (engine, fates) = self.settled();
-        let support = Support { database: &self.database, fates, with_lost: semantics == Semantics::All };
-        answers::grade(&support, &self.built.theory, engine, query, semantics)
+        answers::grade(&self.database, &self.built.theory, self.engine(), query, semantics)
     }
 
     /// Grades every candidate of a query into `answers.NAME`, unless that is there already.
@@ -67,8 +95,8 @@ impl Session {
         self.store.borrow_mut().transaction(database, |store| {
             store.stage(database, &stage, &inputs, || {
                 let mut graded = self.grade(query, Semantics::All)?;
-                let rows =
-                    database.number(&format!("CREATE OR REPLACE TABLE {table} AS FROM {}", graded.source))?;
+                let rows = database
+                    .number(&format!("CREATE OR REPLACE TABLE {table} AS FROM {}", graded.source(query)))?;
                 views::publish_answers(database, &self.built.theory, query, &table, &stage)?;
                 inexact = std::mem::take(&mut graded.inexact);
                 graded.release(database).map(|()| (basis, rows))
@@ -78,7 +106,7 @@ impl Session {
             }
             Ok(())
         })?;
-        Ok(Graded { source: table, inexact, tables: Vec::new() })
+        Ok(Graded::stored(&table, inexact))
     }
 
     pub(crate) fn graded(&mut self, name: &str, semantics: Semantics) -> Result<Graded> {
@@ -91,8 +119,8 @@ impl Session {
             self.settle()?;
             self.store.borrow_mut().timed(&self.database, &format!("grades {name}"), || {
                 let graded = self.grade(self.built.theory.query(name)?, semantics)?;
-                let candidates = self.database.count(&graded.tables[0])?;
-                Ok((graded, candidates))
+                let open = graded.open;
+                Ok((graded, open))
             })
         })
     }
@@ -105,7 +133,12 @@ impl Session {
         read: impl FnOnce(Rows) -> Result<T>,
     ) -> Result<(T, usize)> {
         let graded = self.graded(name, semantics)?;
-        let result = read(self.database.stream(&graded.select(self.built.theory.query(name)?, semantics))?)?;
+        let (database, query) = (&self.database, self.built.theory.query(name)?);
+        let result = self.store.borrow_mut().timed(database, &format!("output {name}"), || {
+            let rows = graded.rows(database, query, semantics)?;
+            let count = rows.counter();
+            Ok((read(rows)?, count.get()))
+        })?;
         let unknown = graded.unknown(semantics);
         graded.release(&self.database).map(|()| (result, unknown))
     }

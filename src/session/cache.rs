@@ -9,7 +9,7 @@ use xxhash_rust::xxh3::Xxh3;
 
 use super::store::{Store, fingerprint};
 use crate::base::error::Result;
-use crate::base::options::Options;
+use crate::base::options::{Options, Route};
 use crate::base::progress::Progress;
 use crate::engines::database::Database;
 use crate::load::Loader;
@@ -17,14 +17,16 @@ use crate::load::catalog::Catalog;
 use crate::plan::theory::Theory;
 use crate::reason::conflicts::Conflicts;
 use crate::reason::priority::Priority;
+use crate::reason::routes::Routes;
 
 /// A stage, with what it reads besides the results of those before it.
 pub enum Stage<'a> {
     /// A digest of the sources.
     Load(u128),
-    Conflicts(&'a Theory),
+    Conflicts(&'a Theory, &'a Options),
     PrefInit(&'a Theory),
-    Priority(&'a Options),
+    Routes(&'a Options),
+    Priority,
 }
 
 impl Stage<'_> {
@@ -32,22 +34,25 @@ impl Stage<'_> {
     fn labels(&self) -> (&'static str, &'static str) {
         match self {
             Self::Load(_) => ("load", "loading"),
-            Self::Conflicts(_) => ("conflicts", "finding conflicts"),
+            Self::Conflicts(..) => ("conflicts", "finding conflicts"),
             Self::PrefInit(_) => ("pref_init", "applying preference rules"),
-            Self::Priority(_) => ("priority", "resolving cycles"),
+            Self::Routes(_) => ("routes", "grouping and ranking"),
+            Self::Priority => ("priority", "resolving cycles"),
         }
     }
 
     fn fingerprint(&self, before: &str) -> String {
         match self {
             Self::Load(sources) => fingerprint(sources),
-            Self::Conflicts(theory) => {
+            Self::Conflicts(theory, options) => {
                 // Derived relations are numbered as statements mention them, and their names appear in the result.
                 let names = theory.catalog().relations.iter().map(|relation| &relation.name).collect_vec();
-                fingerprint((before, names, &theory.rules, &theory.constraints))
+                let usual = fingerprint((before, names, &theory.rules, &theory.constraints));
+                if options.route == Route::default() { usual } else { fingerprint((usual, options.route)) }
             }
             Self::PrefInit(theory) => fingerprint((before, &theory.preferences)),
-            Self::Priority(options) => fingerprint((before, options.cycles)),
+            Self::Routes(options) => fingerprint((before, options.cycles)),
+            Self::Priority => before.into(),
         }
     }
 }
@@ -77,6 +82,12 @@ impl Saved for Vec<u64> {
     }
 }
 
+impl Saved for Routes {
+    fn rows(&self) -> u64 {
+        self.facts()
+    }
+}
+
 impl Saved for Priority {
     fn rows(&self) -> u64 {
         self.kept
@@ -100,7 +111,7 @@ pub struct Cache<'a> {
 
 impl<'a> Cache<'a> {
     pub fn new(database: &'a Database, store: &'a mut Store, options: &Options) -> Self {
-        let progress = Progress::new(options.progress, 4);
+        let progress = Progress::new(options.progress, 5);
         Self { database, store, progress, fingerprints: Fingerprints::default() }
     }
 

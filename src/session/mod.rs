@@ -2,6 +2,7 @@
 
 mod answering;
 mod cache;
+mod grouped_views;
 mod publish;
 mod stages;
 pub mod store;
@@ -34,8 +35,8 @@ pub struct Session {
     pub(crate) options: Options,
     pub(crate) built: Built,
     warnings: Vec<String>,
-    /// The repair engine and the table of its fates, once a query has needed them.
-    settled: Option<(Engine, String)>,
+    /// The repair engine, once a query has needed it.
+    settled: Option<Engine>,
 }
 
 /// The rows of a query or of SQL.
@@ -97,7 +98,7 @@ impl Session {
     }
 
     fn restart_timeout(&mut self) {
-        if let Some((engine, _)) = &mut self.settled {
+        if let Some(engine) = &mut self.settled {
             engine.set_deadline(Deadline::after(self.options.timeout));
         }
     }

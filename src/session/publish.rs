@@ -4,7 +4,7 @@ use itertools::Itertools;
 
 use super::stages::Built;
 use super::store::{Store, fingerprint};
-use super::views;
+use super::{grouped_views, views};
 use crate::base::error::Result;
 use crate::engines::database::{Database, INTERNAL};
 
@@ -25,8 +25,11 @@ pub fn publish(database: &Database, store: &mut Store, built: &Built) -> Result<
 
     let constraints = theory.constraints.iter().map(|rule| &rule.name);
     let names = constraints.chain(theory.preferences.iter().map(|rule| &rule.name)).collect_vec();
-    let inputs = fingerprint((loaded, theory.constraints.len(), names));
-    store.stage(database, "views", &inputs, || Ok((views::publish_tables(database, theory, "views")?, 0)))?;
+    let inputs = fingerprint((&built.fingerprints.last, theory.constraints.len(), names));
+    store.stage(database, "views", &inputs, || {
+        grouped_views::create(database, built)?;
+        Ok((views::publish_tables(database, theory, "views")?, 0))
+    })?;
 
     let queries = theory.queries.iter().map(|query| (&query.name, query)).collect_vec();
     let inputs = fingerprint((loaded, &theory.rules, queries));

@@ -1,8 +1,10 @@
 //! The order of the stages.
 
+use itertools::Itertools;
+
 use super::cache::{Cache, Fingerprints, Stage};
 use crate::base::error::{Mistakes, Result};
-use crate::base::options::Options;
+use crate::base::options::{Options, Repairs};
 use crate::engines::database::Database;
 use crate::load::Loader;
 use crate::load::catalog::Catalog;
@@ -10,16 +12,30 @@ use crate::plan::dialects::Foreign;
 use crate::plan::theory::Theory;
 use crate::reason::conflicts::{self, Conflicts};
 use crate::reason::priority::{self, Priority};
+use crate::reason::ranks::{Grouped, stop_for};
+use crate::reason::repairs::Peeled;
+use crate::reason::routes::{self, Routes};
 use crate::syntax::program::Program;
 
 /// What the stages up to the priority found.
 pub struct Built {
     pub theory: Theory,
     pub conflicts: Conflicts,
-    /// How often each preference rule fired.
+    /// How often each preference rule fired on the listed conflicts.
     pub fired: Vec<u64>,
+    pub grouped: Grouped,
+    pub routes: Routes,
     pub priority: Priority,
+    /// The ranked components, if they were settled while their routes were picked.
+    pub peeled: Option<Peeled>,
     pub fingerprints: Fingerprints,
+}
+
+impl Built {
+    /// The level from which preference rules do not count for some kind of repair.
+    pub fn stop(&self, kind: Repairs) -> Option<i32> {
+        stop_for(kind).or(self.priority.stop)
+    }
 }
 
 pub fn run(
@@ -31,13 +47,22 @@ pub fn run(
 ) -> Result<Built> {
     let mut loader = Loader::new(database, program);
     let files = cache.identify(&mut loader)?;
-    let catalog = cache.run(Stage::Load(files), || loader.load(options.answers_only))?;
+    let catalog = cache.run(Stage::Load(files), || loader.load(options))?;
     let theory = resolve(program, catalog, foreign, options)?;
-    let conflicts = cache.run(Stage::Conflicts(&theory), || conflicts::find(database, &theory, options))?;
-    let fired = cache.run(Stage::PrefInit(&theory), || priority::fire(database, &theory, options))?;
-    let priority =
-        cache.run(Stage::Priority(options), || priority::compute(database, &conflicts, &fired, options))?;
-    Ok(Built { theory, conflicts, fired, priority, fingerprints: cache.finish() })
+    let conflicts =
+        cache.run(Stage::Conflicts(&theory, options), || conflicts::find(database, &theory, options))?;
+    let fired =
+        cache.run(Stage::PrefInit(&theory), || priority::fire(database, &theory, &conflicts, options))?;
+    let grouped = Grouped::new(&theory, &conflicts.grouped, options);
+    let mut peeled = options.settles_early().then(|| Peeled::new(theory.catalog().facts()));
+    let routes = cache.run(Stage::Routes(options), || {
+        routes::choose(database, &theory, (&conflicts, &grouped), options, peeled.as_mut())
+    })?;
+    let priority = cache.run(Stage::Priority, || {
+        let rules = fired.iter().zip(&routes.fired).map(|(listed, twins)| listed + twins).collect_vec();
+        priority::compute(database, routes.members_with(&conflicts), &rules, options)
+    })?;
+    Ok(Built { theory, conflicts, fired, grouped, routes, priority, peeled, fingerprints: cache.finish() })
 }
 
 /// Checks the program, and the queries in other languages, against the data's schema.

@@ -16,8 +16,8 @@ use crate::base::scratch::Scratch;
 use crate::engines::database::{Database, batch_of, text_column};
 use crate::engines::sql::{self, template};
 
-/// Raise this, and migrate in `attach`, when the tables of `sql/session/store.sql` or what users can read changes shape.
-const FORMAT: u64 = 1;
+/// Raise this, and add a step to `migrate`, when what the file holds changes.
+const FORMAT: u64 = 2;
 const CATALOG: &str = "tiebreak_file";
 
 /// Names what a stage depends on. A new release computes every stage anew.
@@ -56,12 +56,23 @@ fn detach(database: &Database) -> Result<()> {
     database.execute(&format!("USE memory; DETACH {CATALOG}"))
 }
 
+fn initialize(database: &Database) -> Result<()> {
+    database.execute(&template!("session/store", version = FORMAT))?;
+    database.execute(&template!("groups/twin_tables"))
+}
+
+/// From format 1, which lists every conflict. That is a state of format 2 as well, so its stages and answers stay valid.
+fn migrate(database: &Database) -> Result<()> {
+    let tables = template!("groups/twin_tables");
+    database.execute(&format!("BEGIN;\n{tables}\nUPDATE _tiebreak.format SET version = {FORMAT}; COMMIT"))
+}
+
 /// Makes the file under another name first, so that there never is one without our mark.
 fn create(database: &Database, path: &Path) -> Result<()> {
     let scratch = Scratch::beside(path)?;
     let draft = scratch.path().join("new.duckdb");
     database.execute(&attach_sql(&draft, "")?)?;
-    database.execute(&template!("session/store", version = FORMAT))?;
+    initialize(database)?;
     database.execute("CHECKPOINT")?;
     detach(database)?;
     let mut log = path.as_os_str().to_owned();
@@ -99,6 +110,7 @@ fn attach(database: &Database, path: &Path) -> Result<()> {
     detach(database)?;
     match version {
         0 => Err(foreign("a DuckDB file that tiebreak did not make")),
+        1 => open("").and_then(|()| migrate(database)),
         FORMAT => open(""),
         newer => Err(Error::new(format!("the file has format {newer}, newer than format {FORMAT} of this tiebreak, so it is left untouched")).help("upgrade tiebreak")),
     }
@@ -108,7 +120,7 @@ impl Store {
     pub fn open(database: &Database, path: Option<&Path>) -> Result<Self> {
         match path {
             Some(path) => attach(database, path).in_file(path)?,
-            None => database.execute(&template!("session/store", version = FORMAT))?,
+            None => initialize(database)?,
         }
         let saved = "SELECT stage, fingerprint, state, rows, sql FROM _tiebreak.stages ORDER BY position";
         let earlier = database

@@ -66,7 +66,7 @@ fn name_table<'a>(
 }
 
 /// Names are kept apart from the stages, since a default name changes when its statement moves.
-pub fn name_rules(database: &Database, theory: &Theory) -> Result<()> {
+fn name_rules(database: &Database, theory: &Theory) -> Result<()> {
     name_table(database, "_tiebreak.constraint_names", theory.constraints.iter().map(|rule| &rule.name))?;
     name_table(database, "_tiebreak.preference_names", theory.preferences.iter().map(|rule| &rule.name))
 }
@@ -135,7 +135,7 @@ pub fn supports_sql(theory: &Theory, query: &Named<Query>) -> Result<String> {
     let types = answers::column_types(query);
     let mut selects = Vec::new();
     for compiled in
-        answers::rewritten(theory, query)?.iter().filter_map(|branch| BranchSql::new(theory, branch, &types))
+        theory.rewritten_query(query)?.iter().filter_map(|branch| BranchSql::new(theory, branch, &types))
     {
         let facts = format!("list_sort(list_distinct([own FOR own IN {} IF own > 0]))", compiled.facts());
         selects.push(format!(
@@ -157,9 +157,7 @@ pub fn publish_causes(database: &Database, theory: &Theory, owner: &str) -> Resu
     let (mut names, mut statements) = (Vec::new(), Vec::new());
     for query in &theory.queries {
         let view = view_name(theory, "causes", &query.name);
-        let same_answer = sql::all_of(
-            (0..query.columns.len()).map(|at| format!("other.h{at} IS NOT DISTINCT FROM own.h{at}")),
-        );
+        let same_answer = answers::same_answer(query);
         let columns = named_columns(query, &["facts"]) + "facts";
         statements.push(template!(
             "session/causes",

@@ -19,7 +19,7 @@ fn imports() -> Vec<(Vec<String>, Vec<Vec<String>>)> {
     let path = Regex::new(r"\b(crate|super)((?:::\w+)*)(?:::\{([^}]*)\})?").unwrap();
     let files = glob::glob(project("src/*/**/*.rs").to_str().unwrap()).unwrap().map(Result::unwrap);
     let mut modules = Vec::new();
-    for file in files.filter(|file| !file.ends_with("tests.rs")) {
+    for file in files.filter(|file| !file.to_string_lossy().ends_with("tests.rs")) {
         let inside = file.strip_prefix(project("src")).unwrap().with_extension("");
         let own = inside.iter().map(|part| part.to_str().unwrap().to_string());
         let own = own.filter(|part| part != "mod").collect_vec();

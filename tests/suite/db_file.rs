@@ -111,15 +111,17 @@ fn any_client_reads_the_tables_and_its_own_survive_a_rebuild() {
         .for_each(|stale| assert!(count(&connection, stale).is_err()));
 }
 
-#[test]
-fn a_file_of_format_1_opens_whole() {
+/// Each fixture is the customer example after `query --db`, with a table `notes`.
+fn assert_opens_whole(format: u32) {
     let folder = customers();
-    let packed = std::fs::File::open(project("tests/fixtures/format-1.duckdb.gz")).unwrap();
+    let packed = std::fs::File::open(project(&format!("tests/fixtures/format-{format}.duckdb.gz"))).unwrap();
     std::io::copy(
         &mut flate2::read::GzDecoder::new(packed),
         &mut std::fs::File::create(folder.path("old.duckdb")).unwrap(),
     )
     .unwrap();
+    assert_whole(&folder, "old.duckdb");
+    folder.run("build p.rules --db old.duckdb").ok();
     assert_whole(&folder, "old.duckdb");
     assert_eq!(folder.run("query p.rules --db old.duckdb").ok(), folder.run("query p.rules").ok());
     assert_whole(&folder, "old.duckdb");
@@ -127,6 +129,16 @@ fn a_file_of_format_1_opens_whole() {
         folder.run_with(&["sql", "p.rules", "FROM notes", "--db", "old.duckdb", "--format", "csv"]).ok(),
         "note\nadded by a user\n"
     );
+}
+
+#[test]
+fn a_file_of_format_1_opens_whole() {
+    assert_opens_whole(1);
+}
+
+#[test]
+fn a_file_of_format_2_opens_whole() {
+    assert_opens_whole(2);
 }
 
 #[test]
@@ -139,11 +151,11 @@ fn a_file_that_is_foreign_newer_or_locked_is_left_untouched() {
     ["newer.duckdb", "locked.duckdb"]
         .iter()
         .for_each(|file| drop(folder.run(&format!("build p.rules --db {file}")).ok()));
-    change("newer.duckdb", "UPDATE _tiebreak.format SET version = 2");
+    change("newer.duckdb", "UPDATE _tiebreak.format SET version = 3");
     for (file, cause) in [
         ("trust.csv", "not a DuckDB file"),
         ("foreign.duckdb", "did not make"),
-        ("newer.duckdb", "format 2"),
+        ("newer.duckdb", "format 3"),
         ("locked.duckdb", "locked"),
     ] {
         // Reading the file in this process would release its lock, so that comes before and after.

@@ -27,7 +27,7 @@ use crate::load::catalog::Role;
 use crate::plan::preference::Item;
 use crate::plan::rewriting::Branch;
 use crate::plan::theory::Theory;
-use crate::reason::{answers, conflicts};
+use crate::reason::conflicts;
 use crate::syntax::program::Program;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -170,12 +170,12 @@ pub fn check(program: &Program, mut mistakes: Mistakes, options: &Options) -> Re
     let catalog = Loader::new(&Database::in_memory(options)?, program).read_schemas(&mut mistakes)?;
     let theory = Theory::resolve(program, catalog, options, &mut mistakes);
     let branches = (0..theory.constraints.len())
-        .filter_map(|rule| mistakes.keep(conflicts::rewritten(&theory, rule)))
+        .filter_map(|rule| mistakes.keep(theory.rewritten_constraint(rule)))
         .flatten()
         .collect_vec();
-    theory.queries.iter().for_each(|query| drop(mistakes.keep(answers::rewritten(&theory, query))));
+    theory.queries.iter().for_each(|query| drop(mistakes.keep(theory.rewritten_query(query))));
     mistakes.finish()?;
-    let unsatisfiable = conflicts::unsatisfiable_relations(&theory, &branches);
+    let unsatisfiable = theory.unsatisfiable_relations(&branches);
     let mut warnings = [program.warnings.clone(), theory.warnings()].concat();
     warnings.extend(conflicts::unsatisfiable_warning(&unsatisfiable));
     let (acyclic, strongly_acyclic) = (Verdict::Yes, Verdict::Yes);

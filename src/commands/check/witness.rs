@@ -8,7 +8,7 @@ use super::knowledge::Knowledge;
 use super::values::{Stated, realize};
 use crate::base::error::Result;
 use crate::base::graph::find_cycle;
-use crate::base::options::{CyclesEngine, Options};
+use crate::base::options::{CyclesEngine, Options, Route};
 use crate::load::catalog::{Fact, Role};
 use crate::load::rows::look_up;
 use crate::plan::theory::Theory;
@@ -123,6 +123,7 @@ pub fn confirm(
     let program = written_program(theory, &facts, in_conflict);
     let options = Options {
         compare_all_facts: !in_conflict,
+        route: Route::Pairs,
         cycles_engine: CyclesEngine::Graph,
         progress: false,
         strict_ontology: false,

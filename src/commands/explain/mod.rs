@@ -16,9 +16,9 @@ use crate::base::options::{Repairs, Semantics, name_of};
 use crate::load::catalog::Fact;
 use crate::load::rows::{Row, look_up};
 use crate::plan::theory::Theory;
-use crate::reason::conflict_graph::ConflictGraph;
-use crate::reason::priority::provenance::{Dropped, Provenance, Step};
-use crate::reason::repairs::{Fate, Grade, nodes_of};
+use crate::reason::disputes::{self, Disputes};
+use crate::reason::provenance::{Dropped, Provenance, Step};
+use crate::reason::repairs::{Engine, Fate, Grade};
 use crate::session::Session;
 
 #[derive(Clone, Copy, Serialize)]
@@ -136,7 +136,8 @@ impl Explanation {
 
 struct Narrator<'a> {
     theory: &'a Theory,
-    graph: &'a ConflictGraph,
+    disputes: &'a Disputes,
+    engine: &'a Engine,
     /// Subset repairs ignore the preferences.
     provenance: Option<Provenance<'a>>,
     cut: Cut,
@@ -152,45 +153,49 @@ impl Narrator<'_> {
         fact
     }
 
-    /// A node's conflicts, those that matter most first. `path` holds the nodes that led here.
-    fn conflicts(&self, node: u32, path: &mut Vec<u32>) -> Excerpt<Conflict> {
-        let (graph, problem) = (self.graph, &self.graph.problem);
-        let decisive = graph
-            .defeats(node, |other| problem.fate(other) == Fate::In)
-            .min_by_key(|&conflict| !graph.is_outranked(node, conflict));
-        let mut conflicts = match decisive.filter(|_| !path.is_empty()) {
-            Some(decisive) => vec![decisive],
-            None => nodes_of(&graph.incidence[node])
-                .filter(|&conflict| !graph.others(conflict, node).any(|other| path.last() == Some(&other)))
-                .collect(),
-        };
-        let beaten = |conflict: u32| graph.others(conflict, node).any(|other| problem.prefers(node, other));
-        conflicts.sort_by_key(|&conflict| {
-            (graph.others(conflict, node).map(|other| problem.fate(other) as u8).max(), beaten(conflict))
-        });
+    /// A fact's conflicts, those that matter most first. `path` holds the facts that led here.
+    fn conflicts(&self, fact: Fact, path: &mut Vec<Fact>) -> Excerpt<Conflict> {
+        let (disputes, fate) = (self.disputes, |&other: &Fact| self.engine.fate(other));
+        let mut conflicts = disputes.conflicts_of(fact);
+        if let Some(previous) = path.last() {
+            let is_decisive = |conflict: &&disputes::Conflict| {
+                conflict.others.iter().all(|other| fate(other) == Fate::In)
+                    && disputes.attacks(conflict, fact)
+            };
+            match conflicts
+                .iter()
+                .filter(is_decisive)
+                .min_by_key(|conflict| !disputes.outranks(conflict, fact))
+            {
+                Some(decisive) => conflicts = vec![decisive.clone()],
+                None => conflicts.retain(|conflict| !conflict.others.contains(previous)),
+            }
+        }
         let affordable =
             path.len() <= self.cut.depth && (path.is_empty() || self.mentioned.borrow().len() < MOST_FACTS);
+        if affordable {
+            conflicts.sort_by_cached_key(|conflict| {
+                (
+                    conflict.others.iter().map(|other| fate(other) as u8).max(),
+                    !disputes.attacks(conflict, fact),
+                )
+            });
+        }
         Excerpt::of(conflicts, if affordable { self.cut.width } else { 0 }, |conflict| {
-            self.conflict(node, conflict, path)
+            self.conflict(fact, &conflict, path)
         })
     }
 
-    fn conflict(&self, node: u32, conflict: u32, path: &mut Vec<u32>) -> Conflict {
-        path.push(node);
-        let rivals = self.graph.others(conflict, node).map(|other| self.rival(node, other, path)).collect();
+    fn conflict(&self, fact: Fact, conflict: &disputes::Conflict, path: &mut Vec<Fact>) -> Conflict {
+        path.push(fact);
+        let rivals =
+            conflict.others.iter().map(|&other| self.rival(fact, self.mention(other), path)).collect();
         path.pop();
-        Conflict {
-            constraint: self.theory.constraints[self.graph.constraints[conflict as usize] as usize]
-                .name
-                .clone(),
-            rivals,
-        }
+        Conflict { constraint: self.theory.constraints[conflict.constraint].name.clone(), rivals }
     }
 
-    fn rival(&self, node: u32, other: u32, path: &mut Vec<u32>) -> Rival {
-        let problem = &self.graph.problem;
-        let (fact, rival) = (self.graph.fact(node), self.mention(self.graph.fact(other)));
-        let order = match (problem.prefers(node, other), problem.prefers(other, node)) {
+    fn rival(&self, fact: Fact, rival: Fact, path: &mut Vec<Fact>) -> Rival {
+        let order = match (self.disputes.prefers(fact, rival), self.disputes.prefers(rival, fact)) {
             (true, _) => Order::Beaten,
             (_, true) => Order::Preferred,
             _ => Order::Tie,
@@ -213,49 +218,46 @@ impl Narrator<'_> {
             .extend(dropped.iter().flat_map(|dropped| &dropped.cycle).map(|step| step.better));
         // A rival that is in every repair, or a mere tie between open facts, has no more to tell.
         let telling = order != Order::Beaten
-            && (problem.fate(other) == Fate::Out
-                || (problem.fate(other) == Fate::Open && order == Order::Preferred));
-        let conflicts = (telling && !path.contains(&other)).then(|| self.conflicts(other, path));
+            && (self.engine.fate(rival) == Fate::Out
+                || (self.engine.fate(rival) == Fate::Open && order == Order::Preferred));
+        let conflicts = (telling && !path.contains(&rival)).then(|| self.conflicts(rival, path));
         Rival { fact: rival, order, preference, dropped, conflicts }
     }
 
     fn standing(&self, fact: Fact) -> Standing {
-        let conflicts = self.graph.batch.node(fact).map(|node| self.conflicts(node, &mut Vec::new()));
-        Standing {
-            fact: self.mention(fact),
-            conflicts: conflicts.unwrap_or(Excerpt { shown: Vec::new(), left_out: 0 }),
-        }
+        let conflicts = self.conflicts(fact, &mut Vec::new());
+        Standing { fact: self.mention(fact), conflicts }
     }
 
-    fn defeated(&self, (fact, conflict): (Fact, u32)) -> Standing {
-        let shown = self
-            .graph
-            .batch
-            .node(fact)
-            .map(|node| self.conflict(node, conflict, &mut Vec::new()))
-            .into_iter()
-            .collect();
+    fn defeated(&self, (fact, conflict): (Fact, disputes::Conflict)) -> Standing {
+        let shown = vec![self.conflict(fact, &conflict, &mut Vec::new())];
         Standing { fact: self.mention(fact), conflicts: Excerpt { shown, left_out: 0 } }
     }
 }
 
-pub fn explain(session: &Session, subject: &Subject, semantics: Semantics, cut: Cut) -> Result<Explanation> {
-    let (theory, options) = (&session.built.theory, &session.options);
+pub fn explain(
+    session: &mut Session,
+    subject: &Subject,
+    semantics: Semantics,
+    cut: Cut,
+) -> Result<Explanation> {
     let supported = subject::supported(session, subject)?;
     let formula = &supported.formula;
-    let mut graph = ConflictGraph::around(&session.database, formula.facts(), options.repairs)?;
-    let engine = graph.engine(options);
+    let disputes = session.disputes(session.options.repairs, Some(&formula.facts().collect_vec()))?;
+    session.settle()?;
+    let (theory, options, engine) = (&session.built.theory, &session.options, session.engine());
     let bounds = engine.grade([formula.clone()], Semantics::All)?[0];
-    let (causes, mut complete) = witness::causes(&engine, formula, bounds.at_least)?;
+    let (causes, mut complete) = witness::causes(engine, formula, bounds.at_least)?;
     let refutable = bounds.at_most < Grade::Ar && !formula.0.is_empty();
-    let counter = if refutable { witness::counter(&graph, &engine, formula)? } else { None };
+    let counter = if refutable { witness::counter(&disputes, engine, formula)? } else { None };
     complete &= counter.is_some() == refutable && bounds.at_least == bounds.at_most;
 
     let provenance = match options.repairs {
         Repairs::Subset => None,
-        _ => Some(Provenance::about(&session.database, theory, options.cycles, &graph.batch.facts)?),
+        _ => Some(Provenance::about(&session.database, theory, &disputes)?),
     };
-    let narrator = Narrator { theory, graph: &graph, provenance, cut, mentioned: RefCell::default() };
+    let narrator =
+        Narrator { theory, disputes: &disputes, engine, provenance, cut, mentioned: RefCell::default() };
     let used = |rule: usize| UsedRule {
         name: theory.rules[rule].name.clone(),
         text: theory.written_rule(&theory.rules[rule]),
@@ -272,16 +274,7 @@ pub fn explain(session: &Session, subject: &Subject, semantics: Semantics, cut: 
 
     let mentioned = narrator.mentioned.take().into_iter().collect_vec();
     let mut rows = look_up(&session.database, theory.catalog(), mentioned.iter().copied())?;
-    // The cycle that stopped `--cycles up` may lie in another component, whose facts this engine has not seen.
-    let (mut wider, outside) =
-        (None, |fact: &Fact| graph.batch.node(*fact).is_none() && !formula.facts().contains(fact));
-    if mentioned.iter().any(outside) {
-        wider = Some(
-            ConflictGraph::around(&session.database, mentioned.iter().copied(), options.repairs)?
-                .engine(options),
-        );
-    }
-    let grades = wider.as_ref().unwrap_or(&engine).grade_facts(&mentioned, Semantics::All)?;
+    let grades = engine.grade_facts(&mentioned, Semantics::All)?;
     Ok(Explanation {
         subject: supported.text.or_else(|| Some(rows.get(&own?)?.text.clone())).unwrap_or_default(),
         repairs: name_of(options.repairs),

@@ -117,7 +117,7 @@ pub fn supported(session: &Session, subject: &Subject) -> Result<Supported> {
     let values: Vec<Option<Value>> =
         values.iter().zip(&query.columns).map(|(text, column)| read_value(text, column)).try_collect()?;
     let (branches, types, mut matches) =
-        (answers::rewritten(theory, query)?, answers::column_types(query), Vec::new());
+        (theory.rewritten_query(query)?, answers::column_types(query), Vec::new());
     for (at, branch) in branches.iter().enumerate() {
         let Some(compiled) = BranchSql::new(theory, branch, &types) else { continue };
         let atoms = branch.slots.iter().enumerate().map(|(at, slot)| {

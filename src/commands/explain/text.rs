@@ -7,7 +7,7 @@ use itertools::Itertools;
 use super::{Cause, Conflict, Excerpt, Explanation, GradedRow, Order, Rival, Standing};
 use crate::base::prose::{counted, grouped, visible};
 use crate::load::catalog::Fact;
-use crate::reason::priority::provenance::{Dropped, Step};
+use crate::reason::provenance::{Dropped, Step};
 
 struct Writer<'a, 'f> {
     explanation: &'a Explanation,

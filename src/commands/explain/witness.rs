@@ -8,7 +8,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use crate::base::error::Result;
 use crate::base::options::Semantics;
 use crate::load::catalog::Fact;
-use crate::reason::conflict_graph::ConflictGraph;
+use crate::reason::disputes::{Conflict, Disputes};
 use crate::reason::repairs::{Engine, Fate, Formula, Goal, Grade, Outcome};
 
 /// Each further cause takes another search, so the list stops here and says so.
@@ -29,7 +29,10 @@ impl<'a> Repair<'a> {
     }
 
     fn keeps(&self, fact: Fact) -> bool {
-        self.engine.fate(fact) == Fate::In || self.open.contains(&fact)
+        match self.engine.fate(fact) {
+            Fate::Open => self.open.contains(&self.engine.twin(fact)),
+            settled => settled == Fate::In,
+        }
     }
 }
 
@@ -100,46 +103,39 @@ fn cover(engine: &Engine, formula: &Formula) -> Result<(Vec<Vec<Fact>>, bool)> {
 /// Facts of one repair that defeat every cause, and for each supporting fact that they defeat, the conflict.
 pub struct Counter {
     pub kept: BTreeSet<Fact>,
-    pub defeats: Vec<(Fact, u32)>,
+    pub defeats: Vec<(Fact, Conflict)>,
 }
 
 /// `None` if no repair without the answer was found.
-pub fn counter(graph: &ConflictGraph, engine: &Engine, formula: &Formula) -> Result<Option<Counter>> {
-    let Ok(repair) = Repair::reaching(
-        engine,
-        &Goal { formula: formula.clone(), holds: false, deciding: formula.facts().collect() },
-    )?
-    else {
-        return Ok(None);
+pub fn counter(disputes: &Disputes, engine: &Engine, formula: &Formula) -> Result<Option<Counter>> {
+    // Below a tie a fact is out whichever wins, and the repair must say which.
+    let below_ties = disputes.ranked_with(formula.facts().filter(|&fact| engine.fate(fact) == Fate::Out));
+    let goal = Goal {
+        formula: formula.clone(),
+        holds: false,
+        deciding: formula.facts().chain(below_ties).collect(),
     };
+    let Ok(repair) = Repair::reaching(engine, &goal)? else { return Ok(None) };
     let lost_clauses = formula.0.iter().filter_map(|clauses| {
         clauses
             .iter()
             .filter(|clause| !clause.iter().any(|&fact| repair.keeps(fact)))
             .min_by_key(|clause| clause.len())
     });
-    let lost =
-        lost_clauses.flatten().filter_map(|&fact| graph.batch.node(fact)).sorted().dedup().collect_vec();
-    let defeats = |node: u32| graph.defeats(node, |other| repair.keeps(graph.fact(other)));
+    let lost = lost_clauses.flatten().copied().sorted().dedup().collect_vec();
+    let defeats = disputes.defeats(&lost, |fact| repair.keeps(fact));
     // Preferring the facts that defeat the most keeps the set small.
-    let uses = lost
-        .iter()
-        .flat_map(|&node| defeats(node).flat_map(move |conflict| graph.others(conflict, node)))
-        .counts();
+    let uses = defeats.iter().flatten().flat_map(|conflict| &conflict.others).counts();
     let mut counter = Counter { kept: BTreeSet::new(), defeats: Vec::new() };
-    for node in lost {
-        let cost = |&conflict: &u32| {
-            let new =
-                graph.others(conflict, node).filter(|&other| !counter.kept.contains(&graph.fact(other)));
-            (
-                new.clone().count(),
-                std::cmp::Reverse(new.map(|other| uses[&other]).sum::<usize>()),
-                !graph.is_outranked(node, conflict),
-            )
+    for (fact, conflicts) in lost.into_iter().zip(&defeats) {
+        let cost = |conflict: &&Conflict| {
+            let new = conflict.others.iter().filter(|other| !counter.kept.contains(other));
+            let gain = new.clone().map(|other| uses[other]).sum::<usize>();
+            (new.count(), std::cmp::Reverse(gain), !disputes.outranks(conflict, fact))
         };
-        let Some(conflict) = defeats(node).min_by_key(cost) else { return Ok(None) };
-        counter.kept.extend(graph.others(conflict, node).map(|other| graph.fact(other)));
-        counter.defeats.push((graph.fact(node), conflict));
+        let Some(conflict) = conflicts.iter().min_by_key(cost) else { return Ok(None) };
+        counter.kept.extend(&conflict.others);
+        counter.defeats.push((fact, conflict.clone()));
     }
     Ok(Some(counter))
 }

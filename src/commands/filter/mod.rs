@@ -112,7 +112,7 @@ impl Input {
         let formulas = self.answers.values().map(|causes| {
             Formula::of_causes(causes.iter().map(|cause| cause.iter().map(|&fact| fact as Fact)))
         });
-        let bounds = engine.grade(formulas, semantics)?;
+        let bounds = engine.grade(formulas.collect_vec(), semantics)?;
         Ok(self.answers.into_keys().zip(bounds).collect())
     }
 }

@@ -6,16 +6,15 @@ use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, RecordBatch};
 use arrow::compute::{CastOptions, can_cast_types, cast_with_options};
-use arrow::datatypes::{DataType, Field, Schema};
+use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use itertools::Itertools;
 
-use super::Removal;
+use super::removals::Removals;
+use super::removed::Removed;
 use crate::base::error::{Context, Result};
 use crate::base::prose::UniqueNames;
 use crate::base::scratch::Outputs;
-use crate::engines::database::Rows;
-use crate::engines::sql::{self, template};
-use crate::load::catalog::{Column, Relation, RelationId, Role, table_of};
+use crate::load::catalog::{Column, Fact, Relation, RelationId, Role, table_of};
 use crate::output::inputs::Inputs;
 use crate::output::{Format, Style};
 use crate::session::Session;
@@ -78,13 +77,12 @@ fn restore(column: &ArrayRef, kind: &DataType) -> Result<ArrayRef, arrow::error:
 
 /// Writes rows whose last columns are `columns`, with those columns' original names and types.
 fn write_restored(
-    rows: Rows,
+    (now, rows): (&SchemaRef, impl Iterator<Item = Result<RecordBatch>>),
     columns: &[(&Column, String)],
     style: Style,
     path: &Path,
     outputs: &mut Outputs,
 ) -> Result<()> {
-    let now = rows.schema();
     let (leading, own) = now.fields().split_at(now.fields().len() - columns.len());
     let own = own.iter().zip(columns).map(|(field, (column, name))| {
         let zoned = matches!(original_type(column, field.data_type()), DataType::Timestamp(..));
@@ -120,17 +118,20 @@ pub fn write_relation(
     path: &Path,
     outputs: &mut Outputs,
 ) -> Result<()> {
-    let columns = original_columns(&session.built.theory.catalog().relations[id]);
+    let relation = &session.built.theory.catalog().relations[id];
+    let columns = original_columns(relation);
     let stored = if columns.is_empty() {
         "true AS holds".into()
     } else {
         columns.iter().map(|(_, stored)| stored).join(", ")
     };
-    let rows = session
-        .database
-        .stream(&format!("SELECT {stored} FROM {} {filter} ORDER BY abs(fact)", table_of(id)))?;
+    let rows = session.database.stream(&format!(
+        "SELECT {stored} FROM {} {filter} {}",
+        table_of(id),
+        relation.order_sql()
+    ))?;
     write_restored(
-        rows,
+        (&rows.schema(), rows),
         &columns.iter().map(|(column, _)| (*column, column.name.clone())).collect_vec(),
         style,
         path,
@@ -138,91 +139,9 @@ pub fn write_relation(
     )
 }
 
-const LEADING: [&str; 8] = ["relation", "id", "reason", "rule", "beaten_by", "preference", "file", "row"];
-
-/// The SELECT of one relation's part of `removed`, which ends in `values`.
-fn removed_of(id: RelationId, relation: &Relation, reasons: &str, values: &str) -> String {
-    let (mut origins, mut first) = (Vec::new(), relation.first as u64);
-    for origin in relation.origins.iter().filter(|origin| origin.rows > 0) {
-        origins.push(format!("({first}, {})", sql::text(&origin.file)));
-        first += origin.rows;
-    }
-    template!(
-        "repair/removed",
-        name = sql::text(&relation.name),
-        id = relation.id_text(),
-        place = if relation.placed { "place" } else { "NULL" },
-        values,
-        table = table_of(id),
-        reasons,
-        start = relation.numbers().start,
-        end = relation.numbers().end,
-        origins = origins.join(", ")
-    )
-}
-
-/// The SELECT of `removed`, and its columns after the leading ones: those of all the relations. Where names
-/// clash, or types do, a column is `relation.column`.
-fn removed_rows<'a>(
-    relations: &[(RelationId, &'a Relation)],
-    reasons: &str,
-) -> (String, Vec<(&'a Column, String)>) {
-    let all = relations.iter().flat_map(|(_, relation)| &relation.columns).collect_vec();
-    let shared = |column: &Column| {
-        let mut namesakes = all.iter().filter(|other| other.name.eq_ignore_ascii_case(&column.name));
-        !LEADING.contains(&column.name.to_lowercase().as_str())
-            && namesakes.all(|other| {
-                (&other.name, &other.stored, &other.original)
-                    == (&column.name, &column.stored, &column.original)
-            })
-    };
-    let name = |relation: &Relation, column: &Column| {
-        if shared(column) { column.name.clone() } else { format!("{}.{}", relation.name, column.name) }
-    };
-    let columns = relations
-        .iter()
-        .flat_map(|(_, relation)| relation.columns.iter().map(|column| (column, name(relation, column))))
-        .unique_by(|(_, name)| name.clone())
-        .collect_vec();
-    let selects = relations.iter().map(|(id, relation)| {
-        let own = relation.columns.iter().map(|column| name(relation, column)).collect_vec();
-        let value = |wanted: &String| match own.iter().position(|name| name == wanted) {
-            Some(at) => format!(", c{at}"),
-            None => ", NULL".into(),
-        };
-        removed_of(*id, relation, reasons, &columns.iter().map(|(_, name)| value(name)).join(""))
-    });
-    let leading = LEADING.iter().zip([
-        "VARCHAR",
-        "VARCHAR",
-        "VARCHAR",
-        "VARCHAR",
-        "VARCHAR[]",
-        "VARCHAR",
-        "VARCHAR",
-        "BIGINT",
-    ]);
-    let leading = leading.map(|(name, kind)| format!("NULL::{kind} AS \"{name}\"")).join(", ");
-    let header = format!(
-        "SELECT 0 AS fact, {leading}{} WHERE false",
-        crate::plan::compile::aliased(
-            "c",
-            columns.iter().map(|(column, _)| format!("NULL::{}", column.stored))
-        )
-    );
-    (
-        format!(
-            "SELECT * EXCLUDE (fact) FROM ({}) ORDER BY fact",
-            sql::union_all([header].into_iter().chain(selects))
-        ),
-        columns,
-    )
-}
-
-/// `removals` are in the order of their facts.
 pub fn write_repair(
     session: &Session,
-    removals: &[Removal],
+    removals: &Removals,
     destination: Destination,
     outputs: &mut Outputs,
 ) -> Result<()> {
@@ -235,40 +154,21 @@ pub fn write_repair(
     let removed_path = path("removed")?;
     let relations = catalog.with_role(Role::Facts).collect_vec();
     let paths: Vec<_> = relations.iter().map(|(_, relation)| path(&relation.name)).try_collect()?;
-    let removed = database.integer_table(
-        "removed",
-        ["fact", "reason", "rule"],
-        removals.iter().map(|removal| [removal.fact, removal.reason as i32, removal.constraint as i32]),
-    )?;
-    for ((id, relation), path) in relations.iter().zip(paths) {
-        let range = relation.numbers();
-        let filter = format!(
-            "ANTI JOIN (FROM {removed} WHERE fact >= {} AND fact < {}) USING (fact)",
-            range.start, range.end
-        );
-        write_relation(session, *id, &filter, style, &path, outputs)?;
-    }
-    let losses = removals.iter().flat_map(|removal| {
-        removal.rivals.iter().map(|&(winner, preferred)| [removal.fact, winner, preferred.into()])
-    });
-    let losses = database.integer_table("losses", ["fact", "winner", "preferred"], losses)?;
-    let references = relations.iter().filter(|(_, relation)| relation.rows > 0).map(|(id, relation)| {
-        let prefix = sql::text(&format!("{}:", relation.name));
-        template!("repair/references", id = relation.id_text(), prefix, table = table_of(*id))
-    });
-    let references =
-        sql::union_all(["SELECT 0 AS fact, '' AS reference".to_string()].into_iter().chain(references));
-    let reasons = database.fresh_name("reasons");
-    database.execute(&template!("repair/reasons", reasons, references, losses, removed))?;
-    let has_losses = |relation: &Relation| {
-        removals
-            .get(removals.partition_point(|removal| removal.fact < relation.first))
-            .is_some_and(|removal| relation.numbers().contains(&removal.fact))
-    };
-    let (select, columns) = removed_rows(
-        &relations.into_iter().filter(|(_, relation)| has_losses(relation)).collect_vec(),
-        &reasons,
-    );
-    write_restored(database.stream(&select)?, &columns, style, &removed_path, outputs)?;
-    database.drop_tables([removed, losses, reasons])
+    let flags = (0..=catalog.facts() as Fact).map(|fact| removals.of(fact).is_some()).collect_vec();
+    let is_removed = database.lookup(move |fact| (flags.get(fact as usize) == Some(&true)).into());
+    let removed = Removed::new(database, &session.built.theory, removals)?;
+    database.with_setting("preserve_insertion_order", "true", || {
+        for ((id, _), path) in relations.iter().zip(paths) {
+            write_relation(
+                session,
+                *id,
+                &format!("WHERE {} = 0", is_removed.at("fact")),
+                style,
+                &path,
+                outputs,
+            )?;
+        }
+        let rows = (&removed.schema, removed.batches(&is_removed));
+        write_restored(rows, &removed.columns, style, &removed_path, outputs)
+    })
 }

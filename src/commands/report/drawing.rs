@@ -3,17 +3,18 @@
 //! Facts with the same rivals, preferences and fate are drawn as one. They stand on an ellipse, so that no
 //! line passes through a third.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::f64::consts::TAU;
 
 use itertools::Itertools;
 use serde::Serialize;
 
+use super::clusters::{Cluster, Scope};
 use super::{Standing, Survey};
 use crate::base::error::Result;
 use crate::base::prose::shortened;
 use crate::load::catalog::Fact;
-use crate::reason::repairs::nodes_of;
+use crate::reason::disputes::Conflict;
 
 const MOST_FACTS: usize = 400;
 const MOST_SHAPES: usize = 10;
@@ -74,58 +75,39 @@ fn ending(text: &str, most: usize) -> String {
 }
 
 impl Survey<'_> {
-    /// The nodes nearest to the most telling one, as sets of twins.
-    fn twins(&self, nodes: &[u32]) -> Vec<Vec<u32>> {
-        let (graph, problem) = (&self.graph, &self.graph.problem);
-        let rivals = |node: u32| {
-            nodes_of(&graph.incidence[node]).flat_map(move |conflict| graph.others(conflict, node))
-        };
-        let start = nodes.iter().copied().max_by_key(|&node| {
-            (self.fates[node as usize] == Standing::Open, graph.incidence[node].len(), !node)
-        });
-        let mut near: Vec<u32> = start.into_iter().collect();
-        for at in 0..MOST_FACTS {
-            let Some(&node) = near.get(at) else { break };
-            let new = rivals(node)
-                .unique()
-                .filter(|rival| !near.contains(rival))
-                .take(MOST_FACTS - near.len())
-                .collect_vec();
-            near.extend(new);
+    /// The facts nearest to the most telling one, as sets of twins.
+    fn twins(&self, facts: &[Fact]) -> Vec<Vec<Fact>> {
+        let disputes = &self.disputes;
+        let rivals = |conflicts: Vec<Conflict>| conflicts.into_iter().flat_map(|conflict| conflict.others);
+        let mut near = vec![
+            facts.iter().copied().find(|&fact| self.standing(fact) == Standing::Open).unwrap_or(facts[0]),
+        ];
+        let mut next = 0;
+        while next < near.len() && near.len() < MOST_FACTS.min(facts.len()) {
+            let new =
+                rivals(disputes.conflicts_of(near[next])).unique().filter(|rival| !near.contains(rival));
+            near.extend(new.take(MOST_FACTS - near.len()).collect_vec());
+            next += 1;
         }
-        let signature = |&node: &u32| {
-            let mut relations = rivals(node)
-                .filter(|rival| near.contains(rival))
-                .map(|rival| (rival, problem.prefers(node, rival), problem.prefers(rival, node)))
-                .collect_vec();
-            relations.sort_unstable();
-            (self.fates[node as usize], relations)
+        let signature = |fact: Fact| {
+            let order = |rival| (rival, disputes.prefers(fact, rival), disputes.prefers(rival, fact));
+            (
+                self.standing(fact),
+                rivals(disputes.conflicts_among(fact, &near)).map(order).sorted_unstable().collect_vec(),
+            )
         };
-        let mut sets = near
-            .iter()
-            .copied()
-            .enumerate()
-            .into_group_map_by(|(_, node)| signature(node))
-            .into_values()
-            .sorted()
-            .take(MOST_SHAPES)
-            .collect_vec();
-        sets.sort_by_key(|set| (self.fates[set[0].1 as usize], std::cmp::Reverse(set.len())));
-        sets.into_iter().map(|set| set.into_iter().map(|(_, node)| node).sorted().collect()).collect()
+        let alike = near.iter().copied().enumerate().into_group_map_by(|&(_, fact)| signature(fact));
+        let mut sets = alike.into_values().sorted().take(MOST_SHAPES).collect_vec();
+        sets.sort_by_key(|set| (self.standing(set[0].1), std::cmp::Reverse(set.len())));
+        sets.into_iter().map(|set| set.into_iter().map(|(_, fact)| fact).sorted().collect()).collect()
     }
 
-    fn draw(&self, conflicts: &[u32]) -> Result<Drawing> {
-        let problem = &self.graph.problem;
-        let nodes = conflicts
-            .iter()
-            .flat_map(|&conflict| nodes_of(&problem.conflicts[conflict]))
-            .sorted_unstable()
-            .dedup()
-            .collect_vec();
-        let twins = self.twins(&nodes);
+    fn draw(&self, cluster: &Cluster) -> Result<Drawing> {
+        let (facts, rules) = (self.facts_of(cluster), self.constraints_of(cluster));
+        let twins = self.twins(&facts);
         let rows = self.rows(twins.iter().flatten().copied())?;
-        let row = |node: &u32| &rows[&self.graph.fact(*node)];
-        let (columns, count) = (self.dependency_columns(conflicts), twins.len() as f64);
+        let row = |fact: &Fact| &rows[fact];
+        let (columns, count) = (self.dependency_columns(&rules), twins.len() as f64);
         let height = if count <= 2.0 { 90.0 } else { 110.0 + 22.0 * count };
         let point = |at: usize| {
             // An odd turn keeps shapes off the top and bottom, where labels would meet.
@@ -151,11 +133,11 @@ impl Survey<'_> {
             let (note, left) =
                 (if set.len() == 1 { single } else { format!("{} rows", set.len()) }, x < WIDTH / 2.0);
             let (label_x, anchor) = if left { (x - 20.0, "end") } else { (x + 20.0, "start") };
-            let whole = set.iter().take(5).map(|node| shortened(&row(node).text, 200)).join("\n");
+            let whole = set.iter().take(5).map(|fact| shortened(&row(fact).text, 200)).join("\n");
             Shape {
                 x,
                 y,
-                fate: self.fates[set[0] as usize].name(),
+                fate: self.standing(set[0]).name(),
                 label: shortened(&texts, 23),
                 note: shortened(&note, 27),
                 whole,
@@ -163,21 +145,21 @@ impl Survey<'_> {
                 anchor,
             }
         });
-        let shape_of: BTreeMap<u32, usize> =
-            twins.iter().enumerate().flat_map(|(at, set)| set.iter().map(move |&node| (node, at))).collect();
-        let drawn = shape_of.keys().flat_map(|&node| nodes_of(&self.graph.incidence[node]));
-        let drawn = drawn.filter_map(|conflict| {
-            nodes_of(&problem.conflicts[conflict])
-                .map(|node| shape_of.get(&node).copied())
-                .collect::<Option<Vec<_>>>()
-        });
+        let shape_of: BTreeMap<Fact, usize> =
+            twins.iter().enumerate().flat_map(|(at, set)| set.iter().map(move |&fact| (fact, at))).collect();
+        let (shown, mut drawn) = (shape_of.keys().copied().collect_vec(), BTreeSet::new());
+        for (&fact, &shape) in &shape_of {
+            for conflict in self.disputes.conflicts_among(fact, &shown) {
+                drawn.insert(
+                    conflict.others.iter().map(|other| shape_of[other]).chain([shape]).sorted().collect_vec(),
+                );
+            }
+        }
+        let prefers = |better: usize, worse: usize| self.disputes.prefers(twins[better][0], twins[worse][0]);
         let (mut lines, mut dots) = (Vec::new(), Vec::new());
-        for set in drawn.map(|set| set.into_iter().sorted().collect_vec()).sorted().dedup() {
+        for set in &drawn {
             match set[..] {
-                [one, other]
-                    if !problem.prefers(twins[one][0], twins[other][0])
-                        && !problem.prefers(twins[other][0], twins[one][0]) =>
-                {
+                [one, other] if !prefers(one, other) && !prefers(other, one) => {
                     lines.push(line(point(one), point(other), "tie"))
                 }
                 [_, _, _, ..] if dots.len() < 6 => {
@@ -191,15 +173,15 @@ impl Survey<'_> {
                 _ => {}
             }
         }
-        let ordered = (0..twins.len())
-            .cartesian_product(0..twins.len())
-            .filter(|&(better, worse)| problem.prefers(twins[better][0], twins[worse][0]));
+        let pairs = drawn.iter().flat_map(|set| set.iter().copied().cartesian_product(set.iter().copied()));
+        let ordered =
+            pairs.filter(|&(better, worse)| better != worse && prefers(better, worse)).sorted().dedup();
         lines.extend(ordered.map(|(better, worse)| line(point(better), point(worse), "arrow")));
-        let key = self.key_of(conflicts, &shape_of.keys().map(row).collect_vec());
+        let key = self.key_of(&rules, &shape_of.keys().map(row).collect_vec());
         Ok(Drawing {
             key,
-            facts: nodes.len(),
-            facts_left_out: nodes.len() - shape_of.len(),
+            facts: facts.len(),
+            facts_left_out: facts.len() - shape_of.len(),
             height,
             shapes: shapes.collect(),
             lines,
@@ -210,15 +192,14 @@ impl Survey<'_> {
     /// Some components, and how many there are: first those with open facts, then those of the facts in `cyclic`,
     /// then the largest, but not so many that they crowd out those that can be drawn whole.
     pub(super) fn drawings(&self, cyclic: &[Fact], most: usize) -> Result<(Vec<Drawing>, usize)> {
-        let all = self.connected(0..self.graph.problem.conflicts.len() as u32, |_| true);
-        let any = |conflicts: &[u32], test: &dyn Fn(u32) -> bool| {
-            conflicts.iter().flat_map(|&conflict| nodes_of(&self.graph.problem.conflicts[conflict])).any(test)
+        let all = self.clusters(Scope::All);
+        let has_open = |cluster: &&Cluster| {
+            self.facts_of(cluster).iter().any(|&fact| self.standing(fact) == Standing::Open)
         };
-        let has_open =
-            |conflicts: &&Vec<u32>| any(conflicts, &|node| self.fates[node as usize] == Standing::Open);
-        let has_cycle =
-            |conflicts: &&Vec<u32>| any(conflicts, &|node| cyclic.contains(&self.graph.fact(node)));
-        let modest = all.iter().filter(|conflicts| conflicts.len() <= 200);
+        let has_cycle = |cluster: &&Cluster| {
+            !cyclic.is_empty() && self.facts_of(cluster).iter().any(|fact| cyclic.contains(fact))
+        };
+        let modest = all.iter().filter(|cluster| cluster.conflicts <= 200);
         let chosen = modest
             .clone()
             .filter(has_open)
@@ -227,8 +208,8 @@ impl Survey<'_> {
             .chain(all.iter().take(2))
             .chain(modest)
             .chain(&all)
-            .unique_by(|conflicts| conflicts[0])
+            .unique_by(|cluster| cluster.first)
             .take(most);
-        Ok((chosen.map(|conflicts| self.draw(conflicts)).try_collect()?, all.len()))
+        Ok((chosen.map(|cluster| self.draw(cluster)).try_collect()?, all.len()))
     }
 }

@@ -4,11 +4,11 @@ use itertools::Itertools;
 use serde::Serialize;
 
 use super::Survey;
+use super::clusters::{Cluster, Scope};
 use crate::base::error::Result;
-use crate::base::graph::Partition;
 use crate::base::prose::shortened;
+use crate::load::catalog::Fact;
 use crate::load::rows::{Row, Rows};
-use crate::reason::repairs::nodes_of;
 
 /// The most facts of a group that are looked at, and the most lines that it gets.
 const LOOKED_AT: usize = 300;
@@ -27,7 +27,7 @@ pub struct Line {
 pub struct Group {
     key: String,
     facts: usize,
-    conflicts: usize,
+    conflicts: u64,
     constraints: Vec<String>,
     lines: Vec<Line>,
     facts_left_out: usize,
@@ -61,33 +61,31 @@ fn common_values(rows: &[&Row]) -> String {
 }
 
 impl Survey<'_> {
-    /// The columns of the key and of the disputed values, if all these conflicts break dependencies with one key.
-    pub(super) fn dependency_columns(&self, conflicts: &[u32]) -> Option<(Vec<usize>, Vec<usize>)> {
-        let rules =
-            conflicts.iter().map(|&conflict| self.graph.constraints[conflict as usize] as usize).unique();
+    /// The columns of the key and of the disputed values, if all these constraints are dependencies with one key.
+    pub(super) fn dependency_columns(&self, rules: &[usize]) -> Option<(Vec<usize>, Vec<usize>)> {
         let dependencies = rules
+            .iter()
+            .copied()
             .map(|rule| self.session.built.theory.stored_dependency(rule))
             .collect::<Option<Vec<_>>>()?;
         let (_, key) = dependencies.iter().map(|fd| (fd.relation, &fd.left)).all_equal_value().ok()?;
         Some((key.clone(), dependencies.iter().flat_map(|fd| fd.right.clone()).sorted().dedup().collect()))
     }
 
-    /// What these conflicts are about.
-    pub(super) fn key_of(&self, conflicts: &[u32], rows: &[&Row]) -> String {
-        let key =
-            self.dependency_columns(conflicts).zip(rows.first()).map(|((key, _), row)| row.text_of(&key));
+    /// What conflicts under these constraints are about.
+    pub(super) fn key_of(&self, rules: &[usize], rows: &[&Row]) -> String {
+        let key = self.dependency_columns(rules).zip(rows.first()).map(|((key, _), row)| row.text_of(&key));
         shortened(&key.unwrap_or_else(|| common_values(rows)), 160)
     }
 
-    fn describe(&self, nodes: &[u32], conflicts: &[u32], rows: &Rows) -> Group {
-        let seen =
-            nodes.iter().take(LOOKED_AT).map(|&node| (node, &rows[&self.graph.fact(node)])).collect_vec();
-        let (own, columns) =
-            (seen.iter().map(|(_, row)| *row).collect_vec(), self.dependency_columns(conflicts));
+    fn describe(&self, facts: &[Fact], cluster: &Cluster, rows: &Rows) -> Group {
+        let seen = facts.iter().take(LOOKED_AT).map(|fact| (*fact, &rows[fact])).collect_vec();
+        let (own, rules) = (seen.iter().map(|(_, row)| *row).collect_vec(), self.constraints_of(cluster));
+        let columns = self.dependency_columns(&rules);
         let text = |row: &Row| {
             shortened(&columns.as_ref().map_or(row.text.clone(), |(_, values)| row.shown(values)), 200)
         };
-        let alike = seen.iter().into_group_map_by(|(node, row)| (self.fates[*node as usize], text(row)));
+        let alike = seen.iter().into_group_map_by(|(fact, row)| (self.standing(*fact), text(row)));
         let alike = alike
             .into_iter()
             .sorted_by_key(|((fate, _), same)| (*fate, std::cmp::Reverse(same.len()), same[0].0))
@@ -112,65 +110,27 @@ impl Survey<'_> {
             .filter(|(at, _)| one_relation && differs(at))
             .map(|(_, name)| name.clone())
             .take(8);
-        let constraints = conflicts
-            .iter()
-            .map(|&conflict| self.graph.constraints[conflict as usize] as usize)
-            .unique()
-            .take(3);
         Group {
-            key: self.key_of(conflicts, &own),
-            facts: nodes.len(),
-            conflicts: conflicts.len(),
-            constraints: constraints
-                .map(|rule| shortened(&self.session.built.theory.constraints[rule].name, 80))
+            key: self.key_of(&rules, &own),
+            facts: facts.len(),
+            conflicts: cluster.conflicts,
+            constraints: rules
+                .iter()
+                .take(3)
+                .map(|&rule| shortened(&self.session.built.theory.constraints[rule].name, 80))
                 .collect(),
-            facts_left_out: nodes.len() - lines.iter().map(|line| line.rows).sum::<usize>(),
+            facts_left_out: facts.len() - lines.iter().map(|line| line.rows).sum::<usize>(),
             lines,
             differing: differing.collect(),
         }
     }
 
-    /// Splits conflicts into those that hang together through the nodes that `counts` holds for, the largest first.
-    pub(super) fn connected(
-        &self,
-        conflicts: impl Iterator<Item = u32> + Clone,
-        counts: impl Fn(u32) -> bool + Copy,
-    ) -> Vec<Vec<u32>> {
-        let members = |conflict: u32| {
-            nodes_of(&self.graph.problem.conflicts[conflict]).filter(move |&node| counts(node))
-        };
-        let mut linked = Partition::new(self.fates.len());
-        conflicts.clone().for_each(|conflict| linked.unite_all(members(conflict)));
-        let groups = conflicts
-            .filter_map(|conflict| Some((linked.root(members(conflict).next()?), conflict)))
-            .into_group_map();
-        groups.into_values().sorted_by_key(|group| (std::cmp::Reverse(group.len()), group[0])).collect()
-    }
-
-    pub(super) fn groups(
-        &self,
-        conflicts: impl Iterator<Item = u32> + Clone,
-        counts: impl Fn(u32) -> bool + Copy,
-        most: usize,
-    ) -> Result<Groups> {
-        let all = self.connected(conflicts, counts);
-        let nodes = |conflicts: &Vec<u32>| {
-            let nodes = conflicts
-                .iter()
-                .flat_map(|&conflict| nodes_of(&self.graph.problem.conflicts[conflict]))
-                .filter(|&node| counts(node))
-                .counts();
-            // Those in the most conflicts tell the most.
-            nodes
-                .into_iter()
-                .sorted_by_key(|&(node, conflicts)| (std::cmp::Reverse(conflicts), node))
-                .map(|(node, _)| node)
-                .collect_vec()
-        };
-        let shown = all.iter().take(most).map(|conflicts| (nodes(conflicts), conflicts)).collect_vec();
-        let rows = self.rows(shown.iter().flat_map(|(nodes, _)| nodes.iter().take(LOOKED_AT).copied()))?;
+    pub(super) fn groups(&self, scope: Scope, most: usize) -> Result<Groups> {
+        let all = self.clusters(scope);
+        let shown = all.iter().take(most).map(|cluster| (self.facts_of(cluster), cluster)).collect_vec();
+        let rows = self.rows(shown.iter().flat_map(|(facts, _)| facts.iter().take(LOOKED_AT).copied()))?;
         Ok(Groups {
-            shown: shown.iter().map(|(nodes, conflicts)| self.describe(nodes, conflicts, &rows)).collect(),
+            shown: shown.iter().map(|(facts, cluster)| self.describe(facts, cluster, &rows)).collect(),
             total: all.len(),
         })
     }

@@ -1,13 +1,17 @@
 //! One self-contained page about the conflicts and what settled them. Every list is bounded, and says so.
 
+mod clusters;
 mod drawing;
+mod dropped;
 mod groups;
 
 use itertools::Itertools;
 use minijinja::value::Serde;
 use serde::Serialize;
 
+use self::clusters::Scope;
 use self::drawing::Drawing;
+use self::dropped::{CycleLine, cycles};
 use self::groups::Groups;
 use crate::base::error::{Context, Error, Result};
 use crate::base::options::{Semantics, name_of};
@@ -18,16 +22,15 @@ use crate::engines::sql::template;
 use crate::load::catalog::Fact;
 use crate::load::rows::{Rows, look_up};
 use crate::reason::answers::{HOLDS, named_columns};
-use crate::reason::conflict_graph::ConflictGraph;
-use crate::reason::conflicts::batches::all_disputed;
-use crate::reason::priority::provenance::Provenance;
-use crate::reason::repairs::{Grade, nodes_of};
+use crate::reason::counts::Counts;
+use crate::reason::disputes::Disputes;
+use crate::reason::priority::count_by_rule;
+use crate::reason::repairs::{Fate, Grade};
 use crate::session::Session;
 
 const CONSTRAINTS: usize = 15;
 const GROUPS: usize = 8;
 const DRAWINGS: usize = 8;
-const CYCLES: usize = 5;
 const QUERIES: usize = 50;
 const ANSWERS: usize = 10;
 
@@ -45,11 +48,12 @@ impl Standing {
     }
 }
 
-/// The whole conflict graph, with each fact's exact grade.
+/// All the conflicts, with each fact's exact grade.
 struct Survey<'a> {
     session: &'a Session,
-    graph: ConflictGraph,
-    fates: Vec<Standing>,
+    disputes: Disputes,
+    /// By fact.
+    standings: Vec<Standing>,
 }
 
 #[derive(Serialize)]
@@ -68,16 +72,6 @@ struct RuleLine {
     fired: u64,
     decided: u64,
     dropped: u64,
-}
-
-#[derive(Serialize)]
-struct CycleLine {
-    fact: Fact,
-    rule: String,
-    level: i32,
-    on_cycle: bool,
-    /// Better, worse, rule and level.
-    steps: Vec<(String, String, String, i32)>,
 }
 
 #[derive(Serialize)]
@@ -107,107 +101,72 @@ struct Page<'a> {
 }
 
 impl Survey<'_> {
-    fn rows(&self, nodes: impl Iterator<Item = u32>) -> Result<Rows> {
-        look_up(
-            &self.session.database,
-            self.session.built.theory.catalog(),
-            nodes.map(|node| self.graph.fact(node)),
-        )
+    fn standing(&self, fact: Fact) -> Standing {
+        self.standings[fact as usize]
     }
 
-    fn undecided(&self) -> Result<Groups> {
-        let conflicts = &self.graph.problem.conflicts;
-        let live = (0..conflicts.len() as u32).filter(|&conflict| {
-            nodes_of(&conflicts[conflict]).all(|node| self.fates[node as usize] != Standing::Lost)
-        });
-        self.groups(live, |node| self.fates[node as usize] != Standing::Kept, GROUPS)
+    fn rows(&self, facts: impl Iterator<Item = Fact>) -> Result<Rows> {
+        look_up(&self.session.database, self.session.built.theory.catalog(), facts)
     }
 
-    fn constraints(&self) -> Result<Vec<ConstraintSection>> {
+    fn constraints(&self, counts: &Counts) -> Result<Vec<ConstraintSection>> {
         let built = &self.session.built;
-        let broken = built
-            .conflicts
+        let broken = counts
             .by_rule
             .iter()
             .sorted_by_key(|(_, (count, _))| std::cmp::Reverse(*count))
             .take(CONSTRAINTS);
         let section = |(&rule, &(conflicts, _)): (&usize, &(u64, _))| {
-            let own = (0..)
-                .zip(&self.graph.constraints)
-                .filter(|(_, own)| **own as usize == rule)
-                .map(|(conflict, _)| conflict);
             let constraint = &built.theory.constraints[rule];
             let text = shortened(&built.theory.written_constraint(constraint), 400);
             Ok(ConstraintSection {
                 name: shortened(&constraint.name, 120),
                 text,
                 conflicts,
-                groups: self.groups(own, |_| true, GROUPS)?,
+                groups: self.groups(Scope::Constraint(rule), GROUPS)?,
             })
         };
         broken.map(section).collect()
     }
 }
 
-fn rules(session: &Session) -> Result<Vec<RuleLine>> {
-    let built = &session.built;
-    let mut decided = vec![0; built.fired.len()];
-    for (rule, count) in session.database.records::<(usize, u64)>(&template!("report/decided"))? {
-        decided[rule] = count;
+/// By fact.
+fn standings(session: &Session) -> Result<Vec<Standing>> {
+    let (engine, mut open) = (session.engine(), Vec::new());
+    let mut standings = vec![Standing::Kept; session.built.theory.catalog().facts() as usize + 1];
+    for (fact, fate) in engine.doubtful() {
+        standings[fact as usize] = Standing::Lost;
+        open.extend((fate == Fate::Open).then_some(fact));
     }
+    for (&fact, bounds) in open.iter().zip(engine.grade_facts(&open, Semantics::All)?) {
+        standings[fact as usize] = match bounds.name() {
+            "iar" => Standing::Kept,
+            "brave" => Standing::Open,
+            "none" => Standing::Lost,
+            _ => Standing::Unknown,
+        };
+    }
+    Ok(standings)
+}
+
+fn rules(session: &Session, counts: &Counts) -> Result<Vec<RuleLine>> {
+    let built = &session.built;
+    let decided = count_by_rule(&session.database, built.fired.len(), &template!("priority/decided"))?;
     let lines = built.theory.preferences.iter().enumerate().map(|(at, rule)| RuleLine {
         name: shortened(&rule.name, 120),
         text: shortened(&rule.span.text().split_whitespace().join(" "), 400),
         level: rule.level,
-        fired: built.fired[at],
-        decided: decided[at],
-        dropped: built.priority.dropped_by_rule[at],
+        fired: counts.preferences[at].fired,
+        decided: decided[at] + counts.preferences[at].decided,
+        dropped: counts.preferences[at].dropped,
     });
     Ok(lines.sorted_by_key(|line| line.level).collect())
 }
 
-/// Some dropped preferences, each with its cycle.
-fn cycles(session: &Session) -> Result<Vec<CycleLine>> {
-    let mut pairs = Vec::new();
-    session.database.integers(&template!("report/dropped", most = CYCLES), |pair| pairs.push(pair))?;
-    let around = ConflictGraph::around(
-        &session.database,
-        pairs.iter().map(|pair| pair[0]),
-        crate::base::options::Repairs::Subset,
-    )?;
-    let provenance = Provenance::about(
-        &session.database,
-        &session.built.theory,
-        session.options.cycles,
-        &around.batch.facts,
-    )?;
-    let dropped =
-        pairs.into_iter().filter_map(|[better, worse]| provenance.dropped(better, worse)).collect_vec();
-    let steps = || dropped.iter().flat_map(|dropped| dropped.cycle.iter().take(10));
-    let rows = look_up(
-        &session.database,
-        session.built.theory.catalog(),
-        steps().flat_map(|step| [step.better, step.worse]),
-    )?;
-    let text = |fact: &Fact| shortened(&rows[fact].text, 160);
-    let lines = dropped.iter().map(|dropped| CycleLine {
-        fact: dropped.preference.better,
-        rule: dropped.preference.rule.clone(),
-        level: dropped.preference.level,
-        on_cycle: dropped.on_cycle,
-        steps: dropped
-            .cycle
-            .iter()
-            .take(10)
-            .map(|step| (text(&step.better), text(&step.worse), step.rule.clone(), step.level))
-            .collect(),
-    });
-    Ok(lines.collect())
-}
-
 fn query_section(session: &mut Session, name: &str) -> Result<QuerySection> {
     let graded = session.graded(name, Semantics::All)?;
-    let (database, query, source) = (&session.database, session.built.theory.query(name)?, &graded.source);
+    let (database, query) = (&session.database, session.built.theory.query(name)?);
+    let source = database.temporary("answers", &format!("FROM {}", graded.source(query)))?;
     let counts: Vec<(String, u64)> =
         database.records(&format!("SELECT {HOLDS}, count(*) FROM {source} GROUP BY ALL"))?;
     let count = |grade: &str| counts.iter().find(|(holds, _)| holds == grade).map_or(0, |(_, count)| *count);
@@ -228,6 +187,7 @@ fn query_section(session: &mut Session, name: &str) -> Result<QuerySection> {
         .collect();
     let columns = query.columns.iter().map(|(name, _)| name.clone()).collect();
     graded.release(database)?;
+    database.drop_tables([source])?;
     Ok(QuerySection {
         name: name.into(),
         total: grades.iter().map(|(_, count)| count).sum(),
@@ -244,27 +204,12 @@ pub fn render(session: &mut Session, title: &str) -> Result<(String, bool)> {
         names.iter().take(QUERIES).map(|name| query_section(session, name)).try_collect()?;
     session.settle()?;
     let page = Progress::new(session.options.progress, 1).during("writing the report", || {
-        let graph = ConflictGraph::load(
-            &session.database,
-            all_disputed(&session.database)?,
-            session.options.repairs,
-        )?;
-        let standing = |holds: &str| match holds {
-            "iar" => Standing::Kept,
-            "brave" => Standing::Open,
-            "none" => Standing::Lost,
-            _ => Standing::Unknown,
-        };
-        let fates = session
-            .settled()
-            .0
-            .grade_facts(&graph.batch.facts, Semantics::All)?
-            .into_iter()
-            .map(|bounds| standing(bounds.name()))
-            .collect_vec();
-        let counts = [Standing::Kept, Standing::Open, Standing::Lost, Standing::Unknown]
-            .map(|fate| (fate.name(), fates.iter().filter(|own| **own == fate).count()));
-        let survey = Survey { session, graph, fates };
+        let (counts, standings) = (session.counts()?, standings(session)?);
+        let [open, lost, unknown] = [Standing::Open, Standing::Lost, Standing::Unknown]
+            .map(|fate| (fate.name(), standings.iter().filter(|own| **own == fate).count()));
+        let kept = (Standing::Kept.name(), counts.facts_in_conflict as usize - open.1 - lost.1 - unknown.1);
+        let survey =
+            Survey { session, disputes: session.disputes(session.options.repairs, None)?, standings };
         let cycles = cycles(session)?;
         let (drawings, components) =
             survey.drawings(&cycles.iter().map(|cycle| cycle.fact).collect_vec(), DRAWINGS)?;
@@ -272,14 +217,14 @@ pub fn render(session: &mut Session, title: &str) -> Result<(String, bool)> {
             title,
             repairs: name_of(session.options.repairs),
             summary: Summary::of(session)?,
-            fates: counts.into(),
-            undecided: survey.undecided()?,
+            fates: vec![kept, open, lost, unknown],
+            undecided: survey.groups(Scope::Undecided, GROUPS)?,
             drawings,
             components,
-            rules: rules(session)?,
+            rules: rules(session, &counts)?,
             cycles,
-            constraints: survey.constraints()?,
-            broken_constraints: session.built.conflicts.by_rule.len(),
+            constraints: survey.constraints(&counts)?,
+            broken_constraints: counts.by_rule.len(),
             queries,
             all_queries: names.len(),
         })

@@ -1,4 +1,4 @@
-//! A query's candidate answers, and the factored support of those that the settled facts do not decide.
+//! A query's matches, and the factored support of the answers that the settled facts do not decide.
 //!
 //! The facts that entail one atom with the same values form a clause. Matches are joined over clauses, not over
 //! facts. In SQL a clause is one number: 0 if one of its facts is settled in, `LOST` if all are settled out, and
@@ -7,10 +7,13 @@
 use arrow::array::AsArray;
 use arrow::datatypes::{Int32Type, Int64Type};
 use itertools::Itertools;
+use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use crate::base::error::Result;
+use crate::base::graph::Lists;
 use crate::engines::database::Database;
+use crate::engines::lookup::Lookup;
 use crate::engines::sql::{self, template};
 use crate::load::catalog::Fact;
 use crate::plan::compile::{BranchSql, aliased};
@@ -21,17 +24,26 @@ use crate::values::Type;
 
 const LOST: i64 = 1 << 62;
 
-/// A table with the columns `best`, `matches`, `h0`, `h1`, ..., and the formulas of its rows with `best = 1`.
-pub struct Candidates {
-    pub table: String,
-    pub rowids: Vec<i64>,
-    pub formulas: Vec<Formula>,
+/// So many branches are one statement. DuckDB's time to plan a union grows faster than the union.
+const BRANCHES_AT_ONCE: usize = 8;
+
+/// A query's matches, with the columns `fate`, `clauses`, `h0`, `h1`, ...
+pub struct Matches {
+    /// A table or subquery. A match's fate is that of its worst clause: 0 settled in, 1 open, 2 settled out.
+    pub source: String,
+    /// Reading it takes no join.
+    pub is_scan: bool,
+    /// Temporary tables that `source` reads.
+    pub tables: Vec<String>,
+    /// SELECTs of the number and the facts of open clauses.
+    open_clauses: Vec<String>,
 }
 
 pub struct Support<'a> {
     pub database: &'a Database,
-    /// A table of `fact` and `fate` for the facts that are not settled in.
-    pub fates: &'a str,
+    pub fates: &'a Lookup,
+    /// Whether any fact is open. If none is, the matches are read once, and need no table.
+    pub has_open: bool,
     /// Whether answers that only lost facts support are wanted too.
     pub with_lost: bool,
 }
@@ -48,10 +60,9 @@ struct Grouped {
 impl Support<'_> {
     /// The clauses of one atom, with its visible values.
     fn atom(&self, branch: &Branch, compiled: &BranchSql, at: usize, grouped: &mut Grouped) -> String {
-        let (slot, filter) =
-            (&branch.slots[at], if self.with_lost { "" } else { " WHERE fate IS DISTINCT FROM 2" });
+        let (slot, filter) = (&branch.slots[at], if self.with_lost { "" } else { " WHERE fate != 2" });
         let values = sql::numbered(", v", slot.visible.len()).concat();
-        let rows = format!("({}) LEFT JOIN {} USING (fact)", compiled.union(at), self.fates);
+        let rows = format!("(SELECT *, {} AS fate FROM ({}))", self.fates.at("fact"), compiled.union(at));
         // Grouping costs a pass, and saves nothing where no join follows or rows hardly repeat.
         let whole_rows = matches!(compiled.scans[at][..], [(way, _)] if slot.union.ways[way].atom().terms.len() == slot.visible.len());
         if branch.slots.len() == 1 || whole_rows {
@@ -75,7 +86,7 @@ impl Support<'_> {
         Ok(format!("FROM {table}"))
     }
 
-    fn matches(
+    fn branch(
         &self,
         branch: &Branch,
         compiled: &BranchSql,
@@ -90,31 +101,59 @@ impl Support<'_> {
         step(template!("answers/matches", clauses, lost = LOST, head, from))
     }
 
-    pub fn candidates(&self, theory: &Theory, branches: &[Branch], types: &[Type]) -> Result<Candidates> {
+    pub fn matches(&self, theory: &Theory, branches: &[Branch], types: &[Type]) -> Result<Matches> {
         let (mut selects, mut grouped, mut tables) = (Vec::new(), Grouped::default(), Vec::new());
+        let mut most_rows = 0;
         for branch in branches {
             if let Some(mut compiled) = BranchSql::new(theory, branch, types) {
                 tables.extend(compiled.make_spillable(self.database)?);
-                selects.push(self.matches(branch, &compiled, &mut grouped, &mut tables)?);
+                selects.push(self.branch(branch, &compiled, &mut grouped, &mut tables)?);
+                let scans = compiled.scans.iter().flatten();
+                most_rows = scans.map(|(_, scan)| theory.catalog().relations[scan.relation].rows).sum();
             }
         }
         if selects.is_empty() {
             let nothing = aliased("h", types.iter().map(|kind| format!("NULL::{}", kind.sql())));
             selects.push(format!("SELECT 2 AS fate, NULL::BIGINT[] AS clauses{nothing} WHERE false"));
         }
-        let (table, columns) =
-            (self.database.fresh_name("candidates"), sql::numbered(", h", types.len()).concat());
-        self.database.execute(&template!(
-            "answers/candidates",
-            table,
-            columns,
-            matches = sql::union_all(selects)
-        ))?;
-        let mut candidates = Candidates { table, rowids: Vec::new(), formulas: Vec::new() };
-        if self.database.count(&format!("{} WHERE best = 1", candidates.table))? > 0 {
-            self.read_formulas(&mut candidates, &self.read_clauses(&grouped.open_clauses)?)?;
+        let is_inline = selects.len() <= BRANCHES_AT_ONCE && !self.has_open;
+        let is_scan = !is_inline || branches.iter().all(|branch| branch.slots.len() == 1);
+        let source = if is_inline {
+            format!("({})", sql::union_all(selects))
+        } else {
+            tables.push(self.table_of(&selects, most_rows)?);
+            tables[tables.len() - 1].clone()
+        };
+        Ok(Matches { source, is_scan, tables, open_clauses: grouped.open_clauses })
+    }
+
+    /// Repeats cost a pass to remove. That pays once a join gives more matches than it reads `rows`.
+    fn table_of(&self, selects: &[String], rows: u64) -> Result<String> {
+        let database = self.database;
+        if let [only] = selects {
+            let table = database.temporary("matches", &format!("{only} LIMIT {}", rows + 1))?;
+            if database.count(&table)? <= rows {
+                return Ok(table);
+            }
+            database.drop_tables([table])?;
         }
-        self.database.drop_tables(tables).map(|()| candidates)
+        let mut parts = Vec::new();
+        for some in selects.chunks(BRANCHES_AT_ONCE) {
+            parts.push(database.temporary(
+                "matches",
+                &format!("SELECT DISTINCT * FROM ({})", sql::union_all(some.to_vec())),
+            )?);
+        }
+        // A union, and not an insert, gives each column a type that holds the values of all branches.
+        while parts.len() > 1 {
+            let some = parts.drain(..parts.len().min(4 * BRANCHES_AT_ONCE)).collect_vec();
+            parts.push(
+                database
+                    .temporary("matches", &sql::union_all(some.iter().map(|part| format!("FROM {part}"))))?,
+            );
+            database.drop_tables(some)?;
+        }
+        Ok(parts.remove(0))
     }
 
     fn read_clauses(&self, selects: &[String]) -> Result<FxHashMap<i64, Vec<Fact>>> {
@@ -132,34 +171,30 @@ impl Support<'_> {
         Ok(clauses)
     }
 
-    fn read_formulas(&self, candidates: &mut Candidates, clauses: &FxHashMap<i64, Vec<Fact>>) -> Result<()> {
-        for batch in self
-            .database
-            .materialized(&format!("SELECT rowid, matches FROM {} WHERE best = 1", candidates.table))?
-        {
+    /// The formula of each answer in a table of `sql/answers/open.sql`.
+    pub fn formulas(
+        &self,
+        matches: &Matches,
+        open: &str,
+    ) -> Result<impl IndexedParallelIterator<Item = Formula>> {
+        let (mut answers, mut numbers) = (Vec::new(), Lists::default());
+        for batch in self.database.stream(&format!("SELECT answer, clauses FROM {open}"))? {
             let batch = batch?;
-            candidates.rowids.extend(batch.column(0).as_primitive::<Int64Type>().values());
-            let answers = batch.column(1).as_list::<i32>();
-            let matches = answers.values().as_list::<i32>();
-            let numbers = matches.values().as_primitive::<Int64Type>().values();
-            let clause = |number: &i64| clauses.get(number).cloned().unwrap_or_else(|| vec![*number as Fact]);
-            let one_match = |ends: &[i32]| {
-                numbers[ends[0] as usize..ends[1] as usize]
-                    .iter()
-                    .filter(|&&number| number != 0)
-                    .map(clause)
-                    .collect()
-            };
-            let formula = |ends: &[i32]| {
-                Formula(
-                    matches.value_offsets()[ends[0] as usize..=ends[1] as usize]
-                        .windows(2)
-                        .map(one_match)
-                        .collect(),
-                )
-            };
-            candidates.formulas.extend(answers.value_offsets().windows(2).map(formula));
+            answers.extend(
+                batch.column(0).as_primitive::<Int32Type>().values().iter().map(|&answer| answer as u32),
+            );
+            let lists = batch.column(1).as_list::<i32>();
+            let all = lists.values().as_primitive::<Int64Type>().values();
+            for &[start, end] in lists.value_offsets().array_windows() {
+                numbers.push(all[start as usize..end as usize].iter().copied().filter(|&number| number != 0));
+            }
         }
-        Ok(())
+        let count = answers.iter().max().map_or(0, |last| last + 1);
+        let by_answer: Lists = Lists::grouping(count as usize, answers.iter().copied().zip(0..));
+        let clauses = self.read_clauses(if count == 0 { &[] } else { &matches.open_clauses })?;
+        Ok((0..count).into_par_iter().map(move |answer| {
+            let clause = |number: &i64| clauses.get(number).cloned().unwrap_or_else(|| vec![*number as Fact]);
+            Formula(by_answer[answer].iter().map(|&own| numbers[own].iter().map(clause).collect()).collect())
+        }))
     }
 }

@@ -1,4 +1,4 @@
-//! The facts in conflict, numbered densely, in as many batches of whole components as the memory limit needs.
+//! The facts of the listed conflicts, those among twins too, numbered densely, in as many batches of whole components as the memory limit needs.
 
 use rayon::prelude::*;
 
@@ -6,7 +6,6 @@ use crate::base::error::Result;
 use crate::base::graph::{NONE, Partition};
 use crate::engines::database::Database;
 use crate::load::catalog::Fact;
-use crate::reason::conflicts::Conflicts;
 
 /// Some components of the conflict graph, whose facts are nodes from 0.
 pub struct Batch {
@@ -52,9 +51,12 @@ const BYTES_PER_MEMBER: u64 = 48;
 
 /// Visits each conflict's facts, and the first constraint that it breaks.
 pub fn for_each_conflict(database: &Database, mut visit: impl FnMut(&[Fact], usize)) -> Result<()> {
-    database.integers("SELECT a, b, rule FROM _tiebreak.conflict_pairs", |[a, b, rule]| {
-        visit(&[a, b][usize::from(a == b)..], rule as usize);
-    })?;
+    database.integers(
+        "FROM _tiebreak.conflict_pairs UNION ALL FROM _tiebreak.twin_pairs",
+        |[a, b, rule]| {
+            visit(&[a, b][usize::from(a == b)..], rule as usize);
+        },
+    )?;
     database.integer_lists("SELECT facts, rule FROM _tiebreak.conflict_sets", |facts, rule| {
         visit(facts, rule as usize)
     })
@@ -62,9 +64,18 @@ pub fn for_each_conflict(database: &Database, mut visit: impl FnMut(&[Fact], usi
 
 fn disputed(database: &Database) -> Result<Vec<Fact>> {
     let mut facts = Vec::new();
-    database.integers("SELECT fact FROM _tiebreak.disputed", |[fact]| facts.push(fact))?;
+    let listed = "FROM _tiebreak.disputed UNION ALL SELECT fact FROM _tiebreak.twins WHERE fact = twin";
+    database.integers(listed, |[fact]| facts.push(fact))?;
     facts.par_sort_unstable();
     Ok(facts)
+}
+
+/// Each fact for which another stands in the listed conflicts, and that twin.
+pub fn twins(database: &Database) -> Result<Vec<(Fact, Fact)>> {
+    let mut twins = Vec::new();
+    database.integers("FROM _tiebreak.twins WHERE fact != twin", |[fact, twin]| twins.push((fact, twin)))?;
+    twins.par_sort_unstable();
+    Ok(twins)
 }
 
 pub fn all_disputed(database: &Database) -> Result<Batch> {
@@ -82,10 +93,10 @@ pub fn components(database: &Database, all: &Batch, mut weigh: impl FnMut(u32, u
     Ok(components)
 }
 
-/// The facts of each batch. A component is never split, however large.
-pub fn plan(database: &Database, conflicts: &Conflicts, memory_limit: Option<u64>) -> Result<Vec<Vec<Fact>>> {
+/// The facts of each batch, given the number of facts in all conflicts together. A component is never split, however large.
+pub fn plan(database: &Database, members: u64, memory_limit: Option<u64>) -> Result<Vec<Vec<Fact>>> {
     let room = memory_limit.map_or(u64::MAX, |bytes| bytes / 5 / BYTES_PER_MEMBER);
-    if conflicts.members() <= room {
+    if members <= room {
         return Ok(vec![disputed(database)?]);
     }
     let all = all_disputed(database)?;

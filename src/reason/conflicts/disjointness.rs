@@ -153,11 +153,16 @@ impl Finder<'_> {
             pairs = database.number(&format!("SELECT sum(pairs)::BIGINT FROM {}", tables[1]))?;
         }
         let [sides, clashes] = &tables;
-        if !self.has_room_for(pairs) {
+        if !self.limit.admits(pairs) {
             let worst =
                 database.row(&template!("conflicts/clash_worst_key", keys, clashes, sides, source))?;
             let [rule, pairs, key @ ..] = &worst[..] else { unreachable!("some clash has pairs") };
-            return Err(self.refuse(rule.parse().unwrap_or(0), &key[..width], &counted(pairs, "pair")));
+            return Err(self.limit.refusal(
+                rule.parse().unwrap_or(0),
+                &key[..width],
+                &counted(pairs, "pair"),
+                None,
+            ));
         }
         if pairs > 0 {
             database.execute(&template!("conflicts/clash_pairs", clashes, sides))?;

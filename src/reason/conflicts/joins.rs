@@ -22,16 +22,21 @@ impl Finder<'_> {
         let trial = database.temporary("trial", &format!("{matches} LIMIT {TRIAL}"))?;
         let (mut count, mut source) = (database.count(&trial)?, trial.clone());
         if count == TRIAL {
-            let room = self.room().min(1 << 60) + 1;
+            let room = self.limit.room().min(1 << 60) + 1;
             count = database.count(&format!("(SELECT 1 FROM {from} LIMIT {room})"))?;
             source = format!("({matches})");
         }
-        if !self.has_room_for(count) {
+        if !self.limit.admits(count) {
             let shared = branch.slots.iter().flat_map(|slot| &slot.visible).duplicates();
             let keys =
                 aliased("k", shared.map(|&variable| compiled.bindings.term(&Term::Variable(variable))));
             let worst = database.row(&template!("conflicts/join_worst_key", keys, from, trial = TRIAL))?;
-            return Err(self.refuse(rule, &worst[2..], &format!("at least {}", grouped(&worst[0]))));
+            return Err(self.limit.refusal(
+                rule,
+                &worst[2..],
+                &format!("at least {}", grouped(&worst[0])),
+                None,
+            ));
         }
         database.execute(&match compiled.scans.len() {
             1 | 2 => template!("conflicts/join_pairs", rule, matches = source),

@@ -1,29 +1,36 @@
 //! Violations of the constraints, and the minimal ones among them: the conflicts.
 //!
-//! Each rewritten constraint takes one of three routes, by its shape: `dependencies.rs`, `disjointness.rs` or `joins.rs`.
+//! This stage lists them, by a method for each shape of constraint. The conflicts of a relation's dependencies are
+//! the exception: they stay in `groups`, except where a fact is in another violation too. So each fact's conflicts
+//! are either all listed, and it is `disputed`, or all grouped.
 
 pub mod batches;
 mod dependencies;
 mod disjointness;
+mod inequalities;
 mod joins;
+pub mod limit;
 
 use std::collections::BTreeMap;
 
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
-use self::dependencies::Grouping;
 use self::disjointness::Disjointness;
-use crate::base::error::{Error, Result};
+use self::limit::Limit;
+use crate::base::error::Result;
 use crate::base::options::Options;
-use crate::base::prose::{grouped, listed, shortened};
+use crate::base::prose::listed;
 use crate::engines::database::Database;
 use crate::engines::sql::template;
 use crate::load::catalog::{Fact, Role};
-use crate::plan::logic::Constraint;
-use crate::plan::rewriting::{Branch, unsatisfiable};
+use crate::plan::compile::{Constraints, Dependencies, InequalityJoin};
 use crate::plan::theory::Theory;
 
+/// The `reason` of a violation that has only its own `rule` to tell.
+const NO_REASON: i32 = -1;
+
+/// Those that are listed, and the dependencies that have the others.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Conflicts {
     pub by_size: BTreeMap<usize, u64>,
@@ -32,6 +39,15 @@ pub struct Conflicts {
     pub by_rule: BTreeMap<usize, (u64, Vec<Fact>)>,
     /// The relations of which no fact can be consistent.
     pub unsatisfiable: Vec<String>,
+    /// Format 1 has none of these, and lists everything.
+    #[serde(default)]
+    pub grouped: Vec<Dependencies>,
+    /// The constraints that are none of those dependencies, and have violations.
+    #[serde(default)]
+    pub ungrouped: Vec<usize>,
+    /// How many violations were listed.
+    #[serde(default)]
+    pub violations: u64,
 }
 
 impl Conflicts {
@@ -45,62 +61,56 @@ impl Conflicts {
     }
 }
 
-/// Counts violations against the limit, before they are listed.
 struct Finder<'a> {
     database: &'a Database,
     theory: &'a Theory,
-    limit: u64,
-    found: u64,
+    options: &'a Options,
+    limit: Limit<'a>,
     /// The numbers given to reasons so far.
     reasons: i32,
-    /// While only so many violations are found, they are distinct pairs, and so the conflicts.
-    minimal_up_to: Option<u64>,
 }
 
 impl Finder<'_> {
-    fn room(&self) -> u64 {
-        self.limit.saturating_sub(self.found)
-    }
-
-    fn has_room_for(&mut self, violations: u64) -> bool {
-        self.found = self.found.saturating_add(violations);
-        self.found <= self.limit
-    }
-
-    fn refuse(&self, rule: usize, key: &[String], violations: &str) -> Error {
-        let constraint = &self.theory.constraints[rule];
-        let key = match key {
-            [] => "it has no key to split them".into(),
-            _ => format!(
-                "the worst key is ({}), with {violations}",
-                key.iter().map(|value| shortened(value, 80)).join(", ")
-            ),
-        };
-        let message = format!(
-            "constraint `{}` takes the violations past the limit of {}: {key}",
-            constraint.name,
-            grouped(self.limit)
-        );
-        constraint.span.error(message).help("if that key is a placeholder, make it NULL; else narrow the constraint, or raise --max-violations")
-    }
-
-    fn minimize(&self, branches: &[(usize, Branch)]) -> Result<()> {
-        let (database, theory) = (self.database, self.theory);
-        let are_minimal = self.minimal_up_to == Some(self.found);
-        if theory.catalog().with_role(Role::Meta).any(|(id, _)| is_constrained(theory, branches, id)) {
-            self.refuse_violations_of_metadata()?;
-            if !are_minimal {
-                database.execute(&template!("conflicts/without_metadata"))?;
+    /// Lists the violations of all but the dependencies on one relation's facts.
+    fn list_ungrouped(&mut self, constraints: &Constraints) -> Result<()> {
+        let (theory, mut disjointness) = (self.theory, Disjointness::default());
+        for dependencies in constraints.dependencies.iter().filter(|own| own.relation.is_none()) {
+            self.list_whole(dependencies)?;
+        }
+        for (rule, branch) in &constraints.others {
+            let is_taken = match InequalityJoin::of(theory, branch) {
+                Some(join) => self.sweep(*rule, &join)?,
+                None => disjointness.add(theory, *rule, branch),
+            };
+            if !is_taken {
+                self.join(*rule, branch)?;
             }
         }
-        if are_minimal {
-            return database.execute("CREATE OR REPLACE TABLE _tiebreak.conflict_pairs AS SELECT a, b, rule FROM _tiebreak.violation_pairs");
+        self.disjointness(disjointness)?;
+        if self.limit.listed > 0 && constrains_metadata(theory, constraints) {
+            self.refuse_violations_of_metadata()?;
+            self.database.execute(&template!("conflicts/without_metadata"))?;
+        }
+        Ok(())
+    }
+
+    /// Keeps the minimal violations, and counts them.
+    fn minimize(&self) -> Result<Conflicts> {
+        let (database, mut conflicts) = (self.database, Conflicts::default());
+        if self.limit.listed == 0 {
+            return Ok(conflicts);
         }
         database.execute(&template!("conflicts/minimize_pairs"))?;
         if database.count("_tiebreak.violation_sets")? > 0 {
             database.execute(&template!("conflicts/minimize_sets"))?;
         }
-        Ok(())
+        conflicts.facts_in_conflict = database.number(&template!("conflicts/disputed"))?;
+        let counts: Vec<(usize, usize, u64, String)> = database.records(&template!("conflicts/by_rule"))?;
+        for (rule, size, count, example) in counts {
+            *conflicts.by_size.entry(size).or_default() += count;
+            conflicts.by_rule.entry(rule).or_insert_with(|| (0, facts_in(&example))).0 += count;
+        }
+        Ok(conflicts)
     }
 
     /// Metadata is taken as true, so a violation made of it alone has no repair.
@@ -124,66 +134,31 @@ fn facts_in(text: &str) -> Vec<Fact> {
     text.split(' ').filter_map(|fact| fact.parse().ok()).dedup().collect()
 }
 
-/// The branches of a constraint's rewriting.
-pub fn rewritten(theory: &Theory, rule: usize) -> Result<Vec<Branch>> {
-    let constraint = &theory.constraints[rule];
-    let branches = theory.rewriter.rewrite(&constraint.bodies());
-    branches.map_err(|error| error.prefixed(format!("constraint `{}`", constraint.name)).at(&constraint.span))
-}
-
-/// The names of the relations that no consistent data can have a fact of.
-pub fn unsatisfiable_relations<'a>(
-    theory: &Theory,
-    branches: impl IntoIterator<Item = &'a Branch>,
-) -> Vec<String> {
-    unsatisfiable(branches)
-        .into_iter()
-        .map(|relation| theory.schema.name(relation).to_string())
-        .sorted()
-        .collect()
-}
-
 pub fn unsatisfiable_warning(relations: &[String]) -> Option<String> {
     let cause = "unsatisfiable whatever the data, so that any fact of them is a conflict by itself";
     (!relations.is_empty()).then(|| format!("{cause}: {}", listed(relations, 20)))
 }
 
 pub fn find(database: &Database, theory: &Theory, options: &Options) -> Result<Conflicts> {
-    let limit = options.max_violations;
     database.execute(&template!("conflicts/tables"))?;
-    let mut finder = Finder { database, theory, limit, found: 0, reasons: 0, minimal_up_to: None };
-    let (mut disjointness, mut branches) = (Disjointness::default(), Vec::new());
-    finder.stored_dependencies()?;
-    for rule in (0..theory.constraints.len()).filter(|&rule| theory.stored_dependency(rule).is_none()) {
-        branches.extend(rewritten(theory, rule)?.into_iter().map(|branch| (rule, branch)));
-    }
-    for (rule, branch) in &branches {
-        if let Some(grouping) = Grouping::of_branch(theory, *rule, branch) {
-            finder.dependency(&grouping)?;
-        } else if !disjointness.add(theory, *rule, branch) {
-            finder.join(*rule, branch)?;
-        }
-    }
-    finder.disjointness(disjointness)?;
-    finder.minimize(&branches)?;
-    database.execute(&template!("conflicts/disputed"))?;
-    let unsatisfiable = unsatisfiable_relations(theory, branches.iter().map(|(_, branch)| branch));
-    let mut conflicts = Conflicts {
-        facts_in_conflict: database.count("_tiebreak.disputed")?,
-        unsatisfiable,
-        ..Conflicts::default()
+    let limit = Limit { theory, most: options.max_violations, listed: 0 };
+    let mut finder = Finder { database, theory, options, limit, reasons: 0 };
+    let constraints = Constraints::of(theory)?;
+    finder.list_ungrouped(&constraints)?;
+    let ungrouped = match finder.limit.listed {
+        0 => Vec::new(),
+        _ => database.records(&template!("conflicts/violated"))?.into_iter().map(|(rule,)| rule).collect(),
     };
-    let counts: Vec<(usize, usize, u64, String)> = database.records(&template!("conflicts/by_rule"))?;
-    for (rule, size, count, example) in counts {
-        *conflicts.by_size.entry(size).or_default() += count;
-        conflicts.by_rule.entry(rule).or_insert_with(|| (0, facts_in(&example))).0 += count;
-    }
-    Ok(conflicts)
+    let Constraints { dependencies: mut grouped, unsatisfiable, .. } = constraints;
+    grouped.retain(|dependencies| dependencies.relation.is_some());
+    finder.list_entangled(&grouped)?;
+    Ok(Conflicts { unsatisfiable, grouped, ungrouped, violations: finder.limit.listed, ..finder.minimize()? })
 }
 
-fn is_constrained(theory: &Theory, branches: &[(usize, Branch)], relation: usize) -> bool {
-    let unions = branches.iter().flat_map(|(_, branch)| &branch.slots).unique_by(|slot| slot.union.id);
-    let depends = |constraint: &Constraint| matches!(constraint, Constraint::Dependency(dependency) if dependency.relation == relation);
-    theory.constraints.iter().any(|constraint| depends(constraint))
-        || unions.flat_map(|slot| &slot.union.ways).any(|way| way.atom().relation == relation)
+fn constrains_metadata(theory: &Theory, constraints: &Constraints) -> bool {
+    let slots =
+        constraints.others.iter().flat_map(|(_, branch)| &branch.slots).unique_by(|slot| slot.union.id);
+    let mut relations = slots.flat_map(|slot| &slot.union.ways).map(|way| way.atom().relation);
+    constraints.dependencies.iter().any(|dependencies| dependencies.relation.is_none())
+        || relations.any(|relation| theory.catalog().relations[relation].role == Role::Meta)
 }

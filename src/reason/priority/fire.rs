@@ -7,35 +7,45 @@ use crate::engines::sql::{self, template};
 use crate::load::catalog::{Role, table_of};
 use crate::plan::compile::{PreferenceSql, SharedUnions};
 use crate::plan::theory::Theory;
+use crate::reason::conflicts::Conflicts;
 
-/// Fills `_tiebreak.fired`, and returns how often each rule fired.
-pub fn fire(database: &Database, theory: &Theory, options: &Options) -> Result<Vec<u64>> {
+/// Fills `_tiebreak.fired` from the listed conflicts, and returns how often each rule fired.
+pub fn fire(
+    database: &Database,
+    theory: &Theory,
+    conflicts: &Conflicts,
+    options: &Options,
+) -> Result<Vec<u64>> {
     database.execute(&template!("priority/fired_table"))?;
-    if theory.preferences.is_empty() {
-        return Ok(Vec::new());
+    if theory.preferences.is_empty() || (conflicts.count() == 0 && !options.compare_all_facts) {
+        return Ok(vec![0; theory.preferences.len()]);
+    }
+    if options.compare_all_facts {
+        let relations = theory.catalog().with_role(Role::Facts);
+        let facts = sql::union_all(relations.map(|(id, _)| format!("SELECT fact FROM {}", table_of(id))));
+        database.execute(&format!("CREATE OR REPLACE TABLE _tiebreak.disputed AS {facts}"))?;
+        return fire_on(database, theory, "_tiebreak.disputed", &template!("priority/all_pairs"));
     }
     let in_sets = database.fresh_name("pairs");
     database.execute(&template!("priority/pairs_in_sets", table = in_sets))?;
-    let mut pairs = template!("priority/conflicting_pairs", in_sets);
-    if options.compare_all_facts {
-        let facts = sql::union_all(
-            theory
-                .catalog()
-                .with_role(Role::Facts)
-                .map(|(id, _)| format!("SELECT fact FROM {}", table_of(id))),
-        );
-        database.execute(&format!("CREATE OR REPLACE TABLE _tiebreak.disputed AS {facts}"))?;
-        pairs = template!("priority/all_pairs");
-    }
+    let fired =
+        fire_on(database, theory, "_tiebreak.disputed", &template!("priority/conflicting_pairs", in_sets))?;
+    database.drop_tables([in_sets])?;
+    Ok(fired)
+}
+
+/// Adds to `_tiebreak.fired` what the rules say of `pairs`, which are among `facts`.
+pub fn fire_on(database: &Database, theory: &Theory, facts: &str, pairs: &str) -> Result<Vec<u64>> {
     let shared = SharedUnions::default();
     // Left to itself, the optimizer may join the two sides before the pairs.
     let fired = database.with_setting("disabled_optimizers", "join_order", || {
         let each = theory.preferences.iter().enumerate().map(|(rule, preference)| {
-            fire_rule(database, theory, &shared, rule, &pairs).map_err(|error| error.at(&preference.span))
+            fire_rule(database, theory, &shared, rule, facts, pairs)
+                .map_err(|error| error.at(&preference.span))
         });
         each.collect()
     })?;
-    database.drop_tables(shared.tables().chain([in_sets]))?;
+    database.drop_tables(shared.tables())?;
     Ok(fired)
 }
 
@@ -44,10 +54,11 @@ fn fire_rule(
     theory: &Theory,
     shared: &SharedUnions,
     rule: usize,
+    facts: &str,
     pairs: &str,
 ) -> Result<u64> {
     let preference = &theory.preferences[rule];
-    let Some(compiled) = PreferenceSql::new(theory, shared, preference, "_tiebreak.disputed") else {
+    let Some(compiled) = PreferenceSql::new(theory, shared, preference, facts) else {
         return Ok(0);
     };
     shared.make(database)?;

@@ -1,7 +1,7 @@
 //! How hard the engine works on goals, and what it keeps of the repairs that it finds.
 
 use super::formula::Outcome;
-use super::problem::{Fate, Problem};
+use super::problem::Problem;
 use crate::engines::solver::Deadline;
 
 #[derive(Clone, Copy)]
@@ -14,14 +14,15 @@ pub struct Effort {
     pub search: usize,
     /// Components smaller than this are solved whole at once.
     pub neighbourhoods_from: usize,
+    /// An open ranked component has its pairs written out if they are at most so many. The short searches need them.
+    pub pairs_per_seat: usize,
     pub keep_witnesses: bool,
 }
 
 impl Effort {
     /// The outcome of a goal that a repair with these nodes reaches.
     pub fn witness(&self, problem: &Problem, kept: impl Iterator<Item = u32>) -> Outcome {
-        let open =
-            kept.filter(|&node| problem.fate(node) == Fate::Open).map(|node| problem.facts[node as usize]);
-        Outcome::Reached(if self.keep_witnesses { open.collect() } else { Vec::new() })
+        let facts = kept.map(|node| problem.facts[node as usize]);
+        Outcome::Reached(if self.keep_witnesses { facts.collect() } else { Vec::new() })
     }
 }

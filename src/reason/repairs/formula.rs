@@ -47,8 +47,8 @@ impl Formula {
         Self(self.0.iter().map(|clauses| clauses.iter().map(clause).collect()).collect())
     }
 
-    /// The formula over the open facts alone, sorted, so that equal ones are solved once.
-    pub fn simplified(&self, fate: impl Fn(Fact) -> Fate) -> Self {
+    /// The formula over the twins of the open facts alone, sorted, so that equal ones are solved once.
+    pub fn simplified(&self, fate: impl Fn(Fact) -> Fate, twin: impl Fn(Fact) -> Fact) -> Self {
         let mut matches = Vec::new();
         for clauses in &self.0 {
             let undecided = clauses.iter().filter(|clause| clause.iter().all(|&fact| fate(fact) != Fate::In));
@@ -57,6 +57,7 @@ impl Formula {
                     .iter()
                     .copied()
                     .filter(|&fact| fate(fact) == Fate::Open)
+                    .map(&twin)
                     .sorted_unstable()
                     .dedup()
                     .collect_vec()
@@ -114,7 +115,7 @@ pub struct GoalGroup {
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Outcome {
-    /// With the open facts that the repair keeps in the goal's components, if they were asked for.
+    /// With the facts that the repair keeps in the goal's components, if they were asked for.
     Reached(Vec<Fact>),
     Impossible,
     Unknown,

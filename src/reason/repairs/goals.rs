@@ -10,7 +10,7 @@ use rustc_hash::FxHashMap;
 
 use super::effort::Effort;
 use super::formula::{Goal, GoalGroup, Outcome};
-use super::problem::Problem;
+use super::problem::{Fate, Problem};
 use super::refinement::reach_goals;
 use super::residue::Residue;
 use super::sampling::Sampler;
@@ -46,7 +46,31 @@ impl<'a> GoalSolver<'a> {
         Self { residue, outcomes: vec![Outcome::Unknown; goals.len()], goals, effort }
     }
 
+    /// Takes out of the goals what the residue forces. A witness must still decide those nodes.
+    fn simplify(&mut self) {
+        let forced = self.residue.forced();
+        for (goal, outcome) in self.goals.iter_mut().zip(&mut self.outcomes) {
+            if goal.formula.facts().all(|node| forced[node as usize] == Fate::Open) {
+                continue;
+            }
+            let formula = goal.formula.simplified(|node| forced[node as usize], |node| node);
+            if formula.facts().next().is_none() && formula.is_true() != goal.holds {
+                *outcome = Outcome::Impossible;
+            } else if self.effort.keep_witnesses {
+                continue;
+            } else if formula.facts().next().is_none() {
+                *outcome = Outcome::Reached(Vec::new());
+            } else {
+                goal.formula = formula;
+            }
+        }
+    }
+
     pub fn run(mut self) -> Result<Vec<Outcome>> {
+        if self.goals.is_empty() || self.effort.deadline.passed() {
+            return Ok(self.outcomes);
+        }
+        self.simplify();
         self.sample();
         for depth in 1..=3 {
             self.solve(self.neighbourhood_jobs(depth))?;
@@ -97,7 +121,11 @@ impl<'a> GoalSolver<'a> {
         decided.into_iter().for_each(|(goal, outcome)| self.outcomes[goal] = outcome);
     }
 
-    fn job(&self, kind: Repairs, problem: Problem, rim: Option<u32>, goals: &[usize]) -> Job {
+    fn job(&self, kind: Repairs, mut problem: Problem, rim: Option<u32>, goals: &[usize]) -> Job {
+        if kind == Repairs::Completion {
+            let forced = |&fact: &Fact| self.residue.forced()[self.residue.node(fact) as usize];
+            problem.fates = problem.facts.iter().map(forced).collect();
+        }
         let numbers: FxHashMap<Fact, Fact> = problem.facts.iter().copied().zip(0..).collect();
         let facts = &self.residue.problem.facts;
         let renumbered = |goal: &Goal| goal.map(|node| numbers[&facts[node as usize]]);
@@ -115,14 +143,16 @@ impl<'a> GoalSolver<'a> {
         let large = self
             .groups()
             .into_iter()
-            .filter(|group| residue.size(&group.components) >= self.effort.neighbourhoods_from);
+            .filter(|group| residue.size(&group.components) >= self.effort.neighbourhoods_from)
+            .filter(|group| residue.are_written_out(&group.components));
         let jobs = large.filter_map(|group| {
             let seeds = group.goals.iter().flat_map(|&goal| self.goals[goal].facts()).map(|node| node as u32);
             let (problem, rim) = residue.neighbourhood(self.residue.incidence(), seeds, depth);
             let saves = (problem.facts.len() + problem.conflicts.len()) * 3 < residue.size(&group.components);
             (saves || self.effort.neighbourhoods_from == 0).then(|| {
+                let kind = residue.kind_for(&group.components);
                 self.job(
-                    if residue.kind == Repairs::Global { Repairs::Pareto } else { residue.kind },
+                    if kind == Repairs::Global { Repairs::Pareto } else { kind },
                     problem,
                     Some(rim),
                     &group.goals,
@@ -135,7 +165,9 @@ impl<'a> GoalSolver<'a> {
     fn whole_jobs(&self) -> Vec<Job> {
         let residue = self.residue;
         // A global repair is confirmed only when its whole batch is optimal.
-        let limit = if residue.kind == Repairs::Global { BATCH_SIZE / 20 } else { BATCH_SIZE };
+        let all_ranked = || residue.are_ranked(0..residue.components.len() as u32);
+        let limit =
+            if residue.kind == Repairs::Global && !all_ranked() { BATCH_SIZE / 20 } else { BATCH_SIZE };
         let (mut batches, mut size): (Vec<GoalGroup>, usize) = (Vec::new(), 0);
         for mut group in self.groups() {
             size += residue.size(&group.components);
@@ -152,7 +184,14 @@ impl<'a> GoalSolver<'a> {
         }
         batches
             .into_iter()
-            .map(|batch| self.job(residue.kind, residue.extract(&batch.components), None, &batch.goals))
+            .map(|batch| {
+                self.job(
+                    residue.kind_for(&batch.components),
+                    residue.extract(&batch.components),
+                    None,
+                    &batch.goals,
+                )
+            })
             .collect()
     }
 

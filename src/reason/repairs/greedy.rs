@@ -5,6 +5,7 @@ use fastrand::Rng;
 use super::formula::Goal;
 use super::problem::{Fate, Problem, is_attacked, node_of, nodes_of};
 use super::residue::Component;
+use super::slots::{Occupancy, OwnSeat};
 use crate::base::graph::Lists;
 
 /// How many levels of better rivals aiming tries to defeat, and how many conflicts of a node it looks at.
@@ -25,6 +26,7 @@ enum State {
 pub struct Greedy<'a> {
     problem: &'a Problem,
     incidence: &'a Lists,
+    occupancy: Occupancy<'a>,
     states: Vec<State>,
     /// For each conflict, how many members are not kept.
     missing: Vec<u32>,
@@ -38,11 +40,12 @@ pub struct Greedy<'a> {
 }
 
 impl<'a> Greedy<'a> {
-    pub fn new(problem: &'a Problem, incidence: &'a Lists) -> Self {
+    pub fn new(problem: &'a Problem, incidence: &'a Lists, seats: &'a Lists<OwnSeat>) -> Self {
         let (nodes, conflicts) = (problem.facts.len(), problem.conflicts.len());
         Self {
             problem,
             incidence,
+            occupancy: Occupancy::new(&problem.slots, seats),
             states: vec![State::Left; nodes],
             missing: vec![0; conflicts],
             unwanted: vec![false; nodes],
@@ -55,7 +58,10 @@ impl<'a> Greedy<'a> {
     /// Starts a repair of these components.
     pub fn start<'c>(&mut self, components: impl IntoIterator<Item = &'c Component>) {
         self.valid = true;
-        for Component { nodes, conflicts } in components {
+        for Component { nodes, conflicts, slots, .. } in components {
+            if !slots.is_empty() {
+                nodes.clone().for_each(|node| self.occupancy.clear(node));
+            }
             self.states[nodes.start as usize..nodes.end as usize].fill(State::Undecided);
             self.unwanted[nodes.start as usize..nodes.end as usize].fill(false);
             for conflict in conflicts.clone() {
@@ -72,6 +78,7 @@ impl<'a> Greedy<'a> {
             if self.keeps(node) {
                 nodes_of(&self.incidence[node]).for_each(|conflict| self.missing[conflict as usize] += 1);
             }
+            self.occupancy.clear(node);
             // Only a conflict of its own beats a node from the start.
             let doomed = self.problem.fate(node) == Fate::Out;
             self.states[node as usize] = if doomed { State::Beaten } else { State::Undecided };
@@ -118,6 +125,7 @@ impl<'a> Greedy<'a> {
     fn is_lost(&self, node: u32) -> bool {
         !matches!(self.states[node as usize], State::Undecided | State::Kept)
             || self.problem.fate(node) == Fate::Out
+            || self.occupancy.displaces(node)
     }
 
     /// Gives a node its turn, after all that are preferred to it.
@@ -132,8 +140,18 @@ impl<'a> Greedy<'a> {
                 self.path.extend([(node, at + 1), (above[at], 0)]);
                 continue;
             }
+            let states = &self.states;
+            if let Some(better) =
+                self.occupancy.next_before(node, |other| states[other as usize] != State::Undecided)
+            {
+                self.path.extend([(node, next), (better, 0)]);
+                continue;
+            }
             let (state, fate) = (self.states[node as usize], self.problem.fate(node));
-            let kept = state == State::Undecided;
+            let kept = state == State::Undecided && !self.occupancy.displaces(node);
+            if kept {
+                self.occupancy.keep(node);
+            }
             self.valid &= state != State::Crowded && fate != if kept { Fate::Out } else { Fate::In };
             self.states[node as usize] = if kept { State::Kept } else { State::Left };
             self.touched.push(node);
@@ -173,6 +191,20 @@ impl<'a> Greedy<'a> {
                 others.for_each(|other| self.favour(other, depth, rng));
             }
         }
+        for own in rotated(self.occupancy.seats(node), rng) {
+            for seat in rotated(self.occupancy.at_least_as_good(own), rng).take(TRIED) {
+                if self.keeps(node) || self.is_lost(node) || attempts == 4 {
+                    return;
+                }
+                if seat.value != own.seat.value
+                    && !self.is_lost(seat.node)
+                    && !self.unwanted[seat.node as usize]
+                {
+                    attempts += 1;
+                    self.favour(seat.node, depth, rng);
+                }
+            }
+        }
     }
 
     /// Tries to keep a node by first defeating those above it, and so on to `depth` levels.
@@ -192,6 +224,12 @@ impl<'a> Greedy<'a> {
                     // Another attacker may do better.
                     return;
                 }
+            }
+        }
+        // A slot that a better node gives this one's value is safe.
+        for own in self.occupancy.seats(node).iter().filter(|own| own.leader != node) {
+            if depth > 0 && !self.is_decided(node) && !self.is_lost(node) && !self.is_decided(own.leader) {
+                self.favour(own.leader, depth - 1, rng);
             }
         }
         if !self.is_lost(node) {

@@ -1,77 +1,57 @@
 //! The repair semantics: which answers hold in all, some or none of the best repairs.
 //!
 //! Every question is a [`Goal`]: is there a repair in which this formula holds (brave), or one in which it
-//! fails (not AR)? IAR asks the second of single facts. A fixpoint settles most facts (`problem.rs`), the
-//! rest falls into independent components (`residue.rs`), and `goals.rs` decides the goals over those.
+//! fails (not AR)? IAR asks the second of single facts. A fixpoint settles most facts (`problem.rs` for listed
+//! conflicts, `peeling.rs` for ranked ones), the rest falls into independent components (`residue.rs`), and
+//! `choices.rs` or else `goals.rs` decides the goals over those.
 
 mod admissible;
+mod choices;
 mod effort;
 mod formula;
 mod goals;
+mod grade;
 mod greedy;
+mod insertion;
+mod narrowing;
+mod peeling;
 mod problem;
+#[cfg(test)]
+mod ranked_tests;
 mod refinement;
 mod residue;
 mod sampling;
+mod selection;
+mod slots;
 #[cfg(test)]
 mod tests;
+mod turns;
+
+use std::sync::Arc;
 
 use itertools::Itertools;
+use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use self::choices::{Literal, Pick};
 use self::effort::Effort;
 pub use self::formula::{Formula, Goal, Outcome};
 use self::goals::GoalSolver;
+pub use self::grade::{Bounds, Grade};
 pub use self::greedy::Greedy;
+pub use self::insertion::{defeater, insert_greedily};
+pub use self::peeling::{Peeled, peel};
 pub use self::problem::{Fate, Problem, is_attacked, node_of, nodes_of};
 pub use self::refinement::enumerate;
-pub use self::residue::{Component, Residue};
+pub use self::residue::{Component, Residue, Shape};
 use crate::base::error::Result;
 use crate::base::graph::{Lists, Partition};
 use crate::base::options::{Options, Repairs, Semantics};
 use crate::engines::database::Database;
+use crate::engines::lookup::Lookup;
 use crate::engines::solver::Deadline;
 use crate::load::catalog::Fact;
 use crate::reason::conflicts::batches::{Batch, for_each_conflict};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Grade {
-    None,
-    Brave,
-    Ar,
-    Iar,
-}
-
-impl Grade {
-    pub const NAMES: [&str; 4] = ["none", "brave", "ar", "iar"];
-
-    /// The grade that a single semantics asks for.
-    pub fn needed_by(semantics: Semantics) -> Option<Self> {
-        match semantics {
-            Semantics::Brave => Some(Self::Brave),
-            Semantics::Ar => Some(Self::Ar),
-            Semantics::Iar => Some(Self::Iar),
-            Semantics::All => None,
-        }
-    }
-}
-
-/// What is proved about an answer's strongest grade.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Bounds {
-    pub at_least: Grade,
-    pub at_most: Grade,
-}
-
-impl Bounds {
-    pub fn name(self) -> &'static str {
-        if self.at_least == self.at_most { Grade::NAMES[self.at_least as usize] } else { "unknown" }
-    }
-
-    pub fn reaches(self, grade: Grade) -> Option<bool> {
-        (self.at_least >= grade || self.at_most < grade).then_some(self.at_least >= grade)
-    }
-}
 
 /// The conflicts and priority of a batch.
 pub fn load(database: &Database, facts: &[Fact], kind: Repairs) -> Result<Problem> {
@@ -95,11 +75,15 @@ pub fn with_priority(database: &Database, batch: &Batch, conflicts: Lists, kind:
     Ok(Problem::new(batch.facts.clone(), conflicts, priority.iter().copied()))
 }
 
+fn fate_in(fates: &[Fate], fact: i64) -> Fate {
+    fates.get(fact as usize).copied().unwrap_or(Fate::In)
+}
+
 pub struct Engine {
     /// By fact. One that is beyond the end is in no conflict.
-    fates: Vec<Fate>,
+    fates: Arc<Vec<Fate>>,
     residue: Residue,
-    /// For global repairs: every completion repair is one, and each is a Pareto repair.
+    /// For global repairs: every completion repair is one, and each is a Pareto repair. Under a ranking they are all the same.
     bounds: Option<[Residue; 2]>,
     effort: Effort,
 }
@@ -112,25 +96,57 @@ impl Engine {
             patience: 2,
             search: 400,
             neighbourhoods_from: 1000,
+            pairs_per_seat: 16,
             keep_witnesses: false,
         };
-        let bounds = (options.repairs == Repairs::Global)
-            .then(|| [Repairs::Completion, Repairs::Pareto].map(Residue::new));
-        Self { fates: Vec::new(), residue: Residue::new(options.repairs), bounds, effort }
+        Self { fates: Arc::default(), residue: Residue::new(options.repairs), bounds: None, effort }
     }
 
-    /// Settles some whole components of the conflict graph, and keeps what is left of them.
+    fn residues(&mut self) -> Vec<&mut Residue> {
+        std::iter::once(&mut self.residue).chain(self.bounds.iter_mut().flatten()).collect()
+    }
+
+    fn set_fate(&mut self, fact: Fact, fate: Fate) {
+        let fates = Arc::make_mut(&mut self.fates);
+        fates.resize(fates.len().max(fact as usize + 1), Fate::In);
+        fates[fact as usize] = fate;
+    }
+
+    /// Settles some whole components of the listed conflicts, and keeps what is left of them.
     pub fn add(&mut self, problem: &mut Problem, incidence: &Lists) {
         problem.settle(incidence);
-        let end = problem.facts.iter().max().map_or(0, |&last| last as usize + 1);
-        self.fates.resize(end.max(self.fates.len()), Fate::In);
-        problem.facts.iter().zip(&problem.fates).for_each(|(&fact, &fate)| self.fates[fact as usize] = fate);
+        problem.facts.iter().zip(&problem.fates).for_each(|(&fact, &fate)| self.set_fate(fact, fate));
         if problem.fates.contains(&Fate::Open) {
-            use rayon::prelude::*;
-            let residues =
-                std::iter::once(&mut self.residue).chain(self.bounds.iter_mut().flatten()).collect_vec();
-            residues.into_par_iter().for_each(|residue| residue.add(problem, incidence));
+            if self.residue.kind == Repairs::Global {
+                self.bounds.get_or_insert_with(|| [Repairs::Completion, Repairs::Pareto].map(Residue::new));
+            }
+            self.residues().into_par_iter().for_each(|residue| residue.add(problem, incidence));
         }
+    }
+
+    /// Adds facts that are in the same repairs as one that is there already.
+    pub fn add_twins(&mut self, twins: &[(Fact, Fact)]) {
+        for &(fact, twin) in twins {
+            let fate = self.fate(twin);
+            self.set_fate(fact, fate);
+            if fate == Fate::Open {
+                self.residues().into_iter().for_each(|residue| residue.add_twin(fact, twin));
+            }
+        }
+    }
+
+    /// Adds the ranked components. They come last.
+    pub fn add_peeled(&mut self, peeled: Peeled) {
+        let (mut fates, mut open) = peeled.finish();
+        fates.resize(fates.len().max(self.fates.len()), Fate::In);
+        self.doubtful().for_each(|(fact, fate)| fates[fact as usize] = fate);
+        self.fates = Arc::new(fates);
+        // In whatever batches they came.
+        open.par_sort_unstable_by_key(|component| component.facts[0]);
+        let pairs_per_seat = self.effort.pairs_per_seat;
+        self.residues().into_par_iter().for_each(|residue| {
+            open.iter().for_each(|component| residue.add_ranked(component, pairs_per_seat));
+        });
     }
 
     pub fn set_deadline(&mut self, deadline: Deadline) {
@@ -145,9 +161,45 @@ impl Engine {
         &self.residue
     }
 
-    /// What the fixpoint says of a fact. Metadata is always in.
+    /// What is settled about a fact. Metadata is always in.
     pub fn fate(&self, fact: Fact) -> Fate {
-        usize::try_from(fact).ok().and_then(|fact| self.fates.get(fact)).copied().unwrap_or(Fate::In)
+        fate_in(&self.fates, fact.into())
+    }
+
+    /// The same, for SQL: 0 in, 1 open, 2 out.
+    pub fn fates(&self, database: &Database) -> Lookup {
+        let fates = self.fates.clone();
+        database.lookup(move |fact| fate_in(&fates, fact) as i32)
+    }
+
+    /// The fact that stands for an open one in the residue and in witnesses.
+    pub fn twin(&self, fact: Fact) -> Fact {
+        self.residue.problem.facts[self.residue.node(fact) as usize]
+    }
+
+    fn simplified(&self, formula: &Formula) -> Formula {
+        formula.simplified(|fact| self.fate(fact), |fact| self.twin(fact))
+    }
+
+    /// The exact grade, if the formula's open facts are all in choices and it takes no search.
+    fn grade_choices(&self, formula: &Formula) -> Option<Bounds> {
+        if self.effort.deadline.passed() {
+            return None;
+        }
+        let literal = |fact: Fact| match self.fate(fact) {
+            Fate::Open => {
+                let (node, residue) = (self.residue.node(fact), &self.residue);
+                let choice = residue.component_of(node);
+                let Component { nodes, shape, .. } = &residue.components[choice as usize];
+                (*shape == Shape::Choice).then_some(Literal::Pick(Pick {
+                    choice,
+                    value: node,
+                    values: nodes.len() as u32,
+                }))
+            }
+            settled => Some(Literal::Settled(settled == Fate::In)),
+        };
+        choices::grade(formula, literal).map(|grade| Bounds { at_least: grade, at_most: grade })
     }
 
     /// The facts that are not settled in.
@@ -155,7 +207,7 @@ impl Engine {
         (0..).zip(self.fates.iter().copied()).filter(|(_, fate)| *fate != Fate::In)
     }
 
-    fn reach(&self, goals: &[Goal], effort: Effort) -> Result<Vec<Outcome>> {
+    fn reach(&self, goals: &[Goal], mut effort: Effort) -> Result<Vec<Outcome>> {
         let mut outcomes = vec![Outcome::Unknown; goals.len()];
         let mut open = (0..goals.len()).collect_vec();
         let bounds = self
@@ -164,14 +216,17 @@ impl Engine {
             .flat_map(|[completion, pareto]| [(completion, Some(true)), (pareto, Some(false))]);
         for (residue, proves_reached) in bounds.chain([(&self.residue, None)]) {
             let found = GoalSolver::new(residue, open.iter().map(|&goal| &goals[goal]), effort).run()?;
-            let counts = |outcome: &Outcome| {
-                proves_reached.is_none_or(|reached| reached == matches!(outcome, Outcome::Reached(_)))
-            };
-            open.iter()
-                .zip(found)
-                .filter(|(_, outcome)| counts(outcome))
-                .for_each(|(&goal, outcome)| outcomes[goal] = outcome);
+            for (&goal, outcome) in open.iter().zip(found) {
+                let is_proof =
+                    proves_reached.is_none_or(|reached| reached == matches!(outcome, Outcome::Reached(_)));
+                let components = goals[goal].facts().map(|fact| residue.component_of(residue.node(fact)));
+                if is_proof || residue.are_ranked(components) {
+                    outcomes[goal] = outcome;
+                }
+            }
             open.retain(|&goal| outcomes[goal] == Outcome::Unknown);
+            // No completion repair reaches what is left, so no greedy one does.
+            effort.patience = 0;
         }
         Ok(outcomes)
     }
@@ -198,8 +253,7 @@ impl Engine {
     /// A repair that reaches the goal: the open facts that it keeps in the components that matter.
     pub fn witness(&self, goal: &Goal) -> Result<Outcome> {
         let deciding = goal.deciding.iter().copied().filter(|&fact| self.fate(fact) == Fate::Open).collect();
-        let goal =
-            Goal { formula: goal.formula.simplified(|fact| self.fate(fact)), holds: goal.holds, deciding };
+        let goal = Goal { formula: self.simplified(&goal.formula), holds: goal.holds, deciding };
         if goal.facts().next().is_none() {
             return Ok(if goal.is_reached(|_| false) {
                 Outcome::Reached(Vec::new())
@@ -212,7 +266,7 @@ impl Engine {
 
     /// Of a formula that holds in every repair, the smallest independent part that does.
     pub fn certain_part(&self, formula: &Formula) -> Result<Option<Formula>> {
-        let parts = self.parts(formula.simplified(|fact| self.fate(fact)));
+        let parts = self.parts(self.simplified(formula));
         let bounds = self.grade_parts(&parts, Semantics::Ar)?;
         let certain = parts.into_iter().zip(bounds).filter(|(_, bounds)| bounds.at_least >= Grade::Ar);
         Ok(certain.map(|(part, _)| part).min_by_key(|part| part.facts().count()))
@@ -223,34 +277,43 @@ impl Engine {
         let open = facts
             .iter()
             .filter(|&&fact| self.fate(fact) == Fate::Open)
-            .map(|&fact| Formula::of_fact(fact))
+            .map(|&fact| self.twin(fact))
+            .unique()
             .collect_vec();
         // One fact holds in every repair exactly when it is in their intersection.
         let asked = if semantics == Semantics::Iar { Semantics::Ar } else { semantics };
-        let mut found = self.grade_by_repairs(&open, asked)?.into_iter();
+        let formulas = open.iter().map(|&fact| Formula::of_fact(fact)).collect_vec();
+        let found: FxHashMap<Fact, Bounds> =
+            open.into_iter().zip(self.grade_by_repairs(&formulas, asked)?).collect();
         let lift = |grade| if grade == Grade::Ar { Grade::Iar } else { grade };
         let bounds = |&fact: &Fact| match self.fate(fact) {
-            Fate::In => Some(Bounds { at_least: Grade::Iar, at_most: Grade::Iar }),
-            Fate::Out => Some(Bounds { at_least: Grade::None, at_most: Grade::None }),
+            Fate::In => Bounds { at_least: Grade::Iar, at_most: Grade::Iar },
+            Fate::Out => Bounds { at_least: Grade::None, at_most: Grade::None },
             Fate::Open => {
-                found.next().map(|open| Bounds { at_least: lift(open.at_least), at_most: lift(open.at_most) })
+                let open = found[&self.twin(fact)];
+                Bounds { at_least: lift(open.at_least), at_most: lift(open.at_most) }
             }
         };
-        Ok(facts.iter().filter_map(bounds).collect())
+        Ok(facts.iter().map(bounds).collect())
     }
 
     /// Grades each formula as far as `semantics` needs.
     pub fn grade(
         &self,
-        formulas: impl IntoIterator<Item = Formula>,
+        formulas: impl IntoParallelIterator<Item = Formula>,
         semantics: Semantics,
     ) -> Result<Vec<Bounds>> {
+        let tried: Vec<_> =
+            formulas.into_par_iter().map(|formula| self.grade_choices(&formula).ok_or(formula)).collect();
         let (mut numbers, mut parts_of) = (FxHashMap::default(), Lists::default());
         let mut settled = Vec::new();
-        for formula in formulas {
-            let formula = formula.simplified(|fact| self.fate(fact));
-            settled.push(if formula.is_true() { Grade::Iar } else { Grade::None });
-            let parts = if formula.is_true() { Vec::new() } else { self.parts(formula) };
+        for outcome in tried {
+            let (grade, parts) = match outcome.map_err(|formula| self.simplified(&formula)) {
+                Ok(exact) => (exact.at_least, Vec::new()),
+                Err(formula) if formula.is_true() => (Grade::Iar, Vec::new()),
+                Err(formula) => (Grade::None, self.parts(formula)),
+            };
+            settled.push(grade);
             parts_of.push(parts.into_iter().map(|part| {
                 let next = numbers.len() as u32;
                 *numbers.entry(part).or_insert(next)
@@ -277,20 +340,22 @@ impl Engine {
     fn grade_by_repairs(&self, parts: &[Formula], semantics: Semantics) -> Result<Vec<Bounds>> {
         // Each open fact is in a minimal conflict, and some subset repair keeps the rest of that.
         let best = if self.residue().kind == Repairs::Subset { Grade::Ar } else { Grade::Iar };
-        let mut bounds = vec![Bounds { at_least: Grade::None, at_most: best }; parts.len()];
+        let unknown = Bounds { at_least: Grade::None, at_most: best };
+        let mut bounds = parts.iter().map(|part| self.grade_choices(part).unwrap_or(unknown)).collect_vec();
+        let open = bounds.iter().positions(|bounds| *bounds == unknown).collect_vec();
         let asked: &[bool] = match semantics {
             Semantics::Brave => &[true],
             Semantics::Ar => &[false],
             Semantics::All => &[true, false],
             Semantics::Iar => &[],
         };
-        let goals = parts
+        let goals = open
             .iter()
             .cartesian_product(asked)
-            .map(|(part, &holds)| Goal::new(part.clone(), holds))
+            .map(|(&part, &holds)| Goal::new(parts[part].clone(), holds))
             .collect_vec();
         for (at, outcome) in self.reach(&goals, self.effort)?.into_iter().enumerate() {
-            let bounds = &mut bounds[at / asked.len()];
+            let bounds = &mut bounds[open[at / asked.len()]];
             match (goals[at].holds, outcome) {
                 (true, Outcome::Reached(_)) => bounds.at_least = bounds.at_least.max(Grade::Brave),
                 (true, Outcome::Impossible) => bounds.at_most = Grade::None,

@@ -2,7 +2,9 @@
 
 use std::ops::Range;
 
-use crate::base::graph::Lists;
+use super::slots::{self, OwnSeat, Seat};
+use crate::base::graph::{Lists, NONE};
+use crate::base::options::Repairs;
 use crate::engines::solver::Facts;
 use crate::load::catalog::Fact;
 
@@ -40,6 +42,8 @@ pub struct Problem {
     pub conflicts: Lists,
     /// For each node, those that are preferred to it, in ascending order.
     pub above: Lists,
+    /// Further conflicts and preferences, among nodes that have no others. Only a residue has any.
+    pub slots: Lists<Seat>,
 }
 
 impl Problem {
@@ -63,7 +67,7 @@ impl Problem {
                 );
             }
         }
-        Self { fates: vec![Fate::Open; facts.len()], facts, conflicts, above }
+        Self { fates: vec![Fate::Open; facts.len()], facts, conflicts, above, slots: Lists::default() }
     }
 
     pub fn nodes(&self) -> Range<u32> {
@@ -86,6 +90,10 @@ impl Problem {
         )
     }
 
+    pub fn seats(&self) -> Lists<OwnSeat> {
+        slots::by_node(self.facts.len(), &self.slots)
+    }
+
     /// The grounded fixpoint, in linear time: a node is in once each attack on it has a member that is out,
     /// and out once some attack has all its other members in. It holds in every Pareto repair.
     pub fn settle(&mut self, incidence: &Lists) {
@@ -103,6 +111,10 @@ impl Problem {
                 .filter(|members| members.len() == 1)
                 .map(|members| (node_of(members[0]), Fate::Out)),
         );
+        // What is settled already has its consequences drawn like the rest.
+        for (fate, node) in self.fates.iter_mut().zip(0..).filter(|(fate, _)| **fate != Fate::Open) {
+            settled.push((node, std::mem::replace(fate, Fate::Open)));
+        }
         while let Some((node, fate)) = settled.pop() {
             if self.fate(node) != Fate::Open {
                 continue;
@@ -131,8 +143,27 @@ impl Problem {
         }
     }
 
+    /// The priority without most of the pairs that follow from two others.
+    fn for_each_cover(&self, mut visit: impl FnMut(u32, u32)) {
+        let mut implied_for = vec![NONE; self.facts.len()];
+        for worse in self.nodes() {
+            // The nearest have the most above them, and so spare the most.
+            let mut above = self.above[worse].to_vec();
+            above.sort_by_key(|&better| std::cmp::Reverse(self.above[better].len()));
+            for &better in &above {
+                if implied_for[better as usize] != worse {
+                    self.above[better].iter().for_each(|&beyond| implied_for[beyond as usize] = worse);
+                }
+            }
+            above
+                .into_iter()
+                .filter(|&better| implied_for[better as usize] != worse)
+                .for_each(|better| visit(better, worse));
+        }
+    }
+
     /// The input of `asp/repairs/`. Nodes from `rim` on are free.
-    pub fn to_facts(&self, with_priority: bool, rim: u32) -> Facts {
+    pub fn to_facts(&self, kind: Repairs, rim: u32) -> Facts {
         let mut facts = Facts::default();
         for node in self.nodes() {
             facts.add(
@@ -142,12 +173,21 @@ impl Problem {
         }
         for (members, conflict) in self.conflicts.iter().zip(0..) {
             if let &[one, other] = members {
-                facts.add("rivals", [node_of(one), node_of(other)]);
-                for (victim, attacker) in [(one, other), (other, one)]
-                    .into_iter()
-                    .filter(|(victim, _)| is_attacked(*victim) && node_of(*victim) < rim)
-                {
-                    facts.add("threatens", [node_of(attacker), node_of(victim)]);
+                // An improvement may gain a node that is out. Otherwise such a node is in nobody's way.
+                let may_stay = |own: u32| {
+                    kind == Repairs::Global || node_of(own) >= rim || self.fate(node_of(own)) != Fate::Out
+                };
+                if may_stay(one) && may_stay(other) {
+                    facts.add("rivals", [node_of(one), node_of(other)]);
+                }
+                for (victim, attacker) in [(one, other), (other, one)] {
+                    let pair = [node_of(attacker), node_of(victim)];
+                    if is_attacked(victim) && node_of(victim) < rim && may_stay(attacker) {
+                        facts.add("threatens", pair);
+                        if kind == Repairs::Completion && !self.prefers(pair[0], pair[1]) {
+                            facts.add("ties", pair);
+                        }
+                    }
                 }
                 continue;
             }
@@ -158,8 +198,11 @@ impl Problem {
                 }
             }
         }
-        if with_priority {
-            self.above.pairs().for_each(|(worse, better)| facts.add("above", [better, worse]));
+        for (slot, Seat { node, value, rank }) in self.slots.pairs() {
+            facts.add("seat", [node, slot, value, rank]);
+        }
+        if kind == Repairs::Completion {
+            self.for_each_cover(|better, worse| facts.add("covers", [better, worse]));
         }
         facts
     }

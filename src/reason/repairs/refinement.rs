@@ -4,12 +4,12 @@
 //! each improvement rules out all the repairs that it would improve.
 
 use itertools::Itertools;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::formula::Goal;
 use super::problem::{Problem, nodes_of};
 use crate::base::error::Result;
-use crate::base::graph::Partition;
+use crate::base::graph::{Lists, Partition};
 use crate::base::options::Repairs;
 use crate::engines::solver::{Deadline, Ended, Facts, Literal, Solver};
 
@@ -17,18 +17,15 @@ const PARETO: &str = include_str!("../../../asp/repairs/pareto.lp");
 const COMPLETION: &str = include_str!("../../../asp/repairs/completion.lp");
 const GLOBAL: &str = include_str!("../../../asp/repairs/global.lp");
 const IMPROVEMENT: &str = include_str!("../../../asp/repairs/improvement.lp");
+const RANKS: &str = include_str!("../../../asp/repairs/ranks.lp");
 const GOALS: &str = include_str!("../../../asp/repairs/goals.lp");
 
 fn programs(kind: Repairs) -> Vec<&'static str> {
     match kind {
-        Repairs::Pareto | Repairs::Subset => vec![PARETO],
-        Repairs::Completion => vec![PARETO, COMPLETION],
-        Repairs::Global => vec![PARETO, GLOBAL],
+        Repairs::Pareto | Repairs::Subset => vec![PARETO, RANKS],
+        Repairs::Completion => vec![PARETO, RANKS, COMPLETION],
+        Repairs::Global => vec![PARETO, RANKS, GLOBAL],
     }
-}
-
-fn needs_priority(kind: Repairs) -> bool {
-    matches!(kind, Repairs::Completion | Repairs::Global)
 }
 
 fn as_flags(model: &[[u32; 1]], problem: &Problem) -> Vec<bool> {
@@ -46,7 +43,9 @@ struct ImprovementCheck {
 
 impl ImprovementCheck {
     fn new(problem: &Problem) -> Result<Self> {
-        let solver = Solver::new(&[IMPROVEMENT], &problem.to_facts(true, u32::MAX))?;
+        let mut facts = problem.to_facts(Repairs::Global, u32::MAX);
+        problem.above.pairs().for_each(|(worse, better)| facts.add("above", [better, worse]));
+        let solver = Solver::new(&[IMPROVEMENT], &facts)?;
         let mut components = Partition::new(problem.facts.len());
         problem.conflicts.iter().for_each(|members| components.unite_all(nodes_of(members)));
         problem.above.pairs().for_each(|(worse, better)| components.unite(worse, better));
@@ -88,6 +87,28 @@ fn judge(check: &mut Option<ImprovementCheck>, kept: &[bool], deadline: Deadline
     }
 }
 
+/// The input of `global.lp`. Left to find the obstacles, the grounder would index all conflicts anew at each step.
+fn rule_out(problem: &Problem, incidence: &Lists, gained: &[u32], step: u32) -> Facts {
+    let (mut facts, is_gained): (_, FxHashSet<u32>) = (Facts::default(), gained.iter().copied().collect());
+    gained.iter().for_each(|&node| facts.add("gain", [step, node]));
+    let mut beaten = FxHashMap::default();
+    let mut is_lost = |node: u32| {
+        *beaten
+            .entry(node)
+            .or_insert_with(|| problem.above[node].iter().any(|better| is_gained.contains(better)))
+    };
+    let touched = gained.iter().flat_map(|&node| nodes_of(&incidence[node]));
+    let rest = |conflict: u32| {
+        nodes_of(&problem.conflicts[conflict]).filter(|node| !is_gained.contains(node)).collect_vec()
+    };
+    let obstacles = touched.map(rest).filter(|rest| !rest.iter().any(|&node| is_lost(node))).unique();
+    for (rest, obstacle) in obstacles.zip(0..) {
+        facts.add("obstacle", [step, obstacle]);
+        rest.into_iter().for_each(|node| facts.add("beside", [step, obstacle, node]));
+    }
+    facts
+}
+
 fn add_goals(facts: &mut Facts, goals: &[Goal]) {
     let (mut matches, mut clause_numbers) = (0.., FxHashMap::default());
     for (goal, number) in goals.iter().zip(0..) {
@@ -118,11 +139,12 @@ pub fn reach_goals(
 ) -> Result<Ended> {
     // With no priority, all the kinds are one.
     let kind = if problem.above.pairs().next().is_none() { Repairs::Pareto } else { kind };
-    let mut facts = problem.to_facts(needs_priority(kind), rim);
+    let mut facts = problem.to_facts(kind, rim);
     add_goals(&mut facts, goals);
     let mut solver = Solver::new(&[programs(kind), vec![GOALS]].concat(), &facts)?;
     let (literals, mut check) = (solver.literals("reached")?, check_for(kind, problem)?);
     let (mut open, mut retired, mut steps) = ((0..goals.len()).collect_vec(), Vec::new(), 0..);
+    let mut incidence = None;
     while !open.is_empty() {
         let kept = match solver.model(&retired, deadline)? {
             Ok(model) => as_flags(&model, problem),
@@ -131,9 +153,8 @@ pub fn reach_goals(
         match judge(&mut check, &kept, deadline)? {
             Verdict::Improved(improvements) => {
                 for (gained, step) in improvements.into_iter().zip(&mut steps) {
-                    let mut facts = Facts::default();
-                    gained.into_iter().for_each(|node| facts.add("gain", [step, node]));
-                    solver.extend(&facts, "rule_out", step)?;
+                    let incidence = incidence.get_or_insert_with(|| problem.incidence());
+                    solver.extend(&rule_out(problem, incidence, &gained, step), "rule_out", step)?;
                 }
             }
             Verdict::Optimal => {
@@ -156,10 +177,8 @@ pub fn enumerate(
     mut visit: impl FnMut(&[bool]) -> bool,
 ) -> Result<Ended> {
     let (mut check, mut timed_out) = (check_for(kind, problem)?, false);
-    let ended = Solver::new(&programs(kind), &problem.to_facts(needs_priority(kind), u32::MAX))?.models(
-        &[],
-        deadline,
-        |model| {
+    let ended =
+        Solver::new(&programs(kind), &problem.to_facts(kind, u32::MAX))?.models(&[], deadline, |model| {
             let kept = as_flags(&model, problem);
             match judge(&mut check, &kept, deadline)? {
                 Verdict::Improved(_) => Ok(true),
@@ -169,7 +188,6 @@ pub fn enumerate(
                     Ok(false)
                 }
             }
-        },
-    )?;
+        })?;
     Ok(if timed_out { Ended::TimedOut } else { ended })
 }

@@ -1,8 +1,4 @@
 //! What is left to decide once the forced facts are settled, in independent components.
-//!
-//! Settled facts cannot all be deleted. Under completion repairs one that is out still passes order between its
-//! neighbours, and under global repairs one that is in can still be traded for better ones. Attacks are always
-//! those of the original conflicts.
 
 use std::ops::Range;
 use std::sync::OnceLock;
@@ -10,15 +6,38 @@ use std::sync::OnceLock;
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
 
+use super::narrowing::OpenComponent;
 use super::problem::{Fate, Problem, is_attacked, member, node_of, nodes_of};
-use crate::base::graph::{Lists, NONE, Partition, strong_components};
+use super::selection::Selection;
+use super::slots::{OwnSeat, Seat};
+use super::turns::fates_by_turns;
+use crate::base::graph::{Lists, NONE};
 use crate::base::options::Repairs;
 use crate::load::catalog::Fact;
 
-#[derive(Clone)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
+pub enum Shape {
+    #[default]
+    Any,
+    /// Its priority is a ranking, so its Pareto, global and completion repairs are the same.
+    Ranked,
+    /// Ranked, and each repair keeps exactly one node.
+    Choice,
+}
+
+#[derive(Clone, Default)]
 pub struct Component {
     pub nodes: Range<u32>,
     pub conflicts: Range<u32>,
+    pub slots: Range<u32>,
+    pub shape: Shape,
+}
+
+impl Component {
+    /// All of a problem that has no slots.
+    pub fn whole(problem: &Problem) -> Self {
+        Self { nodes: problem.nodes(), conflicts: 0..problem.conflicts.len() as u32, ..Self::default() }
+    }
 }
 
 /// The repairs of the whole are the settled facts plus one repair of each component.
@@ -28,129 +47,12 @@ pub struct Residue {
     pub problem: Problem,
     pub components: Vec<Component>,
     component_of: Vec<u32>,
-    nodes: FxHashMap<Fact, u32>,
-    /// That of `problem`, once something needs it.
+    /// By fact. Twins share a node.
+    nodes: Vec<u32>,
+    /// Those of `problem`, once something needs them.
     incidence: OnceLock<Lists>,
-}
-
-/// Which nodes and conflicts of a settled problem stay, and which of them belong together.
-struct Selection {
-    stays: Vec<bool>,
-    conflicts: Vec<u32>,
-    /// Nodes that are out for a reason that does not stay.
-    doomed: Vec<u32>,
-    linked: Partition,
-}
-
-impl Selection {
-    /// The open nodes, and the conflicts that can still be completed.
-    fn pareto(whole: &Problem) -> Self {
-        let live = |members: &[u32]| nodes_of(members).all(|node| whole.fate(node) != Fate::Out);
-        Self {
-            stays: whole.fates.iter().map(|&fate| fate == Fate::Open).collect(),
-            conflicts: whole.conflicts.iter().positions(live).map(|at| at as u32).collect(),
-            doomed: Vec::new(),
-            linked: Partition::new(whole.facts.len()),
-        }
-    }
-
-    /// A Pareto repair fails to be a completion repair only through a cycle of facts that wait for each
-    /// other, so each strong component of "waits for" can be judged alone.
-    fn completion(whole: &Problem, incidence: &Lists) -> Self {
-        let mut selection = Self::pareto(whole);
-        let others = |node: u32, conflict: u32| {
-            nodes_of(&whole.conflicts[conflict]).filter(move |&other| other != node)
-        };
-        let attacks = |node: u32| {
-            let attacking = incidence[node].iter().filter(|&&own| is_attacked(own)).map(|&own| node_of(own));
-            attacking
-                .filter(move |&conflict| others(node, conflict).all(|other| whole.fate(other) != Fate::Out))
-        };
-        // Facts that are preferred to a node come before it anyway, so losing to them adds no waiting.
-        let loses_outright = |node: u32| {
-            attacks(node).any(|conflict| {
-                others(node, conflict)
-                    .all(|other| whole.fate(other) == Fate::In && whole.prefers(other, node))
-            })
-        };
-        let needs_attacks = whole
-            .nodes()
-            .map(|node| {
-                whole.fate(node) == Fate::Open || (whole.fate(node) == Fate::Out && !loses_outright(node))
-            })
-            .collect_vec();
-        let mut waits_for = Lists::default();
-        for node in whole.nodes() {
-            let attackers = needs_attacks[node as usize]
-                .then(|| attacks(node).flat_map(|conflict| others(node, conflict)));
-            waits_for.push(whole.above[node].iter().copied().chain(attackers.into_iter().flatten()));
-        }
-        let component = strong_components(&waits_for);
-        for (node, other) in
-            waits_for.pairs().filter(|&(node, other)| component[node as usize] == component[other as usize])
-        {
-            selection.stays[node as usize] = true;
-            selection.linked.unite(node, other);
-        }
-        for node in
-            whole.nodes().filter(|&node| selection.stays[node as usize] && whole.fate(node) == Fate::Out)
-        {
-            if needs_attacks[node as usize] {
-                selection.conflicts.extend(attacks(node));
-            } else {
-                selection.doomed.push(node);
-            }
-        }
-        selection
-    }
-
-    /// No improvement touches a *firm* node: one that is in while all above it are firmly out, or one that
-    /// would complete a conflict whose other members are firmly in.
-    fn global(whole: &Problem, incidence: &Lists) -> Self {
-        let below =
-            Lists::grouping(whole.facts.len(), whole.above.pairs().map(|(worse, better)| (better, worse)));
-        let mut threats = whole.above.iter().map(|above| above.len() as u32).collect_vec();
-        let mut missing = whole.conflicts.iter().map(|members| members.len() as u32).collect_vec();
-        let mut stays = vec![true; whole.facts.len()];
-        let mut firm = whole
-            .nodes()
-            .filter(|&node| whole.fate(node) == Fate::In && threats[node as usize] == 0)
-            .collect_vec();
-        firm.extend(whole.conflicts.iter().filter(|members| members.len() == 1).flat_map(nodes_of));
-        while let Some(node) = firm.pop() {
-            if !std::mem::replace(&mut stays[node as usize], false) {
-                continue;
-            }
-            if whole.fate(node) == Fate::Out {
-                for &worse in &below[node] {
-                    threats[worse as usize] -= 1;
-                    firm.extend(
-                        (threats[worse as usize] == 0 && whole.fate(worse) == Fate::In).then_some(worse),
-                    );
-                }
-                continue;
-            }
-            for conflict in nodes_of(&incidence[node]) {
-                missing[conflict as usize] -= 1;
-                if missing[conflict as usize] == 1 {
-                    firm.extend(
-                        nodes_of(&whole.conflicts[conflict]).filter(|&other| whole.fate(other) == Fate::Out),
-                    );
-                }
-            }
-        }
-        let live = |members: &[u32]| {
-            nodes_of(members).all(|node| stays[node as usize] || whole.fate(node) == Fate::In)
-        };
-        let conflicts = whole.conflicts.iter().positions(live).map(|at| at as u32).collect();
-        let mut linked = Partition::new(whole.facts.len());
-        whole
-            .above
-            .pairs()
-            .filter(|&(worse, better)| stays[worse as usize] && stays[better as usize])
-            .for_each(|(worse, better)| linked.unite(worse, better));
-        Self { stays, conflicts, doomed: Vec::new(), linked }
-    }
+    seats: OnceLock<Lists<OwnSeat>>,
+    forced: OnceLock<Vec<Fate>>,
 }
 
 impl Residue {
@@ -160,13 +62,16 @@ impl Residue {
             problem: Problem::default(),
             components: Vec::new(),
             component_of: Vec::new(),
-            nodes: FxHashMap::default(),
+            nodes: Vec::new(),
+            seats: OnceLock::new(),
+            forced: OnceLock::new(),
             incidence: OnceLock::new(),
         }
     }
 
     /// Adds what is left of a settled problem.
     pub fn add(&mut self, whole: &Problem, incidence: &Lists) {
+        (self.incidence, self.seats, self.forced) = Default::default();
         let Selection { stays, conflicts, doomed, mut linked } = match self.kind {
             Repairs::Pareto | Repairs::Subset => Selection::pareto(whole),
             Repairs::Completion => Selection::completion(whole, incidence),
@@ -182,7 +87,7 @@ impl Residue {
         for ((set, node), number) in sets.pairs().zip(first_node..) {
             numbers[node as usize] = number;
             self.component_of.push(first_component + set);
-            self.nodes.insert(whole.facts[node as usize], number);
+            self.set_node(whole.facts[node as usize], number);
         }
         let set_of = |node: u32| self.component_of[numbers[node as usize] as usize] - first_component;
         let conflicts = conflicts
@@ -192,7 +97,6 @@ impl Residue {
             Lists::grouping(sets.len(), conflicts),
             Lists::grouping(sets.len(), doomed.iter().map(|&node| (set_of(node), node))),
         );
-        self.incidence.take();
         let problem = &mut self.problem;
         for (nodes, set) in sets.iter().zip(0..) {
             let (node_start, conflict_start) = (problem.facts.len() as u32, problem.conflicts.len() as u32);
@@ -215,8 +119,93 @@ impl Residue {
             self.components.push(Component {
                 nodes: node_start..problem.facts.len() as u32,
                 conflicts: conflict_start..problem.conflicts.len() as u32,
+                ..Component::default()
             });
         }
+    }
+
+    fn set_node(&mut self, fact: Fact, node: u32) {
+        self.nodes.resize(self.nodes.len().max(fact as usize + 1), NONE);
+        self.nodes[fact as usize] = node;
+    }
+
+    pub fn add_twin(&mut self, fact: Fact, twin: Fact) {
+        self.set_node(fact, self.node(twin));
+    }
+
+    /// Writes the component's pairs out if its slots have at most `pairs_per_seat`.
+    pub fn add_ranked(&mut self, open: &OpenComponent, pairs_per_seat: usize) {
+        (self.incidence, self.seats, self.forced) = Default::default();
+        let problem = &mut self.problem;
+        let [node, conflict, slot] =
+            [problem.facts.len(), problem.conflicts.len(), problem.slots.len()].map(|next| next as u32);
+        let nodes = node..node + open.facts.len() as u32;
+        let pairs =
+            |slots: &Lists<Seat>| slots.iter().map(|seats| seats.len() * seats.len() / 2).sum::<usize>();
+        match &open.slots {
+            Some(slots) if pairs(slots) <= pairs_per_seat * slots.items().len() => {
+                let written = written_out(&open.facts, slots);
+                problem.append(&written, &Component::whole(&written));
+            }
+            slots => {
+                problem.facts.extend(&open.facts);
+                problem.fates.resize(problem.facts.len(), Fate::Open);
+                nodes.clone().for_each(|_| problem.above.push([]));
+                match slots {
+                    Some(slots) => slots.iter().for_each(|seats| {
+                        problem.slots.push(seats.iter().map(|&seat| Seat { node: node + seat.node, ..seat }))
+                    }),
+                    None => problem.slots.push(nodes.clone().zip(0..).map(|(node, value)| Seat {
+                        node,
+                        value,
+                        rank: 0,
+                    })),
+                }
+            }
+        }
+        self.component_of.resize(nodes.end as usize, self.components.len() as u32);
+        self.components.push(Component {
+            nodes: nodes.clone(),
+            conflicts: conflict..problem.conflicts.len() as u32,
+            slots: slot..problem.slots.len() as u32,
+            shape: if open.slots.is_some() { Shape::Ranked } else { Shape::Choice },
+        });
+        open.facts.iter().zip(nodes).for_each(|(&fact, node)| self.set_node(fact, node));
+        open.twins.iter().for_each(|&(fact, twin)| self.add_twin(fact, twin));
+    }
+
+    pub fn are_ranked(&self, components: impl IntoIterator<Item = u32>) -> bool {
+        components.into_iter().all(|at| self.components[at as usize].shape != Shape::Any)
+    }
+
+    /// The cheapest kind that has the same repairs in these components.
+    pub fn kind_for(&self, components: &[u32]) -> Repairs {
+        if self.are_ranked(components.iter().copied()) { Repairs::Pareto } else { self.kind }
+    }
+
+    /// Whether these components have all their conflicts written out.
+    pub fn are_written_out(&self, components: &[u32]) -> bool {
+        components.iter().all(|&at| self.components[at as usize].slots.is_empty())
+    }
+
+    /// What is settled about each node for this kind of repair, which may be more than for Pareto repairs.
+    pub fn forced(&self) -> &[Fate] {
+        self.forced.get_or_init(|| {
+            let mut fates = self.problem.fates.clone();
+            if self.kind == Repairs::Completion {
+                let listed =
+                    (0..).zip(&self.components).filter(|(_, component)| component.shape == Shape::Any);
+                let part = self.extract(&listed.map(|(at, _)| at).collect_vec());
+                for (&fact, fate) in part.facts.iter().zip(fates_by_turns(&part, &part.incidence())) {
+                    fates[self.node(fact) as usize] = fate;
+                }
+            }
+            fates
+        })
+    }
+
+    pub fn seats(&self) -> &Lists<OwnSeat> {
+        self.seats.get_or_init(|| self.problem.seats())
     }
 
     pub fn incidence(&self) -> &Lists {
@@ -225,7 +214,7 @@ impl Residue {
 
     /// The node of a fact that is open.
     pub fn node(&self, fact: Fact) -> u32 {
-        self.nodes[&fact]
+        self.nodes[fact as usize]
     }
 
     pub fn component_of(&self, node: u32) -> u32 {
@@ -236,14 +225,15 @@ impl Residue {
         components
             .iter()
             .map(|&at| &self.components[at as usize])
-            .map(|component| component.nodes.len() + component.conflicts.len())
+            .map(|component| component.nodes.len() + component.conflicts.len() + component.slots.len())
             .sum()
     }
 
     /// Whether greedy insertion succeeds in a component in every order, so that any start of it is a witness.
     /// No node may be open beside a settled fact that it depends on and that is missing.
     pub fn never_fails(&self, component: u32, incidence: &Lists) -> bool {
-        let (problem, Component { nodes, conflicts }) = (&self.problem, &self.components[component as usize]);
+        let (problem, Component { nodes, conflicts, .. }) =
+            (&self.problem, &self.components[component as usize]);
         let is_doomed =
             |node: u32| nodes_of(&incidence[node]).any(|conflict| problem.conflicts[conflict].len() == 1);
         let is_sound = |members: &[u32]| {
@@ -259,23 +249,7 @@ impl Residue {
     /// Some components as a problem of their own.
     pub fn extract(&self, components: &[u32]) -> Problem {
         let mut part = Problem::default();
-        for Component { nodes, conflicts } in
-            components.iter().map(|&at| self.components[at as usize].clone())
-        {
-            let (old, new) = (nodes.start, part.facts.len() as u32);
-            for node in nodes {
-                part.facts.push(self.problem.facts[node as usize]);
-                part.fates.push(self.problem.fate(node));
-                part.above.push(self.problem.above[node].iter().map(|better| better - old + new));
-            }
-            for conflict in conflicts {
-                part.conflicts.push(
-                    self.problem.conflicts[conflict]
-                        .iter()
-                        .map(|&own| member(node_of(own) - old + new, is_attacked(own))),
-                );
-            }
-        }
+        components.iter().for_each(|&at| part.append(&self.problem, &self.components[at as usize]));
         part
     }
 
@@ -323,4 +297,39 @@ impl Residue {
         }
         (part, rim as u32)
     }
+}
+
+impl Problem {
+    fn append(&mut self, other: &Self, component: &Component) {
+        let (old, new) = (component.nodes.start, self.facts.len() as u32);
+        let moved = |node: u32| node - old + new;
+        for node in component.nodes.clone() {
+            self.facts.push(other.facts[node as usize]);
+            self.fates.push(other.fate(node));
+            self.above.push(other.above[node].iter().copied().map(moved));
+        }
+        for conflict in component.conflicts.clone() {
+            self.conflicts.push(
+                other.conflicts[conflict].iter().map(|&own| member(moved(node_of(own)), is_attacked(own))),
+            );
+        }
+        for slot in component.slots.clone() {
+            self.slots.push(other.slots[slot].iter().map(|&seat| Seat { node: moved(seat.node), ..seat }));
+        }
+    }
+}
+
+/// The conflicts and preferences that some slots stand for.
+fn written_out(facts: &[Fact], slots: &Lists<Seat>) -> Problem {
+    let seats = slots.iter().flat_map(|seats| seats.iter().array_combinations());
+    let pairs = seats
+        .filter(|[one, other]| one.value != other.value)
+        .map(|[one, other]| (one.node, other.node, one.rank < other.rank));
+    // The better node comes first in every slot, and of two that tie the lesser.
+    let pairs = pairs.sorted_unstable().dedup().collect_vec();
+    let mut conflicts = Lists::default();
+    pairs.iter().for_each(|&(one, other, _)| conflicts.push([one, other]));
+    let priority =
+        pairs.iter().filter(|(.., is_better)| *is_better).map(|&(better, worse, _)| (better, worse));
+    Problem::new(facts.to_vec(), conflicts, priority)
 }

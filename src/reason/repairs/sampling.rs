@@ -25,8 +25,10 @@ pub struct Sampler<'a> {
 
 impl<'a> Sampler<'a> {
     pub fn new(residue: &'a Residue, incidence: &'a Lists, goals: &'a [Goal], effort: Effort) -> Self {
-        let (greedy, admissible) =
-            (Greedy::new(&residue.problem, incidence), AdmissibleSearch::new(&residue.problem, incidence));
+        let (greedy, admissible) = (
+            Greedy::new(&residue.problem, incidence, residue.seats()),
+            AdmissibleSearch::new(&residue.problem, incidence),
+        );
         Self {
             residue,
             incidence,
@@ -51,10 +53,15 @@ impl<'a> Sampler<'a> {
         let components = || group.components.iter().map(|&at| &residue.components[at as usize]);
         // Grounding alone would cost some hundred times the size.
         let size = residue.size(&group.components).max(100);
-        if components()
-            .all(|component| AdmissibleSearch::applies(&residue.problem, component.conflicts.clone()))
+        if residue.are_written_out(&group.components)
+            && components()
+                .all(|component| AdmissibleSearch::applies(&residue.problem, component.conflicts.clone()))
         {
-            self.admissible_sets(&mut group.goals, size * self.effort.search);
+            self.admissible_sets(
+                residue.kind_for(&group.components),
+                &mut group.goals,
+                size * self.effort.search,
+            );
         }
         if !self.effort.keep_witnesses {
             self.greedy.start(components());
@@ -91,9 +98,8 @@ impl<'a> Sampler<'a> {
         }
     }
 
-    fn admissible_sets(&mut self, open: &mut Vec<usize>, mut budget: usize) {
-        let proves_reached =
-            matches!(self.residue.kind, Repairs::Pareto | Repairs::Subset) && !self.effort.keep_witnesses;
+    fn admissible_sets(&mut self, kind: Repairs, open: &mut Vec<usize>, mut budget: usize) {
+        let proves_reached = matches!(kind, Repairs::Pareto | Repairs::Subset) && !self.effort.keep_witnesses;
         open.retain(|&goal| {
             // One hard goal must leave some of the budget to the others.
             let share = if self.effort.deadline.passed() { 0 } else { budget / 4 };

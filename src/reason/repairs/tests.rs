@@ -8,7 +8,7 @@ use fastrand::Rng;
 use super::*;
 use crate::brute_force::{self, Instance, KINDS, Set, has, members, set_of};
 
-fn engine_for(instance: &Instance, kind: &str) -> Engine {
+pub fn engine_for(instance: &Instance, kind: &str) -> Engine {
     let options =
         Options { repairs: Repairs::from_str(kind, false).unwrap(), threads: Some(1), ..Options::default() };
     let mut conflicts = Lists::default();
@@ -47,15 +47,23 @@ fn product_of_components(engine: &Engine, facts: usize) -> BTreeSet<Set> {
         assert!(own.iter().all_unique());
         repairs = repairs.iter().cartesian_product(own).map(|(repair, part)| repair | part).collect();
     }
-    repairs
+    let twins = (0..facts).filter(|&fact| engine.fate(fact as Fact) == Fate::Open);
+    let with_twins = |repair: Set| {
+        repair | set_of(twins.clone().filter(|&fact| has(repair, engine.twin(fact as Fact) as usize)))
+    };
+    repairs.into_iter().map(with_twins).collect()
 }
 
 fn compare(instance: &Instance, seed: u64) {
+    compare_with(instance, seed, |kind| engine_for(instance, kind));
+}
+
+pub fn compare_with(instance: &Instance, seed: u64, mut engine_for: impl FnMut(&str) -> Engine) {
     let mut rng = Rng::with_seed(seed);
     let singles = (0..instance.facts as Fact).map(Formula::of_fact);
     let formulas = singles.chain((0..8).map(|_| random_formula(&mut rng, instance.facts))).collect_vec();
     for kind in KINDS {
-        let (repairs, mut engine) = (instance.repairs(kind), engine_for(instance, kind));
+        let (repairs, mut engine) = (instance.repairs(kind), engine_for(kind));
         let context = format!("seed {seed}, {kind}, {instance:?}");
         // With no patience and no search clingo decides everything, and from size 0 on it tries neighbourhoods first.
         (engine.effort.patience, engine.effort.search, engine.effort.neighbourhoods_from) =
@@ -117,7 +125,7 @@ fn a_passed_deadline_leaves_bounds_that_are_true() {
             let (repairs, mut engine) = (instance.repairs(kind), engine_for(&instance, kind));
             engine.set_deadline(Deadline::after(Some(std::time::Duration::ZERO)));
             for (fact, bounds) in engine
-                .grade((0..instance.facts as Fact).map(Formula::of_fact), Semantics::All)
+                .grade((0..instance.facts as Fact).map(Formula::of_fact).collect_vec(), Semantics::All)
                 .unwrap()
                 .into_iter()
                 .enumerate()

@@ -1,0 +1,36 @@
+//! What `--timings` prints: the time of each stage, and the route that the facts in conflict took.
+
+use crate::base::prose::{counted, grouped};
+use crate::output::text_table;
+use crate::reason::routes;
+use crate::session::Session;
+use crate::session::store::Stage;
+
+fn stages(stages: &[Stage]) -> String {
+    let row = |stage: &Stage| {
+        let seconds = if stage.reused { "reused".into() } else { format!("{:.3}", stage.seconds) };
+        vec![stage.name.clone(), grouped(stage.rows), seconds]
+    };
+    text_table(&["stage", "rows", "seconds"], |at| at > 0, stages.iter().map(row))
+}
+
+fn routes(session: &Session) -> String {
+    let (built, theory) = (&session.built, &session.built.theory);
+    let mut rows = vec![vec!["ranks".into(), grouped(built.routes.ranked), String::new()]];
+    for (obstacle, fallback) in &built.routes.fallbacks {
+        let route = match fallback.twins < fallback.facts {
+            true => format!("pairs of {}", counted(fallback.twins, "twin")),
+            false => "pairs".into(),
+        };
+        rows.push(vec![route, grouped(fallback.facts), routes::explain(*obstacle, theory, &session.options)]);
+    }
+    if built.conflicts.facts_in_conflict > 0 {
+        let cause = routes::explain_listed(&built.conflicts, theory);
+        rows.push(vec!["pairs".into(), grouped(built.conflicts.facts_in_conflict), cause]);
+    }
+    text_table(&["route", "facts", "because"], |at| at == 1, rows)
+}
+
+pub fn of(session: &Session) -> String {
+    format!("{}\n\n{}\n", stages(&session.store.borrow().stages), routes(session))
+}

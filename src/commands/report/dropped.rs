@@ -1,0 +1,85 @@
+//! Some dropped preferences, each with its cycle.
+
+use itertools::Itertools;
+use serde::Serialize;
+
+use crate::base::error::Result;
+use crate::base::options::Repairs;
+use crate::base::prose::shortened;
+use crate::engines::sql::template;
+use crate::load::catalog::Fact;
+use crate::load::rows::look_up;
+use crate::reason::provenance::Provenance;
+use crate::reason::ranks::Routed;
+use crate::session::Session;
+
+const CYCLES: usize = 5;
+/// Examples are looked for among so many rows of a ranked component.
+const ROWS: usize = 1000;
+
+#[derive(Serialize)]
+pub struct CycleLine {
+    pub fact: Fact,
+    rule: String,
+    level: i32,
+    on_cycle: bool,
+    /// Better, worse, rule and level.
+    steps: Vec<(String, String, String, i32)>,
+}
+
+/// The level, the worse and the better fact of some dropped preferences, each against another fact.
+fn ranked_examples(batch: &Routed, stop: Option<i32>) -> Vec<[i32; 3]> {
+    let in_order = (0..batch.groups.count()).sorted_by_cached_key(|&at| batch.groups.component(at).fact(0));
+    let rankings = in_order.filter_map(|at| batch.ranking(at, stop));
+    let dropping =
+        rankings.filter(|ranking| ranking.scores.len() > ranking.kept.min(1) && ranking.tally().dropped > 0);
+    let examples = dropping.take(10 * CYCLES).flat_map(|ranking| {
+        let (component, rows) = (ranking.component, ranking.component.rows().take(ROWS));
+        let dropped = move |better: u32, worse: u32| {
+            let (score, _) = batch.preference(component, better, worse, stop).filter(|(_, kept)| !kept)?;
+            component
+                .broken_rule(better, worse)
+                .map(|_| [score.level, component.fact(worse), component.fact(better)])
+        };
+        rows.clone()
+            .filter_map(move |worse| rows.clone().find_map(|better| dropped(better, worse)))
+            .take(CYCLES)
+    });
+    examples.collect()
+}
+
+pub fn cycles(session: &Session) -> Result<Vec<CycleLine>> {
+    let (database, built, mut pairs) = (&session.database, &session.built, Vec::new());
+    database.integers(&template!("report/dropped", most = CYCLES), |pair| pairs.push(pair))?;
+    built.grouped.for_each(database, |batch| {
+        pairs.extend(ranked_examples(batch, built.priority.stop));
+        Ok(())
+    })?;
+    pairs.sort_unstable();
+    pairs.truncate(CYCLES);
+    let disputes =
+        session.disputes(Repairs::Pareto, Some(&pairs.iter().map(|&[_, worse, _]| worse).collect_vec()))?;
+    let provenance = Provenance::about(database, &built.theory, &disputes)?;
+    let dropped =
+        pairs.into_iter().filter_map(|[_, worse, better]| provenance.dropped(better, worse)).collect_vec();
+    let steps = || dropped.iter().flat_map(|dropped| dropped.cycle.iter().take(10));
+    let rows = look_up(
+        &session.database,
+        session.built.theory.catalog(),
+        steps().flat_map(|step| [step.better, step.worse]),
+    )?;
+    let text = |fact: &Fact| shortened(&rows[fact].text, 160);
+    let lines = dropped.iter().map(|dropped| CycleLine {
+        fact: dropped.preference.better,
+        rule: dropped.preference.rule.clone(),
+        level: dropped.preference.level,
+        on_cycle: dropped.on_cycle,
+        steps: dropped
+            .cycle
+            .iter()
+            .take(10)
+            .map(|step| (text(&step.better), text(&step.worse), step.rule.clone(), step.level))
+            .collect(),
+    });
+    Ok(lines.collect())
+}

@@ -1,0 +1,210 @@
+//! Constraints of two atoms that order their values, such as periods that overlap.
+//!
+//! A join would compare all the rows that share a key. A sweep costs a sort, and then only what it finds.
+
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use itertools::Itertools;
+
+use super::limit::key_of;
+use super::{Finder, NO_REASON};
+use crate::base::error::Result;
+use crate::base::graph::{Lists, NONE};
+use crate::base::prose::grouped;
+use crate::load::catalog::Fact;
+use crate::plan::compile::{Comparison, InequalityJoin};
+use crate::reason::groups::codes::{Code, Coded, NULL, is_plain};
+use crate::reason::groups::numbering::Numbering;
+use crate::reason::groups::shards::Source;
+use crate::values::Operator;
+
+/// A row, and its side of two comparisons in the form `left < right`.
+#[derive(Clone, Copy)]
+struct Point {
+    first: u64,
+    second: u64,
+    row: u32,
+}
+
+/// Points with the greatest `second` on top. It only grows.
+#[derive(Default)]
+struct Heap(Vec<Point>);
+
+impl Heap {
+    fn push(&mut self, point: Point) {
+        let mut at = self.0.len();
+        self.0.push(point);
+        while at > 0 && self.0[(at - 1) / 2].second < point.second {
+            self.0[at] = self.0[(at - 1) / 2];
+            at = (at - 1) / 2;
+        }
+        self.0[at] = point;
+    }
+
+    /// Visits the points above `bound`, from the node `at` down, and looks at no others but their children.
+    fn above(&self, bound: u64, at: usize, visit: &mut impl FnMut(u32)) {
+        if let Some(point) = self.0.get(at).filter(|point| point.second > bound) {
+            visit(point.row);
+            self.above(bound, 2 * at + 1, visit);
+            self.above(bound, 2 * at + 2, visit);
+        }
+    }
+}
+
+/// One side of a comparison as a number, such that it holds if the left one is less.
+fn bound(operator: Operator, side: usize, code: Code) -> u64 {
+    let ascending = if matches!(operator, Operator::Less | Operator::LessOrEqual) { code } else { !code };
+    ascending + u64::from(side == 1 && operator.holds(std::cmp::Ordering::Equal))
+}
+
+struct Sweep<'a> {
+    join: &'a InequalityJoin,
+    coded: Coded,
+    /// The rows of each key.
+    keys: Lists,
+}
+
+impl<'a> Sweep<'a> {
+    fn new(join: &'a InequalityJoin, coded: Coded) -> Self {
+        let key = join.key.iter().map(|&column| &coded.columns[column][..]).collect_vec();
+        let numbering = Numbering::of(&key, coded.facts.len());
+        let keyed = numbering.of_row.iter().copied().zip(0..).filter(|&(key, _)| key != NONE);
+        Self { join, keys: Lists::grouping(numbering.count, keyed), coded }
+    }
+
+    fn operand(&self, comparison: &Comparison, side: usize, row: u32) -> Code {
+        self.coded.columns[comparison.columns[side]][row as usize]
+    }
+
+    /// The rows that match the atom `side` and have all its operands, from the highest `first` down.
+    fn points(&self, rows: &[u32], side: usize) -> Vec<Point> {
+        let InequalityJoin { sides, first, second, .. } = self.join;
+        let matches = |&&row: &&u32| {
+            sides.is_none_or(|columns| self.coded.columns[columns[side]][row as usize] != NULL)
+                && self.join.comparisons().all(|comparison| self.operand(comparison, side, row) != NULL)
+        };
+        let point = |&row: &u32| {
+            let bound = |comparison: &Comparison| {
+                bound(comparison.operator, side, self.operand(comparison, side, row))
+            };
+            Point { first: bound(first), second: second.as_ref().map_or(side as u64, bound), row }
+        };
+        let mut points = rows.iter().filter(matches).map(point).collect_vec();
+        points.sort_unstable_by_key(|point| !point.first);
+        points
+    }
+
+    /// Visits the matches among the rows of one key, for as long as `goes_on` says.
+    fn run(&self, rows: &[u32], mut visit: impl FnMut(u32, u32), mut goes_on: impl FnMut() -> bool) {
+        let (mut rights, mut heap) = (self.points(rows, 1).into_iter().peekable(), Heap::default());
+        for left in self.points(rows, 0).into_iter().take_while(|_| goes_on()) {
+            while let Some(right) = rights.next_if(|right| left.first < right.first) {
+                heap.push(right);
+            }
+            heap.above(left.second, 0, &mut |right| {
+                let holds = |own: &Comparison| {
+                    own.operator.holds(self.operand(own, 0, left.row).cmp(&self.operand(own, 1, right)))
+                };
+                if self.join.rest.iter().all(holds) {
+                    visit(left.row, right);
+                }
+            });
+        }
+    }
+
+    fn facts(&self, left: u32, right: u32) -> [Fact; 2] {
+        let (one, other) = (self.coded.facts[left as usize], self.coded.facts[right as usize]);
+        [one.min(other), one.max(other)]
+    }
+
+    /// The number of matches, and the matches themselves if they are no more than the rows. It stops early past `room`.
+    fn try_out(&self, rows: &[u32], room: u64) -> (u64, Option<Vec<[Fact; 2]>>) {
+        let (count, mut found) = (std::cell::Cell::new(0), Vec::new());
+        let visit = |left, right| {
+            count.set(count.get() + 1);
+            if found.len() <= rows.len() {
+                found.push(self.facts(left, right));
+            }
+        };
+        self.run(rows, visit, || count.get() <= room);
+        (count.get(), (found.len() <= rows.len()).then_some(found))
+    }
+}
+
+/// What a first sweep of one shard found.
+struct Found<'a> {
+    pairs: Vec<[Fact; 2]>,
+    /// The most matches that a key has, and one of its facts.
+    worst: (u64, Fact),
+    /// The keys that have too many to hold before the total is known.
+    crowded: Option<(Sweep<'a>, Vec<u32>)>,
+}
+
+/// Adds to the `total` of all shards, and gives up once that is past `room`.
+fn try_shard<'a>(sweep: Sweep<'a>, room: u64, total: &AtomicU64) -> Found<'a> {
+    let (mut pairs, mut worst, mut crowded) = (Vec::new(), (0, 0), Vec::new());
+    for (rows, key) in sweep.keys.iter().zip(0..).filter(|(rows, _)| !rows.is_empty()) {
+        let Some(left) = room.checked_sub(total.load(Ordering::Relaxed)) else { break };
+        let (count, found) = sweep.try_out(rows, left);
+        if count > 0 {
+            total.fetch_add(count, Ordering::Relaxed);
+            worst = worst.max((count, sweep.coded.facts[rows[0] as usize]));
+        }
+        match found {
+            Some(found) => pairs.extend(found),
+            None => crowded.push(key),
+        }
+    }
+    Found { pairs, worst, crowded: (!crowded.is_empty()).then_some((sweep, crowded)) }
+}
+
+impl Finder<'_> {
+    /// Returns false if the values have a type that only DuckDB can compare.
+    pub(super) fn sweep(&mut self, rule: usize, join: &InequalityJoin) -> Result<bool> {
+        let (database, select) = (self.database, &join.select);
+        if !database.describe(select)?.iter().all(|(_, stored)| is_plain(stored)) {
+            return Ok(false);
+        }
+        let ordered = join.comparisons().flat_map(|comparison| comparison.columns).collect_vec();
+        let source = Source {
+            select,
+            rows: join.rows,
+            key: &join.key,
+            ordered: &ordered,
+            memory_limit: self.options.memory_limit,
+        };
+        let (room, total) = (self.limit.room(), AtomicU64::new(0));
+        source.read(
+            database,
+            |coded| try_shard(Sweep::new(join, coded), room, &total),
+            |shards| {
+                if total.load(Ordering::Relaxed) > room {
+                    let (count, fact) = shards.iter().map(|found| found.worst).max().unwrap_or_default();
+                    let key = key_of(database, select, &join.key, fact)?;
+                    return Err(self.limit.refusal(
+                        rule,
+                        &key,
+                        &format!("at least {}", grouped(count)),
+                        None,
+                    ));
+                }
+                database.append_each("_tiebreak.violation_pairs", |append| {
+                    let mut list = |[a, b]: [Fact; 2]| append([a, b, rule as i32, NO_REASON]);
+                    for Found { pairs, crowded, .. } in shards {
+                        pairs.into_iter().for_each(&mut list);
+                        let Some((sweep, keys)) = crowded else { continue };
+                        for key in keys {
+                            sweep.run(
+                                &sweep.keys[key],
+                                |left, right| list(sweep.facts(left, right)),
+                                || true,
+                            );
+                        }
+                    }
+                })
+            },
+        )?;
+        self.limit.admits(total.into_inner());
+        Ok(true)
+    }
+}

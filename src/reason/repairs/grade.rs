@@ -1,0 +1,42 @@
+//! The grades of answers, and what is proved about them.
+
+use crate::base::options::Semantics;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Grade {
+    None,
+    Brave,
+    Ar,
+    Iar,
+}
+
+impl Grade {
+    pub const NAMES: [&str; 4] = ["none", "brave", "ar", "iar"];
+
+    /// The grade that a single semantics asks for.
+    pub fn needed_by(semantics: Semantics) -> Option<Self> {
+        match semantics {
+            Semantics::Brave => Some(Self::Brave),
+            Semantics::Ar => Some(Self::Ar),
+            Semantics::Iar => Some(Self::Iar),
+            Semantics::All => None,
+        }
+    }
+}
+
+/// What is proved about an answer's strongest grade.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Bounds {
+    pub at_least: Grade,
+    pub at_most: Grade,
+}
+
+impl Bounds {
+    pub fn name(self) -> &'static str {
+        if self.at_least == self.at_most { Grade::NAMES[self.at_least as usize] } else { "unknown" }
+    }
+
+    pub fn reaches(self, grade: Grade) -> Option<bool> {
+        (self.at_least >= grade || self.at_most < grade).then_some(self.at_least >= grade)
+    }
+}
