@@ -16,6 +16,8 @@ mod ontology;
 mod outside_data;
 mod parser_fuzzing;
 mod random_programs;
+mod random_tables;
 mod repair;
 mod report;
+mod routes;
 mod support;

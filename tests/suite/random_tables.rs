@@ -1,0 +1,226 @@
+//! Random tables under dependencies and preference rules, and what those mean by comparing every two rows.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use fastrand::Rng;
+use itertools::Itertools;
+
+/// The columns of `r`: two keys, two values and three scores. The first column of the file is the row's number, `n`.
+const COLUMNS: [&str; 7] = ["k", "j", "v", "w", "s", "t", "u"];
+const K: usize = 0;
+const J: usize = 1;
+const V: usize = 2;
+const W: usize = 3;
+const S: usize = 4;
+const T: usize = 5;
+const U: usize = 6;
+
+type Row = [Option<i64>; 7];
+/// Of two rows by their numbers.
+type Test = fn(&Table, usize, usize) -> bool;
+
+pub struct Table {
+    pub rows: Vec<Row>,
+    /// Metadata: a score `s`, and the trust in it.
+    trust: Vec<(i64, i64)>,
+    constraints: Vec<(&'static str, Test)>,
+    preferences: Vec<(i32, &'static str, Test)>,
+}
+
+const CONSTRAINTS: [(&str, Test); 8] = [
+    ("fd r(k -> v)", |r, x, y| r.equal(K, x, y) && r.differ(V, x, y)),
+    ("fd r(k -> v, w)", |r, x, y| r.equal(K, x, y) && (r.differ(V, x, y) || r.differ(W, x, y))),
+    ("fd r(j -> w)", |r, x, y| r.equal(J, x, y) && r.differ(W, x, y)),
+    ("fd r(j, k -> s, v)", |r, x, y| {
+        r.equal(J, x, y) && r.equal(K, x, y) && (r.differ(S, x, y) || r.differ(V, x, y))
+    }),
+    ("key r(k)", |r, x, y| r.equal(K, x, y) && (J..=U).any(|column| r.differ(column, x, y))),
+    ("deny :- r(k: ?k, w: ?a), r(k: ?k, w: ?b), ?a != ?b", |r, x, y| r.equal(K, x, y) && r.differ(W, x, y)),
+    ("deny :- r(j: ?j, v: ?a), r(j: ?j, v: ?b), ?a < ?b", |r, x, y| r.equal(J, x, y) && r.differ(V, x, y)),
+    ("deny :- r(k: ?k, t: ?a, u: 1), r(k: ?k, t: ?b, u: 1), ?a != ?b", |r, x, y| {
+        r.equal(K, x, y) && r.differ(T, x, y) && r.rows[x][U] == Some(1) && r.rows[y][U] == Some(1)
+    }),
+];
+
+/// These are no dependencies. One row may break the last by itself.
+const OTHER_CONSTRAINTS: [(&str, Test); 3] = [
+    ("deny :- r(k: 0, j: ?j, s: ?a, t: ?b), r(k: 0, j: ?j, s: ?c), ?a < ?c, ?c <= ?b", |r, x, y| {
+        let ([a, b], c) = ([S, T].map(|column| r.rows[x][column]), r.rows[y][S]);
+        let within = a.zip(b).zip(c).is_some_and(|((a, b), c)| a < c && c <= b);
+        within && r.equal(J, x, y) && r.equal(K, x, y) && r.rows[x][K] == Some(0)
+    }),
+    ("deny :- r(k: 0, v: 0, j: ?j), r(k: 1, v: 1, j: ?j)", |r, x, y| {
+        r.equal(J, x, y)
+            && [(x, 0), (y, 1)]
+                .iter()
+                .all(|&(row, own)| [K, V].map(|column| r.rows[row][column]) == [Some(own); 2])
+    }),
+    ("deny :- r(s: 1, t: 1)", |r, x, y| x == y && r.rows[x][S] == Some(1) && r.rows[x][T] == Some(1)),
+];
+
+const SCORES: [(&str, Test); 7] = [
+    ("higher r(s)", |r, x, y| r.greater(S, x, y)),
+    ("lower r(t)", |r, x, y| r.greater(T, y, x)),
+    ("r(u) in (2, 0)", |r, x, y| {
+        let place =
+            |row: usize| [Some(2), Some(0)].iter().position(|listed| *listed == r.rows[row][U]).unwrap_or(2);
+        place(x) < place(y)
+    }),
+    ("common r(k -> v)", |r, x, y| {
+        let count = |own: usize| {
+            (0..r.rows.len()).filter(|&row| r.equal(K, own, row) && r.equal(V, own, row)).count()
+        };
+        r.equal(K, x, y) && r.rows[y][V].is_some() && count(x) > count(y)
+    }),
+    ("?x over ?y@ :- ?x = r(s: ?p), ?y = r(s: ?q), trust(?p, ?a), trust(?q, ?b), ?b < ?a", |r, x, y| {
+        let trust =
+            |row: usize| r.trust.iter().filter(move |own| Some(own.0) == r.rows[row][S]).map(|own| own.1);
+        trust(x).cartesian_product(trust(y)).any(|(a, b)| a > b)
+    }),
+    ("?x over ?y@ :- ?x = r(j: ?j, u: ?a), ?y = r(j: ?j, u: ?b), ?a > ?b", |r, x, y| {
+        r.equal(J, x, y) && r.greater(U, x, y)
+    }),
+    ("?x over ?y@ :- ?x = r(), ?y = r(), arrival(?x, ?a), arrival(?y, ?b), ?a > ?b", |_, x, y| x % 3 > y % 3),
+];
+
+const OTHER_PREFERENCES: [(&str, Test); 3] = [
+    ("?x over ?y@ :- ?x = r(s: ?a), ?y = r(t: ?b), ?a > ?b", |r, x, y| {
+        r.rows[x][S].zip(r.rows[y][T]).is_some_and(|(a, b)| a > b)
+    }),
+    ("?x over ?y@ :- ?x = r(k: 0, u: 0)", |r, x, _| r.rows[x][K] == Some(0) && r.rows[x][U] == Some(0)),
+    ("?x over ?y@ :- pinned(?x)", |_, x, _| x == 2),
+];
+
+/// How many values each column has.
+pub type Domains = [i64; 7];
+
+impl Table {
+    fn equal(&self, column: usize, x: usize, y: usize) -> bool {
+        self.rows[x][column].is_some() && self.rows[x][column] == self.rows[y][column]
+    }
+
+    fn greater(&self, column: usize, x: usize, y: usize) -> bool {
+        self.rows[y][column].is_some() && self.rows[x][column] > self.rows[y][column]
+    }
+
+    fn differ(&self, column: usize, x: usize, y: usize) -> bool {
+        self.greater(column, x, y) || self.greater(column, y, x)
+    }
+
+    /// One value in about `nulls` is NULL, in some of the columns.
+    pub fn random(rng: &mut Rng, rows: usize, domains: Domains, nulls: u32) -> Self {
+        let has_nulls = domains.map(|_| rng.u8(..4) == 0);
+        let mut table =
+            Self { rows: Vec::new(), trust: Vec::new(), constraints: Vec::new(), preferences: Vec::new() };
+        for _ in 0..rows {
+            let mut row: Row = std::array::from_fn(|at| {
+                (!has_nulls[at] || rng.u32(..nulls) > 0).then(|| rng.i64(0..domains[at]))
+            });
+            if let Some(last) = table.rows.last().filter(|_| rng.u8(..5) == 0) {
+                row = *last;
+            }
+            table.rows.push(row);
+        }
+        table.trust = (0..domains[S]).map(|score| (score, rng.i64(0..3))).collect();
+        match rng.u8(..6) {
+            0 => drop(table.trust.pop()),
+            1 => table.trust.push((0, 3)),
+            _ => {}
+        }
+        table.constraints =
+            (0..[1, 1, 2, 3][rng.usize(..4)]).map(|_| CONSTRAINTS[rng.usize(..CONSTRAINTS.len())]).collect();
+        if rng.u8(..4) == 0 {
+            table
+                .constraints
+                .insert(rng.usize(..=1), OTHER_CONSTRAINTS[rng.usize(..OTHER_CONSTRAINTS.len())]);
+        }
+        let mut rules = rng.choose_multiple(SCORES, [0, 1, 1, 2, 2, 3, 3][rng.clone().usize(..7)]);
+        rules.extend((rng.u8(..4) == 0).then(|| OTHER_PREFERENCES[rng.usize(..OTHER_PREFERENCES.len())]));
+        let mut levels = if rng.u8(..5) == 0 { [1, 1, 2, 2] } else { [1, 2, 4, 7] };
+        rng.shuffle(&mut levels);
+        table.preferences =
+            rules.into_iter().zip(levels).map(|((text, test), level)| (level, text, test)).collect();
+        table
+    }
+
+    /// Leaves one key, and a score that it checks as the first level. The other preferences follow, or share that level.
+    pub fn keep_newest(&mut self, rng: &mut Rng) {
+        self.constraints = vec![CONSTRAINTS[[4, 4, 3][rng.usize(..3)]]];
+        let (text, test) = SCORES[rng.usize(..2)];
+        let shift = i32::from(rng.u8(..8) > 0);
+        self.preferences.iter_mut().for_each(|preference| preference.0 += shift);
+        self.preferences.insert(0, (1, text, test));
+    }
+
+    /// Row `n` is the fact `n + 1`.
+    pub fn csv(&self) -> String {
+        let cells = |row: &Row| {
+            row.iter().map(|cell| cell.map_or(String::new(), |value| value.to_string())).join(",")
+        };
+        let rows = self.rows.iter().enumerate().map(|(n, row)| format!("{n},{}\n", cells(row))).join("");
+        format!("n,{}\n{rows}", COLUMNS.join(","))
+    }
+
+    /// It reads `r.csv`. The query `q` gives `k` and `v`, `each` gives `j`, `s` and `t`, and `linked` joins.
+    pub fn program(&self) -> String {
+        let columns = COLUMNS.map(|name| format!("{name}: int")).join(", ");
+        let mut lines =
+            vec![format!("facts r({columns}) from \"r.csv\" id n. meta trust(s, rank). meta pinned(2).")];
+        lines.push(format!(
+            "meta arrival from sql \"SELECT range, range % 3 FROM range({})\".",
+            self.rows.len()
+        ));
+        lines.extend(self.trust.iter().map(|(score, rank)| format!("trust({score}, {rank}).")));
+        lines.extend(self.constraints.iter().enumerate().map(|(at, (text, _))| format!("[c{at}] {text}.")));
+        for (at, (level, text, _)) in self.preferences.iter().enumerate() {
+            let text = if text.contains('@') { text.replace("r()", "r(k: _)") } else { format!("{text}@") };
+            lines.push(format!("[p{at}] prefer {}.", text.replace('@', &format!(" at level {level}"))));
+        }
+        lines.push(
+            "query q(?k, ?v) :- r(k: ?k, v: ?v). query each(?j, ?s, ?t) :- r(j: ?j, s: ?s, t: ?t).".into(),
+        );
+        lines.push("query linked(?w) :- r(k: 0, j: ?j, w: ?w), r(k: 1, j: ?j).".into());
+        lines.join("\n")
+    }
+
+    /// The answers of `q`, `each` and `linked` among some rows, as CSV.
+    pub fn answers(&self, rows: impl Iterator<Item = usize> + Clone) -> [BTreeSet<String>; 3] {
+        let cells = |row: usize, columns: &[usize]| {
+            columns
+                .iter()
+                .map(|&at| self.rows[row][at].map_or(String::new(), |value| value.to_string()))
+                .join(",")
+        };
+        let is_linked = |&x: &usize| {
+            self.rows[x][K] == Some(0)
+                && rows.clone().any(|y| self.rows[y][K] == Some(1) && self.equal(J, x, y))
+        };
+        [
+            rows.clone().map(|row| cells(row, &[K, V])).collect(),
+            rows.clone().map(|row| cells(row, &[J, S, T])).collect(),
+            rows.clone().filter(is_linked).map(|row| cells(row, &[W])).collect(),
+        ]
+    }
+
+    /// Each conflict, with the first constraint that it breaks. A row that is inconsistent alone stands twice.
+    pub fn conflicts(&self) -> BTreeMap<(usize, usize), usize> {
+        let first =
+            |x, y| self.constraints.iter().position(|(_, breaks)| breaks(self, x, y) || breaks(self, y, x));
+        let alone = (0..self.rows.len()).map(|row| first(row, row).is_some()).collect_vec();
+        let pairs = (0..self.rows.len()).flat_map(|x| (x..self.rows.len()).map(move |y| (x, y)));
+        pairs
+            .filter(|&(x, y)| x == y || !(alone[x] || alone[y]))
+            .filter_map(|(x, y)| Some(((x, y), first(x, y)?)))
+            .collect()
+    }
+
+    /// Better, worse, level and rule.
+    pub fn fired(&self, conflicts: &BTreeMap<(usize, usize), usize>) -> BTreeSet<(usize, usize, i32, usize)> {
+        let pairs = conflicts.keys().filter(|(x, y)| x != y).flat_map(|&(x, y)| [(x, y), (y, x)]);
+        let fired = pairs.cartesian_product(self.preferences.iter().enumerate());
+        fired
+            .filter(|&((x, y), (_, (_, _, prefers)))| prefers(self, x, y))
+            .map(|((x, y), (rule, own))| (x, y, own.0, rule))
+            .collect()
+    }
+}
