@@ -1,6 +1,7 @@
 //! Runs tiebreak beside hand-written SQL and an outside peer, and prints tables in Markdown.
 //! `docs/performance.md` has the method and the figures.
 
+mod everyday;
 mod graphs;
 mod measure;
 mod university;
@@ -22,9 +23,12 @@ const OPTIMAL: [&str; 3] = ["pareto", "completion", "global"];
 
 #[derive(Clone, Copy, ValueEnum)]
 enum Section {
+    Everyday,
+    Groups,
+    Crossed,
+    Union,
     University,
     Scale,
-    Wide,
     Filter,
     Shapes,
     Global,
@@ -45,13 +49,13 @@ struct Bench {
     /// The sizes of `scale`, likewise
     #[arg(long, value_delimiter = ',', default_value = "1,5,25,100")]
     scale: Vec<String>,
-    /// The memory limit for one more run on the largest size
+    /// The memory limit for one more run on the largest size of `groups` and `scale`
     #[arg(long, default_value = "4GB")]
     memory_limit: String,
     /// Write the plot of `scale` here, as SVG
     #[arg(long)]
     plot: Option<PathBuf>,
-    /// The rows of `wide`
+    /// The rows of `everyday` and `groups`
     #[arg(long, default_value_t = 10_000_000)]
     rows: u64,
     /// For `filter`, a folder with conflicts.json and one JSON file of causes per query
@@ -61,7 +65,7 @@ struct Bench {
     /// Of several, the fastest counts. One that fails is passed over
     #[arg(long)]
     peer: Vec<String>,
-    /// Seconds that a peer, or solving in `shapes` and `global`, may take
+    /// Seconds that a peer, or solving in `crossed`, `shapes` and `global`, may take
     #[arg(long, default_value_t = 20)]
     patience: u64,
     /// Run this SQL file and exit: how the hand-written side gets a process of its own
@@ -216,31 +220,6 @@ impl Bench {
         self.plot.iter().try_for_each(|path| Ok(std::fs::write(path, measure::plot(&series)?)?))
     }
 
-    fn wide(&self) -> Result<()> {
-        let folder = self.made(&format!("wide-{}", self.rows), |folder| {
-            std::fs::write(
-                folder.join("data.sql"),
-                include_str!("wide-data.sql").replace("{rows}", &self.rows.to_string()),
-            )?;
-            once(folder, &[&std::env::current_exe()?.to_string_lossy(), "--run-sql", "data.sql"], None)
-                .map(drop)
-        })?;
-        std::fs::write(folder.join("wide.rules"), include_str!("wide.rules"))?;
-        std::fs::write(folder.join("baseline.sql"), include_str!("wide.sql"))?;
-        header(&format!("Wide table: {} rows", self.rows), "Work, Seconds, Times the SQL, GB");
-        let base = by_hand(&folder, "baseline.sql")?;
-        line("hand-written SQL", &[base], base);
-        line("`query`, to Parquet", &[ours(&folder, "query wide.rules --out .")?], base);
-        let (theirs, own) = (folder.join("winners.parquet"), folder.join("contacts.parquet"));
-        let differences = "SELECT count(*) FROM read_parquet(?) theirs FULL JOIN read_parquet(?) own USING (id, email, phone, city) WHERE theirs.id IS NULL OR own.id IS NULL";
-        let count: i64 = duckdb::Connection::open_in_memory()?.query_row(
-            differences,
-            [theirs.to_str(), own.to_str()],
-            |row| row.get(0),
-        )?;
-        if count == 0 { Ok(()) } else { Err(format!("the two sides differ in {count} rows").into()) }
-    }
-
     /// The fastest peer. Each later one is stopped once it is slower than the best so far.
     fn best_peer(&self, folder: &Path, causes: &str, semantics: &str) -> Option<Cost> {
         self.peer.iter().fold(None, |best: Option<Cost>, peer| {
@@ -350,7 +329,10 @@ impl Bench {
         match section {
             Section::University => self.university(),
             Section::Scale => self.scale(),
-            Section::Wide => self.wide(),
+            Section::Everyday => self.everyday(),
+            Section::Groups => self.groups(),
+            Section::Crossed => self.crossed(),
+            Section::Union => self.union(),
             Section::Filter => self.filter(),
             Section::Shapes => {
                 self.graphs("Hard shapes", shapes.map(|(name, make)| (name.into(), make(100_000))))

@@ -5,4 +5,4 @@ COPY (
     UNION ALL
     SELECT id, email, phone, city FROM 'customer.parquet' SEMI JOIN repeated USING (id) JOIN 'trust.parquet' USING (source)
     QUALIFY row_number() OVER (PARTITION BY id ORDER BY rank DESC, updated_at DESC) = 1
-) TO 'winners.parquet';
+) TO 'hand.parquet';

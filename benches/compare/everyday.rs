@@ -1,0 +1,173 @@
+//! Tables of everyday shapes, beside the SQL that an engineer would write for each. `everyday/` has their files.
+
+use std::path::{Path, PathBuf};
+
+use itertools::Itertools;
+
+use crate::measure::{Cost, once};
+use crate::{Bench, OPTIMAL, Result, by_hand, header, ours, seconds};
+
+/// Each with its usual number of rows to a key, if it has large groups.
+const SHAPES: [(&str, Option<u64>); 6] = [
+    ("log", Some(50)),
+    ("zip", Some(2000)),
+    ("sources", Some(40)),
+    ("periods", Some(2000)),
+    ("joined", None),
+    ("wide", None),
+];
+
+/// The generators' randomness: a number below 1, or below `count`, for each row and purpose.
+const MACROS: &str =
+    "CREATE MACRO draw(n, purpose) AS (hash(hash(n) // 2 + hash(purpose) // 2) >> 11) / 2 ** 53;
+    CREATE MACRO pick(n, purpose, count) AS floor(draw(n, purpose) * (count))::INTEGER;";
+
+const QUERY: &str = "query p.rules --out out";
+
+fn file(name: &str) -> Result<String> {
+    Ok(std::fs::read_to_string(
+        Path::new(env!("CARGO_MANIFEST_DIR")).join("benches/compare/everyday").join(name),
+    )?)
+}
+
+fn ratio(cost: Cost, base: Cost) -> String {
+    format!("{:.2}", cost.seconds / base.seconds)
+}
+
+/// In a process of its own, since a child's peak memory starts from that of this one.
+fn run_sql(folder: &Path, name: &str, sql: &str) -> Result<()> {
+    std::fs::write(folder.join(name), sql)?;
+    once(folder, &[&std::env::current_exe()?.to_string_lossy(), "--run-sql", name], None).map(drop)
+}
+
+/// What DuckDB takes to copy the files that `repair` wrote.
+fn writing(folder: &Path) -> Result<Cost> {
+    let files = std::fs::read_dir(folder.join("clean"))?.map_ok(|entry| entry.file_name());
+    let copies: String = files
+        .map_ok(|name| format!("COPY (FROM 'clean/{}') TO 'copy.parquet';", name.display()))
+        .try_collect()?;
+    std::fs::write(folder.join("copy.sql"), copies)?;
+    by_hand(folder, "copy.sql")
+}
+
+impl Bench {
+    /// A folder with a shape's data and `p.rules`.
+    fn shape(&self, name: &str, rows: u64, group: u64) -> Result<PathBuf> {
+        let folder = self.made(&format!("{name}-{rows}-{group}"), |folder| {
+            let data = file(&format!("{name}-data.sql"))?
+                .replace("{rows}", &rows.to_string())
+                .replace("{group}", &group.to_string());
+            run_sql(folder, "data.sql", &format!("{MACROS}\n{data}"))
+        })?;
+        std::fs::write(folder.join("p.rules"), file(&format!("{name}.rules"))?)?;
+        Ok(folder)
+    }
+
+    pub fn everyday(&self) -> Result<()> {
+        header(
+            &format!("Everyday shapes: {} rows", self.rows),
+            "Shape, SQL (s), `query` (s), Times the SQL, GB, Completion, Global, `build`, `repair` less writing",
+        );
+        for (name, group) in SHAPES {
+            let folder = self.shape(name, self.rows, group.unwrap_or(0))?;
+            std::fs::write(folder.join("hand.sql"), file(&format!("{name}.sql"))?)?;
+            let (base, query) = (by_hand(&folder, "hand.sql")?, ours(&folder, QUERY)?);
+            let mut others = Vec::new();
+            for line in [
+                &format!("{QUERY} --repairs completion"),
+                &format!("{QUERY} --repairs global"),
+                "build p.rules",
+            ] {
+                others.push(ours(&folder, line)?);
+            }
+            run_sql(&folder, "compare.sql", &file("compare.sql")?)?;
+            let repair = ours(&folder, "repair p.rules --out clean")?;
+            others.push(Cost { seconds: repair.seconds - writing(&folder)?.seconds, ..repair });
+            let others = others.into_iter().map(|cost| ratio(cost, query)).join(" | ");
+            println!(
+                "| `{name}` | {} | {} | {} | {:.1} | {others} |",
+                seconds(base),
+                seconds(query),
+                ratio(query, base),
+                query.gigabytes
+            );
+        }
+        Ok(())
+    }
+
+    pub fn groups(&self) -> Result<()> {
+        header("Larger groups and more rows", "Input, Seconds, Times the usual, GB");
+        let line = |input: &str, cost: Cost, usual: Cost| {
+            println!("| {input} | {} | {} | {:.1} |", seconds(cost), ratio(cost, usual), cost.gigabytes);
+        };
+        for (name, group) in SHAPES.into_iter().filter_map(|(name, group)| Some((name, group?))) {
+            let (usual, larger) =
+                (self.shape(name, self.rows, group)?, self.shape(name, self.rows, 10 * group)?);
+            let usual = ours(&usual, QUERY)?;
+            line(&format!("`{name}`, {} rows to a key", 10 * group), ours(&larger, QUERY)?, usual);
+            if name == "log" {
+                let one_key = self.shape(name, self.rows / 10, self.rows / 10)?;
+                line("`log`, a tenth of the rows, all with one key", ours(&one_key, QUERY)?, usual);
+                line("the same, `report`", ours(&one_key, "report p.rules --out report.html")?, usual);
+                let limited = format!("{QUERY} --memory-limit {}", self.memory_limit);
+                let more = ours(&self.shape(name, 10 * self.rows, group)?, &limited)?;
+                line(
+                    &format!("`log`, ten times the rows, `--memory-limit {}`", self.memory_limit),
+                    more,
+                    usual,
+                );
+            }
+        }
+        Ok(())
+    }
+
+    pub fn crossed(&self) -> Result<()> {
+        header("Two keys that cross", "Preferences, Pareto (s), Completion (s), Global (s)");
+        let folder = self.shape("crossed", 2400, 0)?;
+        for (name, rules, cycles) in [
+            ("a ranking", "prefer higher sale(trust).", "grounded"),
+            (
+                "scores with gaps, two levels, `--cycles down`",
+                "prefer higher sale(score). prefer sale(trust) in (2, 0) at level 2.",
+                "down",
+            ),
+        ] {
+            std::fs::write(folder.join("p.rules"), file("crossed.rules")? + rules)?;
+            let run = |kind| {
+                ours(
+                    &folder,
+                    &format!(
+                        "{QUERY} --semantics all --cycles {cycles} --repairs {kind} --timeout {}",
+                        self.patience
+                    ),
+                )
+            };
+            println!(
+                "| {name} | {} |",
+                OPTIMAL.map(run).into_iter().map_ok(seconds).collect::<Result<Vec<_>>>()?.join(" | ")
+            );
+        }
+        Ok(())
+    }
+
+    pub fn union(&self) -> Result<()> {
+        header("A union of many branches", "Branches, Seconds, Milliseconds for each");
+        for classes in [8, 16, 32] {
+            let facts = (0..classes).map(|at| format!("kind{at}(0). kind{at}({at}).")).join(" ");
+            let branch = |(one, other)| {
+                format!(
+                    "query q(?y) :- kind{one}(?x), visits(?x, ?p), place(?p), visits(?y, ?p), kind{other}(?y)."
+                )
+            };
+            let branches = (0..classes).cartesian_product(0..classes).map(branch).join("\n");
+            let folder = self.made("union", |_| Ok(()))?;
+            std::fs::write(
+                folder.join("p.rules"),
+                format!("{facts} visits(0, 9). visits(1, 9). place(9).\n{branches}"),
+            )?;
+            let (cost, count) = (ours(&folder, QUERY)?, classes * classes);
+            println!("| {count} | {} | {:.1} |", seconds(cost), 1000.0 * cost.seconds / f64::from(count));
+        }
+        Ok(())
+    }
+}
