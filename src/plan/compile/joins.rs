@@ -4,7 +4,7 @@ use std::cell::{Cell, RefCell};
 
 use itertools::Itertools;
 
-use super::{Bindings, aliased};
+use super::{Bindings, aliased, position_or_push};
 use crate::base::error::Result;
 use crate::engines::database::Database;
 use crate::engines::sql;
@@ -28,11 +28,7 @@ impl SharedUnions {
     }
 
     fn table_for(&self, select: String) -> String {
-        let mut selects = self.selects.borrow_mut();
-        Self::table(selects.iter().position(|known| *known == select).unwrap_or_else(|| {
-            selects.push(select);
-            selects.len() - 1
-        }))
+        Self::table(position_or_push(&mut self.selects.borrow_mut(), select))
     }
 
     /// Makes the tables that the SQL compiled so far reads.
