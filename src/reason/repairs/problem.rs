@@ -78,6 +78,11 @@ impl Problem {
         self.fates[node as usize]
     }
 
+    /// For each node, those that it is preferred to: `above` turned round.
+    pub fn below(&self) -> Lists {
+        Lists::grouping(self.facts.len(), self.above.pairs().map(|(worse, better)| (better, worse)))
+    }
+
     pub fn prefers(&self, better: u32, worse: u32) -> bool {
         self.above[worse].binary_search(&better).is_ok()
     }

@@ -83,8 +83,7 @@ impl Selection {
     /// No improvement touches a *firm* node: one that is in while all above it are firmly out, or one that
     /// would complete a conflict whose other members are firmly in.
     pub fn global(whole: &Problem, incidence: &Lists) -> Self {
-        let below =
-            Lists::grouping(whole.facts.len(), whole.above.pairs().map(|(worse, better)| (better, worse)));
+        let below = whole.below();
         let mut threats = whole.above.iter().map(|above| above.len() as u32).collect_vec();
         let mut missing = whole.conflicts.iter().map(|members| members.len() as u32).collect_vec();
         let mut stays = vec![true; whole.facts.len()];

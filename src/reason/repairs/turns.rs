@@ -67,8 +67,7 @@ fn possible_turns(problem: &Problem, incidence: &Lists, below: &Lists) -> Vec<Tu
 
 /// Fates that hold in every completion repair of a problem, which may be a residue.
 pub fn fates_by_turns(problem: &Problem, incidence: &Lists) -> Vec<Fate> {
-    let below =
-        Lists::grouping(problem.facts.len(), problem.above.pairs().map(|(worse, better)| (better, worse)));
+    let below = problem.below();
     let mut problem = problem.clone();
     for _ in 0..MOST_ROUNDS {
         let (turns, before) = (possible_turns(&problem, incidence, &below), problem.fates.clone());
