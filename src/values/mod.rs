@@ -2,10 +2,14 @@
 
 mod constant;
 pub mod dates;
+mod extent;
 pub mod numbers;
 mod operator;
+pub mod terms;
 mod types;
+pub mod xsd;
 
 pub use self::constant::{Value, quoted};
+pub use self::extent::Extent;
 pub use self::operator::Operator;
-pub use self::types::Type;
+pub use self::types::{Digits, Terms, Type};
