@@ -2,8 +2,6 @@
 
 use itertools::Itertools;
 
-use crate::values::Value;
-
 pub fn identifier(name: &str) -> String {
     format!("\"{}\"", name.replace('"', "\"\"").replace('\0', " "))
 }
@@ -11,14 +9,6 @@ pub fn identifier(name: &str) -> String {
 pub fn text(value: &str) -> String {
     let literal = format!("'{}'", value.replace('\'', "''"));
     if value.contains('\0') { format!("({})", literal.replace('\0', "' || chr(0) || '")) } else { literal }
-}
-
-pub fn literal(value: &Value) -> String {
-    match value {
-        Value::Text(content) => text(content),
-        Value::Number(_) | Value::Bool(_) => value.plain(),
-        Value::Time(_) => format!("{} '{}'", value.kind().sql(), value.plain()),
-    }
 }
 
 /// Fills each `{name}` of a template, in one pass, so that a value is never searched for further names.
@@ -47,6 +37,21 @@ macro_rules! template {
     (@value $name:ident $value:expr) => { $value };
 }
 pub(crate) use template;
+
+/// The same for a file that holds an expression, which goes on one line and without its comment.
+macro_rules! fragment {
+    ($file:literal $(, $name:ident $(= $value:expr)?)* $(,)?) => {
+        $crate::engines::sql::fill(
+            &$crate::engines::sql::one_line(include_str!(concat!(env!("CARGO_MANIFEST_DIR"), "/sql/", $file, ".sql"))),
+            &[$((stringify!($name), &$crate::engines::sql::template!(@value $name $($value)?).to_string())),*],
+        )
+    };
+}
+pub(crate) use fragment;
+
+pub fn one_line(template: &str) -> String {
+    template.lines().filter(|line| !line.starts_with("--")).map(str::trim).join(" ")
+}
 
 /// `prefix0, prefix1, ...`
 pub fn numbered(prefix: &str, count: usize) -> Vec<String> {

@@ -67,10 +67,10 @@ fn unite(name: &str, found: &[(&PartColumn, &Part)]) -> Result<Column> {
 }
 
 fn value_as(own: &PartColumn, united: &Column) -> String {
-    if own.column.stored == united.stored {
+    if own.column.stored == united.stored && own.column.kind == united.kind {
         return own.value.clone();
     }
-    format!("{}::{}", own.column.read_as(&format!("({})", own.value), &united.kind), united.stored)
+    format!("({})::{}", own.operand().nearest(&united.kind).sql, united.stored)
 }
 
 /// The relation's columns, and for each part which of its own columns fills each.

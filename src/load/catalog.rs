@@ -8,7 +8,8 @@ use serde::{Deserialize, Serialize};
 use crate::base::error::{Result, did_you_mean};
 use crate::base::prose::listed;
 use crate::engines::database::INTERNAL;
-use crate::engines::sql;
+use crate::engines::operand::Operand;
+use crate::engines::sql::{self, fragment};
 use crate::syntax::tree::Word;
 use crate::values::Type;
 
@@ -69,28 +70,21 @@ impl Column {
     }
 
     /// The value that rules see, given the stored one.
-    pub fn read(&self, stored: &str) -> String {
-        match self.stored.as_str() {
+    pub fn operand(&self, stored: &str) -> Operand {
+        let sql = match self.stored.as_str() {
             _ if self.kind == Type::Unknown => "NULL".into(),
             _ if self.has_nan => format!("nullif({stored}, 'NaN'::{})", self.stored),
-            // A cast would need ICU, which not every build of DuckDB has.
-            "TIMESTAMP WITH TIME ZONE" => format!("make_timestamp(epoch_us({stored}))"),
+            "TIMESTAMP WITH TIME ZONE" => fragment!("values/in_utc", value = stored),
             "VARCHAR" => stored.into(),
-            _ if self.kind == Type::Text => format!("{stored}::VARCHAR"),
+            _ if self.kind.is_text() => format!("{stored}::VARCHAR"),
             _ => stored.into(),
-        }
+        };
+        Operand::new(sql, self.kind.clone())
     }
 
-    /// The same, widened to `kind`.
-    pub fn read_as(&self, stored: &str, kind: &Type) -> String {
-        let value = self.read(stored);
-        match kind {
-            Type::Unknown => value,
-            // Through text, so that 1.1 in single precision stays 1.1.
-            Type::Float if self.stored == "FLOAT" => format!("{value}::VARCHAR::DOUBLE"),
-            _ if *kind == self.kind => value,
-            _ => format!("{value}::{}", kind.sql()),
-        }
+    /// SQL for that value as text.
+    pub fn text(&self, stored: &str) -> String {
+        format!("{}::VARCHAR", self.operand(stored).sql)
     }
 }
 
@@ -188,6 +182,11 @@ impl Relation {
         )
     }
 
+    /// A column's value in the relation's table.
+    pub fn operand(&self, column: usize) -> Operand {
+        self.columns[column].operand(&format!("c{column}"))
+    }
+
     /// The numbers of its rows, without their sign.
     pub fn numbers(&self) -> Range<Fact> {
         self.first..self.first + self.rows as Fact
@@ -200,9 +199,18 @@ impl Relation {
     /// SQL for a row's id as text.
     pub fn id_text(&self) -> String {
         match &self.id {
-            Some((column, _)) => format!("{}::VARCHAR", column.read("id")),
+            Some((column, _)) => column.text("id"),
             None => format!("{} || (abs(fact) - {})", sql::text(&format!("{}:", self.name)), self.first - 1),
         }
+    }
+
+    /// SQL that sorts as the ids do, except that the ids that we give sort by their numbers.
+    pub fn id_order(&self) -> String {
+        let (id, prefix) = (self.id_text(), sql::text(&format!("{}:", self.name)));
+        let number = format!("({id})[length({prefix}) + 1:]");
+        let is_given =
+            format!("starts_with({id}, {prefix}) AND regexp_full_match({number}, '[1-9][0-9]{{0,9}}')");
+        format!("CASE WHEN {is_given} THEN {prefix} || lpad({number}, 10, '0') ELSE {id} END")
     }
 
     /// What puts the rows of a SELECT in the order of their facts, while DuckDB keeps the order of its scans.

@@ -10,6 +10,7 @@ use super::staging::Staging;
 use super::survey::{Place, Survey};
 use crate::base::error::Result;
 use crate::engines::database::cells_of;
+use crate::engines::operand::Operand;
 use crate::engines::sql;
 use crate::load::catalog::{Column, Origin, find_column};
 use crate::syntax::tree::Word;
@@ -20,6 +21,12 @@ pub struct PartColumn {
     pub column: Column,
     /// SQL for the value.
     pub value: String,
+}
+
+impl PartColumn {
+    pub fn operand(&self) -> Operand {
+        self.column.operand(&format!("({})", self.value))
+    }
 }
 
 /// Rows that one SELECT can read. Every field of text is SQL over `from`.
@@ -190,7 +197,7 @@ impl Loader<'_> {
         if kind.to_string() == declared.to_string() {
             return Ok(PartColumn { column: Column { doubt: None, ..found.column }, ..found });
         }
-        let text = format!("{}::VARCHAR", found.column.read(&found.value));
+        let text = found.column.text(&found.value);
         if *declared == Type::Text || *kind == Type::Unknown || self.catalog.schemas_only {
             return Ok(PartColumn {
                 value: format!("{text}::{}", declared.sql()),

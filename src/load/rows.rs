@@ -52,11 +52,7 @@ impl Row {
 }
 
 fn shown_values(relation: &Relation) -> impl Iterator<Item = (&crate::load::catalog::Column, String)> {
-    relation
-        .columns
-        .iter()
-        .enumerate()
-        .map(|(at, column)| (column, format!("{}::VARCHAR", column.read(&format!("c{at}")))))
+    relation.columns.iter().enumerate().map(|(at, column)| (column, column.text(&format!("c{at}"))))
 }
 
 /// SQL for a row as a program would state it.
@@ -80,7 +76,7 @@ pub fn json_value(cell: Option<String>, kind: &Type) -> serde_json::Value {
     let Some(text) = cell else { return serde_json::Value::Null };
     let typed = serde_json::from_str::<serde_json::Value>(&text)
         .ok()
-        .filter(|_| matches!(kind, Type::Int | Type::Float | Type::Bool));
+        .filter(|_| kind.is_float() || matches!(kind, Type::Int | Type::Duration(_) | Type::Bool));
     typed.unwrap_or(serde_json::Value::String(text))
 }
 

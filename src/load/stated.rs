@@ -10,7 +10,8 @@ use crate::base::prose::counted;
 use crate::load::catalog::{Column, Origin, find_column};
 use crate::syntax::tree::{Argument, Atom, Term, TermKind};
 use crate::values::dates::read_unambiguous;
-use crate::values::{Type, Value};
+use crate::values::xsd::typed_value;
+use crate::values::{Extent, Terms, Type, Value};
 
 pub struct StatedFact<'a> {
     pub atom: &'a Atom,
@@ -52,17 +53,23 @@ pub fn arrange<'a>(
     Ok(terms)
 }
 
-/// Text that meets a date or timestamp is read as one.
+/// A constant of a program as it is meant beside a column: text may be a time, or a literal's lexical form.
 pub fn coerce(value: Value, kind: &Type, span: &Span) -> Result<Value> {
-    match value {
-        Value::Text(text) if kind.is_time() => {
-            read_unambiguous(text.trim()).map(Value::Time).ok_or_else(|| {
-                let error = span.error(format!("{} is not a {kind}", crate::values::quoted(&text)));
-                error.help("write it as \"2024-01-31\" or \"2024-01-31 18:30:00\"")
-            })
+    let time = |text: &str| read_unambiguous(text.trim()).map(Value::Time);
+    Ok(match (&value, kind) {
+        (Value::Text(text), _) if kind.is_time() => time(text).ok_or_else(|| {
+            let error = span.error(format!("{value} is not a {kind}"));
+            error.help("write it as \"2024-01-31\" or \"2024-01-31 18:30:00\"")
+        })?,
+        (Value::Text(text), Type::Mixed) => time(text).unwrap_or(value),
+        (Value::Text(text), Type::Rdf(Terms::Typed(datatype))) => typed_value(text, datatype),
+        // A large float may be written with its shortest digits, as it is printed.
+        (Value::Number(digits), Type::Float) => {
+            let float = digits.parse::<f64>().ok().filter(|float| float.to_string() == *digits);
+            float.and_then(Value::float).unwrap_or(value)
         }
-        other => Ok(other),
-    }
+        _ => value,
+    })
 }
 
 impl Loader<'_> {
@@ -84,16 +91,18 @@ impl Loader<'_> {
             }
             names.into_iter().map(|name| Column::new(name, Type::Unknown)).collect()
         });
-        let mut kinds: Vec<Type> = known.iter().map(|column| column.kind.clone()).collect();
+        let mut extents = vec![Extent::default(); known.len()];
+        let mut rows = Vec::new();
+        for fact in facts {
+            let values = self.values_of(fact.atom, relation, &known, &mut extents);
+            rows.push(self.mistakes.keep(values).unwrap_or_else(|| vec![None; known.len()]));
+        }
+        let kinds = extents.iter().map(Extent::kind).collect_vec();
         let mut staging = Staging::new(self.database, 2, known.len() + 1)?;
-        for (fact, row) in facts.iter().zip(1..) {
-            let values = self.values_of(fact.atom, relation, &known, &mut kinds);
-            if let Some(values) = self.mistakes.keep(values) {
-                staging.push(
-                    &[row, fact.atom.span.line() as u64],
-                    values.into_iter().chain([fact.label.map(String::from)]),
-                )?;
-            }
+        for ((fact, values), row) in facts.iter().zip(rows).zip(1..) {
+            let texts = values.iter().zip(&kinds).map(|(value, kind)| Some(value.as_ref()?.stored_as(kind)));
+            staging
+                .push(&[row, fact.atom.span.line() as u64], texts.chain([fact.label.map(String::from)]))?;
         }
         let column =
             |at: usize, column: Column| PartColumn { value: format!("t{at}::{}", column.stored), column };
@@ -120,11 +129,11 @@ impl Loader<'_> {
         atom: &Atom,
         relation: &str,
         columns: &[Column],
-        kinds: &mut [Type],
-    ) -> Result<Vec<Option<String>>> {
+        extents: &mut [Extent],
+    ) -> Result<Vec<Option<Value>>> {
         let terms = arrange(&atom.arguments, relation, columns, &atom.span)?;
         let mut values = Vec::new();
-        for ((term, column), kind) in terms.into_iter().zip(columns).zip(kinds) {
+        for ((term, column), extent) in terms.into_iter().zip(columns).zip(extents) {
             let Some(term) = term.filter(|term| term.kind != TermKind::Null) else {
                 values.push(None);
                 continue;
@@ -132,15 +141,18 @@ impl Loader<'_> {
             let value = self.vocabulary.constant(term)?.ok_or_else(|| {
                 term.span.error("a fact holds values, not variables").help("for a rule, add `:-` and a body")
             })?;
-            let value = coerce(value, kind, &term.span)?;
-            *kind = kind.join(&value.kind()).ok_or_else(|| {
-                term.span.error(format!(
+            let kind = if column.kind == Type::Unknown { extent.kind() } else { column.kind.clone() };
+            let value = coerce(value, &kind, &term.span)?;
+            if kind.join(&value.kind()).is_none() {
+                let message = format!(
                     "column `{}` of `{relation}` holds {kind}, but this is {}",
                     column.name,
                     value.kind()
-                ))
-            })?;
-            values.push(Some(value.plain()));
+                );
+                return Err(term.span.error(message));
+            }
+            extent.add(&value);
+            values.push(Some(value));
         }
         Ok(values)
     }

@@ -11,7 +11,7 @@ use crate::load::catalog::{Column, Doubt, Gravity};
 use crate::syntax::rules::written_name;
 use crate::values::dates::{DayOrder, read_moment};
 use crate::values::numbers::{Mark, read_number};
-use crate::values::{Type, Value, quoted};
+use crate::values::{Digits, Type, Value, quoted};
 
 /// One way to read every value of a column.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -327,7 +327,7 @@ impl Survey {
             );
         }
         let (whole, scale) = chosen.digits;
-        let decimal = (whole + scale <= 38).then_some(Type::Decimal(scale as u8));
+        let decimal = (whole + scale <= 38).then_some(Type::Decimal(Digits::of(whole, scale)));
         let kind = match &self.declared {
             Some(Type::Decimal(_)) => Some(decimal.ok_or_else(|| {
                 (

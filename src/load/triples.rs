@@ -274,7 +274,7 @@ impl<'a> Loader<'a> {
     pub(super) fn add_triple_table(&mut self, triples: &mut Triples, part: &Part, span: &Span) -> Result<()> {
         triples.start_source();
         let (own, mut columns) = Self::split_triple_table(part, span)?;
-        let as_text = |found: &PartColumn| format!("{}::VARCHAR", found.column.read(&found.value));
+        let as_text = |found: &PartColumn| found.column.text(&found.value);
         let id = part.id.as_ref().map_or("NULL::VARCHAR".into(), |(id, _)| as_text(id));
         let extras =
             columns.iter().enumerate().map(|(at, found)| format!(", {} AS extra{at}", found.value)).join("");

@@ -91,7 +91,7 @@ impl Condition {
         match self {
             Self::Known(Term::Value(_)) => Some(true),
             Self::Compare(Term::Value(left), operator, Term::Value(right)) => {
-                Some(left.compare(right).is_some_and(|order| operator.holds(order)))
+                left.satisfies(*operator, right)
             }
             Self::Compare(left, operator, right)
                 if left == right && !operator.holds(std::cmp::Ordering::Equal) =>

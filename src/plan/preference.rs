@@ -16,6 +16,14 @@ pub struct Preference {
     pub width: Variable,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum IdForm {
+    Text,
+    Integer,
+    /// For ordering two facts: `r:9` comes before `r:10`.
+    Ordered,
+}
+
 /// Something that binds variables.
 #[derive(Clone, Debug, Hash)]
 pub enum Item {
@@ -23,8 +31,8 @@ pub enum Item {
     Row { fact: Option<Variable>, class: Option<Variable>, relations: Vec<RelationId>, terms: Vec<Term> },
     /// `class` is the name of one of `relations`.
     Among { class: Variable, relations: Vec<RelationId> },
-    /// `id` is the id of `fact`, as an integer or else as text. The fact is a row of one of `relations`.
-    Id { fact: Variable, id: Term, integer: bool, relations: Vec<RelationId> },
+    /// `id` is the id of `fact`. The fact is a row of one of `relations`.
+    Id { fact: Variable, id: Term, form: IdForm, relations: Vec<RelationId> },
     /// `count` rows of `relation` have `terms` in `columns`.
     Count { relation: RelationId, columns: Vec<usize>, terms: Vec<Term>, count: Variable },
 }

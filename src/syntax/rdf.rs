@@ -8,9 +8,9 @@ use oxrdfio::{RdfFormat, RdfParser};
 
 use crate::base::encoding::TextFile;
 use crate::base::error::{Context, Error, Result};
-use crate::syntax::rules::tagged;
 use crate::syntax::vocabulary::local_name;
 use crate::values::dates::read_unambiguous;
+use crate::values::terms::tagged;
 use crate::values::{Value, quoted};
 
 pub const RDF: &str = "http://www.w3.org/1999/02/22-rdf-syntax-ns#";

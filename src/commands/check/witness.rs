@@ -66,8 +66,10 @@ fn written_program(theory: &Theory, facts: &[String], in_conflict: bool) -> Stri
     );
     for (id, relation) in theory.catalog().relations.iter().enumerate() {
         let columns = relation.columns.iter().map(|column| match column.kind {
-            Type::Unknown | Type::Other(_) => written_name(&column.name),
-            ref kind => format!("{}: {kind}", written_name(&column.name)),
+            ref kind if Type::DECLARABLE.iter().any(|(name, _)| *name == kind.to_string()) => {
+                format!("{}: {kind}", written_name(&column.name))
+            }
+            _ => written_name(&column.name),
         });
         let keyword = if relation.role == Role::Meta { "meta" } else { "facts" };
         lines.push(format!("{keyword} {}({}).", theory.written_relation(id), { columns }.join(", ")));

@@ -2,10 +2,14 @@
 
 use itertools::Itertools;
 
-use crate::base::error::{Error, Result};
+use crate::base::error::{Error, Result, Span};
 use crate::base::prose::{counted, listed};
+use crate::engines::compare::compare;
+use crate::engines::database::Database;
+use crate::engines::operand::Operand;
 use crate::engines::sql::{self, template};
 use crate::load::catalog::{Fact, Role, table_of};
+use crate::load::coerce;
 use crate::load::rows::look_up;
 use crate::plan::compile::BranchSql;
 use crate::plan::rewriting::Branch;
@@ -13,7 +17,7 @@ use crate::reason::answers;
 use crate::reason::repairs::Formula;
 use crate::session::Session;
 use crate::values::dates::read_unambiguous;
-use crate::values::{Type, Value};
+use crate::values::{Operator, Type, Value, quoted};
 
 pub enum Subject<'a> {
     /// A query's name, and the answer's values as they were typed.
@@ -82,17 +86,61 @@ fn find_fact(session: &Session, wanted: &str) -> Result<Fact> {
     }
 }
 
-/// A typed value of an answer; `None` is NULL. Quotes tell the text "NULL" from that.
-fn read_value(text: &str, (name, kind): &(String, Type)) -> Result<Option<Value>> {
-    let value = match kind {
-        _ if text == "NULL" || (text.is_empty() && *kind != Type::Text) => return Ok(None),
-        Type::Text if text == "\"NULL\"" => Some(Value::Text("NULL".into())),
-        Type::Bool => text.parse().ok().map(Value::Bool),
-        _ if kind.is_number() => Value::number(text),
-        _ if kind.is_time() => read_unambiguous(text).map(Value::Time),
-        _ => Some(Value::Text(text.into())),
-    };
-    value.map(Some).ok_or_else(|| Error::new(format!("`{text}` is no value for `{name}`, which is {kind}")))
+/// One value of the answer, as the user typed it.
+enum Wanted {
+    Null,
+    Value(Value),
+    /// No constant spells it, so it is found by the way in which it is printed.
+    Printed(String),
+}
+
+impl Wanted {
+    /// Quotes tell the text "NULL" from NULL.
+    fn read(text: &str, (name, kind): &(String, Type), span: &Span) -> Result<Self> {
+        let is_extreme = text.contains("inf") || text.contains("(BC)") || text.starts_with(['-', '+']);
+        let value = match kind {
+            _ if text == "NULL" || (text.is_empty() && !kind.is_text()) => return Ok(Self::Null),
+            _ if kind.is_text() && text == "\"NULL\"" => Some(Value::Text("NULL".into())),
+            _ if kind.is_text() => Some(Value::Text(text.into())),
+            Type::Bool => text.parse().ok().map(Value::Bool),
+            _ if kind.is_float() && text.ends_with("inf") => text.parse().ok().and_then(Value::float),
+            _ if kind.is_number() => Value::number(text),
+            _ if kind.is_time() => match read_unambiguous(text) {
+                None if is_extreme || text.find('-').is_some_and(|digits| digits > 4) => {
+                    return Ok(Self::Printed(text.into()));
+                }
+                time => time.map(Value::Time),
+            },
+            _ => return Ok(Self::Printed(text.into())),
+        };
+        let value =
+            value.ok_or_else(|| Error::new(format!("`{text}` is no value for `{name}`, which is {kind}")))?;
+        coerce(value, if kind.is_float() { &Type::Float } else { kind }, span).map(Self::Value)
+    }
+
+    /// The condition that a column of the rows in `from` has it.
+    fn condition(&self, column: &Operand, from: &str, database: &Database) -> Result<String> {
+        let value = format!("({})", column.sql);
+        Ok(match self {
+            Self::Null => format!("{value} IS NULL"),
+            Self::Value(wanted) => compare(column, Operator::Equal, &Operand::constant(wanted)),
+            Self::Printed(text) if column.kind == Type::Mixed => format!("{value} = {}", sql::text(text)),
+            Self::Printed(text) => {
+                let spellings =
+                    database.rows(&format!("SELECT DISTINCT {value}, {value}::VARCHAR FROM {from}"))?;
+                let in_sql = spellings.iter().find(|both| both[0] == *text).map_or(text, |both| &both[1]);
+                format!("{value}::VARCHAR = {}", sql::text(in_sql))
+            }
+        })
+    }
+
+    fn shown(&self) -> String {
+        match self {
+            Self::Null => "null".into(),
+            Self::Value(value) => value.to_string(),
+            Self::Printed(text) => quoted(text),
+        }
+    }
 }
 
 pub fn supported(session: &Session, subject: &Subject) -> Result<Supported> {
@@ -114,8 +162,11 @@ pub fn supported(session: &Session, subject: &Subject) -> Result<Supported> {
         return Err(Error::usage(message)
             .help(format!("its columns are: {}", query.columns.iter().map(|(name, _)| name).join(", "))));
     }
-    let values: Vec<Option<Value>> =
-        values.iter().zip(&query.columns).map(|(text, column)| read_value(text, column)).try_collect()?;
+    let values: Vec<Wanted> = values
+        .iter()
+        .zip(&query.columns)
+        .map(|(text, column)| Wanted::read(text, column, &query.span))
+        .try_collect()?;
     let (branches, types, mut matches) =
         (theory.rewritten_query(query)?, answers::column_types(query), Vec::new());
     for (at, branch) in branches.iter().enumerate() {
@@ -124,17 +175,19 @@ pub fn supported(session: &Session, subject: &Subject) -> Result<Supported> {
             let values = sql::numbered(", v", slot.visible.len()).concat();
             template!("explain/clauses", values, rows = compiled.union(at))
         });
-        let is_the_answer = compiled.head.iter().zip(&values).map(|(column, value)| match value {
-            None => format!("{column} IS NULL"),
-            Some(Value::Text(text)) => format!("({column})::VARCHAR = {}", sql::text(text)),
-            Some(value) => format!("{column} = {}", sql::literal(value)),
-        });
+        let (from, mut is_the_answer) = (compiled.joining(atoms), Vec::new());
+        for ((column, kind), value) in compiled.head.iter().zip(&types).zip(&values) {
+            is_the_answer.push(value.condition(
+                &Operand::new(column, kind.clone()),
+                &from,
+                &session.database,
+            )?);
+        }
         let clauses = (0..branch.slots.len()).map(|at| format!("a{at}.facts")).join(", ");
-        for row in session.database.rows(&format!(
-            "SELECT {clauses} FROM {} AND {}",
-            compiled.joining(atoms),
-            sql::all_of(is_the_answer)
-        ))? {
+        for row in session
+            .database
+            .rows(&format!("SELECT {clauses} FROM {from} AND {}", sql::all_of(is_the_answer)))?
+        {
             let clause = |facts: &String| {
                 facts
                     .split(' ')
@@ -150,7 +203,7 @@ pub fn supported(session: &Session, subject: &Subject) -> Result<Supported> {
     let facts_alone = |(_, clauses): &Match| {
         clauses.iter().map(|clause| clause.iter().map(|(fact, _)| *fact).dedup().collect()).collect()
     };
-    let shown = values.iter().map(|value| value.as_ref().map_or("null".into(), Value::to_string)).join(", ");
+    let shown = values.iter().map(Wanted::shown).join(", ");
     Ok(Supported {
         text: Some(format!("{name}({shown})")),
         formula: Formula(matches.iter().map(facts_alone).collect()),

@@ -2,9 +2,10 @@
 
 use itertools::Itertools;
 
-use super::{Bindings, aliased, cast};
+use super::{Bindings, aliased};
 use crate::base::error::Result;
 use crate::engines::database::Database;
+use crate::engines::operand::Operand;
 use crate::engines::sql;
 use crate::load::catalog::{RelationId, table_of};
 use crate::plan::logic::{Condition, Term, variables_in};
@@ -35,21 +36,10 @@ impl Scan {
             {
                 return None;
             }
-            filters.extend(bindings.bind(term, column.read(&format!("c{at}"))));
+            filters.extend(bindings.bind(term, relation.operand(at)));
         }
         filters.extend(query.conditions.iter().map(|condition| bindings.condition(condition)));
-        let value = |(term, kind): (&Term, &Type)| match term {
-            Term::Variable(variable) => {
-                let at = atom.position_of(*variable).expect("a visible variable stands in the atom");
-                let column = &relation.columns[at];
-                if column.kind == *kind {
-                    bindings.term(term)
-                } else {
-                    column.read_as(&format!("c{at}"), kind)
-                }
-            }
-            Term::Value(value) => format!("({})::{}", sql::literal(value), kind.sql()),
-        };
+        let value = |(term, kind): (&Term, &Type)| bindings.term(term).convert(kind);
         let values = query.head.iter().zip(types).map(value).collect();
         (relation.rows > 0).then(|| Self {
             relation: atom.relation,
@@ -76,7 +66,7 @@ pub fn slot_types(theory: &Theory, slot: &Slot) -> Vec<Type> {
     let kind = |variable| {
         let own =
             pattern.atom().terms.iter().zip(columns).filter(|(term, _)| term.variable() == Some(variable));
-        own.map(|(_, column)| column.kind.clone()).max().unwrap_or(Type::Unknown)
+        own.fold(Type::Unknown, |kind, (_, column)| kind.unite(&column.kind))
     };
     variables_in(&pattern.query.head).map(kind).collect()
 }
@@ -107,25 +97,26 @@ impl BranchSql {
     /// `None` if some atom can match no row.
     pub fn new(theory: &Theory, branch: &Branch, head_types: &[Type]) -> Option<Self> {
         let (mut bindings, mut filters, mut scans) = (Bindings::default(), Vec::new(), Vec::new());
-        let mut kinds = std::collections::HashMap::new();
         for (at, slot) in branch.slots.iter().enumerate() {
             let types = slot_types(theory, slot);
             scans.push(Some(scans_of(theory, slot, &types)).filter(|scans| !scans.is_empty())?);
             for (column, (&variable, kind)) in slot.visible.iter().zip(types).enumerate() {
-                filters.extend(bindings.bind(&Term::Variable(variable), format!("a{at}.v{column}")));
-                kinds.entry(variable).or_insert(kind);
+                filters.extend(
+                    bindings.bind(&Term::Variable(variable), Operand::new(format!("a{at}.v{column}"), kind)),
+                );
             }
         }
         for condition in branch.joint_conditions() {
-            if condition.variables().any(|variable| kinds[&variable] == Type::Unknown) {
+            if condition.variables().any(|variable| bindings.of(variable).kind == Type::Unknown) {
                 return None;
             }
             filters.push(bindings.condition(condition));
         }
-        let head = branch.query.head.iter().zip(head_types).map(|(term, kind)| match term {
-            Term::Variable(variable) => cast(bindings.term(term), &kinds[variable], kind),
-            Term::Value(_) => cast(bindings.term(term), &Type::Unknown, kind),
-        });
+        // An answer has names for its values. A NULL in it passes.
+        let named = variables_in(&branch.query.head).filter_map(|variable| bindings.of(variable).named());
+        filters.extend(named.map(|named| format!("({named}) IS NOT FALSE")));
+        let head =
+            branch.query.head.iter().zip(head_types).map(|(term, kind)| bindings.term(term).convert(kind));
         Some(Self {
             head: head.collect(),
             tables: vec![None; scans.len()],

@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{aliased, position_or_push, scans_of, slot_types};
 use crate::base::error::Result;
+use crate::engines::operand::Operand;
 use crate::engines::sql;
 use crate::load::catalog::{RelationId, Role, table_of};
 use crate::plan::logic::{Condition, Dependency};
@@ -109,11 +110,9 @@ impl Constraints {
     fn add_stored(&mut self, theory: &Theory, rule: usize, dependency: &Dependency) {
         let relation = &theory.catalog().relations[dependency.relation];
         // A column with no type holds only NULL.
-        let read = |&at: &usize| {
-            (relation.columns[at].kind != Type::Unknown).then(|| relation.columns[at].read(&format!("c{at}")))
-        };
-        let Some(key) = dependency.left.iter().map(read).collect() else { return };
-        let values = dependency.right.iter().filter_map(read).collect_vec();
+        let read = |&at: &usize| Some(relation.operand(at)).filter(|value| value.kind != Type::Unknown);
+        let Some(key) = dependency.left.iter().map(|at| Some(read(at)?.sql)).collect() else { return };
+        let values = dependency.right.iter().filter_map(read).map(|value| value.if_named()).collect_vec();
         if relation.rows > 0 && !values.is_empty() {
             self.on_relation(theory, dependency.relation).add(rule, key, values);
         }
@@ -121,14 +120,20 @@ impl Constraints {
 
     /// Takes two atoms that are alike but for one variable each, which must differ. Returns whether the branch is such.
     fn add_branch(&mut self, theory: &Theory, rule: usize, branch: &Branch) -> bool {
-        let Some(value) = differing_variable(branch) else { return false };
+        let Some((value, operator)) = differing_variable(branch) else { return false };
         let slot = &branch.slots[0];
-        let scans = scans_of(theory, slot, &slot_types(theory, slot));
+        let types = slot_types(theory, slot);
+        if operator.is_order() && !types[value].is_ordered() {
+            return false;
+        }
+        let scans = scans_of(theory, slot, &types);
+        let take_value =
+            |columns: &mut Vec<String>| Operand::new(columns.remove(value), types[value].clone()).if_named();
         match &scans[..] {
             [] => {}
             [(way, scan)] => {
                 let mut key = scan.values.clone();
-                let mut value = key.remove(value);
+                let mut value = take_value(&mut key);
                 // Where the atom only keeps NULL out of its key, the key does that itself.
                 let way = &slot.union.ways[*way];
                 let mut tested = way.query.conditions.iter().flat_map(Condition::terms);
@@ -141,7 +146,7 @@ impl Constraints {
                 let from = format!("({})", sql::union_all(scans.iter().map(|(_, scan)| scan.select(""))));
                 let mut dependencies = Dependencies { from, ..Dependencies::default() };
                 let mut key = sql::numbered("v", slot.visible.len());
-                let value = key.remove(value);
+                let value = take_value(&mut key);
                 dependencies.add(rule, key, vec![value]);
                 self.dependencies.push(dependencies);
             }
@@ -150,11 +155,11 @@ impl Constraints {
     }
 }
 
-/// The position of that variable among those that the two atoms show.
-fn differing_variable(branch: &Branch) -> Option<usize> {
+/// The position of that variable among those that the two atoms show, and how it is compared.
+fn differing_variable(branch: &Branch) -> Option<(usize, Operator)> {
     let [one, other] = &branch.slots[..] else { return None };
     // The atoms can swap their rows, so `<` says no more than `!=`.
-    let Condition::Compare(left, Operator::NotEqual | Operator::Less | Operator::Greater, right) =
+    let Condition::Compare(left, operator @ (Operator::NotEqual | Operator::Less | Operator::Greater), right) =
         branch.joint_conditions().exactly_one().ok()?
     else {
         return None;
@@ -162,5 +167,6 @@ fn differing_variable(branch: &Branch) -> Option<usize> {
     let differing = one.visible.iter().zip(&other.visible).enumerate().filter(|(_, (own, twin))| own != twin);
     let (at, (&own, &twin)) = differing.exactly_one().ok()?;
     let compared = [left.variable()?, right.variable()?];
-    (one.union.id == other.union.id && (compared == [own, twin] || compared == [twin, own])).then_some(at)
+    (one.union.id == other.union.id && (compared == [own, twin] || compared == [twin, own]))
+        .then_some((at, *operator))
 }

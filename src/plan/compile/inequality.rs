@@ -3,6 +3,8 @@
 use itertools::Itertools;
 
 use super::{BranchSql, aliased, position_or_push, slot_types};
+use crate::engines::compare::keys;
+use crate::engines::operand::Operand;
 use crate::engines::sql;
 use crate::load::catalog::table_of;
 use crate::plan::logic::{Condition, Variable};
@@ -31,30 +33,36 @@ pub struct InequalityJoin {
     pub rest: Vec<Comparison>,
 }
 
-/// A visible variable of each atom, by its position, and the type in which they are compared.
+/// A visible variable of each atom, by its position, and how they are compared.
 struct Operands {
     positions: [usize; 2],
     kinds: [Type; 2],
+    operator: Operator,
 }
 
 impl Operands {
-    /// `None` where a cast might not compare as DuckDB does.
-    fn new(theory: &Theory, branch: &Branch, variables: [Variable; 2]) -> Option<Self> {
+    /// `None` if they cannot be sorted together.
+    fn new(theory: &Theory, branch: &Branch, variables: [Variable; 2], operator: Operator) -> Option<Self> {
         let position =
             |side: usize| branch.slots[side].visible.iter().position(|&own| own == variables[side]);
         let positions = [position(0)?, position(1)?];
         let kinds = [0, 1].map(|side| slot_types(theory, &branch.slots[side]).swap_remove(positions[side]));
-        let is_exact = kinds[0] == kinds[1] || !kinds.contains(&Type::Float);
-        (is_exact && !kinds.contains(&Type::Unknown)).then_some(Self { positions, kinds })
+        let operands = Self { positions, kinds, operator };
+        (operands.keys("").is_some() && !operands.kinds.contains(&Type::Unknown)).then_some(operands)
     }
 
-    /// One of them in a type that both have, given the values of its atom. Timestamps differ in their units.
+    fn keys(&self, value: &str) -> Option<[String; 2]> {
+        let [one, other] = self.kinds.clone().map(|kind| Operand::new(value, kind));
+        keys(&one, self.operator, &other)
+    }
+
+    /// The key of one of them, given the values of its atom. Timestamps differ in their units.
     fn sql(&self, side: usize, values: &[String]) -> String {
-        let (value, kind) = (&values[self.positions[side]], self.kinds.iter().max().expect("there are two"));
-        if self.kinds[0] == self.kinds[1] && !kind.is_time() {
-            value.clone()
+        let key = &self.keys(&values[self.positions[side]]).expect("they have keys")[side];
+        if self.kinds[0].unite(&self.kinds[1]) == Type::Timestamp {
+            format!("({key})::TIMESTAMP")
         } else {
-            format!("({value})::{}", kind.sql())
+            key.clone()
         }
     }
 }
@@ -72,13 +80,15 @@ impl InequalityJoin {
                 theory,
                 branch,
                 if in_order { [left, right] } else { [right, left] },
+                *operator,
             )?);
             operators.push(if in_order { *operator } else { operator.mirrored() });
         }
         let first = operators.iter().position(|operator| operator.is_order())?;
         let shared = one.visible.iter().filter(|variable| other.visible.contains(variable));
-        let key: Vec<Operands> =
-            shared.map(|&shared| Operands::new(theory, branch, [shared; 2])).collect::<Option<_>>()?;
+        let key: Vec<Operands> = shared
+            .map(|&shared| Operands::new(theory, branch, [shared; 2], Operator::Equal))
+            .collect::<Option<_>>()?;
         let compiled = BranchSql::new(theory, branch, &[])?;
         let (select, sides, columns) = one_table(&compiled, &key, &compared)
             .unwrap_or_else(|| both_atoms(&compiled, key.iter().chain(&compared)));

@@ -6,13 +6,15 @@ use itertools::Itertools;
 
 use super::{Bindings, aliased, position_or_push};
 use crate::base::error::Result;
+use crate::engines::compare::compare;
 use crate::engines::database::Database;
+use crate::engines::operand::Operand;
 use crate::engines::sql;
-use crate::load::catalog::{RelationId, table_of};
+use crate::load::catalog::{Relation, RelationId, table_of};
 use crate::plan::logic::{Term, Variable};
-use crate::plan::preference::{Body, Item, Ranking};
+use crate::plan::preference::{Body, IdForm, Item, Ranking};
 use crate::plan::theory::Theory;
-use crate::values::{Type, Value};
+use crate::values::{Operator, Type, Value};
 
 /// The ids of the facts of many relations. Each must be put into its table before a rule's SQL
 /// runs. Rules share them, and joins over them can spill.
@@ -72,13 +74,16 @@ impl<'a> Joins<'a> {
         format!("{}\nWHERE {}", self.from, sql::all_of(self.filters))
     }
 
-    /// Joins a table whose columns `v0`, `v1`, ... hold `terms`.
-    pub fn join(&mut self, table: &str, terms: &[Term]) {
+    /// Joins a table whose columns `v0`, `v1`, ... hold `terms`, in these types.
+    pub fn join(&mut self, table: &str, terms: &[Term], kinds: &[Type]) {
         let alias = format!("t{}_{}", self.depth, self.from.len());
         let equalities = terms
             .iter()
+            .zip(kinds)
             .enumerate()
-            .filter_map(|(at, term)| self.bindings.bind(term, format!("{alias}.v{at}")))
+            .filter_map(|(at, (term, kind))| {
+                self.bindings.bind(term, Operand::new(format!("{alias}.v{at}"), kind.clone()))
+            })
             .collect_vec();
         if self.depth == 0 {
             self.from += &format!("\nJOIN {table} AS {alias} ON {}", sql::all_of(equalities));
@@ -96,19 +101,18 @@ impl<'a> Joins<'a> {
                 .iter()
                 .position(|item| item.variables().iter().any(|&variable| self.bindings.has(variable)));
             let item = items.remove(linked.unwrap_or(0));
-            let select = self.select(item);
-            self.join(&format!("({select})"), &item.terms());
+            let (select, kinds) = self.select(item);
+            self.join(&format!("({select})"), &item.terms(), &kinds);
         }
         for condition in &body.conditions {
             self.filters.push(self.bindings.condition(condition));
         }
         for &(one, other, same) in &body.identities {
-            let [one, other] = [one, other].map(|fact| self.bindings.term(&Term::Variable(fact)));
+            let [one, other] = [one, other].map(|fact| &self.bindings.of(fact).sql);
             self.filters.push(format!("{one} {} {other}", if same { "=" } else { "!=" }));
         }
         if let Some(Ranking { better, worse, values }) = &body.ranking {
-            let place =
-                |&variable: &Variable| place_in(values, &self.bindings.term(&Term::Variable(variable)));
+            let place = |&variable: &Variable| place_in(values, self.bindings.of(variable));
             self.filters.push(format!("{} < {}", place(better), place(worse)));
         }
         for negation in &body.negations {
@@ -123,72 +127,85 @@ impl<'a> Joins<'a> {
         }
     }
 
-    /// The rows of an item, with its terms in the columns `v0`, `v1`, ...
-    fn select(&self, item: &Item) -> String {
-        let catalog = self.theory.catalog();
-        let listed =
-            |relations: &[RelationId]| relations.iter().map(|&id| (id, &catalog.relations[id])).collect_vec();
-        let select = |values: Vec<String>, from: String| {
+    /// The rows of an item, with its terms in the columns `v0`, `v1`, ..., and the types of those.
+    fn select(&self, item: &Item) -> (String, Vec<Type>) {
+        let arms = self.arms(item);
+        let united =
+            |at: usize| arms.iter().fold(Type::Unknown, |kind, (values, _)| kind.unite(&values[at].kind));
+        let kinds = (0..arms.first().map_or(0, |(values, _)| values.len())).map(united).collect_vec();
+        let select = |(values, from): &(Vec<Operand>, String)| {
+            let values = values.iter().zip(&kinds).map(|(value, kind)| value.convert(kind));
             format!("SELECT {}{from}", aliased("v", values).get(2..).unwrap_or("1"))
         };
-        let table = |relation| format!(" FROM {}", table_of(relation));
-        let selects: Vec<String> = match item {
-            Item::Among { relations, .. } => relations
-                .iter()
-                .map(|&id| select(vec![sql::text(self.theory.schema.name(id))], String::new()))
-                .collect(),
-            Item::Row { fact, class, relations, terms } => {
+        let union = sql::union_all(arms.iter().map(select));
+        let is_wide = arms.len() > 2 && matches!(item, Item::Id { .. });
+        match self.shared.filter(|_| is_wide) {
+            Some(shared) => (format!("FROM {}", shared.table_for(union)), kinds),
+            None => (union, kinds),
+        }
+    }
+
+    /// For each relation of an item, the values of its terms and what follows them in a SELECT.
+    fn arms(&self, item: &Item) -> Vec<(Vec<Operand>, String)> {
+        let relation = |id: RelationId| &self.theory.catalog().relations[id];
+        let name = |id: RelationId| Operand::new(sql::text(&relation(id).name), Type::Text);
+        let (fact, from) = (Operand::new("fact", Type::Int), |id| format!(" FROM {}", table_of(id)));
+        match item {
+            Item::Among { relations, .. } => {
+                relations.iter().map(|&id| (vec![name(id)], String::new())).collect()
+            }
+            Item::Row { fact: variable, class, relations, terms } => {
                 let used = |term: &Term| {
                     term.variable().is_none_or(|variable| {
                         self.uses.iter().filter(|&&other| other == variable).count() > 1
                     })
                 };
-                let rows =
-                    listed(relations).into_iter().map(|(id, relation)| {
-                        let leading = fact
-                            .map(|_| "fact".into())
-                            .into_iter()
-                            .chain(class.map(|_| sql::text(&relation.name)));
-                        let columns = relation.columns.iter().zip(terms).enumerate();
-                        let values = columns.map(|(at, (column, term))| {
-                            if used(term) { column.read(&format!("c{at}")) } else { "NULL".into() }
-                        });
-                        select(leading.chain(values).collect(), table(id))
+                let arm = |&id: &RelationId| {
+                    let leading = variable.map(|_| fact.clone()).into_iter().chain(class.map(|_| name(id)));
+                    let values = terms.iter().enumerate().map(|(at, term)| {
+                        if used(term) {
+                            relation(id).operand(at)
+                        } else {
+                            Operand::new("NULL", Type::Unknown)
+                        }
                     });
-                rows.collect()
+                    (leading.chain(values).collect(), from(id))
+                };
+                relations.iter().map(arm).collect()
             }
-            Item::Id { integer, relations, .. } => {
-                let ids = listed(relations).into_iter().map(|(id, relation)| {
-                    let text = relation.id_text();
-                    let value = match relation.id.as_ref().map(|(column, _)| &column.kind) {
-                        _ if !integer => text,
-                        Some(Type::Int | Type::Decimal(_) | Type::Float) => "id".into(),
-                        _ => format!("CASE WHEN try_cast({text} AS BIGINT)::VARCHAR = {text} THEN try_cast({text} AS BIGINT) END"),
-                    };
-                    select(vec!["fact".into(), value], table(id))
-                });
-                ids.collect()
+            Item::Id { form, relations, .. } => relations
+                .iter()
+                .map(|&id| (vec![fact.clone(), id_as(relation(id), *form)], from(id)))
+                .collect(),
+            Item::Count { relation: id, columns, .. } => {
+                let values = columns.iter().map(|&at| relation(*id).operand(at));
+                vec![(
+                    values.chain([Operand::new("count(*)", Type::Int)]).collect(),
+                    from(*id) + " GROUP BY ALL",
+                )]
             }
-            Item::Count { relation, columns, .. } => {
-                let counts = listed(&[*relation]).into_iter().map(|(id, relation)| {
-                    let values = columns.iter().map(|&at| relation.columns[at].read(&format!("c{at}")));
-                    select(values.chain(["count(*)".into()]).collect(), table(id) + " GROUP BY ALL")
-                });
-                counts.collect()
-            }
-        };
-        let is_wide = selects.len() > 2 && matches!(item, Item::Id { .. });
-        match self.shared.filter(|_| is_wide) {
-            Some(shared) => format!("FROM {}", shared.table_for(sql::union_all(selects))),
-            None => sql::union_all(selects),
+        }
+    }
+}
+
+fn id_as(relation: &Relation, form: IdForm) -> Operand {
+    let text = relation.id_text();
+    match (form, &relation.id) {
+        (IdForm::Text, _) => Operand::new(text, Type::Text),
+        (IdForm::Ordered, _) => Operand::new(relation.id_order(), Type::Text),
+        (IdForm::Integer, Some((column, _))) if column.kind.is_number() => column.operand("id"),
+        (IdForm::Integer, _) => {
+            let number = format!("try_cast({text} AS BIGINT)");
+            Operand::new(format!("CASE WHEN {number}::VARCHAR = {text} THEN {number} END"), Type::Int)
         }
     }
 }
 
 /// SQL for a value's place in a list, from 0. What is not listed comes last.
-pub fn place_in(values: &[Value], value: &str) -> String {
-    let case =
-        |(place, listed): (usize, &Value)| format!("WHEN {value} = {} THEN {place} ", sql::literal(listed));
+pub fn place_in(values: &[Value], value: &Operand) -> String {
+    let case = |(place, listed): (usize, &Value)| {
+        format!("WHEN {} THEN {place} ", compare(value, Operator::Equal, &Operand::constant(listed)))
+    };
     let cases = values.iter().enumerate().map(case).join("");
     if cases.is_empty() { "0".into() } else { format!("CASE {cases}ELSE {} END", values.len()) }
 }

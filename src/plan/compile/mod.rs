@@ -18,49 +18,54 @@ pub use self::inequality::{Comparison, InequalityJoin};
 pub use self::joins::SharedUnions;
 pub use self::preference::PreferenceSql;
 pub use self::score::{Reading, RuleShape};
-use crate::engines::sql;
+use crate::engines::compare::compare;
+use crate::engines::operand::Operand;
 use crate::plan::logic::{Condition, Term, Variable};
-use crate::values::Type;
+use crate::values::{Operator, Type};
 
-/// The SQL for each variable that has a value so far.
+/// The value of each variable that has one so far.
 #[derive(Clone, Default)]
-pub struct Bindings(HashMap<Variable, String>);
+pub struct Bindings(HashMap<Variable, Operand>);
 
 impl Bindings {
-    /// Gives a term the value `sql`. If it has one already, returns the condition that they agree.
-    fn bind(&mut self, term: &Term, sql: String) -> Option<String> {
+    /// Gives a term a value. If it has one already, returns the condition that they agree.
+    fn bind(&mut self, term: &Term, value: Operand) -> Option<String> {
         match term {
             Term::Variable(variable) if !self.has(*variable) => {
-                self.0.insert(*variable, sql);
+                self.0.insert(*variable, value);
                 None
             }
-            _ => Some(format!("{sql} = {}", self.term(term))),
+            _ => Some(compare(&value, Operator::Equal, &self.term(term))),
         }
+    }
+
+    fn bind_fact(&mut self, fact: Variable, column: &str) {
+        self.0.insert(fact, Operand::new(column, Type::Int));
     }
 
     fn has(&self, variable: Variable) -> bool {
         self.0.contains_key(&variable)
     }
 
-    pub fn term(&self, term: &Term) -> String {
+    fn of(&self, variable: Variable) -> &Operand {
+        &self.0[&variable]
+    }
+
+    pub fn term(&self, term: &Term) -> Operand {
         match term {
-            Term::Variable(variable) => self.0[variable].clone(),
-            Term::Value(value) => sql::literal(value),
+            Term::Variable(variable) => self.of(*variable).clone(),
+            Term::Value(value) => Operand::constant(value),
         }
     }
 
     fn condition(&self, condition: &Condition) -> String {
         match condition {
             Condition::Compare(left, operator, right) => {
-                format!("{} {operator} {}", self.term(left), self.term(right))
+                compare(&self.term(left), *operator, &self.term(right))
             }
-            Condition::Known(term) => format!("{} IS NOT NULL", self.term(term)),
+            Condition::Known(term) => format!("{} IS NOT NULL", self.term(term).sql),
         }
     }
-}
-
-fn cast(value: String, from: &Type, to: &Type) -> String {
-    if from == to || *to == Type::Unknown { value } else { format!("({value})::{}", to.sql()) }
 }
 
 /// `value AS v0, value AS v1, ...`, each after a comma.

@@ -11,6 +11,7 @@ use super::sides::Sides;
 use crate::plan::logic::{Term, Variable};
 use crate::plan::preference::{BETTER, Body, Preference, WORSE};
 use crate::plan::theory::Theory;
+use crate::values::Type;
 
 /// What the rule needs to know of one of its two facts.
 pub struct Side {
@@ -19,6 +20,7 @@ pub struct Side {
     /// Whether a fact may have several rows.
     pub may_repeat: bool,
     variables: Vec<Variable>,
+    kinds: Vec<Type>,
 }
 
 pub struct PreferenceSql<'a> {
@@ -43,21 +45,21 @@ impl<'a> PreferenceSql<'a> {
         let needed = rest.variables();
         let sides = [(0, BETTER), (1, WORSE)].map(|(side, fact)| {
             let mut joins = Joins::new(theory, Some(shared), &uses, format!("{facts} AS compared"));
-            joins.bindings.bind(&Term::Variable(fact), "compared.fact".into());
+            joins.bindings.bind_fact(fact, "compared.fact");
             joins.body(&bodies[side]);
             let shown = owned[side]
                 .iter()
                 .copied()
                 .filter(|variable| needed.contains(variable) || owned[1 - side].contains(variable));
             let variables = std::iter::once(fact).chain(shown).unique().collect_vec();
-            let values = aliased(
-                "v",
-                variables.iter().map(|&variable| joins.bindings.term(&Term::Variable(variable))),
-            );
+            let operands = variables.iter().map(|&variable| joins.bindings.of(variable).clone());
+            let (values, kinds): (Vec<_>, _) = operands.map(|value| (value.sql, value.kind)).unzip();
+            let values = aliased("v", values);
             (!bodies[side].items.is_empty()).then(|| Side {
                 select: format!("SELECT {} FROM {}", &values[2..], joins.finish()),
                 may_repeat: bodies[side].items.len() > 1,
                 variables,
+                kinds,
             })
         });
         Some(Self { theory, shared, sides, rest, uses })
@@ -71,10 +73,10 @@ impl<'a> PreferenceSql<'a> {
     /// What follows `FROM`, given the pairs (`better`, `worse`) and the tables that hold the sides.
     pub fn joining(&self, pairs: &str, tables: &[Option<String>; 2]) -> String {
         let mut joins = Joins::new(self.theory, Some(self.shared), &self.uses, format!("{pairs} AS pair"));
-        joins.bindings.bind(&Term::Variable(BETTER), "pair.better".into());
-        joins.bindings.bind(&Term::Variable(WORSE), "pair.worse".into());
+        joins.bindings.bind_fact(BETTER, "pair.better");
+        joins.bindings.bind_fact(WORSE, "pair.worse");
         for (side, table) in self.sides.iter().flatten().zip(tables.iter().flatten()) {
-            joins.join(table, &side.variables.iter().copied().map(Term::Variable).collect_vec());
+            joins.join(table, &side.variables.iter().copied().map(Term::Variable).collect_vec(), &side.kinds);
         }
         joins.body(&self.rest);
         joins.finish()

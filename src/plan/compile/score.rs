@@ -8,11 +8,13 @@ use itertools::Itertools;
 use super::aliased;
 use super::joins::{Joins, place_in};
 use super::sides::{FACTS, Sides, is_anchored};
+use crate::engines::compare::keys;
+use crate::engines::operand::Operand;
 use crate::load::catalog::{Relation, RelationId};
 use crate::plan::logic::{Condition, Term, Variable};
 use crate::plan::preference::{Body, Item, Preference};
 use crate::plan::theory::Theory;
-use crate::values::{Operator, Type};
+use crate::values::Operator;
 
 /// How to get some values of each fact.
 #[derive(PartialEq, Eq)]
@@ -98,37 +100,51 @@ impl Compiler<'_> {
         let (score, higher_wins) = scores.into_iter().exactly_one().ok()?;
         let [reading, of_worse] = [0, 1].map(|side| {
             let variables = [score].iter().chain(&guards).map(|pair| pair[side]).collect_vec();
-            self.reading(side, &variables, |values| {
-                if let Some(ranking) = &rest.ranking {
-                    values[0] = place_in(&ranking.values, &values[0]);
-                }
-            })
+            let mut kinds = Vec::new();
+            let reading = self.reading(side, &variables, |values| {
+                kinds.extend(values.iter().map(|value| value.kind.clone()));
+                let score = match &rest.ranking {
+                    Some(ranking) => place_in(&ranking.values, &values[0]),
+                    None => values[0].sort_key()?,
+                };
+                Some([score].into_iter().chain(values[1..].iter().map(|guard| guard.sql.clone())).collect())
+            });
+            reading.zip(Some(kinds))
         });
-        (reading == of_worse).then_some(RuleShape::Score { reading, higher_wins })
+        let (reading, _) = reading.filter(|reading| Some(reading) == of_worse.as_ref())?;
+        Some(RuleShape::Score { reading, higher_wins })
     }
 
-    /// The values of some variables of a side, after `adjust` has had its say.
-    fn reading(&self, side: usize, variables: &[Variable], adjust: impl FnOnce(&mut Vec<String>)) -> Reading {
+    /// What `read` makes of the values of some variables of a side.
+    fn reading(
+        &self,
+        side: usize,
+        variables: &[Variable],
+        read: impl FnOnce(Vec<Operand>) -> Option<Vec<String>>,
+    ) -> Option<Reading> {
         let body = &self.sides.bodies[side];
-        if let Some(mut columns) = self.plain_columns(body, variables) {
-            adjust(&mut columns);
-            return Reading::Columns(columns);
+        if let Some(columns) = self.plain_columns(body, variables) {
+            return read(columns).map(Reading::Columns);
         }
-        let by_fact = || (body.clone(), vec![(FACTS[side], "fact".into())]);
-        let (body, links) = self.beyond_the_row(body, variables).unwrap_or_else(by_fact);
-        let mut joins = Joins::new(self.theory, None, &self.sides.uses, "(SELECT 1)".into());
-        joins.body(&body);
-        let value = |&variable: &Variable| joins.bindings.term(&Term::Variable(variable));
-        let mut values = variables.iter().map(value).collect();
-        adjust(&mut values);
-        let (linked, links): (Vec<String>, _) =
-            links.into_iter().map(|(variable, sql)| (value(&variable), sql)).unzip();
+        let (joins, links) = self.beyond_the_row(body, variables).unwrap_or_else(|| {
+            let joins = self.joins(body);
+            let fact = joins.bindings.of(FACTS[side]).sql.clone();
+            (joins, vec![[fact, "fact".into()]])
+        });
+        let values = read(variables.iter().map(|&variable| joins.bindings.of(variable).clone()).collect())?;
+        let (linked, links): (Vec<_>, _) = links.into_iter().map(|[linked, link]| (linked, link)).unzip();
         let (count, columns) = (values.len(), aliased("w", values) + &aliased("l", linked));
-        Reading::Linked {
+        Some(Reading::Linked {
             select: format!("SELECT {} FROM {}", &columns[2..], joins.finish()),
             values: count,
             links,
-        }
+        })
+    }
+
+    fn joins(&self, body: &Body) -> Joins<'_> {
+        let mut joins = Joins::new(self.theory, None, &self.sides.uses, "(SELECT 1)".into());
+        joins.body(body);
+        joins
     }
 
     /// The variable of each column, if the item is an atom that every row matches.
@@ -138,34 +154,33 @@ impl Compiler<'_> {
     }
 
     /// The columns behind the variables, if the side is one such atom.
-    fn plain_columns(&self, body: &Body, variables: &[Variable]) -> Option<Vec<String>> {
+    fn plain_columns(&self, body: &Body, variables: &[Variable]) -> Option<Vec<Operand>> {
         let ([only], []) = (&body.items[..], &body.conditions[..]) else { return None };
         let own = Self::plain_row(only)?;
         variables
             .iter()
-            .map(|variable| Some(self.column(own.iter().position(|own| own == variable)?)))
+            .map(|variable| Some(self.relation().operand(own.iter().position(|own| own == variable)?)))
             .collect()
     }
 
-    /// A side without its first atom, and the columns that link it to that, if nothing else of the row is needed.
+    /// A side without its first atom, and the keys that link it to that, if nothing else of the row is needed.
     /// The trust in each source is then looked up once, and not for each row.
-    fn beyond_the_row(&self, body: &Body, variables: &[Variable]) -> Option<(Body, Vec<(Variable, String)>)> {
+    fn beyond_the_row(&self, body: &Body, variables: &[Variable]) -> Option<(Joins<'_>, Vec<[String; 2]>)> {
         let (row, others) = body.items.split_first()?;
         let (own, bound) = (Self::plain_row(row)?, others.iter().flat_map(Item::variables).collect_vec());
         let mut needed =
             variables.iter().copied().chain(body.conditions.iter().flat_map(Condition::variables));
         let linking = own.iter().positions(|variable| bound.contains(variable)).collect_vec();
-        // One float may equal several integers.
-        let is_exact = linking.iter().all(|&at| self.relation().columns[at].kind != Type::Float);
         let is_apart = needed.all(|variable| bound.contains(&variable))
             && !FACTS.iter().any(|fact| bound.contains(fact));
-        let links = linking.iter().map(|&at| (own[at], self.column(at))).collect();
-        (is_exact && is_apart && !linking.is_empty())
-            .then(|| (Body { items: others.to_vec(), ..body.clone() }, links))
-    }
-
-    fn column(&self, at: usize) -> String {
-        self.relation().columns[at].read(&format!("c{at}"))
+        if !is_apart || linking.is_empty() {
+            return None;
+        }
+        let joins = self.joins(&Body { items: others.to_vec(), ..body.clone() });
+        let link =
+            |&at: &usize| keys(joins.bindings.of(own[at]), Operator::Equal, &self.relation().operand(at));
+        let links = linking.iter().map(link).collect::<Option<_>>()?;
+        Some((joins, links))
     }
 
     fn other(&self) -> RuleShape {
@@ -174,10 +189,10 @@ impl Compiler<'_> {
             !bodies[side].items.is_empty() && self.plain_columns(&bodies[side], &[]).is_none()
         });
         let needs =
-            narrowing.map(|side| self.reading(side, &[], |values| values.push("true".into()))).collect();
+            narrowing.filter_map(|side| self.reading(side, &[], |_| Some(vec!["true".into()]))).collect();
         let mut columns = Vec::new();
         let by_value = bodies.iter().chain([rest]).all(|body| self.add_read_columns(body, &mut columns));
-        let columns = columns.into_iter().sorted().dedup().map(|at| self.column(at));
+        let columns = columns.into_iter().sorted().dedup().map(|at| self.relation().operand(at).sql);
         RuleShape::Other { needs, reads: by_value.then(|| Reading::Columns(columns.collect())) }
     }
 

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use crate::load::catalog::{Catalog, RelationId};
 use crate::plan::logic::{Condition, Term, Variable};
-use crate::plan::preference::{BETTER, Body, Item, Preference, WORSE};
+use crate::plan::preference::{BETTER, Body, IdForm, Item, Preference, WORSE};
 use crate::values::Type;
 
 /// The facts of the two sides.
@@ -92,9 +92,10 @@ fn pruned(catalog: &Catalog, body: &Body, outer: &[Variable], null: &[Variable])
                 null.extend(empty.filter_map(|(_, term)| term.variable()));
                 relations
             }
-            Item::Id { relations, integer, .. } => {
+            Item::Id { relations, form, .. } => {
                 relations.retain(|&id| {
-                    catalog.relations[id].rows > 0 && (!*integer || catalog.relations[id].id.is_some())
+                    catalog.relations[id].rows > 0
+                        && (*form != IdForm::Integer || catalog.relations[id].id.is_some())
                 });
                 relations
             }

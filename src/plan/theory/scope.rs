@@ -6,13 +6,14 @@ use itertools::Itertools;
 
 use super::schema::Schema;
 use crate::base::error::{Error, Mistakes, Result, Span, did_you_mean};
+use crate::base::prose::listed;
 use crate::load::catalog::{RelationId, Role};
 use crate::load::{arrange, coerce};
 use crate::plan::logic::{Atom, Condition, Conjunction, Term, Variable};
-use crate::plan::preference::{Body, Item};
+use crate::plan::preference::{Body, IdForm, Item};
 use crate::plan::rewriting::Rewriter;
 use crate::syntax::tree::{self, Argument, Literal, TermKind, Word};
-use crate::values::{Operator, Type};
+use crate::values::{Operator, Type, Value};
 
 /// A value, with its type and the column that it comes from.
 #[derive(Clone)]
@@ -289,11 +290,11 @@ impl<'a> Scope<'a> {
         });
         let respelt = match (&value.term, &other.kind) {
             // A column that nearly holds numbers is better mended than compared as text.
-            (Term::Value(constant), Type::Text) if doubt.is_none() => {
+            (Term::Value(constant), text) if text.is_text() && doubt.is_none() => {
                 Some(crate::values::quoted(&constant.plain()))
             }
             (Term::Value(constant), kind) if kind.is_number() => {
-                crate::values::Value::number(&constant.plain()).map(|number| number.plain())
+                Value::number(&constant.plain()).map(|number| number.plain())
             }
             _ => None,
         };
@@ -335,27 +336,38 @@ impl<'a> Scope<'a> {
                 Ok(Typed { term: Term::Variable(class), kind: Type::Text, column: None })
             }
             Binding::Fact(fact, relations) => {
-                self.warn_of_shared_ids(&term.span);
-                let numbered = || {
-                    relations
-                        .iter()
-                        .all(|&relation| self.schema.catalog.relations[relation].has_integer_ids())
-                };
-                let integer = wanted.is_number() || (*wanted == Type::Unknown && numbered());
-                let earlier = body.items.iter().find_map(|item| match item {
-                    Item::Id { fact: same, id, integer: alike, .. } if *same == fact && *alike == integer => {
-                        Some(id.clone())
-                    }
-                    _ => None,
-                });
-                let id = earlier.unwrap_or_else(|| {
-                    let id = Term::Variable(self.fresh());
-                    body.items.push(Item::Id { fact, id: id.clone(), integer, relations });
-                    id
-                });
-                Ok(Typed { term: id, kind: if integer { Type::Int } else { Type::Text }, column: None })
+                let is_integer =
+                    wanted.is_number() || (*wanted == Type::Unknown && self.have_integer_ids(&relations));
+                let form = if is_integer { IdForm::Integer } else { IdForm::Text };
+                Ok(self.id((fact, relations), form, &term.span, body))
             }
         }
+    }
+
+    fn have_integer_ids(&self, relations: &[RelationId]) -> bool {
+        relations.iter().all(|&relation| self.schema.catalog.relations[relation].has_integer_ids())
+    }
+
+    fn id(
+        &mut self,
+        (fact, relations): (Variable, Vec<RelationId>),
+        form: IdForm,
+        span: &Span,
+        body: &mut Body,
+    ) -> Typed {
+        self.warn_of_shared_ids(span);
+        let earlier = body.items.iter().find_map(|item| match item {
+            Item::Id { fact: same, id, form: alike, .. } if *same == fact && *alike == form => {
+                Some(id.clone())
+            }
+            _ => None,
+        });
+        let id = earlier.unwrap_or_else(|| {
+            let id = Term::Variable(self.fresh());
+            body.items.push(Item::Id { fact, id: id.clone(), form, relations });
+            id
+        });
+        Typed { term: id, kind: if form == IdForm::Integer { Type::Int } else { Type::Text }, column: None }
     }
 
     fn warn_of_shared_ids(&self, span: &Span) {
@@ -397,9 +409,9 @@ impl<'a> Scope<'a> {
         false
     }
 
-    fn fact_of(&self, term: &tree::Term) -> Option<Variable> {
+    fn fact_of(&self, term: &tree::Term) -> Option<(Variable, Vec<RelationId>)> {
         match self.bindings.get(term.variable_name()?)? {
-            Binding::Fact(fact, _) => Some(*fact),
+            Binding::Fact(fact, relations) => Some((*fact, relations.clone())),
             _ => None,
         }
     }
@@ -411,10 +423,15 @@ impl<'a> Scope<'a> {
         right: &tree::Term,
         body: &mut Body,
     ) -> Result<()> {
-        if let (Some(one), Some(other), false) =
-            (self.fact_of(left), self.fact_of(right), operator.is_order())
-        {
-            body.identities.push((one, other, operator == Operator::Equal));
+        if let Some((one, other)) = self.fact_of(left).zip(self.fact_of(right)) {
+            if !operator.is_order() {
+                body.identities.push((one.0, other.0, operator == Operator::Equal));
+                return Ok(());
+            }
+            let form = if self.have_integer_ids(&one.1) { IdForm::Integer } else { IdForm::Ordered };
+            let (one, other) =
+                (self.id(one, form, &left.span, body), self.id(other, form, &right.span, body));
+            body.conditions.push(Condition::Compare(one.term, operator, other.term));
             return Ok(());
         }
         // The side with a type of its own goes first, and the other adapts to it.
@@ -433,8 +450,48 @@ impl<'a> Scope<'a> {
                 self.schema.read(column, operator.is_order(), &term.span)?;
             }
         }
+        let operator_of_first = if swapped { operator.mirrored() } else { operator };
+        if let (Type::Category(categories), true) = (&first.kind, operator.is_order()) {
+            let conditions = order_of_categories(&first.term, categories, operator_of_first, &second);
+            if let Some(conditions) = conditions.map_err(|error| error.at(&adapting.span))? {
+                body.conditions.extend(conditions);
+                return Ok(());
+            }
+        }
         let (left, right) = if swapped { (second.term, first.term) } else { (first.term, second.term) };
         body.conditions.push(Condition::Compare(left, operator, right));
         Ok(())
     }
+}
+
+/// Against a constant, an order only rules out some categories. Saying so keeps `check` from ordering them as text.
+/// `None` if the comparison stays as it is.
+fn order_of_categories(
+    own: &Term,
+    categories: &[String],
+    operator: Operator,
+    other: &Typed,
+) -> Result<Option<Vec<Condition>>> {
+    let in_order = || format!("their order is: {}", listed(categories, 30));
+    let Term::Value(constant) = &other.term else {
+        if matches!(&other.kind, Type::Category(others) if others != categories) {
+            return Err(Error::new("these columns order their categories differently")
+                .help("to order them as text, declare them as text"));
+        }
+        return Ok(None);
+    };
+    let place = categories.iter().position(|category| *category == constant.plain());
+    let place = place.ok_or_else(|| {
+        Error::new(format!("{constant} is none of the column's categories")).help(in_order())
+    })?;
+    let excluded = categories.iter().enumerate().filter(|(at, _)| !operator.holds(at.cmp(&place)));
+    let differs = |(_, category): (usize, &String)| {
+        Condition::Compare(own.clone(), Operator::NotEqual, Term::Value(Value::Text(category.clone())))
+    };
+    Ok(Some(
+        excluded
+            .map(differs)
+            .chain([Condition::Compare(own.clone(), Operator::Equal, own.clone())])
+            .collect(),
+    ))
 }

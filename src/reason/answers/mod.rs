@@ -151,7 +151,8 @@ impl Graded {
     fn seldom_repeats(&self, database: &Database, query: &Query, holding: &str) -> Result<bool> {
         const TRIAL: u64 = 50_000;
         // Equal floats may differ in their bits, and so may equal intervals.
-        let is_exact = query.columns.iter().all(|(_, kind)| !matches!(kind, Type::Float | Type::Other(_)));
+        let is_exact =
+            query.columns.iter().all(|(_, kind)| !kind.is_float() && !matches!(kind, Type::Other(_)));
         if !self.is_scan || !is_exact {
             return Ok(false);
         }

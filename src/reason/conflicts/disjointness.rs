@@ -72,12 +72,15 @@ impl Disjointness {
             .iter()
             .filter_map(|variable| other.visible.iter().position(|shared| shared == variable))
             .collect_vec();
-        let other_types = slot_types(theory, other);
-        let key = slot_types(theory, one)
-            .into_iter()
-            .zip(&order)
-            .map(|(kind, &at)| kind.max(other_types[at].clone()))
-            .collect_vec();
+        let (own_types, other_types) = (slot_types(theory, one), slot_types(theory, other));
+        let mut key = Vec::new();
+        for (own, other) in own_types.iter().zip(order.iter().map(|&at| &other_types[at])) {
+            let common = own.unite(other);
+            if !common.holds(own) || !common.holds(other) {
+                return false;
+            }
+            key.push(common);
+        }
         let family = self.0.entry(key.clone()).or_default();
         let ones = family.kinds_of(theory, one, (0..key.len()).collect(), &key);
         let others = family.kinds_of(theory, other, order, &key);
@@ -94,8 +97,10 @@ impl Disjointness {
 /// SQL for a number that equal keys share. The crate's own tests make it collide.
 fn hash_of(key: &[Type]) -> String {
     // DuckDB's hash of text collides on IRIs that differ in two places, unless the text is also hashed shifted.
-    let parts = key.iter().enumerate().map(|(at, kind)| {
-        if *kind == Type::Text { format!(", v{at}, '.' || v{at}") } else { format!(", v{at}") }
+    // It also depends on the width in which a value is stored.
+    let parts = key.iter().enumerate().map(|(at, kind)| match kind.sql().as_str() {
+        "VARCHAR" if *kind != Type::Unknown => format!(", v{at}, '.' || v{at}"),
+        widest => format!(", v{at}::{widest}"),
     });
     format!("hash(0{}){}", { parts }.join(""), if cfg!(test) { " % 3" } else { "" })
 }

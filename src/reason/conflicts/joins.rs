@@ -29,7 +29,7 @@ impl Finder<'_> {
         if !self.limit.admits(count) {
             let shared = branch.slots.iter().flat_map(|slot| &slot.visible).duplicates();
             let keys =
-                aliased("k", shared.map(|&variable| compiled.bindings.term(&Term::Variable(variable))));
+                aliased("k", shared.map(|&variable| compiled.bindings.term(&Term::Variable(variable)).sql));
             let worst = database.row(&template!("conflicts/join_worst_key", keys, from, trial = TRIAL))?;
             return Err(self.limit.refusal(
                 rule,

@@ -4,12 +4,8 @@ use super::lexer::{Token, unescape};
 use crate::base::error::Result;
 use crate::syntax::tokens::Tokens;
 use crate::syntax::tree::*;
-use crate::values::{Operator, Value, quoted};
-
-/// How a literal with a language tag is held as text, so that it differs from the plain literal.
-pub fn tagged(text: &str, language: &str) -> String {
-    format!("{}@{}", quoted(text), language.to_lowercase())
-}
+use crate::values::terms::tagged;
+use crate::values::{Operator, Value};
 
 pub(super) struct Parser<'a> {
     pub tokens: Tokens<'a, Token>,

@@ -5,6 +5,5 @@ mod includes;
 mod lexer;
 mod parser;
 
-pub use body::tagged;
 pub use includes::Gathered;
 pub use lexer::{unescape, written_label, written_name};
