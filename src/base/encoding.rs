@@ -19,8 +19,18 @@ pub fn extension(path: &Path) -> String {
     name.rsplit_once('.').map_or("", |(_, extension)| extension).into()
 }
 
+/// Git leaves a few lines of text in the place of a large file that it has not fetched.
+pub fn refuse_lfs_pointer(start: &[u8]) -> Result<()> {
+    if start.starts_with(b"version https://git-lfs.github.com/spec/") {
+        return Err(Error::new("this is a Git LFS pointer, not the file itself")
+            .help("fetch the file with `git lfs pull`"));
+    }
+    Ok(())
+}
+
 fn bytes(path: &Path) -> Result<Box<dyn BufRead>> {
     let mut file = BufReader::with_capacity(BUFFER, File::open(path)?);
+    refuse_lfs_pointer(file.fill_buf()?)?;
     if file.fill_buf()?.starts_with(&[0x1f, 0x8b]) {
         return Ok(Box::new(BufReader::with_capacity(BUFFER, MultiGzDecoder::new(file))));
     }
@@ -123,6 +133,35 @@ impl<'a> TextFile<'a> {
             start.retain(|&byte| byte == b'\n');
         }
         Ok(BufReader::new(Box::new(std::io::Cursor::new(start).chain(reader))))
+    }
+}
+
+/// Text that is changed piece by piece on its way to a parser.
+pub struct Edited<R, F> {
+    input: R,
+    /// The ASCII character that ends a piece.
+    end: u8,
+    edit: F,
+    piece: std::io::Cursor<Vec<u8>>,
+}
+
+impl<R, F> Edited<R, F> {
+    pub fn new(input: R, end: u8, edit: F) -> Self {
+        Self { input, end, edit, piece: Default::default() }
+    }
+}
+
+impl<R: BufRead, F: FnMut(String) -> String> Read for Edited<R, F> {
+    fn read(&mut self, buffer: &mut [u8]) -> std::io::Result<usize> {
+        while self.piece.fill_buf()?.is_empty() {
+            let mut piece = Vec::new();
+            if self.input.read_until(self.end, &mut piece)? == 0 {
+                break;
+            }
+            let piece = String::from_utf8(piece).map_err(std::io::Error::other)?;
+            self.piece = std::io::Cursor::new((self.edit)(piece).into());
+        }
+        self.piece.read(buffer)
     }
 }
 

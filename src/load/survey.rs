@@ -1,9 +1,10 @@
 //! Chooses the type of a column of text: a type is chosen only if every value survives it.
 
-use std::borrow::Cow;
+use std::collections::HashMap;
 
-use chrono::{FixedOffset, NaiveTime, Timelike};
+use chrono::FixedOffset;
 
+use super::reading::{Candidate, Conversion, Form, Reading, is_infinite, is_nan};
 use super::settings::Settings;
 use crate::base::error::{Error, Result};
 use crate::base::prose::shortened;
@@ -13,34 +14,22 @@ use crate::values::dates::{DayOrder, read_moment};
 use crate::values::numbers::{Mark, read_number};
 use crate::values::{Digits, Type, Value, quoted};
 
-/// One way to read every value of a column.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Reading {
-    Bool,
-    Number(Mark),
-    Time(DayOrder),
-}
-
-/// A reading that no value has contradicted yet, and what it has seen.
-struct Candidate {
-    reading: Reading,
-    kind: Type,
-    /// Digits before and after the point.
-    digits: (usize, usize),
-    fits_a_float: bool,
-    has_mark: bool,
-}
-
 #[derive(Clone, Copy)]
 pub struct Place<'a> {
     pub file: &'a str,
-    /// 0 when the file has no lines.
-    pub line: u64,
+    /// What `number` counts, such as `line`. Empty where the value has no place of its own in the file.
+    pub unit: &'a str,
+    pub number: u64,
 }
 
-impl Place<'_> {
+impl<'a> Place<'a> {
+    pub fn somewhere_in(file: &'a str) -> Self {
+        Self { file, unit: "", number: 0 }
+    }
+
     fn holding(&self, value: &str) -> String {
-        let line = if self.line == 0 { String::new() } else { format!(", line {},", self.line) };
+        let line =
+            if self.unit.is_empty() { String::new() } else { format!(", {} {},", self.unit, self.number) };
         format!("{}{line} has {}", self.file, quoted(&shortened(value, 60)))
     }
 }
@@ -51,6 +40,8 @@ const MISSING: [&str; 12] =
 const INVISIBLE: [char; 6] = ['\u{a0}', '\u{ad}', '\u{200b}', '\u{202f}', '\u{2060}', '\u{feff}'];
 /// How many values decide whether a text column mostly holds numbers or dates.
 const SAMPLE: usize = 200;
+/// How many values of a CSV column are searched for two spellings of one fraction.
+const SPELLINGS: usize = 10_000;
 
 pub struct Survey {
     name: String,
@@ -70,62 +61,11 @@ pub struct Survey {
     padded: Option<String>,
     /// A value with a character that cannot be seen, and that character.
     invisible: Option<(String, char)>,
-}
-
-impl Candidate {
-    /// The value's text under this reading, which then takes the value into account.
-    fn admit<'a>(&mut self, text: &'a str, declared: Option<&Type>) -> Option<Cow<'a, str>> {
-        match self.reading {
-            Reading::Bool => read_bool(text, declared.is_some()).map(Cow::from),
-            Reading::Number(_) if declared == Some(&Type::Float) && is_special(text) => Some(text.into()),
-            Reading::Number(mark) => {
-                let number = read_number(text, mark, declared.is_some())?;
-                if number.len() < 16 && number.bytes().all(|byte| byte.is_ascii_digit()) {
-                    self.digits.0 = self.digits.0.max(number.len());
-                    return Some(number);
-                }
-                let exact = Value::number(&number)?.plain();
-                let (whole, fraction) = exact.trim_start_matches('-').split_once('.').unwrap_or((&exact, ""));
-                self.digits = (self.digits.0.max(whole.len()), self.digits.1.max(fraction.len()));
-                // 17 digits are what printing a float in full gives.
-                let significant = format!("{whole}{fraction}").trim_matches(['0', '-']).len();
-                let float = exact.parse::<f64>().ok()?;
-                self.fits_a_float &= significant <= 15 || float.to_string() == exact;
-                self.has_mark |= number.contains('.');
-                if number.contains(['.', 'e']) {
-                    self.kind = Type::Float;
-                }
-                let whole_needed =
-                    declared == Some(&Type::Int) || (declared.is_none() && self.kind == Type::Int);
-                (!whole_needed || exact.parse::<i64>().is_ok()).then_some(number)
-            }
-            Reading::Time(order) => {
-                let moment = read_moment(text, order)?;
-                let kind = match moment.local.nanosecond() % 1000 {
-                    _ if !moment.has_time => Type::Date,
-                    0 => Type::Timestamp,
-                    _ => Type::Nanoseconds,
-                };
-                self.kind = kind.max(self.kind.clone());
-                let fits = declared != Some(&Type::Date) || moment.local.time() == NaiveTime::MIN;
-                fits.then_some("".into())
-            }
-        }
-    }
-}
-
-fn is_special(text: &str) -> bool {
-    ["nan", "inf", "infinity"]
-        .iter()
-        .any(|word| text.trim_start_matches(['-', '+']).eq_ignore_ascii_case(word))
-}
-
-fn read_bool(text: &str, declared: bool) -> Option<&'static str> {
-    let among = |words: [&str; 5]| {
-        words[..if declared { 5 } else { 1 }].iter().any(|word| text.eq_ignore_ascii_case(word))
-    };
-    let truth = among(["true", "t", "yes", "y", "1"]).then_some("true");
-    truth.or_else(|| among(["false", "f", "no", "n", "0"]).then_some("false"))
+    /// Some value is neither NaN nor an infinity, which may be words too.
+    has_ordinary: bool,
+    /// The first text for each number, and a value that is another text for one of them.
+    spellings: HashMap<Value, String>,
+    respelt: Option<String>,
 }
 
 /// Whether a value is a number or a date under some reading.
@@ -155,13 +95,7 @@ impl Survey {
             .chain(orders.into_iter().map(|order| (Reading::Time(order), Type::Date)));
         let candidates = readings
             .filter(|(_, kind)| declared.is_none_or(|declared| declared.join(kind).is_some()))
-            .map(|(reading, kind)| Candidate {
-                reading,
-                kind,
-                digits: (0, 0),
-                fits_a_float: true,
-                has_mark: false,
-            });
+            .map(|(reading, kind)| Candidate::new(reading, kind));
         Self {
             name: name.into(),
             declared: declared.cloned(),
@@ -176,11 +110,13 @@ impl Survey {
             zoned: [None, None],
             padded: None,
             invisible: None,
+            has_ordinary: false,
+            spellings: HashMap::new(),
+            respelt: None,
         }
     }
 
-    /// Takes in a value. A `string` was marked as text by its format: it may be a date, but no number.
-    pub fn observe(&mut self, value: &str, string: bool, place: Place) -> Result<()> {
+    pub fn observe(&mut self, value: &str, form: Form, place: Place) -> Result<()> {
         self.seen += 1;
         if self.declared == Some(Type::Text) {
             return Ok(());
@@ -193,7 +129,7 @@ impl Survey {
             self.invisible = text.chars().find(|c| INVISIBLE.contains(c)).map(|c| (place.holding(value), c));
         }
         if !self.candidates.is_empty() {
-            self.narrow(text, string, place)?;
+            self.narrow(text, form, place)?;
         }
         if self.seen <= SAMPLE && (!self.candidates.is_empty() || looks_typed(text) || is_quantity(text)) {
             self.typed_in_sample += 1;
@@ -201,12 +137,11 @@ impl Survey {
         Ok(())
     }
 
-    fn narrow(&mut self, text: &str, string: bool, place: Place) -> Result<()> {
+    fn narrow(&mut self, text: &str, form: Form, place: Place) -> Result<()> {
         let declared = self.declared.as_ref();
         let (mut numbers, mut differ) = (None, false);
         self.candidates.retain_mut(|candidate| {
-            let allowed = !string || declared.is_some() || matches!(candidate.reading, Reading::Time(_));
-            let Some(read) = candidate.admit(text, declared).filter(|_| allowed) else { return false };
+            let Some(read) = candidate.admit(text, form, declared) else { return false };
             differ |= *numbers.get_or_insert_with(|| read.clone()) != read;
             true
         });
@@ -224,7 +159,11 @@ impl Survey {
         if differ && self.disputed.as_ref().is_none_or(|(_, comma)| !comma && text.contains(',')) {
             self.disputed = Some((place.holding(text), text.contains(',')));
         }
+        self.has_ordinary |= form == Form::Number || !(is_nan(text) || is_infinite(text));
         if !self.candidates.is_empty() {
+            if let Some(number) = numbers.filter(|_| self.declared.is_none()) {
+                self.note_spelling(text, &number, form, place);
+            }
             return Ok(());
         }
         let missing = MISSING.contains(&text.to_lowercase().as_str());
@@ -244,6 +183,27 @@ impl Survey {
         Ok(())
     }
 
+    /// `1.10` and `1.1` may be two versions or codes. A workbook has marked them as text, so there they stay text.
+    fn note_spelling(&mut self, text: &str, number: &str, form: Form, place: Place) {
+        let is_searched =
+            form == Form::Label || (form == Form::Untyped && self.seen <= SPELLINGS && number.contains('.'));
+        let Some(number) = Some(number).filter(|_| is_searched).and_then(Value::number) else { return };
+        if form == Form::Untyped && !number.plain().contains('.') {
+            return;
+        }
+        let first = self.spellings.entry(number).or_insert_with(|| text.into());
+        if first == text {
+            return;
+        }
+        let example = format!("{} beside {}", place.holding(text), quoted(first));
+        if form == Form::Label {
+            self.candidates.clear();
+            self.offender = Some((example, false));
+        } else {
+            self.respelt.get_or_insert(example);
+        }
+    }
+
     /// The decimal mark that this column proves.
     pub fn proven_mark(&self) -> Option<Mark> {
         match self.candidates[..] {
@@ -261,12 +221,17 @@ impl Survey {
                 Conversion::KEEP,
             ));
         }
-        if self.candidates.is_empty() {
+        if self.candidates.is_empty() || !(self.has_ordinary || self.declared.is_some()) {
             return Ok(text(self.doubt_about_text()));
         }
+        let doubt = self.respelt.as_ref().map(|example| Doubt {
+            gravity: Gravity::Padded,
+            cause: format!("{example}, and the two are one number"),
+            remedy: format!("to keep them apart, declare `{}: text`", written_name(&self.name)),
+        });
         match self.choose(mark, semicolons) {
             Ok(Some((kind, reading))) => Ok((
-                Column::new(&self.name, kind.clone()),
+                Column { doubt, ..Column::new(&self.name, kind.clone()) },
                 Conversion { reading: Some(reading), kind, zone: self.zone },
             )),
             Ok(None) => Ok(text(None)),
@@ -329,6 +294,8 @@ impl Survey {
         let (whole, scale) = chosen.digits;
         let decimal = (whole + scale <= 38).then_some(Type::Decimal(Digits::of(whole, scale)));
         let kind = match &self.declared {
+            // The end of time is often written with every digit, though nanoseconds reach only to the year 2262.
+            _ if chosen.kind == Type::Nanoseconds && !chosen.fits_nanoseconds => Some(Type::Mixed),
             Some(Type::Decimal(_)) => Some(decimal.ok_or_else(|| {
                 (
                     format!("`{}` needs more than 38 digits", self.name),
@@ -370,31 +337,5 @@ impl Survey {
             cause: format!("{example}, and spaces count when text is compared"),
             remedy: format!("add `with (trim = true)` to drop them, or declare `{name}: text` to keep them"),
         })
-    }
-}
-
-/// Rewrites the values of a surveyed column so that a cast in SQL reads them exactly.
-pub struct Conversion {
-    reading: Option<Reading>,
-    kind: Type,
-    zone: Option<FixedOffset>,
-}
-
-impl Conversion {
-    const KEEP: Self = Self { reading: None, kind: Type::Text, zone: None };
-
-    pub fn apply<'a>(&self, value: &'a str) -> Result<Cow<'a, str>> {
-        let text = value.trim();
-        let converted = match self.reading {
-            None => Some(value.into()),
-            Some(Reading::Bool) => read_bool(text, true).map(Cow::from),
-            Some(Reading::Number(_)) if is_special(text) => Some(text.into()),
-            Some(Reading::Number(mark)) => read_number(text, mark, true),
-            Some(Reading::Time(order)) => read_moment(text, order).map(|moment| match self.kind {
-                Type::Date => moment.local.date().to_string().into(),
-                _ => moment.utc(self.zone).to_string().into(),
-            }),
-        };
-        converted.ok_or_else(|| Error::new("the file changed while it was read"))
     }
 }

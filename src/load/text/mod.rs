@@ -3,9 +3,13 @@
 //! DuckDB's own readers choose types from a sample and change the values that do not fit.
 
 mod delimited;
+mod dialect;
 mod grid;
+mod header;
 mod json;
+mod record;
 mod sink;
+mod split;
 mod workbook;
 
 use itertools::Itertools;
@@ -17,9 +21,10 @@ use super::part::{Part, PartColumn, match_names};
 use super::request::Request;
 use super::staging::Staging;
 use crate::base::error::{Context, Result};
-use crate::load::catalog::{Column, Origin};
+use crate::load::catalog::{Column, Origin, folded};
 use crate::load::files::{DataFile, Format};
-use crate::load::survey::{Conversion, Place, Survey};
+use crate::load::reading::{Conversion, Form};
+use crate::load::survey::{Place, Survey};
 use crate::values::Type;
 
 fn read(request: &Request, file: &DataFile, sink: &mut dyn RowSink) -> Result<()> {
@@ -34,6 +39,8 @@ fn read(request: &Request, file: &DataFile, sink: &mut dyn RowSink) -> Result<()
 struct FirstPass<'a> {
     request: &'a Request<'a>,
     file: &'a str,
+    /// What a place in the file counts.
+    unit: &'a str,
     names: Vec<String>,
     /// `None` for a column that the statement leaves out.
     surveys: Vec<Option<Survey>>,
@@ -41,6 +48,30 @@ struct FirstPass<'a> {
     rows: u64,
     semicolons: bool,
     warnings: Vec<String>,
+}
+
+impl FirstPass<'_> {
+    /// Takes in the file's partitions that are columns of other files, but not among those that it has `held`.
+    fn inherit(&mut self, file: &DataFile, held: &[usize]) -> Result<Vec<(usize, String)>> {
+        let mut inherited = Vec::new();
+        for (key, value) in file.partitions() {
+            let column = self
+                .names
+                .iter()
+                .position(|name| folded(name) == folded(&key))
+                .filter(|at| !held.contains(at));
+            let Some((column, value)) =
+                column.zip(value.as_deref().and_then(|value| self.request.settings.cleaned(value)))
+            else {
+                continue;
+            };
+            if let Some(survey) = &mut self.surveys[column] {
+                survey.observe(value, Form::Untyped, Place::somewhere_in(&file.name))?;
+                inherited.push((column, value.into()));
+            }
+        }
+        Ok(inherited)
+    }
 }
 
 impl RowSink for FirstPass<'_> {
@@ -61,9 +92,8 @@ impl RowSink for FirstPass<'_> {
             return Ok(self.rows < 1000);
         }
         for (&column, cell) in self.current.iter().zip(cells) {
-            if let (Some(survey), Cell::Untyped(text) | Cell::Text(text)) = (&mut self.surveys[column], &cell)
-            {
-                survey.observe(text, matches!(cell, Cell::Text(_)), Place { file: self.file, line })?;
+            if let Some((survey, (text, form))) = self.surveys[column].as_mut().zip(cell) {
+                survey.observe(text, form, Place { file: self.file, unit: self.unit, number: line })?;
             }
         }
         Ok(true)
@@ -91,6 +121,8 @@ struct SecondPass<'a> {
     staging: Staging<'a>,
     file: u64,
     rows: u64,
+    /// The values that the file's folders give to columns which other files hold.
+    inherited: Vec<(usize, String)>,
 }
 
 impl RowSink for SecondPass<'_> {
@@ -100,11 +132,17 @@ impl RowSink for SecondPass<'_> {
 
     fn row(&mut self, _: u64, cells: &mut dyn Iterator<Item = Cell>) -> Result<bool> {
         let mut values = vec![None; self.conversions.len()];
-        for (&column, cell) in self.current.iter().zip(cells) {
-            if let (Some(Some(conversion)), Cell::Untyped(text) | Cell::Text(text)) =
-                (self.conversions.get(column), cell)
-            {
-                values[column] = Some(conversion.apply(text)?);
+        let inherited = self.inherited.iter().filter(|(column, _)| !self.current.contains(column));
+        let inherited = inherited.map(|(column, value)| (*column, Some((value.as_str(), Form::Untyped))));
+        // The closure shortens the cells' lifetime to that of the inherited values.
+        let own = self
+            .current
+            .iter()
+            .zip(cells)
+            .map(|(&column, cell)| (column, cell.map(|(text, form)| (text as &str, form))));
+        for (column, cell) in own.chain(inherited) {
+            if let (Some(Some(conversion)), Some((text, form))) = (self.conversions.get(column), cell) {
+                values[column] = conversion.apply(text, form)?;
             }
         }
         self.rows += 1;
@@ -117,12 +155,26 @@ impl Loader<'_> {
     /// All the files make one part, so that a column has one type in all of them.
     pub(super) fn text_part(&mut self, files: &[DataFile], request: &Request) -> Result<Part> {
         let (names, surveys, current, warnings) = Default::default();
-        let mut first =
-            FirstPass { request, file: "", names, surveys, current, rows: 0, semicolons: false, warnings };
+        let mut first = FirstPass {
+            request,
+            file: "",
+            unit: "",
+            names,
+            surveys,
+            current,
+            rows: 0,
+            semicolons: false,
+            warnings,
+        };
+        let mut held = Vec::new();
         for file in files {
             (first.file, first.rows) = (&file.name, 0);
+            first.unit = if file.format()? == Format::Json { "row" } else { "line" };
             read(request, file, &mut first)?;
+            held.push(first.current.clone());
         }
+        let inherited: Vec<_> =
+            files.iter().zip(held).map(|(file, held)| first.inherit(file, &held)).try_collect()?;
         self.catalog.warnings.append(&mut first.warnings);
         let mark = first.surveys.iter().flatten().filter_map(Survey::proven_mark).dedup().exactly_one().ok();
         let (mut columns, mut conversions) = (Vec::new(), Vec::new());
@@ -139,10 +191,18 @@ impl Loader<'_> {
             conversions.push(conversion);
         }
         let staging = Staging::new(self.database, 2, columns.len())?;
-        let mut second =
-            SecondPass { names: first.names, conversions, current: Vec::new(), staging, file: 0, rows: 0 };
+        let mut second = SecondPass {
+            names: first.names,
+            conversions,
+            current: Vec::new(),
+            staging,
+            file: 0,
+            rows: 0,
+            inherited: Vec::new(),
+        };
         let mut origins = Vec::new();
-        for file in files {
+        for (file, inherited) in files.iter().zip(inherited) {
+            second.inherited = inherited;
             let before = second.rows;
             if !request.schemas_only {
                 read(request, file, &mut second)?;

@@ -1,13 +1,11 @@
 //! What the readers of text formats give: rows of cells.
 
 use crate::base::error::Result;
+use crate::base::prose::grouped;
+use crate::load::reading::Form;
 
-pub enum Cell<'a> {
-    Null,
-    /// The format does not say whether this is text.
-    Untyped(&'a str),
-    Text(&'a str),
-}
+/// `None` is a missing value.
+pub type Cell<'a> = Option<(&'a str, Form)>;
 
 /// Where a reader puts what it finds.
 pub trait RowSink {
@@ -19,4 +17,29 @@ pub trait RowSink {
     /// A warning that names its file already.
     fn warn_as_is(&mut self, _message: String) {}
     fn saw_semicolons(&mut self) {}
+}
+
+/// Something that may happen on many lines, and gets one warning.
+#[derive(Default)]
+pub struct Recurring {
+    first: Option<String>,
+    times: u64,
+}
+
+impl Recurring {
+    pub fn note(&mut self, describe: impl FnOnce() -> String) {
+        self.first.get_or_insert_with(describe);
+        self.times += 1;
+    }
+
+    pub fn times(&self) -> u64 {
+        self.times
+    }
+
+    pub fn warn(self, remedy: &str, sink: &mut dyn RowSink) {
+        let Some(first) = self.first else { return };
+        let more =
+            if self.times > 1 { format!(" (and {} more)", grouped(self.times - 1)) } else { String::new() };
+        sink.warn(format!("{first}{more}; {remedy}"));
+    }
 }

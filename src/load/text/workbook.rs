@@ -1,27 +1,120 @@
 //! Excel workbooks.
 
-use calamine::{Data, Reader, Xlsx, open_workbook};
+use std::collections::BTreeMap;
+use std::io::{Read, Seek};
 
-use super::grid::{Record, read_grid};
-use super::sink::RowSink;
+use calamine::{Data, Dimensions, Reader, Xlsx, XlsxError, open_workbook};
+
+use super::grid::read_grid;
+use super::record::Record;
+use super::sink::{Recurring, RowSink};
 use crate::base::error::{Context, Error, Result, did_you_mean};
 use crate::base::prose::listed;
 use crate::load::files::DataFile;
+use crate::load::reading::Form;
 use crate::load::request::Request;
 use crate::values::{Value, quoted};
 
-fn text_of(cell: &Data) -> String {
+/// The cells that hold something, by row and column.
+#[derive(Default)]
+struct Sheet {
+    rows: BTreeMap<u32, Vec<(u32, String, Form)>>,
+    errors: Recurring,
+    without_result: Recurring,
+}
+
+/// Such as `B3`.
+fn address((row, column): (u32, u32)) -> String {
+    let places = std::iter::successors(Some(column), |&rest| (rest / 26).checked_sub(1));
+    let letters: Vec<char> = places.map(|place| char::from(b'A' + (place % 26) as u8)).collect();
+    format!("{}{}", String::from_iter(letters.iter().rev()), u64::from(row) + 1)
+}
+
+fn number_text(number: f64, is_computed: bool) -> String {
+    // Excel shows 15 digits. In a formula's result the rest is noise, as in 0.1 + 0.2.
+    let shown = format!("{number:.14e}").parse().ok().filter(|_| is_computed && number.fract() != 0.0);
+    match shown.unwrap_or(number) {
+        large if large.abs() >= i64::MAX as f64 => format!("{large:.17e}"),
+        number => Value::float(number).map_or("NaN".into(), |value| value.plain()),
+    }
+}
+
+fn content(cell: Data, is_computed: bool) -> (String, Form) {
     match cell {
-        // Excel shows 15 digits; the rest is noise from formulas, as in 0.1 + 0.2.
-        Data::Float(number) if number.fract() != 0.0 => {
-            Value::number(&format!("{number:.14e}")).map_or_else(|| number.to_string(), |value| value.plain())
-        }
-        Data::DateTime(time) if time.is_datetime() => match time.as_datetime() {
-            Some(moment) if time.as_f64() < 1.0 => moment.time().to_string(),
-            Some(moment) => Value::Time(moment).plain(),
-            None => time.to_string(),
+        Data::Float(number) => (number_text(number, is_computed), Form::Number),
+        Data::Int(number) => (number.to_string(), Form::Number),
+        Data::String(text) => (text, Form::Label),
+        Data::DateTime(time) => match time.as_datetime().filter(|_| time.is_datetime()) {
+            Some(moment) if time.as_f64() < 1.0 => (moment.time().to_string(), Form::Untyped),
+            Some(moment) => (Value::Time(moment).plain(), Form::Untyped),
+            None => (number_text(time.as_f64(), is_computed), Form::Number),
         },
-        other => other.to_string(),
+        other => (other.to_string(), Form::Untyped),
+    }
+}
+
+impl Sheet {
+    fn read(workbook: &mut Xlsx<impl Read + Seek>, name: &str) -> Result<Self, XlsxError> {
+        let mut sheet = Self::default();
+        let mut cells = match workbook.worksheet_cells_reader(name) {
+            Err(XlsxError::NotAWorksheet(_)) => return Ok(sheet),
+            cells => cells?,
+        };
+        while let Some(cell) = cells.next_cell_with_formula_metadata()? {
+            match (Data::from(cell.value), cell.formula.is_some()) {
+                (Data::Empty, false) => {}
+                (Data::Empty, true) => sheet
+                    .without_result
+                    .note(|| format!("{} is a formula with no stored result", address(cell.pos))),
+                (Data::Error(error), _) => {
+                    sheet.errors.note(|| format!("{} holds the error {error}", address(cell.pos)))
+                }
+                (value, is_computed) => {
+                    let (text, form) = content(value, is_computed);
+                    sheet.rows.entry(cell.pos.0).or_default().push((cell.pos.1, text, form));
+                }
+            }
+        }
+        Ok(sheet)
+    }
+
+    fn cells(&self) -> impl Iterator<Item = &(u32, String, Form)> {
+        self.rows.values().flatten()
+    }
+
+    /// The file holds a merged cell's value only in its first row. The rows below that hold other values get it too.
+    fn fill_down(&mut self, merged: &[Dimensions]) {
+        for &Dimensions { start: (top, left), end: (bottom, _) } in
+            merged.iter().filter(|area| area.start.0 < area.end.0)
+        {
+            let first =
+                self.rows.get(&top).and_then(|cells| cells.iter().find(|cell| cell.0 == left)).cloned();
+            self.rows.range_mut(top + 1..=bottom).for_each(|(_, cells)| cells.extend(first.clone()));
+        }
+    }
+
+    fn records(&self, merged: &[Dimensions]) -> impl Iterator<Item = Result<Record>> {
+        let columns = self.cells().map(|cell| cell.0);
+        let (left, right) =
+            columns.fold((u32::MAX, 0), |(left, right), column| (left.min(column), right.max(column)));
+        let mut covered = BTreeMap::<u32, Vec<usize>>::new();
+        for area in merged.iter().filter(|area| area.start.1 >= left && area.start.0 <= area.end.0) {
+            for (&row, _) in self.rows.range(area.start.0..=area.end.0) {
+                covered.entry(row).or_default().extend(
+                    (area.start.1 + 1..=area.end.1.min(right)).map(|column| (column - left) as usize),
+                );
+            }
+        }
+        self.rows.iter().map(move |(row, cells)| {
+            let mut dense = vec![("", Form::Untyped); (right - left) as usize + 1];
+            cells.iter().for_each(|(column, text, form)| dense[(column - left) as usize] = (text, *form));
+            Ok(Record {
+                line: u64::from(*row) + 1,
+                cells: dense.iter().map(|(text, _)| text).collect(),
+                forms: dense.iter().map(|(_, form)| *form).collect(),
+                covered: covered.remove(row).unwrap_or_default(),
+            })
+        })
     }
 }
 
@@ -36,24 +129,26 @@ pub fn read_workbook(file: &DataFile, request: &Request, sink: &mut dyn RowSink)
     }
     let mut sheets = Vec::new();
     for name in names.iter().filter(|name| wanted.is_none_or(|wanted| wanted == *name)) {
-        let cells = workbook.worksheet_range(name).context(format!("sheet {}", quoted(name)))?;
-        if !cells.is_empty() {
-            sheets.push((name, cells));
+        let sheet = Sheet::read(&mut workbook, name).context(format!("sheet {}", quoted(name)))?;
+        if !sheet.rows.is_empty() {
+            sheets.push((name, sheet));
         }
     }
     // The largest is the likeliest table; the first is often a cover.
     if let Some((largest, _)) =
-        sheets.iter().max_by_key(|(_, cells)| cells.used_cells().count()).filter(|_| sheets.len() > 1)
+        sheets.iter().max_by_key(|(_, sheet)| sheet.cells().count()).filter(|_| sheets.len() > 1)
     {
         let names = listed(sheets.iter().map(|(name, _)| quoted(name)), 20);
         let error = Error::new(format!("several sheets hold data: {names}"));
         return Err(error.help(format!("choose one: `with (sheet = {})`", quoted(largest))));
     }
-    let Some((_, cells)) = sheets.pop() else { return Ok(()) };
-    let first_line = cells.start().map_or(1, |(row, _)| u64::from(row) + 1);
-    let records = cells
-        .rows()
-        .zip(first_line..)
-        .map(|(row, line)| Ok(Record { line, cells: row.iter().map(text_of).collect() }));
-    read_grid(records, true, request, sink)
+    let Some((name, mut sheet)) = sheets.pop() else { return Ok(()) };
+    let merged = workbook.merge_cells_by_sheet_name(name).context(format!("sheet {}", quoted(name)))?;
+    sheet.fill_down(&merged);
+    read_grid(sheet.records(&merged), true, request, sink)?;
+    sheet.errors.warn("such a cell is read as NULL", sink);
+    sheet
+        .without_result
+        .warn("such a cell is read as NULL until a spreadsheet program saves the workbook", sink);
+    Ok(())
 }

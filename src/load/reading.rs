@@ -1,0 +1,148 @@
+//! The ways to read a column of text as truth values, numbers or times.
+
+use std::borrow::Cow;
+
+use chrono::{FixedOffset, NaiveTime, Timelike};
+
+use crate::base::error::{Error, Result};
+use crate::values::dates::{DayOrder, read_moment};
+use crate::values::numbers::{Mark, read_number};
+use crate::values::{Type, Value};
+
+/// What a file's format says of a cell.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Form {
+    /// Nothing, as in CSV.
+    Untyped,
+    /// It is a number, so no decimal mark of a locale applies to it.
+    Number,
+    /// It is text, as a string of JSON is. It may be a time, but no number.
+    String,
+    /// It is text in a workbook, where people keep numbers as text too.
+    Label,
+}
+
+/// One way to read every value of a column.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Reading {
+    Bool,
+    Number(Mark),
+    Time(DayOrder),
+}
+
+/// A reading that no value has contradicted yet, and what it has seen.
+pub struct Candidate {
+    pub reading: Reading,
+    pub kind: Type,
+    /// Digits before and after the point.
+    pub digits: (usize, usize),
+    pub fits_a_float: bool,
+    pub fits_nanoseconds: bool,
+    /// Some text showed the decimal mark.
+    pub has_mark: bool,
+}
+
+pub fn is_nan(text: &str) -> bool {
+    matches!(text, "NaN" | "nan" | "NAN" | "-nan")
+}
+
+pub fn is_infinite(text: &str) -> bool {
+    let unsigned = text.strip_prefix(['-', '+']).unwrap_or(text);
+    unsigned.eq_ignore_ascii_case("inf") || unsigned.eq_ignore_ascii_case("infinity")
+}
+
+fn read_bool(text: &str, declared: bool) -> Option<&'static str> {
+    let among = |words: [&str; 5]| {
+        words[..if declared { 5 } else { 1 }].iter().any(|word| text.eq_ignore_ascii_case(word))
+    };
+    let truth = among(["true", "t", "yes", "y", "1"]).then_some("true");
+    truth.or_else(|| among(["false", "f", "no", "n", "0"]).then_some("false"))
+}
+
+fn mark_for(form: Form, of_text: Mark) -> Mark {
+    if form == Form::Number { Mark::Point } else { of_text }
+}
+
+impl Candidate {
+    pub fn new(reading: Reading, kind: Type) -> Self {
+        Self { reading, kind, digits: (0, 0), fits_a_float: true, fits_nanoseconds: true, has_mark: false }
+    }
+
+    /// The value's text under this reading, which then takes the value into account.
+    pub fn admit<'a>(&mut self, text: &'a str, form: Form, declared: Option<&Type>) -> Option<Cow<'a, str>> {
+        match self.reading {
+            Reading::Time(order) => self.admit_time(text, order, declared).then_some("".into()),
+            _ if form == Form::String && declared.is_none() => None,
+            Reading::Bool => read_bool(text, declared.is_some()).map(Cow::from),
+            Reading::Number(_) if is_nan(text) => Some(text.into()),
+            Reading::Number(_) if is_infinite(text) => {
+                (self.kind, self.digits.0) = (Type::Float, usize::from(u8::MAX));
+                declared.is_none_or(Type::is_float).then_some(text.into())
+            }
+            Reading::Number(mark) => {
+                let number = read_number(text, mark_for(form, mark), declared.is_some())?;
+                self.has_mark |= form != Form::Number && number.contains('.');
+                self.admit_number(&number, declared).map(|()| number)
+            }
+        }
+    }
+
+    fn admit_number(&mut self, number: &str, declared: Option<&Type>) -> Option<()> {
+        if number.len() < 16 && number.bytes().all(|byte| byte.is_ascii_digit()) {
+            self.digits.0 = self.digits.0.max(number.len());
+            return Some(());
+        }
+        let exact = Value::number(number)?.plain();
+        let unsigned = exact.trim_start_matches('-');
+        let (whole, fraction) = unsigned.split_once('.').unwrap_or((unsigned, ""));
+        self.digits = (self.digits.0.max(whole.len()), self.digits.1.max(fraction.len()));
+        let is_short = unsigned.len() <= 15;
+        self.fits_a_float &=
+            is_short || number.contains('e') || Value::Number(exact.clone()).fits(&Type::Float);
+        if number.contains(['.', 'e']) {
+            self.kind = Type::Float;
+        }
+        let whole_needed = declared == Some(&Type::Int) || (declared.is_none() && self.kind == Type::Int);
+        (!whole_needed || exact.parse::<i64>().is_ok()).then_some(())
+    }
+
+    fn admit_time(&mut self, text: &str, order: DayOrder, declared: Option<&Type>) -> bool {
+        let Some(moment) = read_moment(text, order) else { return false };
+        let kind = match moment.local.nanosecond() % 1000 {
+            _ if !moment.has_time => Type::Date,
+            0 => Type::Timestamp,
+            _ => Type::Nanoseconds,
+        };
+        self.kind = kind.max(self.kind.clone());
+        self.fits_nanoseconds &= Value::Time(moment.utc(None)).fits(&Type::Nanoseconds);
+        declared != Some(&Type::Date) || moment.local.time() == NaiveTime::MIN
+    }
+}
+
+/// Rewrites the values of a surveyed column so that a cast in SQL reads them exactly.
+pub struct Conversion {
+    pub reading: Option<Reading>,
+    pub kind: Type,
+    pub zone: Option<FixedOffset>,
+}
+
+impl Conversion {
+    pub const KEEP: Self = Self { reading: None, kind: Type::Text, zone: None };
+
+    /// `None` is NULL.
+    pub fn apply<'a>(&self, value: &'a str, form: Form) -> Result<Option<Cow<'a, str>>> {
+        let text = value.trim();
+        let converted = match self.reading {
+            None => Some(value.into()),
+            Some(Reading::Bool) => read_bool(text, true).map(Cow::from),
+            Some(Reading::Number(_)) if is_nan(text) => return Ok(None),
+            Some(Reading::Number(_)) if is_infinite(text) => Some(text.into()),
+            Some(Reading::Number(mark)) => read_number(text, mark_for(form, mark), true),
+            Some(Reading::Time(order)) => read_moment(text, order).map(|moment| match self.kind {
+                Type::Date => moment.local.date().to_string().into(),
+                _ => Value::Time(moment.utc(self.zone)).term().into(),
+            }),
+        };
+        converted.map(Some).ok_or_else(|| Error::new("the file changed while it was read"))
+    }
+}
