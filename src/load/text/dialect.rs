@@ -1,0 +1,199 @@
+//! Finds a file's delimiter and quoting from its first lines. What is valid RFC 4180 is read as that.
+
+use std::cmp::Reverse;
+
+use itertools::Itertools;
+
+use super::record::Record;
+use super::split::{Dialect, Splitter};
+use crate::base::error::{Error, Result};
+use crate::load::request::Request;
+use crate::load::survey::looks_typed;
+use crate::syntax::tree::SourceKind;
+
+const RECORDS: usize = 200;
+
+pub struct Sample<'a> {
+    /// Whole lines from the start of the file.
+    pub text: &'a str,
+    pub is_whole_file: bool,
+    /// The lines that are no part of the table.
+    pub skip: u64,
+    pub extension: &'a str,
+    pub request: &'a Request<'a>,
+}
+
+/// The sample under one dialect.
+pub struct Trial {
+    pub dialect: Dialect,
+    pub records: Vec<Record>,
+    /// The most usual number of cells above one, and how many lines have it.
+    width: usize,
+    agreeing: u64,
+    misquoted: usize,
+    stray_quotes: usize,
+}
+
+fn is_single_quoted(cell: &str) -> bool {
+    cell.len() > 1 && cell.starts_with('\'') && cell.ends_with('\'')
+}
+
+impl Trial {
+    fn problems(&self) -> usize {
+        self.misquoted + self.records.iter().filter(|record| record.cells.len() != self.width).count()
+    }
+
+    fn is_regular(&self) -> bool {
+        self.width > 1 && self.problems() == 0
+    }
+
+    /// One column whose values hold a comma here and there is still one column.
+    fn splits(&self) -> bool {
+        let wide = self.records.iter().filter(|record| record.cells.len() == self.width).count();
+        self.width > 1 && (wide * 2 >= self.records.len() || self.records[0].cells.len() > 1)
+    }
+
+    fn has_names(&self, names: &[&str]) -> bool {
+        !names.is_empty() && self.records.iter().any(|record| record.has_all(names))
+    }
+
+    /// Whether below the first record some column holds only cells of one kind.
+    fn has_column_of(&self, is_such: fn(&str) -> bool) -> bool {
+        let below = self.records.get(1..).unwrap_or_default();
+        (0..self.width).any(|column| {
+            let mut cells =
+                below.iter().map(|record| record.cell(column)).filter(|cell| !cell.is_empty()).peekable();
+            cells.peek().is_some() && cells.all(is_such)
+        })
+    }
+}
+
+impl Sample<'_> {
+    pub fn trial(&self, dialect: Dialect) -> Trial {
+        let comment = self.request.settings.comment.as_deref();
+        let mut splitter = Splitter::new(self.text.as_bytes(), dialect, comment, self.skip);
+        let mut trial =
+            Trial { dialect, records: Vec::new(), width: 1, agreeing: 0, misquoted: 0, stray_quotes: 0 };
+        let mut widths = Vec::new();
+        while trial.records.len() < RECORDS {
+            match splitter.next_record() {
+                Ok(Some((record, _))) if record.filled() == 0 => {}
+                Ok(Some((record, flaws))) => {
+                    trial.misquoted += usize::from(flaws.misquoted.is_some());
+                    trial.stray_quotes += usize::from(flaws.has_stray_quote);
+                    widths.push((record.cells.len(), splitter.lines_read() + 1 - record.line));
+                    trial.records.push(record);
+                }
+                Ok(None) => break,
+                // The sample may end inside a quoted value.
+                Err(error) => {
+                    trial.misquoted +=
+                        usize::from(self.is_whole_file || !error.message().contains("never closed"))
+                }
+            }
+        }
+        let lines = widths.into_iter().filter(|(width, _)| *width > 1).into_grouping_map().sum();
+        (trial.agreeing, trial.width) =
+            lines.into_iter().map(|(width, lines)| (lines, width)).max().unwrap_or((0, 1));
+        trial
+    }
+
+    /// The usual quoting, unless it has problems that another has not.
+    fn with_delimiter(&self, delimiter: char) -> Trial {
+        let settings = self.request.settings;
+        let mut quotes = vec![settings.quote.map_or(Some('"'), |quote| quote.map(char::from))];
+        quotes.extend((settings.quote.is_none() && self.text.contains('\'')).then_some(Some('\'')));
+        let mut escapes = vec![settings.escape.unwrap_or(false)];
+        escapes.extend((settings.escape.is_none() && self.text.contains('\\')).then_some(true));
+        let runs = if delimiter == ' ' { &[false, true][..] } else { &[false] };
+        let has_literals = self.request.source.kind == SourceKind::Triples;
+        let mut trials = itertools::iproduct!(quotes, escapes, runs).map(|(quote, escapes, &in_runs)| {
+            self.trial(Dialect { delimiter, in_runs, quote, escapes, has_literals })
+        });
+        let usual = trials.next().expect("each list has an entry");
+        let quotes_its_header =
+            usual.records.first().is_some_and(|header| header.values().all(is_single_quoted));
+        let is_better = |other: &Trial| match other.dialect.quote == usual.dialect.quote {
+            true => other.problems() < usual.problems(),
+            false => {
+                other.problems() == 0
+                    && (quotes_its_header || (usual.problems() > 0 && other.stray_quotes == 0))
+            }
+        };
+        trials.filter(is_better).min_by_key(Trial::problems).unwrap_or(usual)
+    }
+
+    /// One column of names or addresses has spaces too, so they divide only with further evidence.
+    fn one_column_or_spaces(&self, single: Trial, warnings: &mut Vec<String>) -> Trial {
+        let (spaced, names) = (self.with_delimiter(' '), self.request.declared_names());
+        if !spaced.splits() || single.has_names(&names) {
+            return single;
+        }
+        let has_numbers = spaced.has_column_of(looks_typed);
+        let has_quotes = spaced.is_regular() && single.misquoted + single.stray_quotes > spaced.stray_quotes;
+        if spaced.has_names(&names)
+            || has_quotes
+            || (has_numbers && self.extension != "csv" && spaced.is_regular())
+        {
+            return spaced;
+        }
+        if spaced.is_regular() && spaced.records.len() > 1 {
+            warnings.push(
+                "it is read as one column; if spaces divide its columns, add `with (delimiter = \" \")`"
+                    .into(),
+            );
+        }
+        single
+    }
+
+    fn best(&self, warnings: &mut Vec<String>) -> Result<Trial> {
+        let names = self.request.declared_names();
+        let score = |trial: &Trial| {
+            (
+                trial.has_names(&names),
+                if trial.splits() { trial.agreeing } else { 0 },
+                Reverse(trial.misquoted + trial.stray_quotes),
+            )
+        };
+        let mut best = [',', '\t', ';', '|']
+            .map(|delimiter| self.with_delimiter(delimiter))
+            .into_iter()
+            .max_set_by_key(score);
+        let delimiters = best.iter().map(|trial| trial.dialect.delimiter).collect_vec();
+        let shown = |delimiters: &[char]| {
+            delimiters.iter().map(|own| format!("\"{}\"", own.escape_debug())).join(" or ")
+        };
+        let expected = if matches!(self.extension, "tsv" | "tab") { '\t' } else { ',' };
+        let as_expected = delimiters.iter().position(|&delimiter| delimiter == expected);
+        if !best[0].splits() {
+            let unused = delimiters.iter().position(|&delimiter| !self.text.contains(delimiter));
+            let single = best.swap_remove(as_expected.filter(|_| expected == '\t').or(unused).unwrap_or(0));
+            return Ok(self.one_column_or_spaces(single, warnings));
+        }
+        match as_expected {
+            _ if best.len() == 1 => Ok(best.swap_remove(0)),
+            Some(at) if expected == '\t' => Ok(best.swap_remove(at)),
+            Some(0) if best[0].is_regular() => {
+                let others = shown(&delimiters[1..]);
+                warnings.push(format!("it is read with commas, but the delimiter could be {others} too; `with (delimiter = ...)` settles it"));
+                Ok(best.swap_remove(0))
+            }
+            _ => Err(Error::new(format!("the delimiter could be {}", shown(&delimiters)))
+                .help("name it: `with (delimiter = \";\")`")),
+        }
+    }
+
+    pub fn dialect(&self, delimiter: Option<char>, warnings: &mut Vec<String>) -> Result<Trial> {
+        let trial = delimiter.map_or_else(|| self.best(warnings), |given| Ok(self.with_delimiter(given)))?;
+        if self.request.settings.quote.is_none() {
+            if trial.dialect.quote == Some('\'') {
+                warnings.push(
+                    "single quotes around values are taken as quotes; `with (quote = ...)` settles it".into(),
+                );
+            } else if trial.has_column_of(is_single_quoted) {
+                warnings.push("a column's values stand in single quotes, which are kept; `with (quote = \"'\")` drops them".into());
+            }
+        }
+        Ok(trial)
+    }
+}
