@@ -1,164 +1,140 @@
-//! Finds the table in a grid of cells: titles above it, its header, empty rows, and totals below it.
+//! Reads the table in a grid of cells, past empty rows, comments, repeated headers and totals.
 
 use std::collections::VecDeque;
 
-use csv::StringRecord;
-
-use super::sink::{Cell, RowSink};
+use super::header::{column_names, drop_titles};
+use super::record::Record;
+use super::sink::{Cell, Recurring, RowSink};
 use crate::base::error::{Error, Result};
-use crate::base::prose::{counted, shortened};
-use crate::load::catalog::folded;
+use crate::base::prose::counted;
+use crate::load::reading::Form;
 use crate::load::request::Request;
+use crate::load::settings::Settings;
 use crate::load::survey::looks_typed;
 use crate::values::quoted;
-
-pub struct Record {
-    pub line: u64,
-    pub cells: StringRecord,
-}
-
-impl Record {
-    fn filled(&self) -> usize {
-        self.cells.iter().filter(|cell| !cell.trim().is_empty()).count()
-    }
-
-    /// The number of cells up to the last one that is not empty.
-    fn reach(&self) -> usize {
-        self.cells.len() - self.cells.iter().rev().take_while(|cell| cell.trim().is_empty()).count()
-    }
-
-    fn cell(&self, column: usize) -> &str {
-        self.cells.get(column).unwrap_or_default().trim()
-    }
-
-    /// The label of a row such as `Total,,1200`.
-    fn total(&self) -> Option<&str> {
-        let mut filled = self.cells.iter().map(str::trim).filter(|cell| !cell.is_empty());
-        let label = filled.next()?;
-        let words = ["total", "totals", "grand_total", "subtotal", "sum", "summe", "gesamt"];
-        let sums_up = words.contains(&folded(label.trim_end_matches(':')).as_str());
-        (sums_up && self.cells.len() > 1 && filled.all(looks_typed)).then_some(label)
-    }
-
-    fn has_all(&self, names: &[&str]) -> bool {
-        names.iter().all(|name| self.cells.iter().any(|cell| folded(cell) == folded(name)))
-    }
-}
 
 /// How many records are looked at to find the header.
 const SAMPLE: usize = 100;
 
-/// How many records at the top are a title or notes.
-fn title_length(sample: &[Record], names: &[&str]) -> usize {
-    if let Some(named) = sample.iter().position(|record| record.has_all(names)).filter(|_| !names.is_empty())
-    {
-        return named;
+/// What the rows of a table must look like.
+struct Shape<'a> {
+    settings: &'a Settings,
+    header: Option<Record>,
+    width: usize,
+    /// The number of columns up to the last that has a name.
+    needed: usize,
+    /// Every row has a cell before those that the header names.
+    has_row_names: bool,
+    short_rows: Recurring,
+    comments: Recurring,
+}
+
+impl Shape<'_> {
+    fn misfit(&self, record: &Record) -> Error {
+        let (cells, columns) = (counted(record.cells.len(), "cell"), counted(self.width, "column"));
+        Error::new(format!("line {} has {cells}, but the table has {columns}", record.line))
     }
-    let width = sample.iter().map(Record::filled).max().unwrap_or(0);
-    let indent =
-        sample.iter().filter_map(|record| record.cells.iter().position(|cell| !cell.trim().is_empty())).min();
-    let is_lone = |record: &Record| {
-        let first = record.cell(indent.unwrap_or(0));
-        let comment = first.starts_with("# ")
-            && sample.last().is_some_and(|last| last.cells.len() != record.cells.len());
-        comment || (width > 1 && record.filled() == 1 && !first.is_empty() && !looks_typed(first))
-    };
-    // Narrow lines that an empty line parts from a full header, such as `Exported by, Ann`.
-    let narrow = sample.iter().take(10).take_while(|record| record.filled() < width).count();
-    let parted = narrow > 0
-        && sample.get(narrow).is_some_and(|header| {
-            header.line > sample[narrow - 1].line + 1
-                && !header.cells.iter().any(|cell| looks_typed(cell.trim()))
-        });
-    let notes = sample[..narrow].iter().all(|record| record.reach() < width && record.reach() <= 2);
-    if parted && notes { narrow } else { sample.iter().take_while(|record| is_lone(record)).count() }
-}
 
-/// A cell of the first row that is a number or date, like the cells below it.
-fn data_in_header<'a>(header: &'a Record, below: &[Record]) -> Option<&'a str> {
-    (0..header.cells.len()).map(|column| (column, header.cell(column))).find_map(|(column, cell)| {
-        let alike = below
-            .iter()
-            .map(|record| record.cell(column))
-            .all(|value| value.is_empty() || looks_typed(value));
-        (looks_typed(cell) && alike).then_some(cell)
-    })
-}
+    fn is_comment(&self, record: &Record) -> bool {
+        let first = record.cells.get(0).unwrap_or_default();
+        let is_marked = first.starts_with("# ")
+            || first.starts_with("##")
+            || (first.starts_with('#') && record.cells.len() == 1);
+        is_marked
+            && self.settings.comment.is_none()
+            && self.width > 1
+            && !(self.needed..=self.width).contains(&record.cells.len())
+    }
 
-/// The names of the columns, and whether the first record holds them.
-fn column_names(sample: &[Record], request: &Request, sink: &mut dyn RowSink) -> Result<(Vec<String>, bool)> {
-    let (first, below) = (&sample[0], &sample[1..]);
-    let declared = request.declared_names();
-    let width = sample.iter().map(Record::reach).max().unwrap_or(0);
-    let named = !declared.is_empty() && declared.iter().any(|name| first.has_all(&[name]));
-    let suspect = data_in_header(first, below).filter(|_| !named && request.settings.header.is_none());
-    if request.settings.header == Some(false) || (suspect.is_some() && declared.len() == width) {
-        let positional = !declared.is_empty() && !declared.iter().all(|name| name.starts_with("column"));
-        if positional && declared.len() != width {
-            let message = format!(
-                "the file has no header and {}, but the statement names {}",
-                counted(width, "column"),
-                declared.len()
-            );
-            return Err(Error::new(message).help("name every column, in the file's order"));
+    /// A short row may also be the first half of a broken line, or the end of a file that was cut off.
+    fn is_doubtful(&self, short: &Record, next: Option<&Record>) -> bool {
+        match next {
+            None => self.short_rows.times() == 0,
+            Some(next) => {
+                let completes = short.cells.len() + next.cells.len() == self.width + 1;
+                completes && !(looks_typed(short.cell(0)) && looks_typed(next.cell(0)))
+            }
         }
-        let name = |at: usize| if positional { declared[at].into() } else { format!("column{}", at + 1) };
-        return Ok(((0..width).map(name).collect(), false));
     }
-    let remedy = "if the file has no header, name its columns and say so: `r(a, b) from \"...\" with (header = false)`";
-    if let Some(cell) = suspect {
-        let message =
-            format!("line {} should be the header, but {} looks like data", first.line, quoted(cell));
-        return Err(
-            Error::new(message).help(format!("{remedy}; if this is the header, add `with (header = true)`"))
-        );
+
+    /// Whether a record is a row of the table. One that cannot be is an error.
+    fn admits(&mut self, record: &Record, next: Option<&Record>, sink: &mut dyn RowSink) -> Result<bool> {
+        if self.is_comment(record) {
+            self.comments.note(|| format!("line {} starts with \"#\" and is skipped", record.line));
+            return Ok(false);
+        }
+        if let Some(label) = record.total().filter(|_| next.is_none() && self.settings.footer.is_none()) {
+            let message =
+                format!("line {} starts with {} and may be a sum, not a fact", record.line, quoted(label));
+            return Err(Error::new(message).help(
+                "add `with (footer = 1)` to leave the last row out, or `with (footer = 0)` to keep it",
+            ));
+        }
+        if record.cells.len() > self.width && record.reach() > self.width {
+            return Err(self.misfit(record).help(match self.header.as_ref().filter(|_| self.has_row_names) {
+                Some(header) => format!(
+                    "if each row starts with a name that the header leaves out, as R writes them, name all the columns \
+                     in the statement and add `with (header = false, skip = {})`; else quote the values that hold the delimiter",
+                    header.line
+                ),
+                None => "mend the line, quoting values that hold the delimiter; or set `with (delimiter = \";\")`, \
+                         `with (quote = \"'\")` or `with (skip = N)`".into(),
+            }));
+        }
+        if record.cells.len() < self.needed && self.settings.ragged != Some(true) {
+            if self.settings.ragged == Some(false) || self.is_doubtful(record, next) {
+                return Err(self.misfit(record).help(
+                    "if it only leaves out empty cells at its end, add `with (ragged = true)`; if it is a note below \
+                     the table, add `with (footer = 1)`; else mend the line",
+                ));
+            }
+            self.short_rows.note(|| format!("line {} stops before the last column", record.line));
+        }
+        let repeats =
+            self.width > 1 && self.header.as_ref().is_some_and(|header| header.cells == record.cells);
+        if repeats {
+            sink.warn(format!("line {} repeats the header and is skipped", record.line));
+        }
+        Ok(!repeats)
     }
-    let repeated = |column: &usize| {
-        below.iter().any(|record| record.cell(*column) == first.cell(*column) && record.cells != first.cells)
-    };
-    let repeated = (0..first.reach()).filter(|&column| !first.cell(column).is_empty()).find(repeated);
-    if let Some(column) = repeated.filter(|_| !named && request.settings.header.is_none()) {
-        sink.warn(format!(
-            "the header {} is also a value in its column; {remedy}",
-            quoted(first.cell(column))
-        ));
-    }
-    Ok((first.cells.iter().map(|cell| cell.trim().into()).collect(), true))
 }
 
-/// Passes the table in `records` to `sink`. With `ragged`, a row may stop before the last column.
+/// Passes the table in `records` to `sink`. In a `sheet`, every row has all the columns.
 pub fn read_grid(
     records: impl Iterator<Item = Result<Record>>,
-    ragged: bool,
+    is_sheet: bool,
     request: &Request,
     sink: &mut dyn RowSink,
 ) -> Result<()> {
     let settings = request.settings;
-    let skipped = |record: &Record| {
-        record.line <= settings.skip.unwrap_or(0) || record.cells.iter().all(|cell| cell.trim().is_empty())
-    };
+    let skipped =
+        |record: &Record| record.line <= settings.skip.unwrap_or(0) || record.values().next().is_none();
     let mut records = records.filter(|record| !record.as_ref().is_ok_and(skipped));
     let mut sample: Vec<Record> = records.by_ref().take(SAMPLE).collect::<Result<_>>()?;
-    if settings.skip.is_none() && settings.header != Some(false) {
-        let titles = title_length(&sample, &request.declared_names());
-        if let Some(last) = sample.drain(..titles).next_back() {
-            let text =
-                quoted(&shortened(last.cells.iter().find(|cell| !cell.is_empty()).unwrap_or_default(), 40));
-            let line = last.line;
-            sink.warn(format!("what stands down to line {line} ({text}) is taken as a title; `with (skip = N)` sets the lines to skip"));
-        }
-    }
+    let title = drop_titles(&mut sample, request, sink);
     if sample.is_empty() {
         return Ok(());
     }
-    let (names, has_header) = column_names(&sample, request, sink)?;
+    let (names, has_header) = column_names(&sample, title, request, sink)?;
     let header = has_header.then(|| sample.remove(0));
     // Where the header is padded, as in `a, b, c`, the padding is layout.
     let padded = |header: &Record| {
         header.cells.iter().skip(1).all(|cell| cell.starts_with(' ')) && header.cells.len() > 1
     };
     let trim = settings.trim.unwrap_or(header.as_ref().is_some_and(padded));
-    let needed = names.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1);
+    let mut shape = Shape {
+        settings,
+        header,
+        width: names.len(),
+        needed: if is_sheet {
+            0
+        } else {
+            names.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1)
+        },
+        has_row_names: sample.iter().all(|record| record.cells.len() == names.len() + 1),
+        short_rows: Recurring::default(),
+        comments: Recurring::default(),
+    };
     sink.columns(&names);
     let (mut records, mut ahead) = (sample.into_iter().map(Ok).chain(records).fuse(), VecDeque::new());
     let footer = settings.footer.unwrap_or(0);
@@ -168,44 +144,24 @@ pub fn read_grid(
             ahead.push_back(record?);
         }
         let Some(record) = ahead.pop_front().filter(|_| ahead.len() >= footer) else { break };
-        if ahead.is_empty()
-            && settings.footer.is_none()
-            && let Some(label) = record.total()
-        {
-            let message =
-                format!("line {} starts with {} and may be a sum, not a fact", record.line, quoted(label));
-            return Err(Error::new(message).help(
-                "add `with (footer = 1)` to leave the last row out, or `with (footer = 0)` to keep it",
-            ));
-        }
-        if (record.cells.len() > names.len() && record.reach() > names.len())
-            || (record.cells.len() < needed && !ragged)
-        {
-            let message = format!(
-                "line {} has {}, but the table has {}",
-                record.line,
-                counted(record.cells.len(), "cell"),
-                counted(names.len(), "column")
-            );
-            let help = "mend the line, quoting values that hold the delimiter; or set `with (delimiter = \";\")` or `with (skip = N)`";
-            return Err(Error::new(message).help(help));
-        }
-        if names.len() > 1 && header.as_ref().is_some_and(|header| header.cells == record.cells) {
-            sink.warn(format!("line {} repeats the header and is skipped", record.line));
-            continue;
-        }
-        let cell = |text| cell_of(text, trim, &settings.nulls);
-        if !sink.row(record.line, &mut record.cells.iter().take(names.len()).map(cell))? {
+        let mut cells =
+            (0..names.len().min(record.cells.len())).map(|column| cell_of(&record, column, trim, settings));
+        if shape.admits(&record, ahead.front(), sink)? && !sink.row(record.line, &mut cells)? {
             break;
         }
     }
+    shape
+        .short_rows
+        .warn("the cells that are left out are read as NULL, and `with (ragged = true)` says so", sink);
+    shape.comments.warn("`with (comment = \"#\")` says so", sink);
     Ok(())
 }
 
-fn cell_of<'a>(text: &'a str, trim: bool, nulls: &[String]) -> Cell<'a> {
-    let trimmed = text.trim();
-    if trimmed.is_empty() || nulls.iter().any(|null| null == trimmed) {
-        return Cell::Null;
+fn cell_of<'a>(record: &'a Record, mut column: usize, trim: bool, settings: &Settings) -> Cell<'a> {
+    // A row that is one merged cell is a heading, and no value for each column.
+    while record.covered.contains(&column) && record.filled() > 1 {
+        column -= 1;
     }
-    Cell::Untyped(if trim { trimmed } else { text })
+    let text = settings.cleaned(&record.cells[column]).filter(|text| !text.trim().is_empty())?;
+    Some((if trim { text.trim() } else { text }, record.forms.get(column).copied().unwrap_or(Form::Untyped)))
 }

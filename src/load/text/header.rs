@@ -1,0 +1,149 @@
+//! Finds the titles above a table, and the names of its columns.
+
+use itertools::Itertools;
+
+use super::record::Record;
+use super::sink::RowSink;
+use crate::base::error::{Error, Result};
+use crate::base::prose::{counted, shortened};
+use crate::load::request::Request;
+use crate::load::survey::looks_typed;
+use crate::syntax::tree::SourceKind;
+use crate::values::quoted;
+
+/// How many records at the top are a title or notes.
+fn title_length(sample: &[Record], names: &[&str]) -> usize {
+    if let Some(named) = sample.iter().position(|record| record.has_all(names)).filter(|_| !names.is_empty())
+    {
+        return named;
+    }
+    let width = sample.iter().map(Record::filled).max().unwrap_or(0);
+    let indent =
+        sample.iter().filter_map(|record| record.cells.iter().position(|cell| !cell.trim().is_empty())).min();
+    let first_wide = sample.iter().find(|record| record.filled() > 1);
+    // Elsewhere a lone cell may be the header of a table whose first column has no name.
+    let may_stand_anywhere = width > 2 && first_wide.is_some_and(|header| !header.has_typed());
+    let is_lone = |record: &Record| {
+        let first = record.cell(indent.unwrap_or(0));
+        width > 1
+            && record.filled() == 1
+            && (may_stand_anywhere || (!first.is_empty() && !looks_typed(first)))
+    };
+    // Narrow lines that an empty line parts from a full header, such as `Exported by, Ann`.
+    let narrow = sample.iter().take(10).take_while(|record| record.filled() < width).count();
+    let parted = narrow > 0
+        && sample
+            .get(narrow)
+            .is_some_and(|header| header.line > sample[narrow - 1].line + 1 && !header.has_typed());
+    let notes = sample[..narrow].iter().all(|record| record.reach() < width && record.reach() <= 2);
+    if parted && notes { narrow } else { sample.iter().take_while(|record| is_lone(record)).count() }
+}
+
+/// Takes the titles off the sample, and returns the line of the last.
+pub fn drop_titles(sample: &mut Vec<Record>, request: &Request, sink: &mut dyn RowSink) -> Option<u64> {
+    let titles = match (request.settings.skip, request.settings.header) {
+        (Some(_), _) => 0,
+        // With no header, a row with one value may be data. A line with no delimiter at all is not.
+        (_, Some(false)) if request.settings.ragged != Some(true) => {
+            sample.iter().position(|record| record.cells.len() > 1)?
+        }
+        (_, Some(false)) => 0,
+        _ => title_length(sample, &request.declared_names()),
+    };
+    let last = sample.drain(..titles).next_back()?;
+    let (text, line) = (quoted(&shortened(last.values().next().unwrap_or_default(), 40)), last.line);
+    sink.warn(format!("what stands down to line {line} ({text}) is taken as a title; `with (skip = N)` sets the lines to skip"));
+    Some(line)
+}
+
+/// Whether all the numbers of a record are years at even steps, as over the columns of a table of statistics.
+fn counts_years(record: &Record) -> bool {
+    let year = |cell: &str| cell.parse::<i32>().ok().filter(|year| (1800..2200).contains(year));
+    let years: Option<Vec<i32>> = record.values().filter(|cell| looks_typed(cell)).map(year).collect();
+    years.is_some_and(|years| {
+        let step = years.array_windows().map(|[one, next]| next - one).all_equal_value();
+        years.len() > 2 && step.is_ok_and(|step| step != 0)
+    })
+}
+
+/// A cell of the first row that is a number or date, like the cells below it.
+fn data_in_header<'a>(header: &'a Record, below: &[Record]) -> Option<&'a str> {
+    if counts_years(header) && !below.iter().any(counts_years) {
+        return None;
+    }
+    (0..header.cells.len()).map(|column| (column, header.cell(column))).find_map(|(column, cell)| {
+        let alike = below
+            .iter()
+            .map(|record| record.cell(column))
+            .all(|value| value.is_empty() || looks_typed(value));
+        (looks_typed(cell) && alike).then_some(cell)
+    })
+}
+
+fn names_without_header(width: usize, request: &Request) -> Result<Vec<String>> {
+    let mut declared = request.declared_names();
+    if request.source.kind == SourceKind::Triples && declared.is_empty() {
+        declared = vec!["subject", "predicate", "object"];
+    } else if declared.iter().all(|name| name.starts_with("column")) {
+        declared.clear();
+    } else if declared.len() < width || (declared.len() > width && request.settings.ragged == Some(false)) {
+        let message = format!(
+            "the file has no header and {}, but the statement names {}",
+            counted(width, "column"),
+            declared.len()
+        );
+        return Err(Error::new(message).help("name every column in the file's order, or none"));
+    }
+    let name =
+        |at: usize| declared.get(at).map_or_else(|| format!("column{}", at + 1), |name| name.to_string());
+    Ok((0..width.max(declared.len())).map(name).collect())
+}
+
+/// The names of the columns, and whether the first record holds them. `title` is the last line above it that was dropped.
+pub fn column_names(
+    sample: &[Record],
+    title: Option<u64>,
+    request: &Request,
+    sink: &mut dyn RowSink,
+) -> Result<(Vec<String>, bool)> {
+    let (first, below) = (&sample[0], &sample[1..]);
+    let declared = request.declared_names();
+    let width = sample.iter().map(Record::reach).max().unwrap_or(0);
+    let named = !declared.is_empty() && declared.iter().any(|name| first.has_all(&[name]));
+    let is_open = !named && request.settings.header.is_none();
+    let suspect = data_in_header(first, below).filter(|_| is_open);
+    let is_triple = is_open
+        && request.source.kind == SourceKind::Triples
+        && first.cell(0).starts_with(['<', '_'])
+        && !first.has_all(&["subject"]);
+    if request.settings.header == Some(false) || is_triple || (suspect.is_some() && declared.len() == width) {
+        return Ok((names_without_header(width, request)?, false));
+    }
+    let skip = title.map_or(String::new(), |line| format!(", skip = {line}"));
+    let remedy = format!(
+        "if the file has no header, add `with (header = false{skip})`, and its columns are `column1`, `column2` and so on"
+    );
+    if let Some(cell) = suspect {
+        let message =
+            format!("line {} should be the header, but {} looks like data", first.line, quoted(cell));
+        return Err(
+            Error::new(message).help(format!("{remedy}; if this is the header, add `with (header = true)`"))
+        );
+    }
+    let repeated = |column: &usize| {
+        below.iter().any(|record| record.cell(*column) == first.cell(*column) && record.cells != first.cells)
+    };
+    let repeated = (0..first.reach()).filter(|&column| !first.cell(column).is_empty()).find(repeated);
+    if let Some(column) = repeated.filter(|_| is_open) {
+        sink.warn(format!(
+            "the header {} is also a value in its column; {remedy}",
+            quoted(first.cell(column))
+        ));
+    } else if is_open && first.cell(0).starts_with("# ") {
+        sink.warn(format!(
+            "line {} is taken as the header; if it is a comment, add `with (comment = \"#\")`",
+            first.line
+        ));
+    }
+    Ok((first.cells.iter().map(|cell| cell.trim().into()).collect(), true))
+}
