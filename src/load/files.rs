@@ -3,7 +3,8 @@
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use crate::base::encoding::extension;
+use super::lakes;
+use crate::base::encoding::{extension, refuse_lfs_pointer};
 use crate::base::error::{Context, Error, Result, did_you_mean};
 use crate::syntax::tree::Word;
 
@@ -15,6 +16,19 @@ pub enum Format {
     Json,
     Workbook,
     Rdf(oxrdfio::RdfFormat),
+}
+
+impl Format {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Parquet => "Parquet",
+            Self::Arrow => "Arrow",
+            Self::Delimited => "CSV",
+            Self::Json => "JSON",
+            Self::Workbook => "a workbook",
+            Self::Rdf(_) => "RDF",
+        }
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -36,8 +50,9 @@ impl DataFile {
         use oxrdfio::RdfFormat::*;
         let mut start = Vec::new();
         std::fs::File::open(&self.path)
-            .and_then(|file| file.take(6).read_to_end(&mut start))
+            .and_then(|file| file.take(64).read_to_end(&mut start))
             .in_file(&self.path)?;
+        refuse_lfs_pointer(&start).context(&self.name)?;
         Ok(match extension(&self.path).as_str() {
             "csv" | "tsv" | "tab" | "txt" | "psv" => Format::Delimited,
             "jsonl" | "ndjson" | "json" => Format::Json,
@@ -50,7 +65,7 @@ impl DataFile {
             "trig" => Format::Rdf(TriG),
             "rdf" | "owl" | "xml" => Format::Rdf(RdfXml),
             _ if start.starts_with(b"PAR1") => Format::Parquet,
-            _ if start == b"ARROW1" => Format::Arrow,
+            _ if start.starts_with(b"ARROW1") => Format::Arrow,
             _ => {
                 return Err(Error::new(format!("{}: cannot tell the format from the name", self.name))
                     .help("tables end in .parquet, .csv, .tsv, .jsonl, .json, .arrow or .xlsx, and RDF in .ttl, .nt, .nq, .trig, .rdf or .owl"));
@@ -137,6 +152,9 @@ pub fn expand(written: &Word) -> Result<Vec<DataFile>> {
         return Err((written.span.error(format!("no file matches {}", literal.display())))
             .maybe_help(did_you_mean(&name, neighbours.iter().map(String::as_str)))
             .help("paths are relative to the file that they stand in"));
+    }
+    if !literal.is_file() {
+        lakes::refuse_tables(&paths).map_err(|error| error.at(&written.span))?;
     }
     let base = folder.strip_prefix(".").unwrap_or(folder);
     let name = |path: &Path| {

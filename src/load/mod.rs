@@ -7,7 +7,10 @@ pub mod catalog;
 mod demand;
 mod files;
 mod ids;
+mod lakes;
 mod part;
+mod project;
+mod reading;
 mod request;
 pub mod rows;
 mod select;
@@ -76,6 +79,21 @@ fn sources(program: &Program) -> impl Iterator<Item = (usize, &Source, &Span)> {
         StatementKind::Source(source) => Some((index, source, &statement.span)),
         _ => None,
     })
+}
+
+/// A statement's settings, each of which some of its files honour.
+fn settings_of(source: &Source) -> Result<Settings> {
+    let settings = Settings::read(&source.settings)?;
+    if !source.settings.is_empty() {
+        let formats: Vec<_> = match &source.origin {
+            Some(Origin::Files(path)) => {
+                files::expand(path)?.iter().map(|file| file.format().map(Some)).try_collect()?
+            }
+            _ => vec![None],
+        };
+        settings::refuse_idle(source, &formats)?;
+    }
+    Ok(settings)
 }
 
 /// The paths and globs that a program reads, each with the folder that it is relative to.
@@ -275,7 +293,7 @@ impl<'a> Loader<'a> {
     }
 
     fn add_source(&mut self, index: usize, source: &Source, span: &Span) -> Result<()> {
-        let settings = Settings::read(&source.settings)?;
+        let settings = settings_of(source)?;
         let request = Request { source, settings: &settings, schemas_only: self.catalog.schemas_only };
         let Some(relation) = &source.relation else {
             let Some(Origin::Files(path)) = &source.origin else { return Ok(()) };
@@ -374,7 +392,7 @@ impl<'a> Loader<'a> {
         source: &Source,
         span: &Span,
     ) -> Result<()> {
-        let settings = Settings::read(&source.settings)?;
+        let settings = settings_of(source)?;
         let request = Request { source, settings: &settings, schemas_only: self.catalog.schemas_only };
         let (mut parts, mut tables) = (Vec::new(), Vec::new());
         match &source.origin {

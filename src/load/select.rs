@@ -7,7 +7,11 @@ use sqlparser::dialect::DuckDbDialect;
 use sqlparser::tokenizer::{Location, Token, Tokenizer};
 
 use super::files::pattern_of;
+use super::lakes::refuse_tables;
+use crate::base::encoding::refuse_lfs_pointer;
+use crate::base::error::{Context, Result};
 use crate::engines::sql;
+use crate::syntax::tree::Word;
 
 /// Each quoted path that the SELECT reads, and where it stands: after `FROM` or `JOIN`, or as the first
 /// argument of a function that reads files.
@@ -77,4 +81,22 @@ pub fn anchor_paths(select: &str, folder: &Path) -> String {
         }
     }
     anchored
+}
+
+/// Refuses what DuckDB would read as data though it is not: the files of a lake's table, and pointers of Git LFS.
+pub fn refuse_stand_ins(select: &Word) -> Result<()> {
+    let folder = &select.span.source.folder;
+    for (path, _) in paths_in(&select.text) {
+        let files: Vec<_> = glob::glob(&pattern_of(folder, &path)).into_iter().flatten().flatten().collect();
+        if !folder.join(&path).is_file() {
+            refuse_tables(&files)?;
+        }
+        for file in files
+            .iter()
+            .filter(|file| file.metadata().is_ok_and(|found| found.is_file() && found.len() < 1024))
+        {
+            refuse_lfs_pointer(&std::fs::read(file).in_file(file)?).context(&path)?;
+        }
+    }
+    Ok(())
 }

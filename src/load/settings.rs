@@ -1,17 +1,25 @@
-//! `with (...)`: how a user settles what a text file leaves ambiguous.
+//! `with (...)`: how a user settles what a file leaves ambiguous.
 
 use chrono::FixedOffset;
 use encoding_rs::Encoding;
+use itertools::Itertools;
 
-use crate::base::error::{Result, did_you_mean};
-use crate::syntax::tree::Word;
-use crate::values::Value;
+use super::files::Format;
+use crate::base::error::{Mistakes, Result, did_you_mean};
+use crate::syntax::tree::{Source, Word};
 use crate::values::dates::{DayOrder, offset};
 use crate::values::numbers::Mark;
+use crate::values::{Type, Value};
 
 #[derive(Clone, Default)]
 pub struct Settings {
     pub delimiter: Option<u8>,
+    /// `Some(None)` if no character quotes.
+    pub quote: Option<Option<u8>>,
+    /// Whether a backslash escapes.
+    pub escape: Option<bool>,
+    pub comment: Option<String>,
+    pub ragged: Option<bool>,
     pub encoding: Option<&'static Encoding>,
     pub decimal: Option<Mark>,
     pub dates: Option<DayOrder>,
@@ -24,19 +32,83 @@ pub struct Settings {
     pub nulls: Vec<String>,
 }
 
-const NAMES: [&str; 11] = [
-    "delimiter",
-    "encoding",
-    "decimal",
-    "dates",
-    "timezone",
-    "header",
-    "skip",
-    "footer",
-    "trim",
-    "sheet",
-    "null",
+/// Where a setting has a meaning.
+#[derive(Clone, Copy)]
+enum Reach {
+    Delimited,
+    Grids,
+    Workbooks,
+    TextFiles,
+    Tables,
+    /// It says how text becomes a number or a time. Text with a type of its own does so only if it is declared.
+    Reading(fn(&Type) -> bool),
+}
+
+const SETTINGS: [(&str, Reach); 15] = [
+    ("delimiter", Reach::Delimited),
+    ("quote", Reach::Delimited),
+    ("escape", Reach::Delimited),
+    ("comment", Reach::Delimited),
+    ("ragged", Reach::Delimited),
+    ("encoding", Reach::TextFiles),
+    ("decimal", Reach::Reading(Type::is_number)),
+    ("dates", Reach::Reading(Type::is_time)),
+    ("timezone", Reach::Tables),
+    ("header", Reach::Grids),
+    ("skip", Reach::Grids),
+    ("footer", Reach::Grids),
+    ("trim", Reach::Tables),
+    ("sheet", Reach::Workbooks),
+    ("null", Reach::Tables),
 ];
+
+impl Reach {
+    /// No format stands for `from sql`.
+    fn covers(self, format: Option<Format>, source: &Source) -> bool {
+        use Format::*;
+        match (self, format) {
+            (Self::TextFiles, _) => matches!(format, Some(Delimited | Json | Rdf(_))),
+            (_, Some(Rdf(_))) => false,
+            (Self::Delimited, _) => format == Some(Delimited),
+            (Self::Grids, _) => matches!(format, Some(Delimited | Workbook)),
+            (Self::Workbooks, _) => format == Some(Workbook),
+            (Self::Tables, _) | (Self::Reading(_), Some(Delimited | Json | Workbook)) => true,
+            (Self::Reading(reads), _) => {
+                source.columns.iter().flatten().filter_map(|column| column.declared.as_ref()).any(reads)
+            }
+        }
+    }
+
+    fn help(self) -> &'static str {
+        match self {
+            Self::Delimited => "it is for CSV and its relatives",
+            Self::Grids => "it is for CSV and its relatives, and for workbooks",
+            Self::Workbooks => "it is for workbooks",
+            Self::TextFiles => "it is for text files",
+            Self::Tables => "it is for tables",
+            Self::Reading(_) => {
+                "here it applies only to text that the statement declares as a number or a time, as in `r(k, v: date)`; \
+                 in a SELECT, keep such a column as text with `read_csv(..., all_varchar = true)`"
+            }
+        }
+    }
+}
+
+/// Refuses a setting that none of a statement's files can honour. No format stands for `from sql`.
+pub fn refuse_idle(source: &Source, formats: &[Option<Format>]) -> Result<()> {
+    let mut mistakes = Mistakes::default();
+    for (name, _) in &source.settings {
+        let Some((_, reach)) = SETTINGS.iter().find(|(known, _)| *known == name.text) else { continue };
+        if !formats.iter().any(|&format| reach.covers(format, source)) {
+            let what =
+                formats.iter().map(|format| format.map_or("`from sql`", Format::name)).unique().join(" or ");
+            mistakes.push(
+                name.span.error(format!("`{}` does not apply to {what}", name.text)).help(reach.help()),
+            );
+        }
+    }
+    mistakes.finish()
+}
 
 impl Settings {
     pub fn read(given: &[(Word, Value)]) -> Result<Self> {
@@ -49,6 +121,12 @@ impl Settings {
                     settings.delimiter = one.bytes().next()
                 }
                 ("delimiter", _) => return Err(takes("one ASCII character, such as \";\" or \"\\t\"")),
+                ("quote", "\"" | "'" | "") => settings.quote = Some(text.bytes().next()),
+                ("quote", _) => return Err(takes("\"\\\"\", \"'\" or \"\" for none")),
+                ("escape", "\\" | "") => settings.escape = Some(!text.is_empty()),
+                ("escape", _) => return Err(takes("\"\\\\\", or \"\" for none")),
+                ("comment", _) => settings.comment = Some(text),
+                ("ragged", flag) => settings.ragged = Some(flag.parse().map_err(|_| takes("true or false"))?),
                 ("encoding", label) => {
                     let found = Encoding::for_label_no_replacement(label.as_bytes());
                     settings.encoding = Some(found.ok_or_else(|| takes("a name such as \"windows-1252\""))?);
@@ -74,12 +152,19 @@ impl Settings {
                 ("sheet", _) => settings.sheet = Some(text),
                 ("null", _) => settings.nulls.push(text),
                 (unknown, _) => {
+                    let names = SETTINGS.map(|(name, _)| name);
                     return Err((name.span.error(format!("unknown setting `{unknown}`")))
-                        .maybe_help(did_you_mean(unknown, NAMES))
-                        .help(format!("the settings are {}", NAMES.join(", "))));
+                        .maybe_help(did_you_mean(unknown, names))
+                        .help(format!("the settings are {}", names.join(", "))));
                 }
             }
         }
         Ok(settings)
+    }
+
+    /// Text without the spaces that `trim` drops. `None` if it marks a missing value.
+    pub fn cleaned<'a>(&self, text: &'a str) -> Option<&'a str> {
+        let is_missing = self.nulls.iter().any(|null| null == text || null == text.trim());
+        (!is_missing).then(|| if self.trim == Some(true) { text.trim() } else { text })
     }
 }

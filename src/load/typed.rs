@@ -202,7 +202,7 @@ impl Loader<'_> {
         let origins = run.iter().map(|(file, _, rows)| Origin::new(&file.name, *rows, "row")).collect();
         let part =
             Part::new(from, &format!("{start} + file_row_number"), columns_of(schema, stored), origins);
-        Ok(Part { file: "file_index".into(), is_lasting: true, ..part })
+        Ok(Part { file: "file_index".into(), is_lasting: true, is_typed: true, ..part })
     }
 
     fn arrow_part(&mut self, file: &DataFile, batches: Box<dyn RecordBatchReader>) -> Result<Part> {
@@ -235,6 +235,7 @@ impl Loader<'_> {
     pub(super) fn sql_part(&mut self, select: &Word) -> Result<Part> {
         let database = self.database;
         let folder = std::path::absolute(select.span.source.folder.join("."))?;
+        super::select::refuse_stand_ins(select)?;
         // `query` takes one SELECT and nothing else.
         let scan = format!("query({})", sql::text(&super::select::anchor_paths(&select.text, &folder)));
         let described = database.describe(&format!("SELECT * FROM {scan}"))?;
@@ -252,6 +253,6 @@ impl Loader<'_> {
         });
         let origin =
             Origin::new(format!("the SELECT at {}", select.span.place()), database.count(&table)?, "row");
-        Ok(Part::new(self.staged(table), "n", columns.collect(), vec![origin]))
+        Ok(Part { is_typed: true, ..Part::new(self.staged(table), "n", columns.collect(), vec![origin]) })
     }
 }
