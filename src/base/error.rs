@@ -76,6 +76,8 @@ struct Diagnostic {
     message: String,
     span: Option<Span>,
     help: Option<String>,
+    /// The same message at further places adds nothing.
+    is_said_once: bool,
 }
 
 impl fmt::Display for Diagnostic {
@@ -104,14 +106,20 @@ pub struct Error {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum ErrorKind {
     Failure,
+    /// DuckDB reported it, and may not have said which file is to blame.
+    Engine,
     Usage,
     ClosedPipe,
 }
 
 impl Error {
     pub(crate) fn new(message: impl Into<String>) -> Self {
-        let diagnostic = Diagnostic { message: message.into(), span: None, help: None };
+        let diagnostic = Diagnostic { message: message.into(), span: None, help: None, is_said_once: false };
         Self { diagnostics: vec![diagnostic], kind: ErrorKind::Failure }
+    }
+
+    pub(crate) fn of_engine(message: &str) -> Self {
+        Self { kind: ErrorKind::Engine, ..Self::new(without_labels(message)) }
     }
 
     pub(crate) fn usage(message: impl Into<String>) -> Self {
@@ -134,6 +142,12 @@ impl Error {
         if let Some(last) = self.diagnostics.last_mut().filter(|last| last.help.is_none()) {
             last.help = help;
         }
+        self
+    }
+
+    /// For a mistake whose remedy lies elsewhere than at the places where it shows.
+    pub(crate) fn once(mut self) -> Self {
+        self.diagnostics.iter_mut().for_each(|diagnostic| diagnostic.is_said_once = true);
         self
     }
 
@@ -177,6 +191,19 @@ impl From<std::io::Error> for Error {
     }
 }
 
+/// Libraries start a message with their own names for it, such as `Conversion Error:` or `Parquet error:`.
+fn without_labels(mut message: &str) -> &str {
+    let is_label = |label: &str| {
+        let is_words = label.len() < 30 && label.chars().all(|c| c.is_ascii_alphabetic() || c == ' ');
+        matches!(label, "External" | "Arrow" | "EOF" | "NYI")
+            || (is_words && label.to_lowercase().ends_with(" error"))
+    };
+    while let Some((_, rest)) = message.split_once(": ").filter(|(label, _)| is_label(label)) {
+        message = rest;
+    }
+    message
+}
+
 /// Turns another library's error into ours without making its type part of our interface.
 pub(crate) trait Context<T> {
     fn context(self, context: impl fmt::Display) -> Result<T>;
@@ -193,7 +220,7 @@ impl<T, E: fmt::Display + 'static> Context<T> for Result<T, E> {
     fn context(self, context: impl fmt::Display) -> Result<T> {
         self.map_err(|error| match (&error as &dyn std::any::Any).downcast_ref::<Error>() {
             Some(ours) => ours.clone().prefixed(context),
-            None => Error::new(format!("{context}: {error}")),
+            None => Error::new(format!("{context}: {}", without_labels(&error.to_string()))),
         })
     }
 }
@@ -218,6 +245,8 @@ impl Mistakes {
         let place = |d: &Diagnostic| d.span.as_ref().map(|s| (s.source.name.clone(), s.range.start));
         self.0.sort_by_cached_key(place);
         self.0.dedup_by(|a, b| a.message == b.message && place(a) == place(b));
+        let mut said = std::collections::HashSet::new();
+        self.0.retain(|own| !own.is_said_once || said.insert(own.message.clone()));
         Err(Error { diagnostics: self.0, kind: ErrorKind::Failure })
     }
 }

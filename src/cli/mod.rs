@@ -18,6 +18,8 @@ use crate::base::error::{Context, Error, ErrorKind, Result};
 use crate::base::options::Options;
 use crate::base::prose::{UniqueNames, visible};
 use crate::base::scratch::{self, Outputs};
+use crate::engines::database::Database;
+use crate::load::Loader;
 use crate::output::inputs::Inputs;
 use crate::output::{Format, Style};
 use crate::plan::dialects::Foreign;
@@ -114,9 +116,17 @@ impl Console {
         foreign: &[Foreign],
         work: impl FnOnce(&mut Self, &mut Session) -> Result<Exit>,
     ) -> Result<Exit> {
-        let mut session = Session::build_with(program, foreign, &options)?;
+        // A file that is read in place may fail in any later statement. Loading it shows which file it is.
+        let located = |error: Error| {
+            let is_vague = error.kind == ErrorKind::Engine && options.reads_in_place && options.db.is_none();
+            let loading = Options { reads_in_place: false, ..options.clone() };
+            let load = || Loader::new(&Database::in_memory(&loading)?, program).load(&loading);
+            if is_vague { load().err().unwrap_or(error) } else { error }
+        };
+        let mut session = Session::build_with(program, foreign, &options).map_err(located)?;
         self.warn(session.warnings());
-        let result = work(self, &mut session).and_then(|exit| Ok(self.out.flush().map(|()| exit)?));
+        let result =
+            work(self, &mut session).map_err(located).and_then(|exit| Ok(self.out.flush().map(|()| exit)?));
         let closed = session.store.borrow().close(&session.database);
         if self.running.timings {
             tell(timings::of(&session));

@@ -3,12 +3,12 @@
 use std::cell::{Cell, RefCell};
 use std::sync::Arc;
 
-use arrow::array::{Array, ArrayRef, AsArray, Int32Array, RecordBatch, StringArray};
-use arrow::datatypes::{DataType, Int32Type};
-use arrow::util::display::{ArrayFormatter, FormatOptions};
+use arrow::array::{ArrayRef, AsArray, Int32Array, RecordBatch, StringArray};
+use arrow::datatypes::Int32Type;
 use duckdb::{Config, Connection};
 
 use super::lookup::{self, Lookup, Lookups};
+use super::printing::cells_of;
 pub use super::rows::Rows;
 use super::rows::failure;
 use crate::base::error::{Context, Result};
@@ -284,37 +284,4 @@ pub fn batch_of(columns: impl IntoIterator<Item = ArrayRef>) -> Result<RecordBat
 
 pub fn text_column<S: AsRef<str>>(values: impl IntoIterator<Item = S>) -> ArrayRef {
     Arc::new(StringArray::from_iter_values(values))
-}
-
-/// Arrow formats a named time zone only with a zone database, so such a column is shown in UTC.
-pub fn printable(column: &ArrayRef) -> Result<ArrayRef> {
-    fn in_utc(kind: &DataType) -> DataType {
-        let field = |field: &arrow::datatypes::FieldRef| {
-            Arc::new(field.as_ref().clone().with_data_type(in_utc(field.data_type())))
-        };
-        match kind {
-            DataType::Timestamp(unit, Some(_)) => DataType::Timestamp(*unit, Some("+00:00".into())),
-            DataType::List(item) => DataType::List(field(item)),
-            DataType::Map(entries, sorted) => DataType::Map(field(entries), *sorted),
-            DataType::Struct(fields) => DataType::Struct(fields.iter().map(field).collect()),
-            other => other.clone(),
-        }
-    }
-    arrow::compute::cast(column, &in_utc(column.data_type())).context("formatting a column")
-}
-
-pub const FORMAT: FormatOptions = FormatOptions::new().with_timestamp_format(Some("%Y-%m-%d %H:%M:%S%.f"));
-
-pub fn cells_of(batch: &RecordBatch) -> Result<Vec<Vec<Option<String>>>> {
-    let mut rows = vec![Vec::new(); batch.num_rows()];
-    for column in batch.columns() {
-        let column = printable(column)?;
-        let formatter = ArrayFormatter::try_new(&column, &FORMAT).context("formatting a column")?;
-        let nulls = column.logical_nulls();
-        for (index, row) in rows.iter_mut().enumerate() {
-            let present = nulls.as_ref().is_none_or(|nulls| nulls.is_valid(index));
-            row.push(present.then(|| formatter.value(index).to_string()));
-        }
-    }
-    Ok(rows)
 }

@@ -2,15 +2,18 @@
 
 use std::cell::Cell;
 use std::rc::Rc;
+use std::sync::Arc;
 
-use arrow::array::{BooleanArray, RecordBatch};
+use arrow::array::{ArrayRef, AsArray, BooleanArray, RecordBatch, StringArray};
 use arrow::buffer::BooleanBuffer;
 use arrow::compute::kernels::cmp::distinct;
-use arrow::datatypes::SchemaRef;
+use arrow::datatypes::{DataType, Decimal128Type, Field, Schema, SchemaRef};
 use arrow::error::ArrowError;
+use duckdb::core::LogicalTypeId;
 
 use crate::base::error::{Context, Error, Result};
 
+/// DuckDB's message without the name of its exception, and without the excerpt of SQL, which no user wrote so.
 pub(super) fn failure(error: duckdb::Error) -> Error {
     let message = error.to_string();
     if message.starts_with("Out of Memory") {
@@ -18,7 +21,15 @@ pub(super) fn failure(error: duckdb::Error) -> Error {
         return Error::new(cause)
             .help("raise --memory-limit, lower --threads, or free space in the temporary folder");
     }
-    Error::new(message)
+    let cause = message.split("\nLINE ").next().unwrap_or_default();
+    let cause = cause.split(" when casting from source column").next().unwrap_or_default();
+    Error::of_engine(cause.trim_end())
+}
+
+/// DuckDB hands a UHUGEINT over as a signed decimal, which its upper half is not.
+fn unsigned_as_text(column: &ArrayRef) -> ArrayRef {
+    let values = column.as_primitive::<Decimal128Type>().iter();
+    Arc::new(values.map(|value| Some(value?.cast_unsigned().to_string())).collect::<StringArray>())
 }
 
 /// No other statement may run until they end.
@@ -27,15 +38,33 @@ pub struct Rows<'a> {
     read: Rc<Cell<u64>>,
     skips_repeats: bool,
     last_row: Option<RecordBatch>,
+    /// The columns of type UHUGEINT.
+    unsigned: Vec<usize>,
 }
 
 impl<'a> Rows<'a> {
     pub(super) fn of(statement: duckdb::Statement<'a>) -> Self {
-        Self { statement, read: Rc::default(), skips_repeats: false, last_row: None }
+        let is_unsigned =
+            |&at: &usize| matches!(statement.column_logical_type(at).try_id(), Ok(LogicalTypeId::UHugeint));
+        let unsigned = (0..statement.column_count()).filter(is_unsigned).collect();
+        Self { statement, read: Rc::default(), skips_repeats: false, last_row: None, unsigned }
     }
 
     pub fn schema(&self) -> SchemaRef {
-        self.statement.schema()
+        let mut fields = self.statement.schema().fields().to_vec();
+        for &at in &self.unsigned {
+            fields[at] = Arc::new(Field::new(fields[at].name(), DataType::Utf8, true));
+        }
+        Arc::new(Schema::new(fields))
+    }
+
+    fn exact(&self, batch: RecordBatch) -> Result<RecordBatch, ArrowError> {
+        if self.unsigned.is_empty() {
+            return Ok(batch);
+        }
+        let mut columns = batch.columns().to_vec();
+        self.unsigned.iter().for_each(|&at| columns[at] = unsigned_as_text(&columns[at]));
+        RecordBatch::try_new(self.schema(), columns)
     }
 
     /// How many rows have been read, now and later.
@@ -82,7 +111,9 @@ impl Iterator for Rows<'_> {
     // DuckDB's own iterators panic when a fetch fails; `step` reports it.
     fn next(&mut self) -> Option<Self::Item> {
         let fetched = self.statement.step().map_err(failure).transpose()?;
-        let batch = fetched.and_then(|batch| self.new_rows(batch.into()).context("comparing rows"));
+        let batch = fetched.and_then(|batch| {
+            self.exact(batch.into()).and_then(|batch| self.new_rows(batch)).context("comparing rows")
+        });
         Some(batch.inspect(|batch| self.read.set(self.read.get() + batch.num_rows() as u64)))
     }
 }

@@ -6,9 +6,8 @@ use arrow::array::{Array, RecordBatch};
 use arrow::datatypes::SchemaRef;
 use rayon::prelude::*;
 
-use super::formatter;
 use crate::base::error::{Context, Result};
-use crate::engines::database::printable;
+use crate::engines::printing::{formatter, printable};
 
 fn csv_field(line: &mut String, text: &str, guard: bool) {
     let apostrophe =

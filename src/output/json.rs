@@ -7,9 +7,8 @@ use std::sync::Arc;
 use arrow::array::{Array, ArrayRef, AsArray, RecordBatch};
 use arrow::datatypes::DataType;
 
-use super::formatter;
 use crate::base::error::Result;
-use crate::engines::database::printable;
+use crate::engines::printing::texts_of;
 
 /// Each value of a column as JSON. Decimals keep all their digits.
 fn json_values(column: &ArrayRef) -> Result<Vec<String>> {
@@ -39,15 +38,13 @@ fn json_values(column: &ArrayRef) -> Result<Vec<String>> {
             (0..column.len()).map(object).collect()
         }
         kind => {
-            let column = printable(column)?;
-            let formatter = formatter(&column)?;
             let bare = |text: &str| {
                 *kind == DataType::Boolean
                     || (kind.is_numeric() && text.ends_with(|c: char| c.is_ascii_digit()))
             };
             let value =
                 |text: String| if bare(&text) { text } else { serde_json::Value::String(text).to_string() };
-            (0..column.len()).map(|row| value(formatter.value(row).to_string())).collect()
+            texts_of(column)?.into_iter().map(|text| value(text.unwrap_or_default())).collect()
         }
     };
     let nulls = column.logical_nulls();

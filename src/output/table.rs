@@ -8,7 +8,7 @@ use comfy_table::{CellAlignment, LineStyle, presets};
 
 use crate::base::error::Result;
 use crate::base::prose::{counted, grouped, visible};
-use crate::engines::database::cells_of;
+use crate::engines::printing::cells_of;
 
 /// A plain table with a rule under its header.
 pub fn text_table(

@@ -214,6 +214,6 @@ impl Schema {
                 return Ok(());
             }
         };
-        Err(span.error(message).help(&doubt.remedy))
+        Err(span.error(message).help(&doubt.remedy).once())
     }
 }
