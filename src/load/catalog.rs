@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 use std::ops::Range;
 
+use arrow::datatypes::DataType;
 use serde::{Deserialize, Serialize};
 
 use crate::base::error::{Result, did_you_mean};
@@ -10,6 +11,7 @@ use crate::base::prose::listed;
 use crate::engines::database::INTERNAL;
 use crate::engines::operand::Operand;
 use crate::engines::sql::{self, fragment};
+use crate::syntax::rules::written_name;
 use crate::syntax::tree::Word;
 use crate::values::Type;
 
@@ -34,6 +36,19 @@ pub struct Doubt {
     pub remedy: String,
 }
 
+impl Doubt {
+    pub fn about_categories(column: &str) -> Self {
+        Self {
+            gravity: Gravity::Unordered,
+            cause: "its rows do not all come with one order of their categories".into(),
+            remedy: format!(
+                "list the order with `prefer r({0}) in (...)`, or declare `{0}: text`",
+                written_name(column)
+            ),
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Gravity {
     /// Its values can be read in two ways, so no rule may read it.
@@ -46,6 +61,21 @@ pub enum Gravity {
     Padded,
 }
 
+/// What Parquet says of a column's bytes, and an Arrow type does not.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Annotation {
+    Uuid,
+    Enum,
+    Json,
+    Bson,
+    Interval,
+    /// Each with its coordinate reference system.
+    Geometry(Option<String>),
+    Geography(Option<String>),
+    /// The categories of an ordered dictionary.
+    Ordered(Vec<String>),
+}
+
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Column {
     pub name: String,
@@ -54,6 +84,7 @@ pub struct Column {
     pub stored: String,
     /// The Arrow type in the file, which `repair` writes again.
     pub original: Option<String>,
+    pub annotation: Option<Annotation>,
     /// It may hold NaN.
     pub has_nan: bool,
     pub doubt: Option<Doubt>,
@@ -61,12 +92,24 @@ pub struct Column {
 
 impl Column {
     pub fn new(name: impl Into<String>, kind: Type) -> Self {
-        Self { name: name.into(), stored: kind.sql(), kind, original: None, has_nan: false, doubt: None }
+        Self {
+            name: name.into(),
+            stored: kind.sql(),
+            kind,
+            original: None,
+            annotation: None,
+            has_nan: false,
+            doubt: None,
+        }
     }
 
     pub fn stored_as(name: impl Into<String>, stored: &str) -> Self {
         let column = Self::new(name, Type::of_sql(stored));
         if column.kind == Type::Unknown { column } else { Self { stored: stored.into(), ..column } }
+    }
+
+    pub fn original_type(&self) -> Option<DataType> {
+        self.original.as_deref()?.parse().ok()
     }
 
     /// The value that rules see, given the stored one.

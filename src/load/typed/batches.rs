@@ -1,0 +1,176 @@
+//! Arrow batches into a table: IPC files, and the Parquet files that DuckDB would misread.
+
+use std::fs::File;
+use std::io::{BufReader, Read, Seek};
+use std::sync::Arc;
+
+use arrow::array::{ArrayRef, Int64Array, RecordBatchReader, StringArray};
+use arrow::datatypes::{DataType, Field, Fields, TimeUnit};
+use arrow::ipc::reader::{FileReader, StreamReader};
+use itertools::Itertools;
+
+use super::fields::{Described, columns_of};
+use crate::base::error::{Context, Error, Result};
+use crate::engines::arrays::{item_of, recast};
+use crate::engines::database::batch_of;
+use crate::engines::printing::texts_of;
+use crate::engines::sql::{self, fragment, template};
+use crate::load::Loader;
+use crate::load::catalog::{Annotation, Origin};
+use crate::load::files::DataFile;
+use crate::load::part::{Part, PartColumn};
+use crate::values::{Digits, Type};
+
+/// The precision and scale of a decimal.
+fn decimal(kind: &DataType) -> Option<(u8, i8)> {
+    use DataType::*;
+    match *kind {
+        Decimal32(digits, scale)
+        | Decimal64(digits, scale)
+        | Decimal128(digits, scale)
+        | Decimal256(digits, scale) => Some((digits, scale)),
+        _ => None,
+    }
+}
+
+/// Whether this is a decimal that DuckDB has no type for.
+pub fn is_wide(kind: &DataType) -> bool {
+    decimal(kind).is_some_and(|(digits, scale)| digits > Digits::MOST || !(0..=digits as i8).contains(&scale))
+}
+
+/// The type in which an Arrow column is handed to DuckDB, and the type that DuckDB casts it to.
+pub fn importable(kind: &DataType) -> (DataType, String) {
+    use DataType::*;
+    let same = |name: &str| (kind.clone(), name.to_string());
+    let field = |field: &Field| Field::new(field.name(), importable(field.data_type()).0, true);
+    if let Some(item) = item_of(kind) {
+        return (List(Arc::new(field(item))), format!("{}[]", importable(item.data_type()).1));
+    }
+    if let Some((digits, scale)) = decimal(kind).filter(|_| !is_wide(kind)) {
+        return (Decimal128(digits, scale), format!("DECIMAL({digits},{scale})"));
+    }
+    match kind {
+        Boolean => same("BOOLEAN"),
+        Int8 | Int16 | Int32 | Int64 | UInt8 | UInt16 | UInt32 | Duration(_) => (Int64, "BIGINT".into()),
+        UInt64 => same("UBIGINT"),
+        Float16 | Float32 => (Float32, "FLOAT".into()),
+        Float64 => same("DOUBLE"),
+        Date32 | Date64 => (Date32, "DATE".into()),
+        Time64(TimeUnit::Nanosecond) => (Utf8, "TIME_NS".into()),
+        Time32(_) | Time64(_) => (Time64(TimeUnit::Microsecond), "TIME".into()),
+        Timestamp(TimeUnit::Nanosecond, _) => (Timestamp(TimeUnit::Nanosecond, None), "TIMESTAMP_NS".into()),
+        Timestamp(..) => (Timestamp(TimeUnit::Microsecond, None), "TIMESTAMP".into()),
+        Binary | LargeBinary | BinaryView | FixedSizeBinary(_) => (Binary, "BLOB".into()),
+        Dictionary(_, values) => importable(values),
+        RunEndEncoded(_, values) => importable(values.data_type()),
+        Struct(fields) if !fields.is_empty() => {
+            let member = |member: &Arc<Field>| {
+                format!("{} {}", sql::identifier(member.name()), importable(member.data_type()).1)
+            };
+            let members = fields.iter().map(member).join(", ");
+            (
+                Struct(fields.iter().map(|member| field(member)).collect::<Fields>()),
+                format!("STRUCT({members})"),
+            )
+        }
+        _ => (Utf8, "VARCHAR".into()),
+    }
+}
+
+fn import_as(field: &Described, kind: &DataType) -> (DataType, String) {
+    match field.annotation {
+        Some(Annotation::Uuid) => (DataType::Utf8, "UUID".into()),
+        Some(Annotation::Enum | Annotation::Json) => (DataType::Utf8, "VARCHAR".into()),
+        _ => importable(kind),
+    }
+}
+
+fn import(column: &ArrayRef, field: &Described) -> Result<ArrayRef> {
+    let kind = import_as(field, column.data_type()).0;
+    // A UUID prints as the hexadecimal digits that DuckDB reads. A union has no other form there.
+    let is_printed = field.annotation == Some(Annotation::Uuid)
+        || (kind == DataType::Utf8 && column.data_type().is_nested());
+    if is_printed {
+        return Ok(Arc::new(StringArray::from(texts_of(column)?)));
+    }
+    recast(column, &kind).context("a value is out of range")
+}
+
+fn open_arrow(file: &DataFile) -> Result<Box<dyn RecordBatchReader>> {
+    let mut handle = File::open(&file.path)?;
+    let mut start = [0; 6];
+    let is_file = handle.read_exact(&mut start).is_ok() && &start == b"ARROW1";
+    handle.rewind()?;
+    let broken = "not an Arrow IPC file";
+    if !is_file && !start.starts_with(&[0xff; 4]) {
+        return Err(Error::new(broken));
+    }
+    Ok(match is_file {
+        true => Box::new(FileReader::try_new(BufReader::new(handle), None).context(broken)?),
+        false => Box::new(StreamReader::try_new(BufReader::new(handle), None).context(broken)?),
+    })
+}
+
+impl Loader<'_> {
+    pub(super) fn ipc_part(&mut self, file: &DataFile) -> Result<Part> {
+        let batches = open_arrow(file).context(&file.name)?;
+        let fields = batches.schema().fields().iter().map(|field| Described::of(field)).collect();
+        self.batches_part(file, fields, batches)
+    }
+
+    pub(super) fn batches_part(
+        &mut self,
+        file: &DataFile,
+        mut fields: Vec<Described>,
+        batches: Box<dyn RecordBatchReader>,
+    ) -> Result<Part> {
+        let schema = batches.schema();
+        let stored = fields
+            .iter()
+            .zip(schema.fields())
+            .map(|(field, own)| import_as(field, own.data_type()).1)
+            .collect_vec();
+        let table = self.staged(self.database.fresh_name("staged"));
+        let columns = stored.iter().enumerate().map(|(at, stored)| format!(", c{at} {stored}")).join("");
+        self.database
+            .execute(&format!("CREATE TEMP TABLE {table} (n BIGINT{columns})"))
+            .context(&file.name)?;
+        let unlisted = fields.iter().positions(Described::lacks_categories).collect_vec();
+        let mut rows = 0;
+        let numbered = batches.take(if self.catalog.schemas_only { 1 } else { usize::MAX }).map(|batch| {
+            let batch = batch.context("it is damaged")?;
+            let first = rows + 1;
+            rows += batch.num_rows() as i64;
+            unlisted.iter().try_for_each(|&at| fields[at].note_categories(batch.column(at)))?;
+            let mut columns: Vec<ArrayRef> = vec![Arc::new(Int64Array::from_iter_values(first..=rows))];
+            for (column, field) in batch.columns().iter().zip(&fields) {
+                columns.push(import(column, field).context(format!("column `{}`", field.name))?);
+            }
+            batch_of(columns)
+        });
+        self.database.append(&table, numbered).context(&file.name)?;
+        let mut columns = columns_of(&fields, &stored);
+        let is_wide =
+            |found: &&mut PartColumn| found.column.original_type().is_some_and(|original| is_wide(&original));
+        columns.iter_mut().filter(is_wide).try_for_each(|found| self.narrow(found, &table))?;
+        let origin = Origin::new(&file.name, if self.catalog.schemas_only { 0 } else { rows as u64 }, "row");
+        Ok(Part { is_typed: true, ..Part::new(table, "n", columns, vec![origin]) })
+    }
+
+    /// A wide decimal was staged as text. Mostly its values need far fewer digits than its type has.
+    fn narrow(&self, found: &mut PartColumn, from: &str) -> Result<()> {
+        let pointed = format!("({0} || CASE WHEN contains({0}, '.') THEN '' ELSE '.' END)", found.value);
+        let value = fragment!("values/decimal_term", value = pointed);
+        let (whole, scale) =
+            self.database.record(&template!("load/digits", value, from))?.unwrap_or_default();
+        let (needed, declared) =
+            (Digits::of(whole, scale), found.column.original_type().as_ref().and_then(decimal));
+        // The scale of the file stays where it fits, since it shows in print.
+        let as_declared = needed.join(Digits::of(0, declared.map_or(0, |(_, scale)| scale.max(0) as usize)));
+        let digits = [as_declared, needed].into_iter().find(|digits| digits.total() <= Digits::MOST);
+        found.column.kind = digits.map_or(Type::Mixed, Type::Decimal);
+        found.column.stored = found.column.kind.sql();
+        found.value = format!("({value})::{}", found.column.stored);
+        Ok(())
+    }
+}
