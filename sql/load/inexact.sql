@@ -1,4 +1,2 @@
--- The least whole number or decimal of a part that would not survive becoming a float.
-SELECT min({value}) FROM {from}
-WHERE {value} IS DISTINCT FROM try_cast({value}::DOUBLE::VARCHAR AS {stored})
-HAVING count(*) > 0;
+-- The least value of a part that a type lacks.
+SELECT min({term}) FROM {from} WHERE {is_lost} HAVING count(*) > 0;

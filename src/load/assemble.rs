@@ -3,78 +3,20 @@
 use itertools::Itertools;
 
 use super::Loader;
-use super::part::{Part, PartColumn, match_names};
+use super::part::{Part, match_names};
+use super::unite::{unite, value_as};
 use crate::base::error::{Error, Result};
 use crate::base::prose::counted;
+use crate::engines::database::Database;
 use crate::engines::sql::{self, template};
-use crate::load::catalog::{Column, Doubt, Fact, Gravity, Relation, Role, table_of};
-use crate::syntax::rules::written_name;
+use crate::load::catalog::{Column, Fact, Relation, Role, table_of};
 use crate::values::Type;
 
 /// Fewer rows are copied sooner than their files are opened again.
 const WORTH_A_VIEW: u64 = 10_000;
 
-fn file_of(part: &Part) -> &str {
-    part.origins.first().map_or("the declaration", |origin| &origin.file)
-}
-
-/// The column that holds the values of all the parts' columns.
-fn unite(name: &str, found: &[(&PartColumn, &Part)]) -> Result<Column> {
-    // A file with no rows says nothing about types, unless nothing else does.
-    let telling = found.iter().filter(|(own, _)| own.column.kind != Type::Unknown);
-    let mut telling = telling.max_set_by_key(|(_, part)| part.rows() > 0).into_iter();
-    let Some((first, first_part)) = telling.next() else {
-        return Ok(Column {
-            original: found.first().and_then(|(own, _)| own.column.original.clone()),
-            ..Column::new(name, Type::Unknown)
-        });
-    };
-    let mut united = Column { name: name.into(), ..first.column.clone() };
-    for (own, part) in telling {
-        let own = &own.column;
-        let mut doubt = united.doubt.clone().or(own.doubt.clone());
-        if own.stored != united.stored {
-            let cause = format!(
-                "`{name}` is {} in {} but {} in {}",
-                first.column.kind,
-                file_of(first_part),
-                own.kind,
-                file_of(part)
-            );
-            let remedy = format!("declare its type, as in `r({}: text)`", written_name(name));
-            let kind = match united.kind.join(&own.kind) {
-                Some(kind) => kind,
-                None if [&united.kind, &own.kind]
-                    .iter()
-                    .all(|kind| matches!(kind, Type::Int | Type::Text)) =>
-                {
-                    doubt = Some(Doubt {
-                        gravity: Gravity::Marked,
-                        cause: format!("it is text because {cause}"),
-                        remedy,
-                    });
-                    Type::Text
-                }
-                None => return Err(Error::new(cause).help(remedy)),
-            };
-            united = Column::new(name, kind);
-        }
-        united.doubt = doubt;
-        united.original =
-            united.original.filter(|original| own.original.as_ref().is_none_or(|own| own == original));
-    }
-    Ok(united)
-}
-
-fn value_as(own: &PartColumn, united: &Column) -> String {
-    if own.column.stored == united.stored && own.column.kind == united.kind {
-        return own.value.clone();
-    }
-    format!("({})::{}", own.operand().nearest(&united.kind).sql, united.stored)
-}
-
 /// The relation's columns, and for each part which of its own columns fills each.
-pub fn align(relation: &str, parts: &[Part]) -> Result<(Vec<Column>, Vec<Vec<usize>>)> {
+pub fn align(database: &Database, relation: &str, parts: &[Part]) -> Result<(Vec<Column>, Vec<Vec<usize>>)> {
     let mut names = Vec::new();
     let mut indices = vec![Vec::new(); parts.len()];
     for (at, part) in parts.iter().enumerate().sorted_by_key(|(_, part)| part.positional) {
@@ -84,7 +26,7 @@ pub fn align(relation: &str, parts: &[Part]) -> Result<(Vec<Column>, Vec<Vec<usi
             (0..names.len()).collect()
         } else {
             let (here, there) = (counted(names.len(), "column"), part.columns.len());
-            return Err(Error::new(format!("`{relation}` has {here}, but {there} in {}", file_of(part))));
+            return Err(Error::new(format!("`{relation}` has {here}, but {there} in {}", part.files())));
         };
     }
     let column = |(at, name): (usize, &String)| {
@@ -92,23 +34,24 @@ pub fn align(relation: &str, parts: &[Part]) -> Result<(Vec<Column>, Vec<Vec<usi
             .iter()
             .zip(&indices)
             .filter_map(|(part, own)| Some((&part.columns[own.iter().position(|&i| i == at)?], part)));
-        unite(name, &found.collect_vec())
+        unite(database, name, &found.collect_vec())
     };
     Ok((names.iter().enumerate().map(column).try_collect()?, indices))
 }
 
-fn id_column(parts: &[Part]) -> Option<(Column, Option<usize>)> {
+fn id_column(database: &Database, parts: &[Part]) -> Option<(Column, Option<usize>)> {
     let found = parts.iter().filter_map(|part| Some((&part.id.as_ref()?.0, part))).collect_vec();
     let (first, position) = parts.iter().find_map(|part| part.id.as_ref())?;
     let everywhere = parts.iter().all(|part| part.id.is_some() || part.rows() == 0);
-    let united =
-        unite(&first.column.name, &found).ok().filter(|united| everywhere && united.kind != Type::Unknown);
+    let united = unite(database, &first.column.name, &found)
+        .ok()
+        .filter(|united| everywhere && united.kind != Type::Unknown);
     Some((united.unwrap_or_else(|| Column::new(&first.column.name, Type::Text)), *position))
 }
 
 impl Loader<'_> {
     pub(super) fn assemble(&mut self, name: &str, role: Role, parts: &[Part]) -> Result<Relation> {
-        let (columns, indices) = align(name, parts)?;
+        let (columns, indices) = align(self.database, name, parts)?;
         let mut relation = Relation::without_rows(name.into(), role, columns);
         let before: u64 = self.catalog.with_role(role).map(|(_, relation)| relation.rows).sum();
         relation.rows = parts.iter().map(Part::rows).sum();
@@ -116,7 +59,7 @@ impl Loader<'_> {
             return Err(Error::new("there are more than 2,147,483,646 rows"));
         }
         relation.first = before as Fact + 1;
-        relation.id = id_column(parts);
+        relation.id = id_column(self.database, parts);
         relation.placed = parts.iter().any(|part| part.place.is_some());
         relation.origins = parts.iter().flat_map(|part| part.origins.clone()).collect();
         if self.catalog.schemas_only {
@@ -136,8 +79,7 @@ impl Loader<'_> {
             .collect_vec();
         let (mut selects, mut offset) = (Vec::new(), 0);
         for (part, indices) in parts.iter().zip(&indices).filter(|(part, _)| part.rows() > 0) {
-            self.check_exactness(part, indices, &relation)?;
-            selects.push(select(&relation, &loaded, part, indices, offset));
+            selects.push((part, select(&relation, &loaded, part, indices, offset)));
             offset += part.rows();
         }
         let mut stored = vec![("fact".to_string(), "INTEGER")];
@@ -154,44 +96,36 @@ impl Loader<'_> {
                 table,
                 columns,
                 names,
-                parts = sql::union_all(selects)
+                parts = sql::union_all(selects.into_iter().map(|(_, select)| select))
             ))?;
         } else {
             let columns = stored.iter().map(|(name, kind)| format!("{name} {kind}")).join(", ");
             self.database.execute(&format!("CREATE TABLE {table} ({columns})"))?;
-            for select in selects {
-                self.database.execute(&format!("INSERT INTO {table} {select}"))?;
+            for (part, select) in selects {
+                let inserted = self.database.execute(&format!("INSERT INTO {table} {select}"));
+                inserted.map_err(|error| self.blame(part, &select, error))?;
             }
         }
         relation.in_place = in_place;
         for &at in &loaded {
             let (column, nan) =
                 (&mut relation.columns[at], format!("SELECT 1 FROM {table} WHERE isnan(c{at}) LIMIT 1"));
-            column.has_nan = column.kind == Type::Float && (in_place || !self.database.row(&nan)?.is_empty());
+            column.has_nan = column.kind.is_float() && (in_place || !self.database.row(&nan)?.is_empty());
         }
         Ok(relation)
     }
 
-    /// Whole numbers that share a column with floats must survive becoming floats.
-    fn check_exactness(&self, part: &Part, indices: &[usize], relation: &Relation) -> Result<()> {
-        for (own, united) in part.columns.iter().zip(indices.iter().map(|&at| &relation.columns[at])) {
-            if united.kind == Type::Float && matches!(own.column.kind, Type::Int | Type::Decimal(_)) {
-                let (value, stored) = (&own.value, &own.column.stored);
-                let inexact = template!("load/inexact", value, stored, from = part.from);
-                if let [lost] = &self.database.row(&inexact)?[..] {
-                    let message = format!(
-                        "{} has {lost} in `{}`, which the floats of other files cannot hold",
-                        file_of(part),
-                        united.name
-                    );
-                    return Err(Error::new(message).help(format!(
-                        "declare its type, as in `r({}: decimal)`",
-                        written_name(&united.name)
-                    )));
-                }
-            }
-        }
-        Ok(())
+    /// DuckDB seldom says which file it could not read, so each is tried alone.
+    fn blame(&self, part: &Part, select: &str, error: Error) -> Error {
+        let fails = |at: &usize| {
+            let alone = format!("SELECT max(COLUMNS(*)::VARCHAR) FROM ({select} WHERE {} = {at})", part.file);
+            part.origins.len() == 1 || self.database.row(&alone).is_err()
+        };
+        // In a transaction, every statement after a failed one fails too.
+        let is_usable = self.database.row("SELECT 1").is_ok();
+        let file =
+            (0..part.origins.len()).filter(|_| is_usable).find(fails).map(|at| part.origins[at].file.clone());
+        error.prefixed(format!("{} cannot be read", file.unwrap_or_else(|| part.files())))
     }
 }
 

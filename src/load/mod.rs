@@ -21,6 +21,7 @@ mod survey;
 mod text;
 mod triples;
 mod typed;
+mod unite;
 
 use std::collections::{BTreeMap, HashMap};
 use std::hash::Hash;
@@ -259,8 +260,11 @@ impl<'a> Loader<'a> {
         pending: &mut Pending,
     ) -> Result<crate::load::catalog::Relation> {
         if !pending.stated.is_empty() {
-            let known =
-                if pending.parts.is_empty() { None } else { Some(assemble::align(name, &pending.parts)?.0) };
+            let known = if pending.parts.is_empty() {
+                None
+            } else {
+                Some(assemble::align(self.database, name, &pending.parts)?.0)
+            };
             pending.parts.push(self.stated_part(name, &pending.stated, known)?);
         }
         self.assemble(name, pending.role, &pending.parts)

@@ -1,5 +1,6 @@
 //! What a statement does to the columns of its rows: it chooses them, declares their types, and applies its settings.
 
+use arrow::datatypes::DataType;
 use itertools::Itertools;
 
 use super::Loader;
@@ -39,7 +40,7 @@ fn with_settings(mut found: PartColumn, settings: &Settings) -> PartColumn {
         (found.value, found.column.stored) = (trimmed, "VARCHAR".into());
     }
     let has_zone = found.column.stored.ends_with("ZONE")
-        || found.column.original.as_ref().is_some_and(|original| original.contains('"'));
+        || matches!(found.column.original_type(), Some(DataType::Timestamp(_, Some(_))));
     if let Some(zone) =
         settings.timezone.filter(|_| matches!(kind, Type::Timestamp | Type::Nanoseconds) && !has_zone)
     {

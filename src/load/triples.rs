@@ -13,7 +13,7 @@ use super::part::{Part, PartColumn};
 use super::staging::Staging;
 use crate::base::error::{Context, Error, Result, Span};
 use crate::base::prose::{counted, listed};
-use crate::engines::database::cells_of;
+use crate::engines::printing::cells_of;
 use crate::engines::sql::{self, template};
 use crate::load::catalog::{Column, Doubt, Gravity, Origin, find_column};
 use crate::syntax::rdf::{LiteralValue, built_in, literal_value, read_quads};
