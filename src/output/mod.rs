@@ -1,5 +1,7 @@
 //! Arrow batches as a table, CSV, JSON or Parquet.
 
+mod annotated;
+mod categories;
 mod csv;
 pub mod inputs;
 mod json;
@@ -8,14 +10,13 @@ mod table;
 
 use std::io::Write;
 
-use arrow::array::{ArrayRef, RecordBatch};
+use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
-use arrow::util::display::ArrayFormatter;
 use clap::ValueEnum;
 
+pub use self::annotated::annotate;
 pub use self::table::text_table;
-use crate::base::error::{Context, Result};
-use crate::engines::database::FORMAT;
+use crate::base::error::Result;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 pub enum Format {
@@ -63,8 +64,4 @@ impl Style {
         }
         Ok(rows)
     }
-}
-
-fn formatter(column: &ArrayRef) -> Result<ArrayFormatter<'_>> {
-    ArrayFormatter::try_new(column, &FORMAT).context("formatting a column")
 }

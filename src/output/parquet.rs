@@ -3,15 +3,23 @@
 use std::io::Write;
 use std::sync::Arc;
 
-use arrow::array::RecordBatch;
-use arrow::datatypes::{DataType, Field, IntervalUnit, Schema, SchemaRef};
-use parquet::arrow::ArrowWriter;
-use parquet::arrow::arrow_writer::compute_leaves;
+use arrow::array::{ArrayRef, AsArray, RecordBatch};
+use arrow::datatypes::{DataType, Schema, SchemaRef};
+use arrow::error::ArrowError;
+use itertools::Itertools;
+use parquet::arrow::arrow_writer::{ArrowColumnChunk, ArrowWriterOptions, compute_leaves};
+use parquet::arrow::{ArrowSchemaConverter, ArrowWriter};
 use parquet::basic::Compression;
+use parquet::column::writer::ColumnCloseResult;
 use parquet::file::properties::WriterProperties;
+use parquet::schema::types::{SchemaDescriptor, Type};
 use rayon::prelude::*;
 
+use super::annotated::{annotation_of, parquet_type, storable, stored_values};
+use super::categories;
 use crate::base::error::{Error, Result};
+use crate::engines::arrays::recast;
+use crate::load::catalog::Annotation;
 
 fn parquet_failure(error: parquet::errors::ParquetError) -> Error {
     match error {
@@ -22,13 +30,21 @@ fn parquet_failure(error: parquet::errors::ParquetError) -> Error {
     }
 }
 
-/// The Parquet writer lacks DuckDB's kind of interval, so such a column becomes text, which loses no value.
-fn storable(schema: &Schema) -> SchemaRef {
-    let fields = schema.fields().iter().map(|field| match field.data_type() {
-        DataType::Interval(IntervalUnit::MonthDayNano) => Field::new(field.name(), DataType::Utf8, true),
-        _ => field.as_ref().clone(),
-    });
-    Arc::new(Schema::new(fields.collect::<Vec<_>>()))
+fn parquet_schema(schema: &Schema, stored: &Schema) -> parquet::errors::Result<SchemaDescriptor> {
+    let usual = ArrowSchemaConverter::new().convert(stored)?;
+    let mut fields = usual.root_schema().get_fields().to_vec();
+    for (field, own) in fields.iter_mut().zip(schema.fields()) {
+        if let Some(annotated) = parquet_type(own) {
+            *field = Arc::new(annotated?);
+        }
+    }
+    Ok(SchemaDescriptor::new(Arc::new(Type::group_type_builder(usual.name()).with_fields(fields).build()?)))
+}
+
+/// One column of one row group.
+enum Chunk {
+    Usual(ArrowColumnChunk),
+    Categories(bytes::Bytes, ColumnCloseResult),
 }
 
 /// Cuts batches into row groups of a fixed size.
@@ -76,19 +92,35 @@ pub fn write(
         .set_compression(Compression::SNAPPY)
         .set_dictionary_page_size_limit(1 << 17)
         .build();
-    let stored = storable(&schema);
-    let writer = ArrowWriter::try_new(out, stored.clone(), Some(properties));
+    let stored =
+        Arc::new(Schema::new(schema.fields().iter().map(|field| storable(field)).collect::<Vec<_>>()));
+    let columns = parquet_schema(&schema, &stored).map_err(parquet_failure)?;
+    let options = ArrowWriterOptions::new().with_properties(properties).with_parquet_schema(columns.clone());
+    let writer = ArrowWriter::try_new_with_options(out, stored.clone(), options);
     let (mut writer, factory) =
         writer.and_then(ArrowWriter::into_serialized_writer).map_err(parquet_failure)?;
     let mut row_groups = RowGroups { batches, left_over: None };
     let encode = |at: usize, group: &Vec<RecordBatch>| {
-        let rows = arrow::compute::concat_batches(&schema, group)?;
         let (mut writers, mut chunks) = (factory.create_column_writers(at)?.into_iter(), Vec::new());
-        for (field, column) in stored.fields().iter().zip(rows.columns()) {
-            let column = arrow::compute::cast(column, field.data_type())?;
-            for (leaf, mut writer) in compute_leaves(field, &column)?.iter().zip(&mut writers) {
+        for (place, (own, field)) in schema.fields().iter().zip(stored.fields()).enumerate() {
+            let joined = |convert: &dyn Fn(&ArrayRef) -> Result<ArrayRef, ArrowError>| {
+                let pieces: Vec<_> = group.iter().map(|batch| convert(batch.column(place))).try_collect()?;
+                arrow::compute::concat(&pieces.iter().map(AsRef::as_ref).collect_vec())
+            };
+            if let Some(Annotation::Ordered(categories)) = annotation_of(own) {
+                let values = joined(&|piece| recast(piece, &DataType::Utf8))?;
+                let (bytes, footer) =
+                    categories::chunk(values.as_string(), &categories, columns.column(chunks.len()))?;
+                chunks.push(Chunk::Categories(bytes, footer));
+                writers.next();
+                continue;
+            }
+            for (leaf, mut writer) in compute_leaves(field, &joined(&|piece| stored_values(piece, field))?)?
+                .iter()
+                .zip(&mut writers)
+            {
                 writer.write(leaf)?;
-                chunks.push(writer.close()?);
+                chunks.push(Chunk::Usual(writer.close()?));
             }
         }
         Ok(chunks)
@@ -100,7 +132,10 @@ pub fn write(
             let encoded = groups.par_iter().enumerate().map(|(at, group)| encode(first + at, group));
             for chunks in encoded.collect::<parquet::errors::Result<Vec<_>>>()? {
                 let mut group = writer.next_row_group()?;
-                chunks.into_iter().try_for_each(|chunk| chunk.append_to_row_group(&mut group))?;
+                chunks.into_iter().try_for_each(|chunk| match chunk {
+                    Chunk::Usual(chunk) => chunk.append_to_row_group(&mut group),
+                    Chunk::Categories(bytes, footer) => group.append_column(&bytes, footer),
+                })?;
                 group.close()?;
             }
             Ok(())

@@ -1,12 +1,10 @@
 //! Writes the kept rows of each relation, and the others with their reasons.
 
 use std::path::Path;
-use std::str::FromStr;
 use std::sync::Arc;
 
-use arrow::array::{Array, ArrayRef, RecordBatch};
-use arrow::compute::{CastOptions, can_cast_types, cast_with_options};
-use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
+use arrow::array::{RecordBatch, new_empty_array};
+use arrow::datatypes::{DataType, Field, Schema, SchemaRef, TimeUnit};
 use itertools::Itertools;
 
 use super::removals::Removals;
@@ -14,10 +12,12 @@ use super::removed::Removed;
 use crate::base::error::{Context, Result};
 use crate::base::prose::UniqueNames;
 use crate::base::scratch::Outputs;
-use crate::load::catalog::{Column, Fact, Relation, RelationId, Role, table_of};
+use crate::engines::arrays::recast;
+use crate::load::catalog::{Annotation, Column, Fact, Relation, RelationId, Role, table_of};
 use crate::output::inputs::Inputs;
-use crate::output::{Format, Style};
+use crate::output::{Format, Style, annotate};
 use crate::session::Session;
+use crate::values::Type;
 
 #[derive(Clone, Copy)]
 pub struct Destination<'a> {
@@ -36,42 +36,45 @@ fn original_columns(relation: &Relation) -> Vec<(&Column, String)> {
     columns
 }
 
-/// The type that a column had in its file, where that holds every value and Parquet can hold it.
+/// The type that a column had in its file, where that holds every value.
 fn original_type(column: &Column, now: &DataType) -> DataType {
-    let original = column.original.as_deref().and_then(|original| DataType::from_str(original).ok());
-    let original = original.map(|original| match original {
-        // The keys of one file's dictionary may be too narrow for the values of all.
-        DataType::Dictionary(_, values) if values.is_string() => {
-            DataType::Dictionary(Box::new(DataType::Int32), values)
+    let categories =
+        if let Type::Category(categories) = &column.kind { categories.len() } else { usize::MAX };
+    let original = match (column.original_type(), &column.kind) {
+        (Some(DataType::Dictionary(keys, values)), _) if values.is_string() => {
+            // The keys of one file's dictionary may be too narrow for the values of all.
+            DataType::Dictionary(
+                if categories <= i8::MAX as usize { keys } else { Box::new(DataType::Int32) },
+                values,
+            )
         }
-        DataType::Dictionary(_, values) => *values,
-        other => other,
-    });
-    let possible = |original: &DataType| {
-        original.is_null() || (can_cast_types(now, original) && now.is_nested() == original.is_nested())
+        (Some(DataType::Dictionary(_, values)), _) => *values,
+        (_, Type::Category(_)) => DataType::Dictionary(Box::new(DataType::Int32), Box::new(DataType::Utf8)),
+        (_, Type::Duration(digits)) => {
+            let units =
+                [TimeUnit::Second, TimeUnit::Millisecond, TimeUnit::Microsecond, TimeUnit::Nanosecond];
+            DataType::Duration(units[usize::from(digits / 3)])
+        }
+        (Some(original), _) if column.annotation.is_none() => original,
+        _ => return now.clone(),
     };
-    let zoned_inside =
-        |original: &DataType| original.is_nested() && original.to_string().contains("Timestamp");
-    original.filter(|original| possible(original) && !zoned_inside(original)).unwrap_or_else(|| now.clone())
+    if recast(&new_empty_array(now), &original).is_ok() { original } else { now.clone() }
 }
 
-fn restore(column: &ArrayRef, kind: &DataType) -> Result<ArrayRef, arrow::error::ArrowError> {
-    let strict = CastOptions { safe: false, ..CastOptions::default() };
-    let relabel = |column: &ArrayRef, kind: DataType| {
-        column.to_data().into_builder().data_type(kind).build().map(arrow::array::make_array)
-    };
-    match (column.data_type(), kind) {
-        (_, DataType::Null) => Ok(arrow::array::new_null_array(kind, column.len())),
-        // The values are in UTC whatever the zone.
-        (DataType::Timestamp(now, _), DataType::Timestamp(unit, _)) => {
-            let plain = cast_with_options(
-                &relabel(column, DataType::Timestamp(*now, None))?,
-                &DataType::Timestamp(*unit, None),
-                &strict,
-            )?;
-            relabel(&plain, kind.clone())
-        }
-        _ => cast_with_options(column, kind, &strict),
+fn original_field(column: &Column, name: &str, now: &DataType, format: Format) -> Field {
+    let original = original_type(column, now);
+    if format != Format::Parquet {
+        return Field::new(
+            name,
+            if matches!(original, DataType::Timestamp(..)) { original } else { now.clone() },
+            true,
+        );
+    }
+    let field = Field::new(name, original, true);
+    match (&column.kind, &column.annotation) {
+        (Type::Category(categories), _) => annotate(field, &Annotation::Ordered(categories.clone())),
+        (_, Some(annotation)) => annotate(field, annotation),
+        _ => field,
     }
 }
 
@@ -84,14 +87,9 @@ fn write_restored(
     outputs: &mut Outputs,
 ) -> Result<()> {
     let (leading, own) = now.fields().split_at(now.fields().len() - columns.len());
-    let own = own.iter().zip(columns).map(|(field, (column, name))| {
-        let zoned = matches!(original_type(column, field.data_type()), DataType::Timestamp(..));
-        let kind = if style.format == Format::Parquet || zoned {
-            original_type(column, field.data_type())
-        } else {
-            field.data_type().clone()
-        };
-        Arc::new(Field::new(name, kind, true))
+    let own = own.iter().zip(columns);
+    let own = own.map(|(field, (column, name))| {
+        Arc::new(original_field(column, name, field.data_type(), style.format))
     });
     let schema = Arc::new(Schema::new(leading.iter().cloned().chain(own).collect_vec()));
     let restored = rows.map(|batch| {
@@ -100,7 +98,7 @@ fn write_restored(
             .columns()
             .iter()
             .zip(schema.fields())
-            .map(|(column, field)| restore(column, field.data_type()));
+            .map(|(column, field)| recast(column, field.data_type()));
         columns
             .try_collect()
             .and_then(|columns| RecordBatch::try_new(schema.clone(), columns))

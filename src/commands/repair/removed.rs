@@ -48,6 +48,8 @@ fn name_in_table(relation: &Relation, column: &Column, all: &[&Column]) -> Strin
     let is_shared = LEADING.iter().all(|(name, _)| *name != column.name.to_lowercase())
         && namesakes.all(|other| {
             (&other.name, &other.stored, &other.original) == (&column.name, &column.stored, &column.original)
+                && other.annotation == column.annotation
+                && (other.kind == column.kind || other.original.is_none())
         });
     if is_shared { column.name.clone() } else { format!("{}.{}", relation.name, column.name) }
 }
