@@ -23,15 +23,47 @@ pub fn remove_all() -> MutexGuard<'static, Vec<PathBuf>> {
     live
 }
 
+const PREFIX: &str = ".tiebreak-";
+
+/// Removes the scratch folders of runs that were killed. A live one is locked, and a lock ends with its process.
+fn remove_abandoned(parent: &Path) {
+    for entry in std::fs::read_dir(parent).into_iter().flatten().flatten() {
+        let is_ours = entry
+            .file_name()
+            .to_str()
+            .and_then(|name| name.strip_prefix(PREFIX))
+            .is_some_and(|rest| rest.len() == 6);
+        if is_ours
+            && entry.file_type().is_ok_and(|kind| kind.is_dir())
+            && let Ok(folder) = File::open(entry.path())
+            && folder.try_lock().is_ok()
+        {
+            std::fs::remove_dir_all(entry.path()).ok();
+        }
+    }
+}
+
 /// A hidden folder that is removed with this value.
-pub struct Scratch(tempfile::TempDir);
+pub struct Scratch {
+    folder: tempfile::TempDir,
+    _lock: Option<File>,
+}
 
 impl Scratch {
     pub fn inside(parent: &Path) -> Result<Self> {
         let mut live = live();
-        let folder = tempfile::Builder::new().prefix(".tiebreak-").tempdir_in(parent).in_file(parent)?;
-        live.push(folder.path().into());
-        Ok(Self(folder))
+        remove_abandoned(parent);
+        loop {
+            let folder =
+                tempfile::Builder::new().prefix(PREFIX).rand_bytes(6).tempdir_in(parent).in_file(parent)?;
+            // Where a file system has no locks, no other run can take one either.
+            let lock = File::open(folder.path()).ok().filter(|handle| handle.lock().is_ok());
+            // Until it was locked, another run may have taken it for abandoned.
+            if folder.path().exists() {
+                live.push(folder.path().into());
+                return Ok(Self { folder, _lock: lock });
+            }
+        }
     }
 
     /// On the file system of `path`, so that a file can be renamed to it.
@@ -40,13 +72,13 @@ impl Scratch {
     }
 
     pub fn path(&self) -> &Path {
-        self.0.path()
+        self.folder.path()
     }
 }
 
 impl Drop for Scratch {
     fn drop(&mut self) {
-        live().retain(|folder| folder != self.0.path());
+        live().retain(|folder| folder != self.folder.path());
     }
 }
 
