@@ -11,7 +11,7 @@ use super::Converted;
 use crate::base::error::{Error, Mistakes, Result, SourceText, Span};
 use crate::base::options::Options;
 use crate::base::prose::UniqueNames;
-use crate::load::catalog::Relation;
+use crate::load::catalog::{Relation, table_of};
 use crate::load::coerce;
 use crate::output::Style;
 use crate::session::Session;
@@ -19,6 +19,12 @@ use crate::syntax::program::Program;
 use crate::syntax::rules::written_name;
 use crate::syntax::tree::Word;
 use crate::values::{Operator, Type, Value, quoted};
+
+/// HoloClean trims each value and puts it in lower case. It reads with pandas, for which these mark a missing value.
+const MISSING: [&str; 17] = [
+    "#N/A", "#N/A N/A", "#NA", "-1.#IND", "-1.#QNAN", "-NaN", "-nan", "1.#IND", "1.#QNAN", "<NA>", "N/A",
+    "NA", "NULL", "NaN", "n/a", "nan", "null",
+];
 
 /// The lines that are neither empty nor comments.
 fn lines(source: &Arc<SourceText>) -> impl Iterator<Item = Span> {
@@ -46,7 +52,7 @@ enum Operand {
 fn operand(text: &str, tuples: &[&str], relation: &Relation, span: &Span) -> Result<Operand> {
     let text = text.trim();
     if let Some(inner) = ['"', '\''].iter().find_map(|&quote| text.strip_prefix(quote)?.strip_suffix(quote)) {
-        return Ok(Operand::Constant(Value::Text(inner.into())));
+        return Ok(Operand::Constant(Value::Text(inner.trim().to_lowercase())));
     }
     match text
         .split_once('.')
@@ -192,12 +198,18 @@ pub fn convert(
                 .help("give the constraint file and that table"));
         }
     };
-    let program =
-        Program::parse(&format!("facts from {}.", quoted(&table.to_string_lossy())), Path::new(""))?;
+    let settings = MISSING.iter().map(|marker| format!(", null = {}", quoted(marker))).join("");
+    let statement = format!("facts from {} with (trim = true{settings}).", quoted(&table.to_string_lossy()));
+    let program = Program::parse(&statement, Path::new(""))?;
     let session = Session::build(&program, options)?;
     warnings.extend_from_slice(session.warnings());
     let relation =
         session.built.theory.catalog().relations.first().ok_or_else(|| Error::new("the table is missing"))?;
+    for at in
+        relation.columns.iter().positions(|column| column.kind == Type::Text && column.stored == "VARCHAR")
+    {
+        session.database.execute(&format!("UPDATE {} SET c{at} = lower(c{at})", table_of(0)))?;
+    }
     let file = Style::PARQUET.file_name(&relation.name, &mut UniqueNames::default());
     converted.program.push(format!("facts {} from {}.\n", written_name(&relation.name), quoted(&file)));
     let mut mistakes = Mistakes::default();
