@@ -9,6 +9,7 @@ use itertools::Itertools;
 
 use super::operand::{Operand, quoted_string};
 use super::sql::{self, fragment};
+use crate::values::datatypes::Members;
 use crate::values::terms::{BLANK, NUMBER, TAGGED, TIME, TYPED};
 use crate::values::{Operator, Terms, Type};
 
@@ -51,6 +52,20 @@ impl Operand {
         }
         let same = compare(self, Operator::Equal, &self.nearest(kind));
         Some(format!("({}) IS NOT NULL AND ({same}) IS NOT TRUE", self.sql))
+    }
+
+    /// The condition that this belongs to a datatype.
+    pub fn is_among(&self, members: &Members) -> String {
+        let (term, not) = (self.term(), if members.is_negated { "NOT " } else { "" });
+        let bounds = [(">=", members.least), ("<=", members.greatest)].into_iter().filter_map(|(operator, bound)| {
+            // What no HUGEINT holds lies beyond every bound, on the side of its sign.
+            Some(format!("coalesce(try_cast({term} AS HUGEINT) {operator} {}, try_cast({term} AS DOUBLE) {operator} 0)", bound?))
+        });
+        sql::all_of(
+            [format!("{not}regexp_full_match({term}, {})", sql::text(&members.pattern))]
+                .into_iter()
+                .chain(bounds),
+        )
     }
 
     /// A constant takes the type of the column that it meets, if that holds it, so that DuckDB can skip row groups.

@@ -59,6 +59,8 @@ pub enum Gravity {
     Marked,
     /// Some of its values start or end with a space, or hold a character that cannot be seen. Reading it warns.
     Padded,
+    /// Some of its values have no order among the others. Ordering it warns.
+    PartlyOrdered,
 }
 
 /// What Parquet says of a column's bytes, and an Arrow type does not.
@@ -88,6 +90,9 @@ pub struct Column {
     /// It may hold NaN.
     pub has_nan: bool,
     pub doubt: Option<Doubt>,
+    /// Some of its values are terms of RDF, whose datatypes are stated and not guessed.
+    pub is_rdf: bool,
+    pub has_blank_nodes: bool,
 }
 
 impl Column {
@@ -100,6 +105,8 @@ impl Column {
             annotation: None,
             has_nan: false,
             doubt: None,
+            is_rdf: false,
+            has_blank_nodes: false,
         }
     }
 
@@ -277,6 +284,8 @@ pub struct Catalog {
     pub relations: Vec<Relation>,
     /// The classes and properties in the triples.
     pub iris: BTreeSet<String>,
+    /// Hashes of the strings in the triples that look like IRIs, though no IRI there is spelt so.
+    pub strings_like_iris: BTreeSet<u64>,
     /// An id that facts of two relations have, and those relations.
     pub shared_id: Option<[String; 3]>,
     pub warnings: Vec<String>,
@@ -288,7 +297,23 @@ pub struct Catalog {
     pub unread: Vec<String>,
 }
 
+/// What a class or property is called when the other of the two has its name, as OWL's punning allows.
+pub fn punned(name: &str, arity: usize) -> String {
+    format!("{name}/{arity}")
+}
+
 impl Catalog {
+    /// Whether no fact comes from a table, where text may be a string as well as an IRI.
+    pub fn has_only_triples(&self) -> bool {
+        let is_table = |relation: &Relation| relation.origins.iter().any(|origin| origin.unit != "triple");
+        !self.with_role(Role::Facts).any(|(_, relation)| is_table(relation))
+    }
+
+    /// Whether this text stands for a string in the triples, though it looks like an IRI.
+    pub fn is_string(&self, text: &str) -> bool {
+        self.strings_like_iris.contains(&xxhash_rust::xxh3::xxh3_64(text.as_bytes()))
+    }
+
     pub fn with_role(&self, role: Role) -> impl Iterator<Item = (RelationId, &Relation)> {
         self.relations.iter().enumerate().filter(move |(_, relation)| relation.role == role)
     }

@@ -59,7 +59,7 @@ impl Demand {
                 }
                 Literal::AnyOf { arguments, .. } => self.arguments(None, arguments, vocabulary),
                 Literal::Not(inner, _) => self.body(inner, vocabulary),
-                Literal::Sub(..) | Literal::Compare(..) => {}
+                Literal::Sub(..) | Literal::Compare(..) | Literal::Typed(..) => {}
             }
         }
     }

@@ -34,22 +34,20 @@ use xxhash_rust::xxh3::Xxh3;
 use self::demand::Demand;
 pub use self::files::pattern_of;
 use self::files::{DataFile, Format};
-use self::part::{Part, PartColumn};
+use self::part::Part;
 use self::request::Request;
 use self::settings::Settings;
 use self::stated::StatedFact;
 pub use self::stated::{arrange, coerce};
 pub use self::text::Members;
-use self::triples::Triples;
 use crate::base::error::{Context, Mistakes, Result, Span};
 use crate::base::options::Options;
 use crate::engines::database::{Database, INTERNAL};
 use crate::engines::sql::template;
-use crate::load::catalog::{Catalog, Column, Role};
+use crate::load::catalog::{Catalog, Role};
 use crate::syntax::program::Program;
 use crate::syntax::tree::{Origin, Source, SourceKind, StatementKind};
 use crate::syntax::vocabulary::Vocabulary;
-use crate::values::Type;
 
 /// A relation whose parts are being gathered.
 struct Pending<'a> {
@@ -177,7 +175,7 @@ impl<'a> Loader<'a> {
             .iter()
             .filter(|statement| matches!(statement.kind, StatementKind::Fact { .. }))
         {
-            (statement, statement.span.place()).hash(hasher);
+            (&statement.label, &statement.kind, statement.span.place()).hash(hasher);
         }
         self.program.ontology.assertions.iter().for_each(|file| (&file.name, &file.quads).hash(hasher));
         paths.par_iter().map(|path| hash_file(path)).collect::<Result<Vec<_>>>()?.hash(hasher);
@@ -365,72 +363,5 @@ impl<'a> Loader<'a> {
             &crate::base::prose::listed(files.iter().map(|file| &file.name), 1),
         )?;
         Ok(parts)
-    }
-
-    fn gather_triples(&mut self) -> Result<()> {
-        let program = self.program;
-        let statements =
-            sources(program).filter(|(_, source, _)| source.kind == SourceKind::Triples).collect_vec();
-        if statements.is_empty() && program.ontology.assertions.is_empty() {
-            return Ok(());
-        }
-        let mut triples = Triples::new(self.database)?;
-        for file in &program.ontology.assertions {
-            triples.start_source();
-            file.quads.iter().zip(1..).try_for_each(|(quad, place)| {
-                triples.add_quad(quad.clone(), &file.name, place, &file.span)
-            })?;
-        }
-        for (index, source, span) in statements {
-            self.catalog.open = self.catalog.schemas_only;
-            let added = self.add_triple_source(&mut triples, index, source, span);
-            self.mistakes.keep(added.map_err(|error| error.at(span)));
-        }
-        self.add_triple_parts(triples)
-    }
-
-    fn add_triple_source(
-        &mut self,
-        triples: &mut Triples,
-        index: usize,
-        source: &Source,
-        span: &Span,
-    ) -> Result<()> {
-        let settings = settings_of(source)?;
-        let request = Request { source, settings: &settings, schemas_only: self.catalog.schemas_only };
-        let (mut parts, mut tables) = (Vec::new(), Vec::new());
-        match &source.origin {
-            Some(Origin::Sql(select)) => parts = self.select_parts(index, select, &request)?,
-            Some(Origin::Files(path)) => {
-                for file in files::expand(path)? {
-                    match file.format()? {
-                        Format::Rdf(format) if request.schemas_only && format.supports_datasets() => {
-                            let name =
-                                PartColumn { column: Column::new("name", Type::Text), value: String::new() };
-                            self.add_metadata("graph", &name, "", "", span)?;
-                        }
-                        Format::Rdf(_) if request.schemas_only => {}
-                        Format::Rdf(format) => {
-                            triples.add_file(&file, format, span, &mut self.catalog.warnings)?
-                        }
-                        _ => tables.push(file),
-                    }
-                }
-            }
-            None => {}
-        }
-        if !tables.is_empty() {
-            parts = self.file_parts(&tables, &request)?;
-        }
-        for part in parts {
-            if request.schemas_only {
-                for extra in Self::split_triple_table(&part, span)?.1 {
-                    self.add_metadata(&extra.column.name, &extra, "", "", span)?;
-                }
-            } else {
-                self.add_triple_table(triples, &part, span)?;
-            }
-        }
-        Ok(())
     }
 }

@@ -32,6 +32,7 @@ fn joined(database: &Database, one: &Column, other: &Column, doubt: Doubt) -> Op
             merged_categories(own, others).map_or_else(unordered, |all| (Type::Category(all), None))
         }
         (Type::Category(_), text) | (text, Type::Category(_)) if text.is_text() => unordered(),
+        (own, others) if one.is_rdf && other.is_rdf => (own.unite(others), None),
         (Type::Int, text) | (text, Type::Int) if text.is_text() => (Type::Text, Some(doubt)),
         (own, others) if is_nested(own) && is_nested(others) => {
             (nested_union(database, one, other), Some(doubt))
@@ -103,14 +104,19 @@ pub fn unite(database: &Database, name: &str, found: &[Found]) -> Result<Column>
             };
             let (kind, new) =
                 joined(database, &united, own, converted).ok_or_else(|| Error::new(cause).help(remedy))?;
-            (united, doubt) = (Column::new(name, kind), new.or(doubt));
+            (united, doubt) = (Column { is_rdf: united.is_rdf, ..Column::new(name, kind) }, new.or(doubt));
         }
         united.doubt = doubt;
         united.original.take_if(|original| own.original.as_ref().is_some_and(|own| own != original));
         united.annotation.take_if(|annotation| own.annotation.as_ref() != Some(annotation));
     }
     let kind = holding(database, &telling, name, united.kind.clone())?;
-    Ok(if kind == united.kind { united } else { Column { doubt: united.doubt, ..Column::new(name, kind) } })
+    if kind != united.kind {
+        united = Column { doubt: united.doubt, ..Column::new(name, kind) };
+    }
+    united.is_rdf = telling.iter().any(|(own, _)| own.column.is_rdf);
+    united.has_blank_nodes = telling.iter().any(|(own, _)| own.column.has_blank_nodes);
+    Ok(united)
 }
 
 /// SQL for a part's value in the united column.

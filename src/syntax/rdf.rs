@@ -1,22 +1,19 @@
 //! Reading RDF, and what its terms are as values.
 
+use std::io::Read;
 use std::path::Path;
+use std::sync::LazyLock;
 
-use oxrdf::vocab::xsd;
+use encoding_rs::Encoding;
 use oxrdf::{Literal, Quad};
 use oxrdfio::{RdfFormat, RdfParser};
+use regex::Regex;
 
-use crate::base::encoding::TextFile;
+use crate::base::encoding::{Edited, TextFile};
 use crate::base::error::{Context, Error, Result};
-use crate::syntax::vocabulary::local_name;
-use crate::values::dates::read_unambiguous;
-use crate::values::terms::tagged;
-use crate::values::{Value, quoted};
-
-pub const RDF: &str = "http://www.w3.org/1999/02/22-rdf-syntax-ns#";
-pub const RDFS: &str = "http://www.w3.org/2000/01/rdf-schema#";
-pub const OWL: &str = "http://www.w3.org/2002/07/owl#";
-pub const XSD: &str = "http://www.w3.org/2001/XMLSchema#";
+use crate::values::Value;
+use crate::values::terms::{OWL, RDF, RDFS, tagged};
+use crate::values::xsd::typed_value;
 
 /// The local name of a term of RDF, RDFS or OWL.
 pub fn built_in(iri: &str) -> Option<&str> {
@@ -34,16 +31,19 @@ pub fn base_iri(path: &Path) -> String {
 /// Streams the quads of a file. A `.owl` or `.rdf` file that does not start like XML is taken as Turtle.
 pub fn read_quads(
     path: &Path,
-    mut format: RdfFormat,
+    (mut format, encoding): (RdfFormat, Option<&'static Encoding>),
     warnings: &mut Vec<String>,
     mut visit: impl FnMut(Quad) -> Result<()>,
 ) -> Result<()> {
-    let file = TextFile::examine(path, None, usize::MAX)?;
+    let file = TextFile::examine(path, encoding, usize::MAX)?;
     warnings.extend(file.warning.clone());
     if format == RdfFormat::RdfXml && !is_xml(std::io::BufRead::fill_buf(&mut file.reader()?)?) {
         format = RdfFormat::Turtle;
     }
-    let input = if format == RdfFormat::RdfXml { file.xml_reader()? } else { file.reader()? };
+    let input: Box<dyn Read> = match format {
+        RdfFormat::RdfXml => Box::new(Edited::new(file.xml_reader()?, b'>', restating_empty_literals())),
+        _ => Box::new(file.reader()?),
+    };
     let parser = RdfParser::from_format(format).with_base_iri(base_iri(path)).context("the file's name")?;
     for (quad, count) in parser.for_reader(input).zip(0u64..) {
         visit(
@@ -61,50 +61,52 @@ pub fn is_xml(start: &[u8]) -> bool {
     start.starts_with(b"<?") || start.starts_with(b"<!") || (start.starts_with(b"<") && !closed_at_once)
 }
 
-/// What a literal is as a value. If a column mixes kinds of values and so is text, `distinct` is the
-/// text that keeps this one apart from a string that looks the same.
-pub struct LiteralValue {
-    pub value: Value,
-    pub distinct: Option<String>,
+pub fn literal_value(literal: &Literal) -> Value {
+    match (literal.language(), built_in(literal.datatype().as_str()), literal.value().rsplit_once('@')) {
+        (Some(language), ..) => Value::Text(tagged(literal.value(), language)),
+        (_, Some("PlainLiteral"), Some((text, ""))) => Value::string(text),
+        (_, Some("PlainLiteral"), Some((text, language))) => Value::Text(tagged(text, language)),
+        _ => typed_value(literal.value(), literal.datatype().as_str()),
+    }
 }
 
-pub fn literal_value(literal: &Literal) -> LiteralValue {
-    const NUMBERS: [&str; 16] = [
-        "integer",
-        "decimal",
-        "double",
-        "float",
-        "long",
-        "int",
-        "short",
-        "byte",
-        "nonNegativeInteger",
-        "positiveInteger",
-        "nonPositiveInteger",
-        "negativeInteger",
-        "unsignedLong",
-        "unsignedInt",
-        "unsignedShort",
-        "unsignedByte",
-    ];
-    let (text, datatype) = (literal.value(), literal.datatype());
-    if let Some(language) = literal.language() {
-        return LiteralValue { value: Value::Text(tagged(text, language)), distinct: None };
-    }
-    if datatype == xsd::STRING {
-        return LiteralValue { value: Value::Text(text.into()), distinct: None };
-    }
-    let typed = match (datatype.as_str().strip_prefix(XSD), text.trim()) {
-        (Some("boolean"), "true" | "1") => Some((Value::Bool(true), "boolean")),
-        (Some("boolean"), "false" | "0") => Some((Value::Bool(false), "boolean")),
-        (Some("date" | "dateTime" | "dateTimeStamp"), time) => {
-            read_unambiguous(time).map(|time| (Value::Time(time), "dateTime"))
+/// Whether a built-in class or property, given by its local name, states data and no axiom.
+pub fn is_for_data(name: &str) -> bool {
+    let is_member = name.strip_prefix('_').is_some_and(|number| number.parse::<u64>().is_ok());
+    is_member
+        || matches!(
+            name,
+            "Seq"
+                | "Bag"
+                | "Alt"
+                | "Container"
+                | "member"
+                | "value"
+                | "Statement"
+                | "subject"
+                | "predicate"
+                | "object"
+        )
+}
+
+/// The parser refuses an XML literal with nothing in it, so one is restated as a typed literal. It gets text up to
+/// each `>`, and holds a start tag back until it sees whether the end tag comes next.
+fn restating_empty_literals() -> impl FnMut(String) -> String {
+    static MARK: LazyLock<Regex> = LazyLock::new(|| {
+        Regex::new(r#"(<[^<>]*\s\w+):parseType\s*=\s*["']Literal["']"#).expect("the pattern is valid")
+    });
+    let restated = |tag: &str| MARK.replace(tag, format!("$1:datatype=\"{RDF}XMLLiteral\"")).into_owned();
+    let mut held = String::new();
+    move |piece| {
+        let before = std::mem::take(&mut held);
+        let before = if piece.starts_with("</") && !before.is_empty() { restated(&before) } else { before };
+        if !piece.contains(":parseType") || !MARK.is_match(&piece) {
+            return before + &piece;
         }
-        (Some(name), number) if NUMBERS.contains(&name) => {
-            Value::number(number).map(|number| (number, "decimal"))
+        if piece.ends_with("/>") {
+            return before + &restated(&piece);
         }
-        _ => None,
-    };
-    let (value, kind) = typed.unwrap_or_else(|| (Value::Text(text.into()), local_name(datatype.as_str())));
-    LiteralValue { distinct: Some(format!("{}^^{kind}", quoted(&value.plain()))), value }
+        held = piece;
+        before
+    }
 }

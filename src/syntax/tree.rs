@@ -117,6 +117,8 @@ pub enum Literal {
     Sub(Word, Name),
     Compare(Term, Operator, Term),
     Not(Vec<Literal>, Span),
+    /// Whether a value belongs to the datatype with this IRI. Only OWL says so.
+    Typed(Term, String, bool),
 }
 
 impl From<Atom> for Literal {
@@ -256,11 +258,13 @@ impl StatementKind {
     }
 }
 
-#[derive(Clone, Debug, Hash)]
+#[derive(Clone, Debug)]
 pub struct Statement {
     pub label: Option<String>,
     pub kind: StatementKind,
     pub span: Span,
+    /// It comes from OWL or SPARQL, where terms of any kinds may meet, and are then unequal.
+    pub is_about_terms: bool,
 }
 
 impl Statement {

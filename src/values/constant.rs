@@ -174,8 +174,7 @@ impl fmt::Display for Value {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Number(_) | Self::Bool(_) => f.write_str(&self.plain()),
-            Self::Literal { .. } => f.write_str(&self.term()),
-            Self::Text(_) | Self::Time(_) => f.write_str(&quoted(&self.plain())),
+            Self::Text(_) | Self::Time(_) | Self::Literal { .. } => f.write_str(&quoted(&self.plain())),
         }
     }
 }

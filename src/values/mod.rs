@@ -1,6 +1,7 @@
 //! Constants, the types of columns and comparisons, and dates and numbers as people write them.
 
 mod constant;
+pub mod datatypes;
 pub mod dates;
 mod extent;
 pub mod numbers;

@@ -10,6 +10,9 @@ use regex::Regex;
 use super::constant::{Value, quoted};
 use super::types::Type;
 
+pub const RDF: &str = "http://www.w3.org/1999/02/22-rdf-syntax-ns#";
+pub const RDFS: &str = "http://www.w3.org/2000/01/rdf-schema#";
+pub const OWL: &str = "http://www.w3.org/2002/07/owl#";
 pub const XSD: &str = "http://www.w3.org/2001/XMLSchema#";
 
 /// Patterns that DuckDB and the `regex` crate read alike.

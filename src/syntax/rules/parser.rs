@@ -42,7 +42,7 @@ impl Parser<'_> {
             mistakes
                 .push(last.error("expected `.` or `,` after this").help("every statement ends with a dot"));
         }
-        Ok(Statement { label, kind, span: self.tokens.since(start) })
+        Ok(Statement { label, kind, span: self.tokens.since(start), is_about_terms: false })
     }
 
     fn label(&mut self) -> Result<Option<String>> {
@@ -59,7 +59,8 @@ impl Parser<'_> {
     }
 
     fn statement_kind(&mut self) -> Result<StatementKind> {
-        if !self.tokens.is(0, Token::Word) || self.tokens.is(1, Token::Open) || self.at_prefixed(0) {
+        let is_atom = self.tokens.is(1, Token::Open) && !self.at_columns_of_triples();
+        if !self.tokens.is(0, Token::Word) || is_atom || self.at_prefixed(0) {
             return self.rule_or_fact(Vec::new());
         }
         let span = self.tokens.span();
@@ -99,6 +100,12 @@ impl Parser<'_> {
                     KEYWORDS.join(", ")
                 ))),
         }
+    }
+
+    /// `triples(subject, predicate, object) from`, and no fact of a relation of that name.
+    fn at_columns_of_triples(&self) -> bool {
+        let close = || (2..).find(|&at| self.tokens.peek(at).is_none_or(|token| token == Token::Close));
+        self.is_keyword(0, "triples") && close().is_some_and(|close| self.is_keyword(close + 1, "from"))
     }
 
     fn rule_or_fact(&mut self, exists: Vec<Word>) -> Result<StatementKind> {
@@ -143,7 +150,7 @@ impl Parser<'_> {
             let atom = Atom { relation, arguments: self.arguments()?, span: self.tokens.since(start) };
             return Ok(StatementKind::Fact { atom, meta: kind == SourceKind::Meta });
         }
-        let listed = relation.is_some() && self.tokens.is(0, Token::Open);
+        let listed = (relation.is_some() || kind == SourceKind::Triples) && self.tokens.is(0, Token::Open);
         let columns = if listed { Some(self.parenthesized(Self::column_declaration)?) } else { None };
         let mut source = Source { kind, relation, columns, origin: None, id: None, settings: Vec::new() };
         if listed && !self.is_keyword(0, "from") {
