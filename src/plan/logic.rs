@@ -6,6 +6,7 @@ use itertools::Itertools;
 
 use crate::base::error::Span;
 use crate::load::catalog::RelationId;
+use crate::values::datatypes::Members;
 use crate::values::{Operator, Value};
 
 pub type Variable = u32;
@@ -64,13 +65,15 @@ pub enum Condition {
     /// Not NULL, though perhaps without a name. A variable that is used twice must be so, and must
     /// stay so when rewriting leaves one use of it.
     Known(Term),
+    /// It has a name, and belongs to the datatype with this IRI, or does not.
+    Typed(Term, String, bool),
 }
 
 impl Condition {
     pub fn terms(&self) -> impl Iterator<Item = &Term> + Clone {
         let (first, second) = match self {
             Self::Compare(left, _, right) => (left, Some(right)),
-            Self::Known(term) => (term, None),
+            Self::Known(term) | Self::Typed(term, ..) => (term, None),
         };
         std::iter::once(first).chain(second)
     }
@@ -83,6 +86,7 @@ impl Condition {
         match self {
             Self::Compare(left, operator, right) => Self::Compare(replace(left), *operator, replace(right)),
             Self::Known(term) => Self::Known(replace(term)),
+            Self::Typed(term, datatype, belongs) => Self::Typed(replace(term), datatype.clone(), *belongs),
         }
     }
 
@@ -90,6 +94,9 @@ impl Condition {
     pub fn decided(&self) -> Option<bool> {
         match self {
             Self::Known(Term::Value(_)) => Some(true),
+            Self::Typed(Term::Value(value), datatype, belongs) => {
+                Some(Members::of(datatype)?.contain(value) == *belongs)
+            }
             Self::Compare(Term::Value(left), operator, Term::Value(right)) => {
                 left.satisfies(*operator, right)
             }
@@ -112,6 +119,10 @@ pub struct Conjunction {
 }
 
 impl Conjunction {
+    pub fn tests_a_datatype(&self) -> bool {
+        self.conditions.iter().any(|condition| matches!(condition, Condition::Typed(..)))
+    }
+
     /// A body as a user means it: a variable that stands twice is not NULL.
     pub fn new(head: Vec<Term>, atoms: Vec<Atom>, mut conditions: Vec<Condition>) -> Self {
         let repeated: BTreeSet<Variable> =

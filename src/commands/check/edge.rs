@@ -80,7 +80,7 @@ impl Case {
         let nodes = condition.terms().map(|term| self.node(term)).collect_vec();
         match condition {
             Condition::Compare(_, operator, _) => self.knowledge.assume(nodes[0], bits(*operator), nodes[1]),
-            Condition::Known(_) => self.knowledge.settle(nodes[0], false),
+            Condition::Known(_) | Condition::Typed(..) => self.knowledge.settle(nodes[0], false),
         }
     }
 
@@ -379,7 +379,7 @@ impl<'a> Signature<'a> {
                     Condition::Compare(left, operator, right) => {
                         Some((case.node(left), bits(operator.opposite()), case.node(right)))
                     }
-                    Condition::Known(_) => None,
+                    Condition::Known(_) | Condition::Typed(..) => None,
                 });
                 let (opposites, columns) = (opposites.collect_vec(), mentioned(pattern));
                 let (knowledge, cell) =
@@ -387,7 +387,9 @@ impl<'a> Signature<'a> {
                 let fails = |&(one, relation, other): &(Node, u8, Node)| {
                     knowledge.relation(one, other) & !relation == 0
                 };
+                // Nothing is known here of datatypes, so a test of one may always fail.
                 if opposites.iter().any(fails)
+                    || pattern.iter().any(|condition| matches!(condition, Condition::Typed(..)))
                     || columns.iter().any(|&column| knowledge.presence[cell(column)] == Presence::Null)
                 {
                     return vec![case];

@@ -11,6 +11,7 @@ use crate::base::graph::find_cycle;
 use crate::base::options::{CyclesEngine, Options, Route};
 use crate::load::catalog::{Fact, Role};
 use crate::load::rows::look_up;
+use crate::plan::logic::Conjunction;
 use crate::plan::theory::Theory;
 use crate::session::Session;
 use crate::syntax::program::Program;
@@ -77,16 +78,19 @@ fn written_program(theory: &Theory, facts: &[String], in_conflict: bool) -> Stri
     lines.extend(
         theory.preferences.iter().map(|rule| format!("{} {}", written_label(&rule.name), rule.span.text())),
     );
+    // A program cannot test a datatype, and its own facts have none.
     lines.extend(
         theory
             .rules
             .iter()
+            .filter(|rule| !rule.body.tests_a_datatype())
             .map(|rule| format!("{} {}", written_label(&rule.name), theory.written_rule(rule))),
     );
     lines.extend(
         theory
             .constraints
             .iter()
+            .filter(|rule| !rule.bodies().iter().any(Conjunction::tests_a_datatype))
             .map(|rule| format!("{} {}", written_label(&rule.name), theory.written_constraint(rule))),
     );
     lines.join("\n") + "\n"

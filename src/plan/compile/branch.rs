@@ -36,6 +36,12 @@ impl Scan {
             {
                 return None;
             }
+            // The type of a table's column may be a guess, so its values break no range.
+            let is_out_of_range =
+                |condition: &Condition| matches!(condition, Condition::Typed(own, _, false) if own == term);
+            if !column.is_rdf && query.conditions.iter().any(is_out_of_range) {
+                return None;
+            }
             filters.extend(bindings.bind(term, relation.operand(at)));
         }
         filters.extend(query.conditions.iter().map(|condition| bindings.condition(condition)));

@@ -20,7 +20,9 @@ pub use self::preference::PreferenceSql;
 pub use self::score::{Reading, RuleShape};
 use crate::engines::compare::compare;
 use crate::engines::operand::Operand;
+use crate::engines::sql;
 use crate::plan::logic::{Condition, Term, Variable};
+use crate::values::datatypes::Members;
 use crate::values::{Operator, Type};
 
 /// The value of each variable that has one so far.
@@ -64,6 +66,12 @@ impl Bindings {
                 compare(&self.term(left), *operator, &self.term(right))
             }
             Condition::Known(term) => format!("{} IS NOT NULL", self.term(term).sql),
+            Condition::Typed(term, datatype, belongs) => {
+                let (value, members) =
+                    (self.term(term), Members::of(datatype).expect("only known datatypes are tested"));
+                let test = format!("{}({})", if *belongs { "" } else { "NOT " }, value.is_among(&members));
+                sql::all_of(value.named().into_iter().chain([test]))
+            }
         }
     }
 }

@@ -9,8 +9,10 @@ pub use self::select::translate as from_sql;
 pub use self::sparql::translate as from_sparql;
 use crate::base::error::{Error, Result, SourceText, Span};
 use crate::base::options::MAX_REWRITING;
-use crate::plan::theory::Theory;
+use crate::plan::logic::Named;
+use crate::plan::theory::{Query, Theory};
 use crate::syntax::tree::{Literal, Statement, StatementKind, Term, Word};
+use crate::values::Type;
 
 /// A query in another language, and the name that it goes by.
 #[derive(Clone)]
@@ -22,6 +24,7 @@ pub struct Foreign {
 
 pub struct Translated {
     columns: Vec<String>,
+    is_about_terms: bool,
     /// The head and body of each branch.
     branches: Vec<(Vec<Term>, Vec<Literal>)>,
 }
@@ -29,18 +32,22 @@ pub struct Translated {
 impl Foreign {
     pub fn add_to(&self, theory: &mut Theory) -> Result<()> {
         let span = self.source.whole();
-        let Translated { columns, branches } =
+        let Translated { columns, is_about_terms, branches } =
             (self.translate)(theory, &span).map_err(|error| error.at(&span))?;
         theory.queries.retain(|query| query.name != self.name);
         for (head, body) in branches {
             let kind = StatementKind::Query { name: Word::new(&self.name, &span), head, body };
-            theory.add(&Statement { label: None, kind, span: span.clone() })?;
+            theory.add(&Statement { label: None, kind, span: span.clone(), is_about_terms })?;
         }
-        let query = theory
-            .queries
-            .iter_mut()
-            .find(|query| query.name == self.name)
-            .ok_or_else(|| span.error("this query can have no answer"))?;
+        if theory.query(&self.name).is_err() {
+            let columns = columns.iter().map(|name| (name.clone(), Type::Unknown)).collect();
+            theory.queries.push(Named {
+                name: self.name.clone(),
+                span,
+                item: Query { columns, branches: Vec::new() },
+            });
+        }
+        let query = theory.queries.last_mut().expect("it was just added");
         query.item.columns.iter_mut().zip(columns).for_each(|((name, _), given)| *name = given);
         Ok(())
     }

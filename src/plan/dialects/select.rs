@@ -151,7 +151,7 @@ impl Scope<'_> {
         match expression {
             Expr::Nested(inner) => self.condition(inner, wanted),
             Expr::UnaryOp { op: UnaryOperator::Not, expr } => self.condition(expr, !wanted),
-            Expr::IsNotNull(inner) if wanted => compare(inner, Operator::GreaterOrEqual, inner, true),
+            Expr::IsNotNull(inner) if wanted => compare(inner, Operator::Equal, inner, true),
             Expr::Between { expr, negated, low, high } => {
                 let wanted = wanted != *negated;
                 and(wanted)(
@@ -192,7 +192,8 @@ impl Scope<'_> {
         }
     }
 
-    fn join(&mut self, join: &ast::Join) -> Result<Cases<Comparison>> {
+    /// JOIN binds tighter than the comma, so `USING` and `NATURAL` see only the tables from `first` on.
+    fn join(&mut self, join: &ast::Join, first: usize) -> Result<Cases<Comparison>> {
         let (JoinOperator::Join(constraint)
         | JoinOperator::Inner(constraint)
         | JoinOperator::CrossJoin(constraint)) = &join.join_operator
@@ -201,7 +202,7 @@ impl Scope<'_> {
         };
         self.add_table(&join.relation)?;
         let last = self.tables.len() - 1;
-        let earlier = |column: &FromColumn| column.table < last && !column.merged;
+        let earlier = |column: &FromColumn| (first..last).contains(&column.table) && !column.merged;
         let shared: Vec<Ident> = match constraint {
             JoinConstraint::On(condition) => return self.condition(condition, true),
             JoinConstraint::None => Vec::new(),
@@ -324,9 +325,10 @@ fn select(theory: &Theory, span: &Span, select: &ast::Select) -> Result<Translat
     let (mut scope, mut cases) =
         (Scope { theory, span, tables: Vec::new(), columns: Vec::new() }, vec![Vec::new()]);
     for from in &select.from {
+        let first = scope.tables.len();
         scope.add_table(&from.relation)?;
         for join in &from.joins {
-            cases = both(cases, scope.join(join)?)?;
+            cases = both(cases, scope.join(join, first)?)?;
         }
     }
     if let Some(condition) = &select.selection {
@@ -335,7 +337,11 @@ fn select(theory: &Theory, span: &Span, select: &ast::Select) -> Result<Translat
     let head =
         select.projection.iter().map(|item| scope.projection(item)).collect::<Result<Vec<_>>>()?.concat();
     let branches = cases.into_iter().map(|comparisons| scope.branch(&head, comparisons)).collect();
-    Ok(Translated { columns: head.into_iter().map(|(name, _)| name).collect(), branches })
+    Ok(Translated {
+        columns: head.into_iter().map(|(name, _)| name).collect(),
+        is_about_terms: false,
+        branches,
+    })
 }
 
 fn union(theory: &Theory, span: &Span, body: &SetExpr) -> Result<Translated> {

@@ -7,9 +7,11 @@ use spargebra::{Query, SparqlParser};
 
 use super::{Cases, Translated, both, either};
 use crate::base::error::{Context, Error, Result, Span};
+use crate::load::catalog::Catalog;
 use crate::plan::theory::Theory;
 use crate::syntax::rdf::literal_value;
 use crate::syntax::tree::{Atom, Literal, Name, Term};
+use crate::values::terms::is_like_iri;
 use crate::values::{Operator, Value};
 
 fn refuse<T>(what: &str) -> Result<T> {
@@ -17,26 +19,46 @@ fn refuse<T>(what: &str) -> Result<T> {
         .help("--sparql takes SELECT and ASK over basic graph patterns, UNION and comparison filters"))
 }
 
-fn term(pattern: &TermPattern, span: &Span) -> Term {
-    match pattern {
-        TermPattern::NamedNode(iri) => Term::value(Value::Text(iri.as_str().into()), span),
-        TermPattern::Literal(literal) => Term::value(literal_value(literal).value, span),
-        TermPattern::BlankNode(node) => Term::variable(node.to_string(), span),
-        TermPattern::Variable(variable) => Term::variable(variable.as_str(), span),
-    }
+/// Where the query stands, and the data that it is about.
+#[derive(Clone, Copy)]
+struct Setting<'a> {
+    span: &'a Span,
+    catalog: &'a Catalog,
 }
 
-fn atom(triple: &TriplePattern, span: &Span) -> Result<Literal> {
+/// An IRI and a string with the same text are two terms. `load/triples` says how each is held.
+fn term(pattern: &TermPattern, Setting { span, catalog }: Setting) -> Term {
+    let value = match pattern {
+        TermPattern::BlankNode(node) => return Term::variable(node.to_string(), span),
+        TermPattern::Variable(variable) => return Term::variable(variable.as_str(), span),
+        TermPattern::NamedNode(iri) if catalog.is_string(iri.as_str()) => Value::Text(iri.to_string()),
+        TermPattern::NamedNode(iri) => Value::Text(iri.as_str().into()),
+        TermPattern::Literal(literal) => match literal_value(literal) {
+            Value::Text(text)
+                if is_like_iri(&text) && !catalog.is_string(&text) && catalog.has_only_triples() =>
+            {
+                Value::Text(format!("\"{text}\""))
+            }
+            value => value,
+        },
+    };
+    Term::value(value, span)
+}
+
+fn atom(triple: &TriplePattern, setting: Setting) -> Result<Literal> {
     let NamedNodePattern::NamedNode(predicate) = &triple.predicate else {
         return refuse("a variable as a predicate");
     };
-    let subject = term(&triple.subject, span);
+    let subject = term(&triple.subject, setting);
     Ok(match &triple.object {
         TermPattern::NamedNode(class) if *predicate == rdf::TYPE => {
-            Atom::positional(Name::iri(class.as_str(), span), [subject]).into()
+            Atom::positional(Name::iri(class.as_str(), setting.span), [subject]).into()
         }
         _ if *predicate == rdf::TYPE => return refuse("a variable as a class"),
-        object => Atom::positional(Name::iri(predicate.as_str(), span), [subject, term(object, span)]).into(),
+        object => {
+            Atom::positional(Name::iri(predicate.as_str(), setting.span), [subject, term(object, setting)])
+                .into()
+        }
     })
 }
 
@@ -53,15 +75,15 @@ fn refuse_expression<T>(expression: &Expression) -> Result<T> {
     }
 }
 
-fn operand(expression: &Expression, span: &Span) -> Result<Term> {
+fn operand(expression: &Expression, setting: Setting) -> Result<Term> {
     match expression {
-        Expression::NamedNode(iri) => Ok(term(&iri.clone().into(), span)),
-        Expression::Literal(literal) => Ok(term(&literal.clone().into(), span)),
-        Expression::Variable(variable) => Ok(Term::variable(variable.as_str(), span)),
-        Expression::UnaryPlus(inner) => operand(inner, span),
+        Expression::NamedNode(iri) => Ok(term(&iri.clone().into(), setting)),
+        Expression::Literal(literal) => Ok(term(&literal.clone().into(), setting)),
+        Expression::Variable(variable) => Ok(Term::variable(variable.as_str(), setting.span)),
+        Expression::UnaryPlus(inner) => operand(inner, setting),
         Expression::UnaryMinus(inner) => match &**inner {
             Expression::Literal(literal) => Value::number(&format!("-{}", literal.value()))
-                .map_or_else(|| refuse("arithmetic"), |number| Ok(Term::value(number, span))),
+                .map_or_else(|| refuse("arithmetic"), |number| Ok(Term::value(number, setting.span))),
             _ => refuse("arithmetic"),
         },
         other => refuse_expression(other),
@@ -69,19 +91,19 @@ fn operand(expression: &Expression, span: &Span) -> Result<Term> {
 }
 
 /// The cases in which the filter has the value `wanted`.
-fn filter(expression: &Expression, wanted: bool, span: &Span) -> Result<Cases<Literal>> {
+fn filter(expression: &Expression, wanted: bool, setting: Setting) -> Result<Cases<Literal>> {
     let compare = |left: &Expression, operator: Operator, right: &Expression| {
         Ok(vec![vec![Literal::Compare(
-            operand(left, span)?,
+            operand(left, setting)?,
             if wanted { operator } else { operator.opposite() },
-            operand(right, span)?,
+            operand(right, setting)?,
         )]])
     };
     let (and, or): (fn(_, _) -> _, fn(_, _) -> _) = if wanted { (both, either) } else { (either, both) };
     match expression {
-        Expression::And(left, right) => and(filter(left, wanted, span)?, filter(right, wanted, span)?),
-        Expression::Or(left, right) => or(filter(left, wanted, span)?, filter(right, wanted, span)?),
-        Expression::Not(inner) => filter(inner, !wanted, span),
+        Expression::And(left, right) => and(filter(left, wanted, setting)?, filter(right, wanted, setting)?),
+        Expression::Or(left, right) => or(filter(left, wanted, setting)?, filter(right, wanted, setting)?),
+        Expression::Not(inner) => filter(inner, !wanted, setting),
         Expression::In(left, list) => {
             list.iter().try_fold(if wanted { Vec::new() } else { vec![Vec::new()] }, |cases, right| {
                 or(cases, compare(left, Operator::Equal, right)?)
@@ -104,16 +126,16 @@ fn binds(body: &[Literal], variable: &str) -> bool {
     body.iter().any(|literal| matches!(literal, Literal::Atom { atom, .. } if has(atom)))
 }
 
-fn bodies(pattern: &GraphPattern, span: &Span) -> Result<Cases<Literal>> {
+fn bodies(pattern: &GraphPattern, setting: Setting) -> Result<Cases<Literal>> {
     match pattern {
         GraphPattern::Bgp { patterns } => {
-            Ok(vec![patterns.iter().map(|triple| atom(triple, span)).collect::<Result<_>>()?])
+            Ok(vec![patterns.iter().map(|triple| atom(triple, setting)).collect::<Result<_>>()?])
         }
-        GraphPattern::Join { left, right } => both(bodies(left, span)?, bodies(right, span)?),
-        GraphPattern::Union { left, right } => either(bodies(left, span)?, bodies(right, span)?),
+        GraphPattern::Join { left, right } => both(bodies(left, setting)?, bodies(right, setting)?),
+        GraphPattern::Union { left, right } => either(bodies(left, setting)?, bodies(right, setting)?),
         GraphPattern::Filter { expr, inner } => {
             // A filter sees its own group alone, and a comparison with an unbound variable fails.
-            let mut cases = both(bodies(inner, span)?, filter(expr, true, span)?)?;
+            let mut cases = both(bodies(inner, setting)?, filter(expr, true, setting)?)?;
             let unbound = |body: &[Literal]| {
                 let compared = body.iter().filter_map(|literal| {
                     if let Literal::Compare(left, _, right) = literal { Some([left, right]) } else { None }
@@ -137,7 +159,7 @@ fn bodies(pattern: &GraphPattern, span: &Span) -> Result<Cases<Literal>> {
         GraphPattern::LeftJoin { .. } => refuse("OPTIONAL"),
         GraphPattern::Graph { .. } => refuse("GRAPH"),
         GraphPattern::Extend { inner, .. } => {
-            bodies(inner, span).and_then(|_| refuse("BIND, or an expression in SELECT,"))
+            bodies(inner, setting).and_then(|_| refuse("BIND, or an expression in SELECT,"))
         }
         GraphPattern::Minus { .. } => refuse("MINUS"),
         GraphPattern::Values { .. } => refuse("VALUES"),
@@ -154,13 +176,28 @@ fn bodies(pattern: &GraphPattern, span: &Span) -> Result<Cases<Literal>> {
     }
 }
 
+/// A pattern with a class or property that nothing has is empty. It may well be a misspelling, so it warns.
+fn is_known(body: &[Literal], theory: &Theory) -> bool {
+    let unknown = body.iter().filter_map(|literal| match literal {
+        Literal::Atom { atom, .. } => {
+            theory.schema.relation(&atom.relation).is_err().then_some(&atom.relation)
+        }
+        _ => None,
+    });
+    let warning =
+        |name: &Name| format!("neither the data nor the ontology has {name}, so its pattern matches nothing");
+    let warnings: Vec<String> = unknown.map(warning).collect();
+    theory.schema.warnings.borrow_mut().extend(warnings.iter().cloned());
+    warnings.is_empty()
+}
+
 pub fn translate(theory: &Theory, span: &Span) -> Result<Translated> {
     let prefixes =
         theory.schema.vocabulary.prefixes.iter().map(|(prefix, iri)| (prefix.as_str(), iri.as_str()));
     let standard = [
-        ("rdf", crate::syntax::rdf::RDF),
-        ("rdfs", crate::syntax::rdf::RDFS),
-        ("xsd", crate::syntax::rdf::XSD),
+        ("rdf", crate::values::terms::RDF),
+        ("rdfs", crate::values::terms::RDFS),
+        ("xsd", crate::values::terms::XSD),
     ];
     let parser = standard
         .into_iter()
@@ -184,12 +221,17 @@ pub fn translate(theory: &Theory, span: &Span) -> Result<Translated> {
         columns.extend(variables.iter().filter(|_| !ask).map(|variable| variable.as_str().to_string()));
         pattern = inner;
     }
-    let bodies = bodies(pattern, span)?;
+    let mut bodies = bodies(pattern, Setting { span, catalog: theory.catalog() })?;
     if let Some(unbound) = columns.iter().find(|column| !bodies.iter().all(|body| binds(body, column))) {
         return Err(Error::new(format!(
             "`?{unbound}` is selected, so every branch of the pattern must bind it"
         )));
     }
+    bodies.retain(|body| is_known(body, theory));
     let head: Vec<Term> = columns.iter().map(|column| Term::variable(column, span)).collect();
-    Ok(Translated { columns, branches: bodies.into_iter().map(|body| (head.clone(), body)).collect() })
+    Ok(Translated {
+        columns,
+        is_about_terms: true,
+        branches: bodies.into_iter().map(|body| (head.clone(), body)).collect(),
+    })
 }

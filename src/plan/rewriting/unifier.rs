@@ -77,7 +77,7 @@ impl<'a> Unifier<'a> {
     /// What exists equals no constant, nothing else of the rule, and nothing that is answered or compared.
     pub fn is_sound(&self, head: &[Term]) -> bool {
         let unnamed: Vec<Term> = self.existential().collect();
-        let compared = self.conditions.iter().filter(|condition| matches!(condition, Condition::Compare(..)));
+        let compared = self.conditions.iter().filter(|condition| !matches!(condition, Condition::Known(_)));
         let of_body = self
             .rule
             .body

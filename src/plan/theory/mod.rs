@@ -14,10 +14,9 @@ use crate::base::graph::{Lists, strong_components};
 use crate::base::options::Options;
 use crate::base::prose::listed;
 use crate::load::catalog::Catalog;
-use crate::plan::logic::{Conjunction, Constraint, Dependency, Named, Rule};
+use crate::plan::logic::{Condition, Conjunction, Constraint, Dependency, Named, Rule};
 use crate::plan::preference::Preference;
-use crate::plan::rewriting::{Branch, Rewriter, unsatisfiable};
-use crate::syntax::owl::Unhonoured;
+use crate::plan::rewriting::{Branch, Rewriter, Way, unsatisfiable};
 use crate::syntax::program::{COMMAND_LINE, Program};
 use crate::syntax::tree::{Statement, StatementKind};
 use crate::values::Type;
@@ -36,7 +35,6 @@ pub struct Theory {
     pub preferences: Vec<Named<Preference>>,
     pub queries: Vec<Named<Query>>,
     pub rewriter: Rewriter,
-    pub unhonoured: Unhonoured,
 }
 
 fn named<T>(statement: &Statement, item: T) -> Named<T> {
@@ -46,11 +44,12 @@ fn named<T>(statement: &Statement, item: T) -> Named<T> {
 impl Theory {
     /// Resolves every statement that has no mistake.
     pub fn resolve(program: &Program, catalog: Catalog, options: &Options, mistakes: &mut Mistakes) -> Self {
-        let schema = Schema::new(catalog, program.vocabulary.clone(), &program.statements);
+        let schema = Schema::new(catalog, program);
         let mut rules = Vec::new();
         for statement in &program.statements {
             if let StatementKind::Rule { exists, head, body } = &statement.kind {
-                let rule = statements::rule(&schema, exists, head, body, &statement.span);
+                let rule =
+                    statements::rule(Scope::of(&schema, statement), exists, head, body, &statement.span);
                 rules.extend(mistakes.keep(rule).map(|rule| named(statement, rule)));
             }
         }
@@ -58,15 +57,44 @@ impl Theory {
         let rewriter =
             Rewriter::new(rules.iter().map(|rule| rule.item.clone()).collect(), options.max_rewriting);
         let (constraints, preferences, queries) = Default::default();
-        let unhonoured = program.ontology.unhonoured.clone();
-        let mut theory = Self { schema, rules, constraints, preferences, queries, rewriter, unhonoured };
+        let mut theory = Self { schema, rules, constraints, preferences, queries, rewriter };
         for statement in &program.statements {
             mistakes.keep(theory.add(statement));
         }
-        if let Some(report) = theory.unhonoured.report().filter(|_| options.strict_ontology) {
+        let noted = theory.note_untested_values();
+        mistakes.keep(noted);
+        if let Some(report) = theory.schema.unhonoured.report().filter(|_| options.strict_ontology) {
             mistakes.push(Error::new(report).help("without --strict-ontology this is a warning"));
         }
         theory
+    }
+
+    /// A test of a datatype does not see the values that only exist, and a range does not see those of tables.
+    fn note_untested_values(&mut self) -> Result<()> {
+        let rules = self.rules.iter().map(|rule| (&rule.name, rule.body.clone()));
+        let constraints =
+            self.constraints.iter().flat_map(|rule| rule.bodies().into_iter().map(|body| (&rule.name, body)));
+        for (name, body) in rules.chain(constraints).filter(|(_, body)| body.tests_a_datatype()) {
+            let is_range =
+                body.conditions.iter().any(|condition| matches!(condition, Condition::Typed(_, _, false)));
+            let is_unseen = |way: &Way| {
+                let relation = &self.schema.catalog.relations[way.atom().relation];
+                let is_table = relation.rows > 0 && !relation.columns.iter().any(|column| column.is_rdf);
+                (is_range && is_table)
+                    || way.rules.iter().any(|&rule| !self.rules[rule].existential.is_empty())
+            };
+            let unions: Vec<_> = body
+                .atoms
+                .iter()
+                .filter(|atom| atom.terms.len() == 2)
+                .map(|atom| self.rewriter.union(atom, &[], &[]))
+                .try_collect()?;
+            if unions.iter().flat_map(|union| &union.ways).any(is_unseen) {
+                let kind = "datatype of values from a table or an existential restriction (checked on literals only)";
+                self.schema.unhonoured.add(kind, name.clone());
+            }
+        }
+        Ok(())
     }
 
     pub fn catalog(&self) -> &Catalog {
@@ -106,13 +134,21 @@ impl Theory {
 
     pub fn warnings(&self) -> Vec<String> {
         let own = self.schema.warnings.borrow();
-        self.catalog().warnings.iter().chain(own.iter()).cloned().chain(self.unhonoured.report()).collect()
+        self.catalog()
+            .warnings
+            .iter()
+            .chain(own.iter())
+            .cloned()
+            .chain(self.schema.unhonoured.report())
+            .collect()
     }
 
     pub fn add(&mut self, statement: &Statement) -> Result<()> {
         let (schema, span) = (&self.schema, &statement.span);
         let constraint = match &statement.kind {
-            StatementKind::Deny(body) => Constraint::Deny(Scope::plain(schema).conjunction(body, span)?),
+            StatementKind::Deny(body) => {
+                Constraint::Deny(Scope::of(schema, statement).conjunction(body, span)?)
+            }
             StatementKind::Dependency { relation, left, right } => {
                 statements::dependency(schema, relation, left, right.as_deref())?
             }
@@ -120,7 +156,12 @@ impl Theory {
                 let (relation, value) = (statements::entity(schema, property, 2)?, usize::from(!inverse));
                 if self.rewriter.may_merge_unnamed(relation, value)? {
                     let kind = "functional property that an existential restriction specializes (checked between named values only)";
-                    self.unhonoured.add(kind, statement.name());
+                    self.schema.unhonoured.add(kind, statement.name());
+                }
+                if self.schema.columns[relation][value].has_blank_nodes {
+                    let kind =
+                        "functional property with blank nodes as values (checked between named values only)";
+                    self.schema.unhonoured.add(kind, statement.name());
                 }
                 Constraint::Dependency(Dependency {
                     relation,
@@ -151,7 +192,13 @@ impl Theory {
                 if span.source.name == COMMAND_LINE && query.span.source.name != COMMAND_LINE {
                     (query.span, query.item) = (span.clone(), Query::default());
                 }
-                return statements::query_branch(schema, &mut query.item, head, body, span);
+                return statements::query_branch(
+                    Scope::of(schema, statement),
+                    &mut query.item,
+                    head,
+                    body,
+                    span,
+                );
             }
             _ => return Ok(()),
         };

@@ -68,6 +68,9 @@ impl Theory {
             Condition::Compare(left, operator, right) => {
                 Some(format!("{} {operator} {}", term(left), term(right)))
             }
+            Condition::Typed(value, datatype, belongs) => {
+                Some(format!("{}datatype({}, <{datatype}>)", if *belongs { "" } else { "not " }, term(value)))
+            }
             Condition::Known(known) if known.variable().is_none_or(|variable| in_atoms[&variable] > 1) => {
                 None
             }

@@ -1,14 +1,16 @@
 //! The relations that a program can read, stored or derived, and the types of their columns.
 
 use std::cell::RefCell;
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeSet, HashMap, HashSet};
 
 use itertools::Itertools;
 
 use crate::base::error::{Result, Span, did_you_mean};
 use crate::base::prose::UniqueNames;
 use crate::load::arrange;
-use crate::load::catalog::{Catalog, Column, Gravity, Relation, RelationId, Role};
+use crate::load::catalog::{Catalog, Column, Gravity, Relation, RelationId, Role, punned};
+use crate::syntax::owl::Unhonoured;
+use crate::syntax::program::Program;
 use crate::syntax::tree::{Argument, Atom, Literal, Name, Statement, StatementKind, Word};
 use crate::syntax::vocabulary::Vocabulary;
 use crate::values::Type;
@@ -20,8 +22,12 @@ pub struct Schema {
     /// Each relation's columns, widened to hold what rules derive too.
     pub columns: Vec<Vec<Column>>,
     by_name: HashMap<String, RelationId>,
+    pub unhonoured: Unhonoured,
     pub warnings: RefCell<BTreeSet<String>>,
 }
+
+/// A relation, and a column of it.
+pub type ColumnId = (RelationId, usize);
 
 fn atoms_in<'a>(body: &'a [Literal], atoms: &mut Vec<&'a Atom>) {
     for literal in body {
@@ -51,16 +57,28 @@ fn head_columns(arguments: &[Argument]) -> Vec<String> {
 }
 
 impl Schema {
-    pub fn new(catalog: Catalog, mut vocabulary: Vocabulary, statements: &[Statement]) -> Self {
+    pub fn new(catalog: Catalog, program: &Program) -> Self {
+        let (mut vocabulary, statements) = (program.vocabulary.clone(), &program.statements[..]);
+        let unhonoured = program.ontology.unhonoured.clone();
         catalog.iris.iter().for_each(|iri| vocabulary.add(iri));
         let by_name =
             catalog.relations.iter().enumerate().map(|(id, relation)| (relation.name.clone(), id)).collect();
         let columns = catalog.relations.iter().map(|relation| relation.columns.clone()).collect();
-        let mut schema = Self { catalog, vocabulary, columns, by_name, warnings: RefCell::default() };
-        for statement in statements {
-            if let StatementKind::Entity { name, arity } = &statement.kind {
-                schema.declare(name, triple_columns(*arity));
-            }
+        let mut schema =
+            Self { catalog, vocabulary, columns, by_name, unhonoured, warnings: RefCell::default() };
+        let entities = statements.iter().filter_map(|statement| match &statement.kind {
+            StatementKind::Entity { name, arity } => Some((name, *arity)),
+            _ => None,
+        });
+        // Where an IRI is both a class and a property, the property keeps the name.
+        let properties: HashSet<_> =
+            entities.clone().filter(|(_, arity)| *arity == 2).map(|(name, _)| name.to_string()).collect();
+        for (name, arity) in entities {
+            schema.declare(
+                name,
+                triple_columns(if properties.contains(&name.to_string()) { 2 } else { arity }),
+            );
+            schema.declare_pun(name, arity);
         }
         for statement in statements {
             if let StatementKind::Rule { head, .. } = &statement.kind {
@@ -75,7 +93,23 @@ impl Schema {
     }
 
     fn declare(&mut self, name: &Name, columns: Vec<String>) {
-        let Ok(name) = self.vocabulary.relation(name) else { return };
+        if let Ok(name) = self.vocabulary.relation(name) {
+            self.add(name, columns);
+        }
+    }
+
+    /// A table with another number of columns is a mistake, and no pun.
+    fn declare_pun(&mut self, name: &Name, arity: usize) {
+        let Ok(relation) = self.relation(name) else { return };
+        let own = &self.catalog.relations[relation];
+        if own.columns.len() != arity
+            && (own.role == Role::Derived || own.columns.iter().any(|column| column.is_rdf))
+        {
+            self.add(punned(&own.name, arity), triple_columns(arity));
+        }
+    }
+
+    fn add(&mut self, name: String, columns: Vec<String>) {
         if !self.by_name.contains_key(&name) {
             self.by_name.insert(name.clone(), self.columns.len());
             let columns = columns.into_iter().map(|name| Column::new(name, Type::Unknown)).collect_vec();
@@ -119,7 +153,7 @@ impl Schema {
 
     /// Carries types from bodies to heads. Constants count last, since text may turn out to be a date.
     fn derive_types(&mut self, statements: &[Statement]) {
-        let mut flows: Vec<((RelationId, usize), (RelationId, usize))> = Vec::new();
+        let mut flows: Vec<(ColumnId, ColumnId, bool)> = Vec::new();
         let mut constants = Vec::new();
         for statement in statements {
             let StatementKind::Rule { head, body, .. } = &statement.kind else { continue };
@@ -130,7 +164,7 @@ impl Schema {
                 let same = sources
                     .iter()
                     .filter(|(_, source)| source.variable_name().is_some() && source.kind == term.kind);
-                flows.extend(same.map(|(source, _)| (*source, target)));
+                flows.extend(same.map(|(source, _)| (*source, target, statement.is_about_terms)));
                 let equated = body.iter().filter_map(|literal| match literal {
                     Literal::Compare(left, crate::values::Operator::Equal, right)
                         if left.kind == term.kind =>
@@ -148,35 +182,52 @@ impl Schema {
                     .chain(equated.filter(|_| sources.iter().all(|(_, source)| source.kind != term.kind)))
                 {
                     constants.extend(
-                        self.vocabulary.constant(other).ok().flatten().map(|value| (target, value.kind())),
+                        self.vocabulary
+                            .constant(other)
+                            .ok()
+                            .flatten()
+                            .map(|value| (target, value.kind(), statement.is_about_terms)),
                     );
                     let equal = sources
                         .iter()
                         .filter(|(_, source)| other.kind != term.kind && source.kind == other.kind);
-                    flows.extend(equal.map(|(source, _)| (*source, target)));
+                    flows.extend(equal.map(|(source, _)| (*source, target, statement.is_about_terms)));
                 }
             }
         }
         for constants in [Vec::new(), constants] {
-            for ((relation, column), kind) in constants {
-                let target = &mut self.columns[relation][column].kind;
-                *target = target.join(&kind).unwrap_or(target.clone());
+            for (target, kind, is_about_terms) in constants {
+                self.widen(
+                    target,
+                    &Column { is_rdf: is_about_terms, ..Column::new("", kind) },
+                    is_about_terms,
+                );
             }
-            while flows.iter().filter(|&&(source, target)| self.widen(source, target)).count() > 0 {}
+            let mut has_changed = true;
+            while std::mem::take(&mut has_changed) {
+                for &((relation, column), target, is_about_terms) in &flows {
+                    has_changed |=
+                        self.widen(target, &self.columns[relation][column].clone(), is_about_terms);
+                }
+            }
         }
     }
 
-    fn widen(&mut self, source: (RelationId, usize), target: (RelationId, usize)) -> bool {
-        let source = self.columns[source.0][source.1].clone();
-        let target = &mut self.columns[target.0][target.1];
-        let before = (target.kind.clone(), target.doubt.is_some());
-        target.kind = target.kind.join(&source.kind).unwrap_or(before.0.clone());
-        target.doubt = target.doubt.take().or(source.doubt);
-        before != (target.kind.clone(), target.doubt.is_some())
+    /// Returns whether that changed the target. Types that clash are left to the rule's own check, unless they are of terms.
+    fn widen(&mut self, (relation, column): ColumnId, source: &Column, is_about_terms: bool) -> bool {
+        let target = &mut self.columns[relation][column];
+        let state = |own: &Column| (own.kind.clone(), own.doubt.is_some(), own.is_rdf, own.has_blank_nodes);
+        let before = state(target);
+        target.is_rdf |= source.is_rdf;
+        target.has_blank_nodes |= source.has_blank_nodes;
+        let clashing = if is_about_terms && target.is_rdf { Type::Mixed } else { target.kind.clone() };
+        target.kind = target.kind.join(&source.kind).unwrap_or(clashing);
+        target.doubt = target.doubt.take().or(source.doubt.clone());
+        before != state(target)
     }
 
-    fn placed_terms<'a>(&self, atom: &'a Atom) -> Vec<((RelationId, usize), &'a crate::syntax::tree::Term)> {
-        let Ok(relation) = self.relation(&atom.relation) else { return Vec::new() };
+    fn placed_terms<'a>(&self, atom: &'a Atom) -> Vec<(ColumnId, &'a crate::syntax::tree::Term)> {
+        let Ok(relation) = self.relation_of(atom) else { return Vec::new() };
         let terms = arrange(&atom.arguments, "", &self.columns[relation], &atom.span).unwrap_or_default();
         terms.into_iter().enumerate().filter_map(|(column, term)| Some(((relation, column), term?))).collect()
     }
@@ -193,13 +244,33 @@ impl Schema {
         let wanted = self.vocabulary.relation(name)?;
         self.named(&wanted).ok_or_else(|| {
             (name.span.error(format!("unknown relation `{name}`")))
+                .maybe_help(
+                    self.unhonoured
+                        .naming(&wanted)
+                        .map(|axiom| format!("it stands in an axiom that cannot be honoured: {axiom}")),
+                )
                 .maybe_help(did_you_mean(&wanted, self.by_name.keys().map(String::as_str)))
                 .help("declare it with `facts` or `meta`, state a fact of it, or derive it with a rule")
         })
     }
 
+    /// The class or the property of this name, if there are both.
+    pub fn relation_with(&self, name: &Name, arity: usize) -> Result<RelationId> {
+        let relation = self.relation(name)?;
+        let pun =
+            (self.columns[relation].len() != arity).then(|| self.named(&punned(self.name(relation), arity)));
+        Ok(pun.flatten().unwrap_or(relation))
+    }
+
+    pub fn relation_of(&self, atom: &Atom) -> Result<RelationId> {
+        match atom.arguments.iter().any(|argument| argument.column.is_some()) {
+            true => self.relation(&atom.relation),
+            false => self.relation_with(&atom.relation, atom.arguments.len()),
+        }
+    }
+
     /// Notes that a rule reads a column, or orders its values, and objects if the column's type is in doubt.
-    pub fn read(&self, (relation, column): (RelationId, usize), ordered: bool, span: &Span) -> Result<()> {
+    pub fn read(&self, (relation, column): ColumnId, ordered: bool, span: &Span) -> Result<()> {
         let column = &self.columns[relation][column];
         let Some(doubt) = &column.doubt else { return Ok(()) };
         let subject = format!("column `{}` of `{}`", column.name, self.name(relation));
@@ -209,7 +280,8 @@ impl Schema {
                 format!("{subject} would be ordered as text: {}", doubt.cause)
             }
             Gravity::Unordered => return Ok(()),
-            Gravity::Marked | Gravity::Padded => {
+            Gravity::PartlyOrdered if !ordered => return Ok(()),
+            Gravity::Marked | Gravity::Padded | Gravity::PartlyOrdered => {
                 self.warnings.borrow_mut().insert(format!("{subject}: {}; {}", doubt.cause, doubt.remedy));
                 return Ok(());
             }

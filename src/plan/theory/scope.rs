@@ -12,7 +12,7 @@ use crate::load::{arrange, coerce};
 use crate::plan::logic::{Atom, Condition, Conjunction, Term, Variable};
 use crate::plan::preference::{Body, IdForm, Item};
 use crate::plan::rewriting::Rewriter;
-use crate::syntax::tree::{self, Argument, Literal, TermKind, Word};
+use crate::syntax::tree::{self, Argument, Literal, Statement, TermKind, Word};
 use crate::values::{Operator, Type, Value};
 
 /// A value, with its type and the column that it comes from.
@@ -33,7 +33,9 @@ enum Binding {
 }
 
 pub struct Scope<'a> {
-    schema: &'a Schema,
+    pub schema: &'a Schema,
+    /// See [`Statement::is_about_terms`].
+    is_about_terms: bool,
     /// Present in a preference rule, the only place for fact variables, `sub` and negation.
     rewriter: Option<&'a Rewriter>,
     bindings: HashMap<String, Binding>,
@@ -42,7 +44,11 @@ pub struct Scope<'a> {
 
 impl<'a> Scope<'a> {
     pub fn plain(schema: &'a Schema) -> Self {
-        Self { schema, rewriter: None, bindings: HashMap::new(), width: 0 }
+        Self { schema, is_about_terms: false, rewriter: None, bindings: HashMap::new(), width: 0 }
+    }
+
+    pub fn of(schema: &'a Schema, statement: &Statement) -> Self {
+        Self { is_about_terms: statement.is_about_terms, ..Self::plain(schema) }
     }
 
     pub fn of_preference(schema: &'a Schema, rewriter: &'a Rewriter, facts: [&Word; 2]) -> Self {
@@ -144,6 +150,10 @@ impl<'a> Scope<'a> {
             mistakes.keep(self.compare(left, operator, right, &mut body));
         }
         for literal in literals {
+            if let Literal::Typed(term, datatype, belongs) = literal {
+                let value = self.value(term, &Type::Unknown, &mut body)?;
+                body.conditions.push(Condition::Typed(value.term, datatype.clone(), *belongs));
+            }
             if let Literal::Not(inner, span) = literal {
                 let outer = self.bindings.clone();
                 let negated = self.preferences_only("negation", span).and_then(|_| self.body(inner));
@@ -180,7 +190,7 @@ impl<'a> Scope<'a> {
     fn declare_row<'l>(&mut self, literal: &'l Literal) -> Result<Option<(Item, &'l [Argument], &'l Span)>> {
         let (fact, class, mut relations, arguments, span) = match literal {
             Literal::Atom { fact, atom } => {
-                (fact, None, vec![self.schema.relation(&atom.relation)?], &atom.arguments, &atom.span)
+                (fact, None, vec![self.schema.relation_of(atom)?], &atom.arguments, &atom.span)
             }
             Literal::AnyOf { fact, relation, arguments, span } => {
                 self.preferences_only("a variable for a relation", span)?;
@@ -273,7 +283,13 @@ impl<'a> Scope<'a> {
     /// The term as a value that can be compared with `other`.
     pub fn fitting(&mut self, term: &tree::Term, other: &Typed, body: &mut Body) -> Result<Typed> {
         let value = self.value(term, &other.kind, body)?;
-        if value.kind.join(&other.kind).is_some() {
+        // A table's column that cannot match is more likely mistyped than meant so.
+        let is_of_terms = |typed: &Typed| {
+            typed.column.is_none_or(|(relation, at)| self.schema.columns[relation][at].is_rdf)
+        };
+        if value.kind.join(&other.kind).is_some()
+            || (self.is_about_terms && is_of_terms(&value) && is_of_terms(other))
+        {
             return Ok(value);
         }
         let describe = |typed: &Typed| match typed.column {
@@ -306,12 +322,13 @@ impl<'a> Scope<'a> {
 
     /// A constant or a bound variable. `wanted` decides whether text is a date, and whether an id is a number.
     pub fn value(&mut self, term: &tree::Term, wanted: &Type, body: &mut Body) -> Result<Typed> {
-        let constant = |value| {
-            coerce(value, wanted, &term.span).map(|value| Typed {
-                kind: value.kind(),
-                term: Term::Value(value),
-                column: None,
-            })
+        let constant = |value: Value| {
+            let value = match wanted {
+                Type::Rdf(_) | Type::Mixed if self.is_about_terms => value,
+                _ if self.is_about_terms => coerce(value.clone(), wanted, &term.span).unwrap_or(value),
+                _ => coerce(value, wanted, &term.span)?,
+            };
+            Ok(Typed { kind: value.kind(), term: Term::Value(value), column: None })
         };
         let name = match &term.kind {
             TermKind::Variable(name) => name,

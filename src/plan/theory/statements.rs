@@ -16,13 +16,13 @@ use crate::syntax::tree::{self, Literal, Name, PreferenceForm, TermKind, Word};
 use crate::values::{Operator, Type};
 
 pub fn rule(
-    schema: &Schema,
+    mut scope: Scope,
     exists: &[Word],
     head: &[tree::Atom],
     body: &[Literal],
     span: &Span,
 ) -> Result<Rule> {
-    let mut scope = Scope::plain(schema);
+    let schema = scope.schema;
     let body = scope.conjunction(body, span)?;
     let mut existential = Vec::new();
     for name in exists {
@@ -35,7 +35,7 @@ pub fn rule(
     }
     let mut atoms = Vec::new();
     for atom in head {
-        let relation = schema.relation(&atom.relation)?;
+        let relation = schema.relation_of(atom)?;
         let mut terms = Vec::new();
         for (column, term) in
             arrange(&atom.arguments, schema.name(relation), &schema.columns[relation], &atom.span)?
@@ -84,7 +84,7 @@ pub fn dependency(schema: &Schema, name: &Name, left: &[Word], right: Option<&[W
 }
 
 pub fn entity(schema: &Schema, name: &Name, arity: usize) -> Result<RelationId> {
-    let relation = schema.relation(name)?;
+    let relation = schema.relation_with(name, arity)?;
     match schema.columns[relation].len() {
         same if same == arity => Ok(relation),
         other => {
@@ -100,7 +100,7 @@ pub fn entity(schema: &Schema, name: &Name, arity: usize) -> Result<RelationId> 
 
 /// Adds one statement's branch to the union `query`.
 pub fn query_branch(
-    schema: &Schema,
+    mut scope: Scope,
     query: &mut Query,
     head: &[tree::Term],
     body: &[Literal],
@@ -116,12 +116,21 @@ pub fn query_branch(
         let (here, before) = (counted(head.len(), "column"), query.columns.len());
         return Err(span.error(format!("this query has {here}, but an earlier one of its name has {before}")));
     }
-    let mut scope = Scope::plain(schema);
     let mut branch = scope.conjunction(body, span)?;
     for (term, (_, kind)) in head.iter().zip(&mut query.columns) {
         let earlier = Typed { term: Term::Variable(0), kind: kind.clone(), column: None };
         let value = scope.fitting(term, &earlier, &mut Body::default())?;
-        *kind = kind.join(&value.kind).unwrap_or(value.kind);
+        *kind = kind.unite(&value.kind);
+        if let Some((relation, _)) =
+            value.column.filter(|&(relation, at)| scope.schema.columns[relation][at].has_blank_nodes)
+        {
+            let name = scope.schema.name(relation);
+            let warning = format!(
+                "{}: `{name}` has blank nodes, which are no names and so stand in no answer",
+                span.place()
+            );
+            scope.schema.warnings.borrow_mut().insert(warning);
+        }
         branch.head.push(value.term);
     }
     query.branches.push(branch);

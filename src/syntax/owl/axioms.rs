@@ -6,10 +6,11 @@ use itertools::Itertools;
 use oxrdf::vocab::rdf;
 use oxrdf::{BlankNode, GraphName, NamedNode, NamedOrBlankNode, Quad};
 
+use super::expressions::{datatypes, existential, is_built_in, is_empty, is_top};
 use super::tree::Node;
 use crate::base::error::Span;
-use crate::syntax::rdf::{built_in, literal_value};
-use crate::syntax::tree::{Atom, Name, StatementKind, Term, Word};
+use crate::syntax::rdf::{built_in, is_for_data, literal_value};
+use crate::syntax::tree::{Atom, Literal, Name, StatementKind, Term, Word};
 use crate::values::Value;
 
 pub struct Translator<'a> {
@@ -20,31 +21,12 @@ pub struct Translator<'a> {
     pub assertions: Vec<Quad>,
     pub entities: BTreeSet<(String, usize)>,
     pub variables: usize,
+    /// Set when a translation that succeeds says less than its axiom.
+    pub is_partial: bool,
 }
 
 /// Bodies, of which one must hold.
-type Bodies = Vec<Vec<Atom>>;
-
-fn is_built_in(node: &Node, names: &[&str]) -> bool {
-    node.iri().and_then(built_in).is_some_and(|name| names.contains(&name))
-}
-
-fn is_top(node: &Node) -> bool {
-    is_built_in(node, &["Thing", "Resource", "Literal"])
-}
-
-/// An existential restriction's property and filler.
-fn existential(class: &Node) -> Option<(&Node, Option<&Node>)> {
-    match class.parts() {
-        ("ObjectSomeValuesFrom" | "DataSomeValuesFrom", [property, filler]) => Some((property, Some(filler))),
-        ("ObjectMinCardinality" | "DataMinCardinality", [Node::Literal(one), property, filler @ ..])
-            if one.value() == "1" =>
-        {
-            Some((property, filler.first()))
-        }
-        _ => None,
-    }
-}
+type Bodies = Vec<Vec<Literal>>;
 
 /// Every part is translated even if one fails, so that what can be honoured is.
 fn all(parts: impl IntoIterator<Item = Option<()>>) -> Option<()> {
@@ -60,14 +42,16 @@ impl Translator<'_> {
     fn constant(&self, node: &Node) -> Option<Term> {
         match node {
             Node::Iri(iri) => Some(Term::value(Value::Text(iri.clone()), self.span)),
-            Node::Literal(literal) => Some(Term::value(literal_value(literal).value, self.span)),
+            Node::Literal(literal) => Some(Term::value(literal_value(literal), self.span)),
             _ => None,
         }
     }
 
     fn atom(&mut self, entity: &Node, terms: &[&Term]) -> Option<Atom> {
         let iri = entity.iri().filter(|iri| {
-            matches!(built_in(iri), None | Some("label" | "comment" | "seeAlso" | "isDefinedBy"))
+            built_in(iri).is_none_or(|name| {
+                matches!(name, "label" | "comment" | "seeAlso" | "isDefinedBy") || is_for_data(name)
+            })
         })?;
         self.entities.insert((iri.into(), terms.len()));
         Some(Atom::positional(Name::iri(iri, self.span), terms.iter().copied().cloned()))
@@ -86,11 +70,20 @@ impl Translator<'_> {
             let object = self.variable();
             let role = self.role(property, subject, &object)?;
             let rests = match filler.filter(|filler| !is_top(filler)) {
-                Some(_) if class.parts().0.starts_with("Data") => return None,
+                Some(range) if class.parts().0.starts_with("Data") => {
+                    let datatypes =
+                        datatypes(range).filter(|all| all.iter().all(|(_, members)| members.is_exact))?;
+                    vec![
+                        datatypes
+                            .into_iter()
+                            .map(|(iri, _)| Literal::Typed(object.clone(), iri.into(), true))
+                            .collect(),
+                    ]
+                }
                 Some(filler) => self.bodies(filler, &object)?,
                 None => vec![Vec::new()],
             };
-            return Some(rests.into_iter().map(|rest| [vec![role.clone()], rest].concat()).collect());
+            return Some(rests.into_iter().map(|rest| [vec![role.clone().into()], rest].concat()).collect());
         }
         match class.parts() {
             _ if is_top(class) => Some(vec![Vec::new()]),
@@ -113,7 +106,7 @@ impl Translator<'_> {
                     )
                 })
             }
-            _ => Some(vec![vec![self.simple_atom(class, subject)?]]),
+            _ => Some(vec![vec![self.simple_atom(class, subject)?.into()]]),
         }
     }
 
@@ -140,7 +133,10 @@ impl Translator<'_> {
             let object = self.variable();
             exists.extend(object.variable_name().map(|name| Word::new(name, self.span)));
             atoms.push(self.role(property, subject, &object)?);
-            // No query can see the datatype of a value that has no name.
+            // No query can see the datatype of a value that has no name, but it must be able to have one.
+            if let Some(range) = filler.filter(|_| class.parts().0.starts_with("Data")) {
+                self.is_partial |= range.iri().is_none() && is_empty(range) != Some(false);
+            }
             let filler = filler.filter(|_| class.parts().0.starts_with("Object"));
             return filler.map_or(Some(()), |filler| self.head(filler, &object, exists, atoms));
         }
@@ -153,20 +149,30 @@ impl Translator<'_> {
         }
     }
 
-    fn deny(&mut self, body: Vec<Atom>) -> Option<()> {
-        (!body.is_empty())
-            .then(|| self.statements.push(StatementKind::Deny(body.into_iter().map(Into::into).collect())))
+    fn deny(&mut self, body: Vec<Literal>) -> Option<()> {
+        (!body.is_empty()).then(|| self.statements.push(StatementKind::Deny(body)))
     }
 
     /// A join on the left is beyond OWL 2 QL, and could close a recursion.
-    fn rule(&mut self, exists: Vec<Word>, head: Vec<Atom>, body: &[Atom]) -> Option<()> {
-        let [only] = body else { return None };
-        self.statements.push(StatementKind::Rule { exists, head, body: vec![only.clone().into()] });
+    fn rule(&mut self, exists: Vec<Word>, head: Vec<Atom>, body: &[Literal]) -> Option<()> {
+        body.iter().filter(|literal| matches!(literal, Literal::Atom { .. })).exactly_one().ok()?;
+        self.statements.push(StatementKind::Rule { exists, head, body: body.into() });
+        Some(())
+    }
+
+    /// A value that is not in the range contradicts it by itself.
+    fn data_range(&mut self, property: &Node, range: &Node) -> Option<()> {
+        let (from, to) = (self.variable(), self.variable());
+        let role = self.role(property, &from, &to);
+        for (datatype, members) in datatypes(range)? {
+            self.deny(vec![role.clone()?.into(), Literal::Typed(to.clone(), datatype.into(), false)])?;
+            self.is_partial |= !members.is_exact;
+        }
         Some(())
     }
 
     /// Whenever `body` holds, `subject` is in the class.
-    fn entail(&mut self, body: &[Atom], subject: &Term, class: &Node) -> Option<()> {
+    fn entail(&mut self, body: &[Literal], subject: &Term, class: &Node) -> Option<()> {
         let never = |translator: &mut Self, class: &Node| {
             let bodies = translator.bodies(class, subject)?;
             all(bodies.iter().map(|other| translator.deny([body, other].concat())))
@@ -174,9 +180,9 @@ impl Translator<'_> {
         match class.parts() {
             _ if is_top(class) => Some(()),
             _ if is_built_in(class, &["Nothing"]) => self.deny(body.into()),
-            _ if existential(class)
-                .and_then(|(_, filler)| filler)
-                .is_some_and(|filler| is_built_in(filler, &["Nothing"])) =>
+            _ if existential(class).and_then(|(_, filler)| filler).is_some_and(|filler| {
+                is_built_in(filler, &["Nothing"]) || is_empty(filler) == Some(true)
+            }) =>
             {
                 self.deny(body.into())
             }
@@ -187,7 +193,7 @@ impl Translator<'_> {
             ("ObjectAllValuesFrom", [property, filler]) => {
                 let object = self.variable();
                 let role = self.role(property, subject, &object)?;
-                self.entail(&[body, &[role]].concat(), &object, filler)
+                self.entail(&[body, &[role.into()]].concat(), &object, filler)
             }
             ("ObjectMaxCardinality", [Node::Literal(zero), rest @ ..]) if zero.value() == "0" => never(
                 self,
@@ -221,15 +227,15 @@ impl Translator<'_> {
         let (from, to) = (self.variable(), self.variable());
         let body = self.role(sub, &from, &to)?;
         if is_built_in(property, &["bottomObjectProperty", "bottomDataProperty"]) {
-            return self.deny(vec![body]);
+            return self.deny(vec![body.into()]);
         }
         let head = self.role(property, &from, &to)?;
-        self.rule(Vec::new(), vec![head], &[body])
+        self.rule(Vec::new(), vec![head], &[body.into()])
     }
 
     fn disjoint_properties(&mut self, one: &Node, other: &Node) -> Option<()> {
         let (from, to) = (self.variable(), self.variable());
-        let body = vec![self.role(one, &from, &to)?, self.role(other, &from, &to)?];
+        let body = vec![self.role(one, &from, &to)?.into(), self.role(other, &from, &to)?.into()];
         self.deny(body)
     }
 
@@ -276,7 +282,8 @@ impl Translator<'_> {
             _ => self.assert(
                 &Node::Iri(rdf::TYPE.as_str().into()),
                 individual,
-                Some(class).filter(|class| class.iri().is_some_and(|iri| built_in(iri).is_none()))?,
+                Some(class)
+                    .filter(|class| class.iri().is_some_and(|iri| built_in(iri).is_none_or(is_for_data)))?,
             ),
         }
     }
@@ -339,13 +346,13 @@ impl Translator<'_> {
             ("IrreflexiveObjectProperty", [property]) => {
                 let any = self.variable();
                 let body = self.role(property, &any, &any)?;
-                self.deny(vec![body])
+                self.deny(vec![body.into()])
             }
             ("ObjectPropertyDomain" | "DataPropertyDomain", [property, class]) => {
                 self.subclass(&having(property.clone()), class)
             }
             ("ObjectPropertyRange", [property, class]) => self.subclass(&having(inverse(property)), class),
-            ("DataPropertyRange", [_, range]) => is_top(range).then_some(()),
+            ("DataPropertyRange", [property, range]) => self.data_range(property, range),
             ("FunctionalObjectProperty" | "FunctionalDataProperty", [property]) => {
                 self.functional(property, false)
             }
@@ -365,7 +372,7 @@ impl Translator<'_> {
                 [property, subject, object],
             ) => {
                 let body = self.role(property, &self.constant(subject)?, &self.constant(object)?)?;
-                self.deny(vec![body])
+                self.deny(vec![body.into()])
             }
             // Different names are different things anyway.
             ("DifferentIndividuals" | "Import", _) => Some(()),

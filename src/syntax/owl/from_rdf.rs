@@ -2,11 +2,13 @@
 
 use std::collections::{HashMap, HashSet};
 
+use itertools::Itertools;
 use oxrdf::{Quad, Term};
 
 use super::tree::{Document, Node, too_deep};
-use crate::base::error::{Error, Result};
-use crate::syntax::rdf::{XSD, built_in};
+use crate::base::error::Result;
+use crate::syntax::rdf::{built_in, is_for_data};
+use crate::values::terms::XSD;
 
 const SWRL: &str = "http://www.w3.org/2003/11/swrl";
 
@@ -92,8 +94,11 @@ impl<'a> Graph<'a> {
         let (mut items, mut seen) = (Vec::new(), HashSet::new());
         while built_in_term(cell) != Some("nil") {
             let parts = self.get(cell, "first").zip(self.get(cell, "rest")).filter(|_| seen.insert(cell));
-            let (first, rest) =
-                parts.ok_or_else(|| Error::new("an RDF list is broken: it does not end in rdf:nil"))?;
+            let Some((first, rest)) = parts else {
+                // No axiom can be honoured in full with this among its parts. The others still are.
+                items.push(Node::call("BrokenList", []));
+                break;
+            };
             items.push(self.expression(first, depth)?);
             cell = rest;
         }
@@ -118,11 +123,23 @@ impl<'a> Graph<'a> {
         if !term.is_blank_node() {
             return Ok(plain(term));
         }
+        let defining = self.about.get(term).into_iter().flatten().filter(|(predicate, _)| {
+            predicate.ends_with("ValuesFrom")
+                || predicate.ends_with("ardinality")
+                || predicate.starts_with("has") && *predicate != "hasKey"
+        });
+        if defining.unique().count() > 1 {
+            return Ok(Node::call("SeveralRestrictionsInOne", self.get(term, "onProperty").map(plain)));
+        }
         let inner = |term| self.expression(term, depth + 1);
         let property = self.get(term, "onProperty").map(inner).transpose()?;
         for &(predicate, object) in self.about.get(term).into_iter().flatten() {
             let restriction = |name, last| Ok(Node::call(name, property.clone().into_iter().chain(last)));
-            let counted = |name| {
+            let counted = |name: &str| {
+                let name = &name.replace(
+                    "Object",
+                    if self.get(term, "onDataRange").is_some() { "Data" } else { "Object" },
+                );
                 let filler =
                     self.get(term, "onClass").or(self.get(term, "onDataRange")).map(inner).transpose()?;
                 Ok(Node::call(name, [plain(object)].into_iter().chain(property.clone()).chain(filler)))
@@ -156,6 +173,7 @@ impl<'a> Graph<'a> {
                 Some("Literal" | "PlainLiteral" | "langString" | "XMLLiteral" | "real" | "rational")
             )
             || self.is_a(term, &["Datatype", "DataRange"])
+            || self.get(term, "onDatatype").is_some()
     }
 
     /// The axiom of `subject rdf:type class`, for a built-in class.
@@ -185,7 +203,7 @@ impl<'a> Graph<'a> {
             }
             "Nothing" => (
                 "ClassAssertion".into(),
-                vec![Node::Iri(format!("{}Nothing", crate::syntax::rdf::OWL)), plain(subject)],
+                vec![Node::Iri(format!("{}Nothing", crate::values::terms::OWL)), plain(subject)],
             ),
             "OntologyProperty" | "DeprecatedProperty" | "ContainerMembershipProperty" => return Ok(None),
             _ => match class.strip_suffix("Property") {
@@ -202,7 +220,7 @@ impl<'a> Graph<'a> {
         let only_annotates = self.is_a(subject, &["AnnotationProperty"])
             && !self.is_a(subject, &["ObjectProperty", "DatatypeProperty"]);
         match predicate {
-            "type" => match built_in_term(object) {
+            "type" => match built_in_term(object).filter(|class| !is_for_data(class)) {
                 Some(class) => self.typing(subject, class),
                 None => Ok(Some(Node::call("ClassAssertion", [self.expression(object, 0)?, plain(subject)]))),
             },
@@ -219,7 +237,10 @@ impl<'a> Graph<'a> {
                 binary("DataPropertyRange")
             }
             "range" => binary("ObjectPropertyRange"),
-            "inverseOf" if subject.is_named_node() => binary("InverseObjectProperties"),
+            // A blank node's first such triple only says which property it is.
+            "inverseOf" if subject.is_named_node() || self.get(subject, predicate) != Some(object) => {
+                binary("InverseObjectProperties")
+            }
             "sameAs" => binary("SameIndividual"),
             "imports" => Ok(Some(Node::call("Import", [plain(object)]))),
             "propertyChainAxiom" => Ok(Some(Node::call(
@@ -266,7 +287,7 @@ pub fn document(quads: &[Quad], max_nesting: usize) -> Result<Document> {
             .iris
             .extend(names.filter(|_| is_ontology).filter_map(|name| plain(name).iri().map(String::from)));
         let in_swrl = |iri: &str| iri.starts_with(SWRL);
-        let axiom = match built_in(predicate) {
+        let axiom = match built_in(predicate).filter(|name| !is_for_data(name)) {
             _ if plain(object).iri().is_some_and(|iri| in_swrl(iri) && iri.ends_with("#Imp")) => {
                 Some(Node::call("DLSafeRule", [plain(&subject)]))
             }

@@ -1,6 +1,7 @@
 //! OWL 2 QL documents, in any syntax, as statements of a program.
 
 mod axioms;
+mod expressions;
 mod from_rdf;
 mod functional;
 mod tree;
@@ -28,6 +29,16 @@ pub struct Unhonoured(BTreeMap<String, Vec<String>>);
 impl Unhonoured {
     pub fn add(&mut self, kind: &str, axiom: String) {
         self.0.entry(kind.into()).or_default().push(axiom);
+    }
+
+    /// An axiom with this class or property in it.
+    pub fn naming(&self, name: &str) -> Option<String> {
+        let found = self
+            .0
+            .values()
+            .flatten()
+            .find(|axiom| axiom.split(['(', ' ', ')']).skip(1).any(|word| word == name));
+        found.map(|axiom| shortened(axiom, 160))
     }
 
     pub fn report(&self) -> Option<String> {
@@ -100,7 +111,7 @@ fn read_document(
         quads.push(quad);
         Ok(())
     };
-    read_quads(path, format, &mut Vec::new(), keep).context(name)?;
+    read_quads(path, (format, None), &mut Vec::new(), keep).context(name)?;
     from_rdf::document(&quads, max_nesting).context(name)
 }
 
@@ -190,23 +201,37 @@ pub fn import(
         properties.filter_map(|entity| Some(entity.parts().1.first()?.iri()?.into())).collect();
     for (document, name, span) in &documents {
         let (own, assertions, entities) = Default::default();
-        let mut translator =
-            Translator { span, properties: &properties, statements: own, assertions, entities, variables: 0 };
+        let mut translator = Translator {
+            span,
+            properties: &properties,
+            statements: own,
+            assertions,
+            entities,
+            variables: 0,
+            is_partial: false,
+        };
         for axiom in &document.axioms {
-            if translator.axiom(axiom).is_none() {
+            let is_translated = translator.axiom(axiom).is_some();
+            if std::mem::take(&mut translator.is_partial) || !is_translated {
                 imported.unhonoured.add(axiom.parts().0, axiom.to_string());
             }
             statements.extend(translator.statements.drain(..).map(|kind| Statement {
                 label: Some(axiom.to_string()),
                 kind,
                 span: span.clone(),
+                is_about_terms: true,
             }));
         }
         let entities = translator
             .entities
             .into_iter()
             .map(|(iri, arity)| StatementKind::Entity { name: Name::iri(iri, span), arity });
-        statements.extend(entities.map(|kind| Statement { label: None, kind, span: span.clone() }));
+        statements.extend(entities.map(|kind| Statement {
+            label: None,
+            kind,
+            span: span.clone(),
+            is_about_terms: true,
+        }));
         if !translator.assertions.is_empty() {
             imported.assertions.push(Assertions {
                 name: name.clone(),

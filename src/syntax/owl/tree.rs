@@ -41,9 +41,7 @@ impl fmt::Display for Node {
         match self {
             Self::Iri(iri) => f.write_str(local_name(iri)),
             Self::Anonymous(_) => f.write_str("_"),
-            Self::Literal(literal) => {
-                f.write_str(&crate::syntax::rdf::literal_value(literal).value.to_string())
-            }
+            Self::Literal(literal) => f.write_str(&crate::syntax::rdf::literal_value(literal).to_string()),
             Self::Call(name, arguments) => write!(f, "{name}({})", arguments.iter().join(" ")),
         }
     }
@@ -64,7 +62,7 @@ pub fn too_deep() -> crate::base::error::Error {
 
 /// The prefixes that every document has.
 pub fn standard_prefixes() -> std::collections::HashMap<String, String> {
-    use crate::syntax::rdf::{OWL, RDF, RDFS, XSD};
+    use crate::values::terms::{OWL, RDF, RDFS, XSD};
     [("rdf", RDF), ("rdfs", RDFS), ("owl", OWL), ("xsd", XSD)]
         .into_iter()
         .map(|(prefix, iri)| (prefix.into(), iri.into()))

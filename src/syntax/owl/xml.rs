@@ -7,7 +7,7 @@ use roxmltree::NS_XML_URI;
 
 use super::tree::{Document, Node, standard_prefixes, too_deep};
 use crate::base::error::{Context, Error, Result};
-use crate::syntax::rdf::{OWL, RDF};
+use crate::values::terms::{OWL, RDF};
 
 pub fn parse_xml(text: &str) -> Result<roxmltree::Document<'_>> {
     let options = roxmltree::ParsingOptions { allow_dtd: true, ..Default::default() };
@@ -21,6 +21,14 @@ struct Reader {
 
 impl Reader {
     fn absolute(&self, iri: &str) -> String {
+        // The OWL API, and so Protégé, cuts the base off an IRI as text, and writes `http://e.org/hr/A` as `/A`.
+        if iri.starts_with('/')
+            && !iri.starts_with("//")
+            && !self.base.ends_with(['/', '#'])
+            && !self.base.starts_with("file:")
+        {
+            return format!("{}{iri}", self.base);
+        }
         let resolved = oxiri::Iri::parse(self.base.as_str()).ok().and_then(|base| base.resolve(iri).ok());
         resolved.map_or_else(|| iri.into(), oxiri::Iri::into_inner)
     }
