@@ -19,12 +19,13 @@ use self::publish::publish;
 use self::stages::Built;
 use self::store::Store;
 use self::user_sql::UserSql;
-use crate::base::error::Result;
-use crate::base::options::{Options, Semantics};
+use crate::base::error::{Error, Result};
+use crate::base::options::{Options, Repairs, Semantics};
 use crate::engines::database::{Database, Rows};
 use crate::engines::solver::Deadline;
 use crate::plan::dialects::Foreign;
 use crate::reason::conflicts::unsatisfiable_warning;
+use crate::reason::priority::cancelled_warning;
 use crate::reason::repairs::Engine;
 use crate::syntax::program::Program;
 
@@ -70,6 +71,9 @@ impl Session {
         })?;
         let mut warnings = [program.warnings.clone(), built.theory.warnings()].concat();
         warnings.extend(unsatisfiable_warning(&built.conflicts.unsatisfiable));
+        if options.repairs != Repairs::Subset {
+            warnings.extend(cancelled_warning(&built.priority, &built.theory.preferences));
+        }
         Ok(Self { database, store: store.into(), options: options.clone(), built, warnings, settled: None })
     }
 
@@ -110,11 +114,19 @@ impl Session {
         read: impl FnOnce(Rows) -> Result<T>,
     ) -> Result<(T, usize)> {
         let sql = UserSql::new(sql);
+        if let Some((schema, name, view)) =
+            views::renamed(&self.built.theory).find(|(schema, name, _)| sql.names_exactly(schema, name))
+        {
+            let message = format!(
+                "SQL ignores letter case, so `{schema}.{name}` would read another table than that of `{name}`"
+            );
+            return Err(Error::new(message).help(format!("write `{schema}.{view}`")));
+        }
         self.store
             .get_mut()
             .transaction(&self.database, |store| publish(&self.database, store, &self.built))?;
         let mut queries: Vec<String> = self.queries().into_iter().map(String::from).collect();
-        queries.retain(|name| sql.reads_answers(name));
+        queries.retain(|name| sql.reads_answers(&views::query_view(&self.built.theory, name)));
         let mut unknown = 0;
         for name in queries {
             unknown += self.store_answers(&name)?.unknown(Semantics::All);

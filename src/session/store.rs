@@ -17,7 +17,7 @@ use crate::engines::database::{Database, batch_of, text_column};
 use crate::engines::sql::{self, template};
 
 /// Raise this, and add a step to `migrate`, when what the file holds changes.
-const FORMAT: u64 = 2;
+const FORMAT: u64 = 3;
 const CATALOG: &str = "tiebreak_file";
 
 /// Names what a stage depends on. A new release computes every stage anew.
@@ -61,10 +61,11 @@ fn initialize(database: &Database) -> Result<()> {
     database.execute(&template!("groups/twin_tables"))
 }
 
-/// From format 1, which lists every conflict. That is a state of format 2 as well, so its stages and answers stay valid.
-fn migrate(database: &Database) -> Result<()> {
-    let tables = template!("groups/twin_tables");
-    database.execute(&format!("BEGIN;\n{tables}\nUPDATE _tiebreak.format SET version = {FORMAT}; COMMIT"))
+/// Every table stays. Format 1 lacks those of twins. Formats 1 and 2 may hold values that were misread or rounded,
+/// so none of their stages is reused.
+fn migrate(database: &Database, version: u64) -> Result<()> {
+    let tables = if version == 1 { template!("groups/twin_tables") } else { String::new() };
+    database.execute(&template!("session/migrate", tables, version = FORMAT))
 }
 
 /// Makes the file under another name first, so that there never is one without our mark.
@@ -110,7 +111,7 @@ fn attach(database: &Database, path: &Path) -> Result<()> {
     detach(database)?;
     match version {
         0 => Err(foreign("a DuckDB file that tiebreak did not make")),
-        1 => open("").and_then(|()| migrate(database)),
+        1 | 2 => open("").and_then(|()| migrate(database, version)),
         FORMAT => open(""),
         newer => Err(Error::new(format!("the file has format {newer}, newer than format {FORMAT} of this tiebreak, so it is left untouched")).help("upgrade tiebreak")),
     }

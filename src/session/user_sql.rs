@@ -32,6 +32,15 @@ impl<'a> UserSql<'a> {
         })
     }
 
+    /// Whether it has `schema.name`, with the name in this very case.
+    pub fn names_exactly(&self, schema: &str, name: &str) -> bool {
+        self.tokens.array_windows().any(|[own, dot, last]| {
+            is_word(own, schema)
+                && *dot == Token::Period
+                && matches!(last, Token::Word(word) if word.value == name)
+        })
+    }
+
     /// The statement, with its rows in the same order on every run.
     pub fn ordered(&self) -> String {
         if self.lacks_order() {

@@ -6,7 +6,7 @@ use crate::base::error::Result;
 use crate::base::prose::UniqueNames;
 use crate::engines::database::{Database, batch_of, text_column};
 use crate::engines::sql::{self, template};
-use crate::load::catalog::{Role, table_of};
+use crate::load::catalog::{Relation, RelationId, Role, table_of};
 use crate::load::rows::text_sql;
 use crate::plan::compile::{BranchSql, aliased};
 use crate::plan::logic::Named;
@@ -90,10 +90,9 @@ pub fn publish_tables(database: &Database, theory: &Theory, owner: &str) -> Resu
         format!("CREATE VIEW facts AS {}", sql::union_all([none].into_iter().chain(facts))),
         template!("session/tables"),
     ];
-    let (mut names, mut unique) = (FIXED.map(|name| format!("main.{name}")).to_vec(), UniqueNames::default());
-    for (id, relation) in
-        theory.catalog().relations.iter().enumerate().filter(|(_, relation)| relation.role != Role::Derived)
-    {
+    let mut names = FIXED.map(|name| format!("main.{name}")).to_vec();
+    let views = view_names(stored_relations(theory).map(|(_, relation)| &relation.name));
+    for ((id, relation), (_, view)) in stored_relations(theory).zip(views) {
         // Metadata often has a column `fact` of its own, and its rows are no facts.
         let own_fact = relation.role == Role::Meta
             && relation.columns.iter().any(|column| column.name.eq_ignore_ascii_case("fact"));
@@ -108,7 +107,7 @@ pub fn publish_tables(database: &Database, theory: &Theory, owner: &str) -> Resu
             .iter()
             .enumerate()
             .map(|(at, column)| format!("c{at} AS {}", sql::identifier(&columns.claim(&column.name))));
-        let name = format!("data.{}", sql::identifier(&unique.claim(&relation.name)));
+        let name = format!("data.{}", sql::identifier(&view));
         statements.push(format!(
             "CREATE VIEW {name} AS SELECT {} FROM {}",
             leading.map(String::from).into_iter().chain(columns).join(", "),
@@ -119,15 +118,33 @@ pub fn publish_tables(database: &Database, theory: &Theory, owner: &str) -> Resu
     create(database, owner, &names, statements)
 }
 
-/// The name of a query's views, which differs from those of other queries in more than letter case.
-fn view_name(theory: &Theory, schema: &str, query: &str) -> String {
+/// Each name, and one for its view that differs from the others in more than letter case.
+fn view_names<'a>(names: impl Iterator<Item = &'a String>) -> impl Iterator<Item = (&'a String, String)> {
     let mut unique = UniqueNames::default();
-    let name = theory
-        .queries
-        .iter()
-        .map(|other| (unique.claim(&other.name), other))
-        .find(|(_, other)| other.name == query);
-    format!("{schema}.{}", sql::identifier(&name.map_or(query.into(), |(name, _)| name)))
+    names.map(move |name| (name, unique.claim(name)))
+}
+
+fn stored_relations(theory: &Theory) -> impl Iterator<Item = (RelationId, &Relation)> {
+    theory.catalog().relations.iter().enumerate().filter(|(_, relation)| relation.role != Role::Derived)
+}
+
+pub fn query_view(theory: &Theory, query: &str) -> String {
+    let mut views = view_names(theory.queries.iter().map(|query| &query.name));
+    views.find(|(name, _)| *name == query).map_or(query.into(), |(_, view)| view)
+}
+
+fn view_name(theory: &Theory, schema: &str, query: &str) -> String {
+    format!("{schema}.{}", sql::identifier(&query_view(theory, query)))
+}
+
+/// The schema, name and view of each relation or query whose view has another name.
+pub fn renamed(theory: &Theory) -> impl Iterator<Item = (&'static str, &String, String)> {
+    let relations = view_names(stored_relations(theory).map(|(_, relation)| &relation.name))
+        .map(|(name, view)| ("data", name, view));
+    let queries = view_names(theory.queries.iter().map(|query| &query.name));
+    let queries =
+        queries.flat_map(|(name, view)| ["answers", "causes"].map(|schema| (schema, name, view.clone())));
+    relations.chain(queries).filter(|(_, name, view)| *name != view)
 }
 
 /// One row of `facts`, `h0`, `h1`, ... for each choice of facts that matches the query.

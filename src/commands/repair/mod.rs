@@ -14,7 +14,7 @@ pub use self::count::count;
 pub use self::files::{Destination, write_relation};
 use self::removals::{Keep, Reason, Removals};
 use crate::base::error::Result;
-use crate::base::options::{Semantics, name_of};
+use crate::base::options::{Repairs, Semantics, name_of};
 use crate::base::progress::Progress;
 use crate::base::prose::{counted, grouped};
 use crate::base::scratch::Outputs;
@@ -143,6 +143,15 @@ fn write_one(
         format!("kept {kept} and removed {}, in {}\n", grouped(removed), destination.folder.display());
     description += &match (mode, with(Reason::Tie)) {
         (Mode::One(_), 0) => "0 choices were ties\n".into(),
+        (Mode::One(_), ties)
+            if !session.built.priority.cancelled.is_empty() && options.repairs != Repairs::Subset =>
+        {
+            format!(
+                "{} left open, and {} were dropped because rules of one level cancel each other; `at level` says which rule comes first\n",
+                counted(ties, "choice"),
+                counted(session.built.priority.cancelled_preferences(), "preference")
+            )
+        }
         (Mode::One(_), 1) => {
             "1 choice was a tie that no preference decides; --seed N breaks ties another way\n".into()
         }

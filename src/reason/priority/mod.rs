@@ -11,9 +11,12 @@ pub use self::cycles::{Stated, resolve};
 pub use self::fire::{fire, fire_on};
 use crate::base::error::Result;
 use crate::base::options::{Cycles, Options};
+use crate::base::prose::counted;
 use crate::engines::database::Database;
 use crate::engines::sql::template;
 use crate::load::catalog::Fact;
+use crate::plan::logic::Named;
+use crate::plan::preference::Preference;
 use crate::reason::conflicts::batches::{self, Batch};
 
 /// Of the listed conflicts. A pair of twins counts for all the pairs that it stands for.
@@ -28,6 +31,15 @@ pub struct Priority {
     /// The level at which `--cycles up` stopped.
     #[serde(default)]
     pub stop: Option<i32>,
+    /// Two rules of one level, and on how many pairs of facts they say the opposite, so that both are dropped.
+    #[serde(default)]
+    pub cancelled: Vec<([usize; 2], u64)>,
+}
+
+impl Priority {
+    pub fn cancelled_preferences(&self) -> u64 {
+        self.cancelled.iter().map(|(_, pairs)| 2 * pairs).sum()
+    }
 }
 
 /// Fills `_tiebreak.preferences` with each pair, its lowest level, and whether it is kept.
@@ -50,6 +62,36 @@ pub fn compute(database: &Database, members: u64, fired: &[u64], options: &Optio
         }
     }
     Ok(priority)
+}
+
+/// Whether this is its pair's lowest level.
+fn is_first(stated: &[Stated], at: usize) -> bool {
+    at == 0 || stated[at - 1].ends() != stated[at].ends()
+}
+
+/// A rule that states an edge, and a later one that states its reverse at the same level and no lower.
+/// `same` are the rules of the edge, and `fired` is sorted.
+fn cancelling(fired: &[(Stated, i32)], same: &[(Stated, i32)]) -> Option<[usize; 2]> {
+    let Stated { better, worse, level } = same[0].0;
+    let start = fired.partition_point(|(edge, _)| (edge.better, edge.worse) < (worse, better));
+    let reverse =
+        fired[start..].iter().take_while(|(edge, _)| *edge == Stated { better: worse, worse: better, level });
+    let [one, other] = [same.iter().map(|(_, rule)| *rule).min()?, reverse.map(|(_, rule)| *rule).min()?];
+    (one < other).then_some([one as usize, other as usize])
+}
+
+/// One warning for the rules that cancel each other most often.
+pub fn cancelled_warning(priority: &Priority, rules: &[Named<Preference>]) -> Option<String> {
+    let &([one, other], _) =
+        priority.cancelled.iter().max_by_key(|&&(rules, pairs)| (pairs, std::cmp::Reverse(rules)))?;
+    let (level, more) = (rules[one].level, if priority.cancelled.len() > 1 { ", as do others" } else { "" });
+    Some(format!(
+        "preference rules `{}` and `{}` of level {level} cancel each other{more}, so {} are dropped; if one matters less, put it `at level {}`",
+        rules[one].name,
+        rules[other].name,
+        counted(priority.cancelled_preferences(), "preference"),
+        level.saturating_add(1)
+    ))
 }
 
 fn resolve_batch(
@@ -87,8 +129,17 @@ fn resolve_batch(
     for (same, _) in repeats().zip(&kept).filter(|(_, kept)| !**kept) {
         same.iter().for_each(|(edge, rule)| priority.dropped_by_rule[*rule as usize] += pairs(edge));
     }
+    for (at, same) in repeats().enumerate().filter(|(at, _)| !kept[*at] && is_first(&stated, *at)) {
+        if let Some(rules) = cancelling(&fired, same) {
+            let known = priority.cancelled.iter().position(|(own, _)| *own == rules).unwrap_or_else(|| {
+                priority.cancelled.push((rules, 0));
+                priority.cancelled.len() - 1
+            });
+            priority.cancelled[known].1 += pairs(&stated[at]);
+        }
+    }
     priority.stated += stated.iter().map(pairs).sum::<u64>();
-    let firsts = (0..stated.len()).filter(|&at| at == 0 || stated[at - 1].ends() != stated[at].ends());
+    let firsts = (0..stated.len()).filter(|&at| is_first(&stated, at));
     let rows = firsts.map(|at| {
         *(if kept[at] { &mut priority.kept } else { &mut priority.dropped }) += pairs(&stated[at]);
         let Stated { better, worse, level } = stated[at];
