@@ -18,8 +18,6 @@ use crate::base::error::{Context, Error, ErrorKind, Result};
 use crate::base::options::Options;
 use crate::base::prose::{UniqueNames, visible};
 use crate::base::scratch::{self, Outputs};
-use crate::engines::database::Database;
-use crate::load::Loader;
 use crate::output::inputs::Inputs;
 use crate::output::{Format, Style};
 use crate::plan::dialects::Foreign;
@@ -116,13 +114,7 @@ impl Console {
         foreign: &[Foreign],
         work: impl FnOnce(&mut Self, &mut Session) -> Result<Exit>,
     ) -> Result<Exit> {
-        // A file that is read in place may fail in any later statement. Loading it shows which file it is.
-        let located = |error: Error| {
-            let is_vague = error.kind == ErrorKind::Engine && options.reads_in_place && options.db.is_none();
-            let loading = Options { reads_in_place: false, ..options.clone() };
-            let load = || Loader::new(&Database::in_memory(&loading)?, program).load(&loading);
-            if is_vague { load().err().unwrap_or(error) } else { error }
-        };
+        let located = |error| Session::with_file_named(error, program, &options);
         let mut session = Session::build_with(program, foreign, &options).map_err(located)?;
         self.warn(session.warnings());
         let result =

@@ -3,7 +3,8 @@
 //! DuckDB's own casts round in silence, so every change of type goes through here.
 
 use super::sql::{self, fragment};
-use crate::values::terms::{not_text, written_datatype};
+use crate::values::namespaces::written_datatype;
+use crate::values::terms::not_text;
 use crate::values::{Terms, Type, Value};
 
 #[derive(Clone, Debug)]

@@ -71,6 +71,8 @@ pub enum Annotation {
     Json,
     Bson,
     Interval,
+    /// A time of day in UTC, in microseconds.
+    TimeInUtc,
     /// Each with its coordinate reference system.
     Geometry(Option<String>),
     Geography(Option<String>),

@@ -142,7 +142,8 @@ impl Loader<'_> {
                 term.span.error("a fact holds values, not variables").help("for a rule, add `:-` and a body")
             })?;
             let kind = if column.kind == Type::Unknown { extent.kind() } else { column.kind.clone() };
-            let value = coerce(value, &kind, &term.span)?;
+            // Among stated numbers none is rounded, since their type is not settled yet.
+            let value = coerce(value, if kind.is_number() { &column.kind } else { &kind }, &term.span)?;
             if kind.join(&value.kind()).is_none() {
                 let message = format!(
                     "column `{}` of `{relation}` holds {kind}, but this is {}",

@@ -68,6 +68,11 @@ pub struct Survey {
     respelt: Option<String>,
 }
 
+/// Whether people write this for a missing value.
+pub fn is_marker(text: &str) -> bool {
+    MISSING.contains(&text.to_lowercase().as_str())
+}
+
 /// Whether a value is a number or a date under some reading.
 pub fn looks_typed(text: &str) -> bool {
     [Mark::Point, Mark::Comma].iter().any(|&mark| read_number(text, mark, false).is_some())
@@ -166,7 +171,7 @@ impl Survey {
             }
             return Ok(());
         }
-        let missing = MISSING.contains(&text.to_lowercase().as_str());
+        let missing = is_marker(text);
         if let Some(declared) = declared {
             let message = format!(
                 "{}, which does not fit `{}: {declared}` with the values before it",

@@ -68,7 +68,8 @@ fn holding(database: &Database, found: &[Found], name: &str, kind: Type) -> Resu
             Error::new(message).help(format!("declare its type, as in `r({}: decimal)`", written_name(name)))
         );
     }
-    for own in found.iter().map(|(own, _)| &own.column.kind).unique() {
+    let coarser = kind.is_time().then_some(&Type::Timestamp);
+    for own in coarser.into_iter().chain(found.iter().map(|(own, _)| &own.column.kind)).unique() {
         if lost(database, found, own)?.is_none() {
             return Ok(own.clone());
         }

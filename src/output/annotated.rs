@@ -66,6 +66,11 @@ pub fn parquet_type(field: &Field) -> Option<parquet::errors::Result<Type>> {
     let builder = match annotation_of(field)? {
         Annotation::Uuid => fixed(16).with_logical_type(Some(LogicalType::Uuid)),
         Annotation::Interval => fixed(12).with_converted_type(ConvertedType::INTERVAL),
+        Annotation::TimeInUtc => {
+            let time =
+                LogicalType::Time { is_adjusted_to_u_t_c: true, unit: parquet::basic::TimeUnit::MICROS };
+            builder(Physical::INT64).with_logical_type(Some(time))
+        }
         Annotation::Enum => bytes(LogicalType::Enum),
         Annotation::Json => bytes(LogicalType::Json),
         Annotation::Bson => bytes(LogicalType::Bson),

@@ -10,7 +10,7 @@ use parquet::basic::Encoding;
 use parquet::column::page::{CompressedPage, Page, PageWriter};
 use parquet::column::writer::ColumnCloseResult;
 use parquet::errors::{ParquetError, Result};
-use parquet::file::metadata::ColumnChunkMetaData;
+use parquet::file::metadata::{ColumnChunkMetaData, OffsetIndexBuilder};
 use parquet::file::writer::{SerializedPageWriter, TrackedWrite};
 use parquet::schema::types::ColumnDescPtr;
 
@@ -79,6 +79,9 @@ pub fn chunk(
         .set_dictionary_page_offset(Some(0))
         .set_data_page_offset(data_offset as i64)
         .build()?;
+    let mut index = OffsetIndexBuilder::new();
+    index.append_row_count(rows as i64);
+    index.append_offset_and_size(data_offset as i64, (bytes.len() as u64 - data_offset) as i32);
     let (bytes_written, rows_written) = (bytes.len() as u64, rows as u64);
     Ok((
         bytes,
@@ -88,7 +91,7 @@ pub fn chunk(
             metadata,
             bloom_filter: None,
             column_index: None,
-            offset_index: None,
+            offset_index: Some(index.build()),
         },
     ))
 }

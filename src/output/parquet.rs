@@ -3,9 +3,8 @@
 use std::io::Write;
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, AsArray, RecordBatch};
+use arrow::array::{AsArray, RecordBatch};
 use arrow::datatypes::{DataType, Schema, SchemaRef};
-use arrow::error::ArrowError;
 use itertools::Itertools;
 use parquet::arrow::arrow_writer::{ArrowColumnChunk, ArrowWriterOptions, compute_leaves};
 use parquet::arrow::{ArrowSchemaConverter, ArrowWriter};
@@ -103,21 +102,22 @@ pub fn write(
     let encode = |at: usize, group: &Vec<RecordBatch>| {
         let (mut writers, mut chunks) = (factory.create_column_writers(at)?.into_iter(), Vec::new());
         for (place, (own, field)) in schema.fields().iter().zip(stored.fields()).enumerate() {
-            let joined = |convert: &dyn Fn(&ArrayRef) -> Result<ArrayRef, ArrowError>| {
-                let pieces: Vec<_> = group.iter().map(|batch| convert(batch.column(place))).try_collect()?;
-                arrow::compute::concat(&pieces.iter().map(AsRef::as_ref).collect_vec())
-            };
+            // Joining dictionaries could overflow their keys, so their values are joined.
+            let plain =
+                if let DataType::Dictionary(_, values) = own.data_type() { values } else { own.data_type() };
+            let pieces: Vec<_> =
+                group.iter().map(|batch| recast(batch.column(place), plain)).try_collect()?;
+            let column = arrow::compute::concat(&pieces.iter().map(AsRef::as_ref).collect_vec())?;
             if let Some(Annotation::Ordered(categories)) = annotation_of(own) {
-                let values = joined(&|piece| recast(piece, &DataType::Utf8))?;
+                let values = recast(&column, &DataType::Utf8)?;
                 let (bytes, footer) =
                     categories::chunk(values.as_string(), &categories, columns.column(chunks.len()))?;
                 chunks.push(Chunk::Categories(bytes, footer));
                 writers.next();
                 continue;
             }
-            for (leaf, mut writer) in compute_leaves(field, &joined(&|piece| stored_values(piece, field))?)?
-                .iter()
-                .zip(&mut writers)
+            for (leaf, mut writer) in
+                compute_leaves(field, &stored_values(&column, field)?)?.iter().zip(&mut writers)
             {
                 writer.write(leaf)?;
                 chunks.push(Chunk::Usual(writer.close()?));

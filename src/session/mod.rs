@@ -15,14 +15,15 @@ use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
 
 use self::cache::Cache;
-use self::publish::publish;
+use self::publish::{ANSWERS, publish};
 use self::stages::Built;
-use self::store::Store;
+use self::store::{MIGRATED, Store};
 use self::user_sql::UserSql;
-use crate::base::error::{Error, Result};
+use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::options::{Options, Repairs, Semantics};
 use crate::engines::database::{Database, Rows};
 use crate::engines::solver::Deadline;
+use crate::load::Loader;
 use crate::plan::dialects::Foreign;
 use crate::reason::conflicts::unsatisfiable_warning;
 use crate::reason::priority::cancelled_warning;
@@ -61,10 +62,13 @@ impl Session {
     pub(crate) fn build_with(program: &Program, foreign: &[Foreign], options: &Options) -> Result<Self> {
         let database = Database::in_memory(options)?;
         let mut store = Store::open(&database, options.db.as_deref())?;
+        let mut migrated = Vec::new();
         let built = store.transaction(&database, |store| {
             let built =
                 stages::run(&database, Cache::new(&database, store, options), program, foreign, options)?;
             if store.persistent {
+                let names = built.theory.queries.iter().map(|query| query.name.clone());
+                migrated.extend(names.filter(|name| store.has(&format!("{ANSWERS}{name}"), MIGRATED)));
                 publish(&database, store, &built)?;
             }
             Ok(built)
@@ -74,7 +78,25 @@ impl Session {
         if options.repairs != Repairs::Subset {
             warnings.extend(cancelled_warning(&built.priority, &built.theory.preferences));
         }
-        Ok(Self { database, store: store.into(), options: options.clone(), built, warnings, settled: None })
+        let mut session =
+            Self { database, store: store.into(), options: options.clone(), built, warnings, settled: None };
+        // An older file keeps its answers, and they become those of this release.
+        for name in migrated {
+            session.store_answers(&name)?;
+        }
+        Ok(session)
+    }
+
+    /// A file that is read in place may fail in any later statement. Loading it shows which file it is.
+    pub(crate) fn with_file_named(error: Error, program: &Program, options: &Options) -> Error {
+        let load = || {
+            let options = Options { reads_in_place: false, ..options.clone() };
+            let database = Database::in_memory(&options)?;
+            Store::open(&database, None)?;
+            Loader::new(&database, program).load(&options)
+        };
+        let is_vague = error.kind == ErrorKind::Engine && options.reads_in_place && options.db.is_none();
+        if is_vague { load().err().unwrap_or(error) } else { error }
     }
 
     /// What was read in a doubtful way, or could not be honoured. None of it stopped the build.

@@ -18,6 +18,8 @@ use crate::engines::sql::{self, template};
 
 /// Raise this, and add a step to `migrate`, when what the file holds changes.
 const FORMAT: u64 = 3;
+/// The fingerprint of the stages of an older format.
+pub const MIGRATED: &str = "migrated";
 const CATALOG: &str = "tiebreak_file";
 
 /// Names what a stage depends on. A new release computes every stage anew.
@@ -65,7 +67,7 @@ fn initialize(database: &Database) -> Result<()> {
 /// so none of their stages is reused.
 fn migrate(database: &Database, version: u64) -> Result<()> {
     let tables = if version == 1 { template!("groups/twin_tables") } else { String::new() };
-    database.execute(&template!("session/migrate", tables, version = FORMAT))
+    database.execute(&template!("session/migrate", tables, version = FORMAT, migrated = MIGRATED))
 }
 
 /// Makes the file under another name first, so that there never is one without our mark.

@@ -12,7 +12,8 @@ use regex::Regex;
 use crate::base::encoding::{Edited, TextFile};
 use crate::base::error::{Context, Error, Result};
 use crate::values::Value;
-use crate::values::terms::{OWL, RDF, RDFS, tagged};
+use crate::values::namespaces::{OWL, RDF, RDFS};
+use crate::values::terms::tagged;
 use crate::values::xsd::typed_value;
 
 /// The local name of a term of RDF, RDFS or OWL.

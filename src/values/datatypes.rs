@@ -1,7 +1,8 @@
 //! Which values belong to a datatype of OWL. A number or a time belongs by its value, however it was written.
 
 use super::constant::Value;
-use super::terms::{BLANK, NUMBER, OWL, RDF, TAGGED, TIME, TRUTH, TYPED, XSD, not_text, whole};
+use super::namespaces::{OWL, RDF, XSD};
+use super::terms::{BLANK, NUMBER, TAGGED, TIME, TRUTH, TYPED, not_text, whole};
 use super::xsd::INTEGERS;
 
 /// Datatypes of different families have no value in common.

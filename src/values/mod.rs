@@ -4,6 +4,7 @@ mod constant;
 pub mod datatypes;
 pub mod dates;
 mod extent;
+pub mod namespaces;
 pub mod numbers;
 mod operator;
 pub mod terms;

@@ -8,12 +8,8 @@ use std::sync::LazyLock;
 use regex::Regex;
 
 use super::constant::{Value, quoted};
+use super::namespaces::written_datatype;
 use super::types::Type;
-
-pub const RDF: &str = "http://www.w3.org/1999/02/22-rdf-syntax-ns#";
-pub const RDFS: &str = "http://www.w3.org/2000/01/rdf-schema#";
-pub const OWL: &str = "http://www.w3.org/2002/07/owl#";
-pub const XSD: &str = "http://www.w3.org/2001/XMLSchema#";
 
 /// Patterns that DuckDB and the `regex` crate read alike.
 pub const NUMBER: &str = r"-?(?:[0-9]+(?:\.[0-9]+)?|inf)";
@@ -35,10 +31,6 @@ pub fn not_text() -> String {
 fn is_not_text(text: &str) -> bool {
     static NOT_TEXT: LazyLock<Regex> = LazyLock::new(|| whole(&not_text()));
     text.starts_with(|c: char| c.is_ascii_digit() || "-itf".contains(c)) && NOT_TEXT.is_match(text)
-}
-
-pub fn written_datatype(iri: &str) -> String {
-    iri.strip_prefix(XSD).map_or_else(|| format!("<{iri}>"), |name| format!("xsd:{name}"))
 }
 
 /// How a literal with a language tag is held as text, so that it differs from the plain literal.

@@ -7,7 +7,7 @@ use oxsdatatypes::{DateTime, DayTimeDuration, Duration, Time, TimezoneOffset, Ye
 
 use super::constant::Value;
 use super::dates::read_unambiguous;
-use super::terms::XSD;
+use super::namespaces::XSD;
 
 /// The datatypes of whole numbers, with their least and greatest value.
 pub const INTEGERS: [(&str, Option<i128>, Option<i128>); 13] = [

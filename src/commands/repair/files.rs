@@ -26,6 +26,9 @@ pub struct Destination<'a> {
     pub inputs: &'a Inputs,
 }
 
+/// A column, its name in the output, and whether its dictionary keeps the type of its keys.
+type Restored<'a> = (&'a Column, String, bool);
+
 /// The columns as the files had them, each with its name in the table.
 fn original_columns(relation: &Relation) -> Vec<(&Column, String)> {
     let mut columns =
@@ -36,17 +39,28 @@ fn original_columns(relation: &Relation) -> Vec<(&Column, String)> {
     columns
 }
 
+/// Whether the keys of a column's dictionary can number the values of all its files.
+fn keys_suffice(
+    session: &Session,
+    relation: RelationId,
+    (column, stored): &(&Column, String),
+) -> Result<bool> {
+    let Some(DataType::Dictionary(keys, _)) = column.original_type() else { return Ok(true) };
+    let Some(bytes @ (1 | 2)) = keys.primitive_width() else { return Ok(true) };
+    let values = match &column.kind {
+        Type::Category(categories) => categories.len() as u64,
+        _ => session
+            .database
+            .number(&format!("SELECT count(DISTINCT {stored}) FROM {}", table_of(relation)))?,
+    };
+    Ok(values < 1 << (8 * bytes - 1))
+}
+
 /// The type that a column had in its file, where that holds every value.
-fn original_type(column: &Column, now: &DataType) -> DataType {
-    let categories =
-        if let Type::Category(categories) = &column.kind { categories.len() } else { usize::MAX };
+fn original_type(column: &Column, now: &DataType, keeps_keys: bool) -> DataType {
     let original = match (column.original_type(), &column.kind) {
         (Some(DataType::Dictionary(keys, values)), _) if values.is_string() => {
-            // The keys of one file's dictionary may be too narrow for the values of all.
-            DataType::Dictionary(
-                if categories <= i8::MAX as usize { keys } else { Box::new(DataType::Int32) },
-                values,
-            )
+            DataType::Dictionary(if keeps_keys { keys } else { Box::new(DataType::Int32) }, values)
         }
         (Some(DataType::Dictionary(_, values)), _) => *values,
         (_, Type::Category(_)) => DataType::Dictionary(Box::new(DataType::Int32), Box::new(DataType::Utf8)),
@@ -61,8 +75,8 @@ fn original_type(column: &Column, now: &DataType) -> DataType {
     if recast(&new_empty_array(now), &original).is_ok() { original } else { now.clone() }
 }
 
-fn original_field(column: &Column, name: &str, now: &DataType, format: Format) -> Field {
-    let original = original_type(column, now);
+fn original_field(&(column, ref name, keeps_keys): &Restored, now: &DataType, format: Format) -> Field {
+    let original = original_type(column, now, keeps_keys);
     if format != Format::Parquet {
         return Field::new(
             name,
@@ -81,16 +95,14 @@ fn original_field(column: &Column, name: &str, now: &DataType, format: Format) -
 /// Writes rows whose last columns are `columns`, with those columns' original names and types.
 fn write_restored(
     (now, rows): (&SchemaRef, impl Iterator<Item = Result<RecordBatch>>),
-    columns: &[(&Column, String)],
+    columns: &[Restored],
     style: Style,
     path: &Path,
     outputs: &mut Outputs,
 ) -> Result<()> {
     let (leading, own) = now.fields().split_at(now.fields().len() - columns.len());
     let own = own.iter().zip(columns);
-    let own = own.map(|(field, (column, name))| {
-        Arc::new(original_field(column, name, field.data_type(), style.format))
-    });
+    let own = own.map(|(field, column)| Arc::new(original_field(column, field.data_type(), style.format)));
     let schema = Arc::new(Schema::new(leading.iter().cloned().chain(own).collect_vec()));
     let restored = rows.map(|batch| {
         let batch = batch?;
@@ -123,18 +135,15 @@ pub fn write_relation(
     } else {
         columns.iter().map(|(_, stored)| stored).join(", ")
     };
+    let restored =
+        |own: &(_, _)| keys_suffice(session, id, own).map(|suffice| (own.0, own.0.name.clone(), suffice));
+    let restored: Vec<Restored> = columns.iter().map(restored).try_collect()?;
     let rows = session.database.stream(&format!(
         "SELECT {stored} FROM {} {filter} {}",
         table_of(id),
         relation.order_sql()
     ))?;
-    write_restored(
-        (&rows.schema(), rows),
-        &columns.iter().map(|(column, _)| (*column, column.name.clone())).collect_vec(),
-        style,
-        path,
-        outputs,
-    )
+    write_restored((&rows.schema(), rows), &restored, style, path, outputs)
 }
 
 pub fn write_repair(
@@ -167,6 +176,8 @@ pub fn write_repair(
             )?;
         }
         let rows = (&removed.schema, removed.batches(&is_removed));
-        write_restored(rows, &removed.columns, style, &removed_path, outputs)
+        let columns =
+            removed.columns.iter().map(|(column, name)| (*column, name.clone(), false)).collect_vec();
+        write_restored(rows, &columns, style, &removed_path, outputs)
     })
 }

@@ -7,7 +7,7 @@ use super::sink::RowSink;
 use crate::base::error::{Error, Result};
 use crate::base::prose::{counted, shortened};
 use crate::load::request::Request;
-use crate::load::survey::looks_typed;
+use crate::load::survey::{is_marker, looks_typed};
 use crate::syntax::tree::SourceKind;
 use crate::values::quoted;
 
@@ -80,6 +80,18 @@ fn data_in_header<'a>(header: &'a Record, below: &[Record]) -> Option<&'a str> {
     })
 }
 
+/// A cell of a first row with no number or date, above a column of those. Spreadsheets keep units there.
+fn unit_in<'a>(below: &'a [Record], request: &Request) -> Option<&'a str> {
+    let (first, rest) = below.split_first().filter(|(first, rest)| !first.has_typed() && rest.len() > 1)?;
+    let is_typed = |column: &usize| rest.iter().all(|record| looks_typed(record.cell(*column)));
+    let cells = (0..first.cells.len())
+        .filter(is_typed)
+        .filter_map(|column| request.settings.cleaned(first.cell(column)));
+    cells
+        .filter(|cell| !is_marker(cell))
+        .find(|cell| (1..=10).contains(&cell.len()) && !cell.contains(|c: char| c.is_ascii_digit()))
+}
+
 fn names_without_header(width: usize, request: &Request) -> Result<Vec<String>> {
     let mut declared = request.declared_names();
     if request.source.kind == SourceKind::Triples && declared.is_empty() {
@@ -143,6 +155,14 @@ pub fn column_names(
         sink.warn(format!(
             "line {} is taken as the header; if it is a comment, add `with (comment = \"#\")`",
             first.line
+        ));
+    }
+    if let Some(unit) = unit_in(below, request).filter(|_| request.settings.header.is_none()) {
+        let line = below[0].line;
+        sink.warn(format!(
+            "line {line} has {} above numbers or dates, and is read as a row; if it holds units, name the columns in the \
+             statement and add `with (header = false, skip = {line})`",
+            quoted(unit)
         ));
     }
     Ok((first.cells.iter().map(|cell| cell.trim().into()).collect(), true))

@@ -21,6 +21,9 @@ struct Sheet {
     rows: BTreeMap<u32, Vec<(u32, String, Form)>>,
     errors: Recurring,
     without_result: Recurring,
+    /// Libraries that compute nothing store 0 for each formula.
+    zeros: Recurring,
+    has_other_results: bool,
 }
 
 /// Such as `B3`.
@@ -70,6 +73,13 @@ impl Sheet {
                     sheet.errors.note(|| format!("{} holds the error {error}", address(cell.pos)))
                 }
                 (value, is_computed) => {
+                    if is_computed && value == Data::Float(0.0) {
+                        sheet
+                            .zeros
+                            .note(|| format!("every formula has the result 0, as in {}", address(cell.pos)));
+                    } else {
+                        sheet.has_other_results |= is_computed;
+                    }
                     let (text, form) = content(value, is_computed);
                     sheet.rows.entry(cell.pos.0).or_default().push((cell.pos.1, text, form));
                 }
@@ -146,6 +156,9 @@ pub fn read_workbook(file: &DataFile, request: &Request, sink: &mut dyn RowSink)
     let merged = workbook.merge_cells_by_sheet_name(name).context(format!("sheet {}", quoted(name)))?;
     sheet.fill_down(&merged);
     read_grid(sheet.records(&merged), true, request, sink)?;
+    if !sheet.has_other_results {
+        sheet.zeros.warn("if they were never computed, let a spreadsheet program save the workbook", sink);
+    }
     sheet.errors.warn("such a cell is read as NULL", sink);
     sheet
         .without_result

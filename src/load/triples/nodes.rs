@@ -7,7 +7,8 @@ use oxrdf::Literal;
 use crate::load::catalog::{Column, Doubt, Gravity};
 use crate::syntax::rdf::literal_value;
 use crate::values::dates::read_unambiguous;
-use crate::values::terms::{RDF, XSD, is_like_iri, is_special};
+use crate::values::namespaces::{RDF, XSD};
+use crate::values::terms::{is_like_iri, is_special};
 use crate::values::xsd::has_order;
 use crate::values::{Extent, Terms, Type, Value};
 

@@ -42,6 +42,10 @@ fn annotation_of(field: &parquet::schema::types::Type) -> Option<Annotation> {
         (Some(LogicalType::Uuid), _) => Annotation::Uuid,
         (Some(LogicalType::Geometry { crs }), _) => Annotation::Geometry(crs.clone()),
         (Some(LogicalType::Geography { crs, .. }), _) => Annotation::Geography(crs.clone()),
+        (
+            Some(LogicalType::Time { is_adjusted_to_u_t_c: true, unit: parquet::basic::TimeUnit::MICROS }),
+            _,
+        ) => Annotation::TimeInUtc,
         (_, ConvertedType::ENUM) => Annotation::Enum,
         (_, ConvertedType::JSON) => Annotation::Json,
         (_, ConvertedType::BSON) => Annotation::Bson,

@@ -195,9 +195,9 @@ pub fn translate(theory: &Theory, span: &Span) -> Result<Translated> {
     let prefixes =
         theory.schema.vocabulary.prefixes.iter().map(|(prefix, iri)| (prefix.as_str(), iri.as_str()));
     let standard = [
-        ("rdf", crate::values::terms::RDF),
-        ("rdfs", crate::values::terms::RDFS),
-        ("xsd", crate::values::terms::XSD),
+        ("rdf", crate::values::namespaces::RDF),
+        ("rdfs", crate::values::namespaces::RDFS),
+        ("xsd", crate::values::namespaces::XSD),
     ];
     let parser = standard
         .into_iter()

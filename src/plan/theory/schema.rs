@@ -103,7 +103,9 @@ impl Schema {
         let Ok(relation) = self.relation(name) else { return };
         let own = &self.catalog.relations[relation];
         if own.columns.len() != arity
-            && (own.role == Role::Derived || own.columns.iter().any(|column| column.is_rdf))
+            && (own.role == Role::Derived
+                || (self.catalog.open && own.origins.is_empty())
+                || own.columns.iter().any(|column| column.is_rdf))
         {
             self.add(punned(&own.name, arity), triple_columns(arity));
         }

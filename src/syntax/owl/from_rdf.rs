@@ -8,7 +8,7 @@ use oxrdf::{Quad, Term};
 use super::tree::{Document, Node, too_deep};
 use crate::base::error::Result;
 use crate::syntax::rdf::{built_in, is_for_data};
-use crate::values::terms::XSD;
+use crate::values::namespaces::XSD;
 
 const SWRL: &str = "http://www.w3.org/2003/11/swrl";
 
@@ -203,7 +203,7 @@ impl<'a> Graph<'a> {
             }
             "Nothing" => (
                 "ClassAssertion".into(),
-                vec![Node::Iri(format!("{}Nothing", crate::values::terms::OWL)), plain(subject)],
+                vec![Node::Iri(format!("{}Nothing", crate::values::namespaces::OWL)), plain(subject)],
             ),
             "OntologyProperty" | "DeprecatedProperty" | "ContainerMembershipProperty" => return Ok(None),
             _ => match class.strip_suffix("Property") {

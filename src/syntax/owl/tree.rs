@@ -62,7 +62,7 @@ pub fn too_deep() -> crate::base::error::Error {
 
 /// The prefixes that every document has.
 pub fn standard_prefixes() -> std::collections::HashMap<String, String> {
-    use crate::values::terms::{OWL, RDF, RDFS, XSD};
+    use crate::values::namespaces::{OWL, RDF, RDFS, XSD};
     [("rdf", RDF), ("rdfs", RDFS), ("owl", OWL), ("xsd", XSD)]
         .into_iter()
         .map(|(prefix, iri)| (prefix.into(), iri.into()))

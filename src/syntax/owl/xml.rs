@@ -7,7 +7,7 @@ use roxmltree::NS_XML_URI;
 
 use super::tree::{Document, Node, standard_prefixes, too_deep};
 use crate::base::error::{Context, Error, Result};
-use crate::values::terms::{OWL, RDF};
+use crate::values::namespaces::{OWL, RDF};
 
 pub fn parse_xml(text: &str) -> Result<roxmltree::Document<'_>> {
     let options = roxmltree::ParsingOptions { allow_dtd: true, ..Default::default() };
