@@ -6,7 +6,7 @@ use std::sync::Arc;
 use arrow::array::*;
 use arrow::datatypes::{DataType, Field, Int32Type, TimeUnit, i256};
 
-use crate::support::{Folder, Run};
+use crate::support::{Folder, Run, integers, texts};
 
 const CLEAN: &str =
     "id,name,price,day\n1,Zoë,1.5,2024-03-25\n2,\"a, \"\"b\"\"\",1234.25,2024-01-02\n3,,-7.0,\n";
@@ -151,7 +151,7 @@ fn a_broken_file_names_its_line() {
     read("r.csv", format!("{CLEAN}\n4,x\n"), "", "").fails(&["r.csv", "line 6 has 2 cells"]);
     read("r.csv", format!("{CLEAN}4,x,1,\"open\n5,y,2,\n"), "", "").fails(&["line 5 opens a quote"]);
     read("r.csv", [CLEAN.as_bytes(), b"4,\xe9,1,\n"].concat(), "", "").fails(&["line 5 is not valid UTF-8"]);
-    read("r.csv", "id,name;price\n1,2;3\n", "", "").fails(&["the delimiter could be"]);
+    read("r.csv", "id|name;price\n1|2;3\n", "", "").fails(&["the delimiter could be"]);
     read("r.jsonl", "{\"id\":1}\n{\"id\":}\n", "", "").fails(&["r.jsonl", "line 2"]);
     read("r.jsonl", "{\"id\":1,\"id\":2}\n", "", "").fails(&["the key `id` twice"]);
     ["r.parquet", "r.arrow", "r.xlsx"].iter().for_each(|name| read(name, CLEAN, "", "").fails(&[name]));
@@ -245,14 +245,6 @@ fn a_workbook_reads_like_its_table() {
     );
 }
 
-fn integers(values: &[i64]) -> ArrayRef {
-    Arc::new(Int64Array::from(values.to_vec()))
-}
-
-fn texts(values: &[&str]) -> ArrayRef {
-    Arc::new(StringArray::from(values.to_vec()))
-}
-
 /// Columns of two rows, whose second value is the greater.
 fn typed_columns() -> Vec<(&'static str, ArrayRef)> {
     let cast = |values: &[i64], kind: DataType| arrow::compute::cast(&integers(values), &kind).unwrap();
@@ -306,9 +298,7 @@ fn typed_columns_are_compared_exactly_and_written_back_as_they_were() {
         let original = folder
             .write_parquet("r.parquet", [&[("k", integers(&[1, 1])), ("v", values)][..], &unread].concat())
             .parquet("r.parquet");
-        let mut ipc = arrow::ipc::writer::FileWriter::try_new(Vec::new(), &original.schema()).unwrap();
-        ipc.write(&original).unwrap();
-        folder.write("r.arrow", ipc.into_inner().unwrap());
+        folder.write_batch("r.arrow", &original);
         for file in ["r.parquet", "r.arrow"] {
             folder.write(
                 "p.rules",

@@ -5,8 +5,9 @@ use std::fs::File;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
+use std::sync::Arc;
 
-use arrow::array::{Array, ArrayRef, RecordBatch};
+use arrow::array::{Array, ArrayRef, Int64Array, RecordBatch, StringArray};
 use arrow::util::display::array_value_to_string;
 use parquet::arrow::ArrowWriter;
 use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
@@ -114,14 +115,30 @@ impl Folder {
     }
 
     pub fn write_parquet(&self, name: &str, columns: Vec<(&str, ArrayRef)>) -> &Self {
-        let batch = RecordBatch::try_from_iter_with_nullable(
-            columns.into_iter().map(|(name, column)| (name, column, true)),
-        )
-        .unwrap();
+        self.write_batch(name, &batch(columns))
+    }
+
+    /// As Arrow IPC if the name says so, and else as Parquet.
+    pub fn write_batch(&self, name: &str, batch: &RecordBatch) -> &Self {
+        if name.ends_with(".arrow") {
+            let mut writer =
+                arrow::ipc::writer::FileWriter::try_new(self.create(name), &batch.schema()).unwrap();
+            writer.write(batch).unwrap();
+            writer.finish().unwrap();
+            return self;
+        }
         let mut writer = ArrowWriter::try_new(self.create(name), batch.schema(), None).unwrap();
-        writer.write(&batch).unwrap();
+        writer.write(batch).unwrap();
         writer.close().unwrap();
         self
+    }
+
+    /// The answers and grades of the one query of `p.rules`, or of one that these flags give.
+    #[track_caller]
+    pub fn graded(&self, flags: &[&str]) -> String {
+        let run =
+            self.run_with(&[&["query", "p.rules", "--semantics", "all", "--format", "csv"], flags].concat());
+        run.ok().lines().skip(1).collect::<Vec<_>>().join(" ")
     }
 
     pub fn parquet(&self, name: &str) -> RecordBatch {
@@ -154,6 +171,19 @@ impl Folder {
     pub fn sql(&self, sql: &str) -> String {
         self.run_with(&["sql", "p.rules", sql, "--format", "csv"]).ok().split_once('\n').unwrap().1.into()
     }
+}
+
+pub fn batch(columns: Vec<(&str, ArrayRef)>) -> RecordBatch {
+    RecordBatch::try_from_iter_with_nullable(columns.into_iter().map(|(name, column)| (name, column, true)))
+        .unwrap()
+}
+
+pub fn integers(values: &[i64]) -> ArrayRef {
+    Arc::new(Int64Array::from(values.to_vec()))
+}
+
+pub fn texts(values: &[&str]) -> ArrayRef {
+    Arc::new(StringArray::from(values.to_vec()))
 }
 
 pub fn cells(batches: &[RecordBatch]) -> Vec<Vec<String>> {
