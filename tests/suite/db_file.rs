@@ -151,11 +151,11 @@ fn a_file_that_is_foreign_newer_or_locked_is_left_untouched() {
     ["newer.duckdb", "locked.duckdb"]
         .iter()
         .for_each(|file| drop(folder.run(&format!("build p.rules --db {file}")).ok()));
-    change("newer.duckdb", "UPDATE _tiebreak.format SET version = 3");
+    change("newer.duckdb", "UPDATE _tiebreak.format SET version = 4");
     for (file, cause) in [
         ("trust.csv", "not a DuckDB file"),
         ("foreign.duckdb", "did not make"),
-        ("newer.duckdb", "format 3"),
+        ("newer.duckdb", "format 4"),
         ("locked.duckdb", "locked"),
     ] {
         // Reading the file in this process would release its lock, so that comes before and after.
@@ -165,4 +165,19 @@ fn a_file_that_is_foreign_newer_or_locked_is_left_untouched() {
         drop(lock);
         assert!(folder.read(file) == before);
     }
+}
+
+#[test]
+fn a_file_of_format_3_opens_whole() {
+    assert_opens_whole(3);
+}
+
+#[test]
+fn no_stage_of_an_older_format_is_reused() {
+    let folder = customers();
+    folder.run("query p.rules --db data.duckdb").ok();
+    let older = "UPDATE _tiebreak.format SET version = 2";
+    duckdb::Connection::open(folder.path("data.duckdb")).unwrap().execute_batch(older).unwrap();
+    assert_eq!(stages_run(&folder, ""), "load conflicts pref_init priority answers");
+    assert_eq!(stages_run(&folder, ""), "");
 }

@@ -1,0 +1,105 @@
+//! A setting is honoured or refused, whatever the format. A folder is not always its files.
+
+use arrow::datatypes::{DataType, TimeUnit};
+
+use crate::support::{Folder, batch, integers, texts};
+
+#[test]
+fn typed_sources_honour_null_trim_and_timezone() {
+    let times =
+        arrow::compute::cast(&integers(&[3_600_000, 0]), &DataType::Timestamp(TimeUnit::Millisecond, None))
+            .unwrap();
+    let rows = batch(vec![
+        ("a", texts(&["\tx ", " N/A"])),
+        ("n", integers(&[-999, 1])),
+        ("t", times),
+        ("d", texts(&["01/02/2024", "N/A"])),
+    ]);
+    let settings = r#"with (null = "N/A", null = -999, trim = true, timezone = "+01:00", dates = "mdy")"#;
+    for origin in ["\"r.parquet\"", "\"r.arrow\"", "sql \"FROM 'r.parquet'\""] {
+        let folder = Folder::with(&format!("facts r(a, n, t, d: date) from {origin} {settings}."));
+        folder.write_batch("r.parquet", &rows).write_batch("r.arrow", &rows);
+        assert_eq!(
+            folder.sql("FROM data.r"),
+            "1,x,,1970-01-01 00:00:00,2024-01-02\n2,,1,1969-12-31 23:00:00,\n",
+            "{origin}"
+        );
+    }
+}
+
+#[test]
+fn a_setting_that_no_file_can_honour_is_refused() {
+    let cases = [
+        ("facts r from \"r.parquet\"", "delimiter = \";\"", "Parquet"),
+        ("facts r from \"r.parquet\"", "dates = \"dmy\"", "Parquet"),
+        ("facts r from sql \"SELECT 1\"", "header = false", "`from sql`"),
+        ("facts r from \"r.jsonl\"", "skip = 1", "JSON"),
+        ("facts r from \"r.csv\"", "sheet = \"a\"", "CSV"),
+        ("triples from \"r.ttl\"", "trim = true", "RDF"),
+    ];
+    for (statement, setting, what) in cases {
+        let folder = Folder::with(&format!("{statement} with ({setting})."));
+        folder
+            .write_parquet("r.parquet", vec![("v", integers(&[1]))])
+            .write("r.jsonl", "{}")
+            .write("r.csv", "v\n")
+            .write("r.ttl", "");
+        folder
+            .run("build p.rules")
+            .fails(&[&format!("`{}` does not apply to {what}", setting.split(' ').next().unwrap())]);
+    }
+    let turtle = Folder::with("triples from \"r.ttl\" with (encoding = \"windows-1251\").");
+    assert_eq!(turtle.write("r.ttl", b"<a:s> <a:p> \"\xe4\xe0\" .").sql("SELECT object FROM data.p"), "да\n");
+}
+
+#[test]
+fn partitions_and_columns_match_across_files() {
+    let folder = Folder::with("facts r from \"d\" with (null = \"NA\").");
+    folder
+        .write("d/v=1/x.csv", "Updated At\na\n")
+        .write("d/v=2/x.csv", "updated_at,v\nb,5\n")
+        .write("d/v=NA/x.csv", "UPDATED_AT\nc\n");
+    assert_eq!(folder.sql("FROM data.r"), "1,a,1\n2,b,5\n3,c,\n");
+}
+
+#[test]
+fn the_folder_of_a_lake_is_refused_by_name() {
+    for (log, name) in [
+        ("_delta_log/0.json", "Delta Lake"),
+        ("metadata/v1.metadata.json", "Iceberg"),
+        (".hoodie/hoodie.properties", "Hudi"),
+    ] {
+        let folder = Folder::new();
+        folder
+            .write(&format!("t/{log}"), "{}")
+            .write_parquet("t/data/a.parquet", vec![("v", integers(&[1]))]);
+        for origin in ["\"t\"", "\"t/data\"", "\"t/*/*.parquet\"", "sql \"FROM 't/**/*.parquet'\""] {
+            folder
+                .write("p.rules", format!("facts r from {origin}."))
+                .run("build p.rules")
+                .fails(&[name, "current rows"]);
+        }
+        assert_eq!(
+            folder.write("p.rules", "facts r from \"t/data/a.parquet\".").sql("SELECT v FROM data.r"),
+            "1\n"
+        );
+    }
+}
+
+#[test]
+fn a_pointer_of_git_lfs_is_no_data() {
+    let statements = [
+        "facts r from \"x.csv\"",
+        "facts r from \"x.parquet\"",
+        "facts r from sql \"FROM 'x.csv'\"",
+        "ontology \"x.ttl\"",
+        "triples from \"x.ttl\"",
+    ];
+    for statement in statements {
+        let folder = Folder::with(&format!("{statement}."));
+        for name in ["x.csv", "x.parquet", "x.ttl"] {
+            folder.write(name, "version https://git-lfs.github.com/spec/v1\noid sha256:00\nsize 5\n");
+        }
+        folder.run("build p.rules").fails(&["Git LFS pointer", "git lfs pull"]);
+    }
+}

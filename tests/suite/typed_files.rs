@@ -1,0 +1,173 @@
+//! Parquet and Arrow as other writers leave them, and as `repair` writes them back.
+
+use std::fs::File;
+use std::sync::Arc;
+
+use arrow::array::*;
+use arrow::datatypes::{DataType, Field, Int64Type, TimeUnit};
+use parquet::arrow::ArrowWriter;
+use parquet::basic::{Compression, Encoding};
+use parquet::data_type::{Int96, Int96Type};
+use parquet::file::properties::WriterProperties;
+use parquet::file::writer::SerializedFileWriter;
+
+use crate::support::{Folder, batch, integers, texts};
+
+fn cast(values: &[i64], kind: DataType) -> ArrayRef {
+    arrow::compute::cast(&integers(values), &kind).unwrap()
+}
+
+#[test]
+fn what_repair_writes_has_its_types_in_duckdb() {
+    let mut map =
+        MapBuilder::new(None, StringBuilder::new(), TimestampSecondBuilder::new().with_timezone("UTC"));
+    map.keys().append_value("a");
+    map.values().append_value(5);
+    map.append(true).unwrap();
+    let nested = StructArray::try_from(vec![("m", Arc::new(map.finish()) as ArrayRef)]).unwrap();
+    let columns = vec![
+        ("d", cast(&[86_400_000], DataType::Date64)),
+        ("t", cast(&[5], DataType::Timestamp(TimeUnit::Second, None))),
+        ("s", Arc::new(nested) as _),
+    ];
+    let select = "SELECT uuid '00000000-0000-0000-0000-000000000005' AS u, '{}'::JSON AS j, INTERVAL 1 MONTH + INTERVAL 2 SECOND AS i, '10:00:00+00'::TIMETZ AS z";
+    let folder = Folder::with("");
+    folder
+        .write_batch("a.arrow", &batch(columns))
+        .run_with(&["sql", "p.rules", &format!("COPY ({select}) TO 'b.parquet'")])
+        .ok();
+    folder
+        .write("p.rules", "facts a from \"a.arrow\". facts b from \"b.parquet\".")
+        .run("repair p.rules --out out")
+        .ok();
+    assert_eq!(
+        folder.sql("SELECT d, t, typeof(s.m['a']), epoch(s.m['a']) FROM 'out/a.parquet'"),
+        "1970-01-02,1970-01-01 00:00:05,TIMESTAMP WITH TIME ZONE,5.0\n"
+    );
+    let described =
+        |file: &str| folder.sql(&format!("SELECT typeof(COLUMNS(*)), COLUMNS(*)::VARCHAR FROM '{file}'"));
+    assert_eq!(described("out/b.parquet"), described("b.parquet"));
+}
+
+#[test]
+fn encodings_that_duckdb_lacks_are_read() {
+    let builder = || WriterProperties::builder().set_dictionary_enabled(false);
+    for properties in
+        [builder().set_compression(Compression::LZ4), builder().set_encoding(Encoding::BYTE_STREAM_SPLIT)]
+    {
+        let (folder, rows) =
+            (Folder::with("facts r from \"r.parquet\"."), batch(vec![("v", integers(&[7, 8]))]));
+        let mut writer = ArrowWriter::try_new(
+            File::create(folder.path("r.parquet")).unwrap(),
+            rows.schema(),
+            Some(properties.build()),
+        )
+        .unwrap();
+        writer.write(&rows).and_then(|()| writer.close()).unwrap();
+        assert_eq!(folder.sql("SELECT v FROM data.r"), "7\n8\n");
+    }
+    let folder = Folder::with("facts r from \"d\".");
+    assert_eq!(
+        folder.write_parquet("d/a\\b[1].parquet", vec![("v", integers(&[7]))]).sql("SELECT v FROM data.r"),
+        "7\n"
+    );
+}
+
+/// Each value is a nanosecond and a Julian day.
+fn with_int96(values: [(u32, u32); 2]) -> Folder {
+    let folder = Folder::with("facts r from \"r.parquet\".");
+    let schema = parquet::schema::parser::parse_message_type("message m { required int96 v; }").unwrap();
+    let mut writer = SerializedFileWriter::new(
+        File::create(folder.path("r.parquet")).unwrap(),
+        schema.into(),
+        Default::default(),
+    )
+    .unwrap();
+    let mut group = writer.next_row_group().unwrap();
+    let mut column = group.next_column().unwrap().unwrap();
+    column
+        .typed::<Int96Type>()
+        .write_batch(&values.map(|(time, day)| Int96::from(vec![time, 0, day])), None, None)
+        .unwrap();
+    column.close().and_then(|()| group.close()).unwrap();
+    writer.close().unwrap();
+    folder
+}
+
+#[test]
+fn int96_keeps_its_nanoseconds_or_its_far_years() {
+    let cases = [
+        ([(1, 2_440_588), (2, 2_440_588)], "1970-01-01 00:00:00.000000001\n1970-01-01 00:00:00.000000002\n"),
+        ([(0, 2_440_588), (0, 5_373_484)], "1970-01-01 00:00:00\n9999-12-31 00:00:00\n"),
+    ];
+    for (values, expected) in cases {
+        let folder = with_int96(values);
+        folder.run("repair p.rules --out out").ok();
+        assert_eq!([folder.sql("SELECT v FROM data.r"), folder.sql("FROM 'out/r.parquet'")], [expected; 2]);
+    }
+    with_int96([(1, 2_440_588), (0, 5_373_484)])
+        .run("build p.rules")
+        .exits(0)
+        .says(&["`v` is read to the microsecond"]);
+}
+
+#[test]
+fn files_of_one_relation_get_a_type_that_holds_them_all() {
+    let (nanoseconds, far) = (
+        DataType::Timestamp(TimeUnit::Nanosecond, None),
+        Arc::new(Date32Array::from(vec![2_932_896])) as ArrayRef,
+    );
+    let cases = [
+        (
+            cast(&[1000], nanoseconds.clone()),
+            far.clone(),
+            "1970-01-01 00:00:00.000001\n9999-12-31 00:00:00\n",
+        ),
+        (cast(&[1], nanoseconds), far, "1970-01-01 00:00:00.000000001\n9999-12-31\n"),
+        (
+            cast(&[1], DataType::Duration(TimeUnit::Second)),
+            cast(&[5], DataType::Duration(TimeUnit::Millisecond)),
+            "1000\n5\n",
+        ),
+        (
+            Arc::new(ListArray::from_iter_primitive::<Int64Type, _, _>([Some([Some(1)])])),
+            Arc::new(ListArray::new_null(Arc::new(Field::new_list_field(DataType::Null, true)), 1)),
+            "[1]\n\"\"\n",
+        ),
+    ];
+    for (one, other, expected) in cases {
+        let folder = Folder::with("facts r from \"d\".");
+        folder
+            .write_parquet("d/1.parquet", vec![("v", one)])
+            .write_parquet("d/2.parquet", vec![("v", other)]);
+        assert_eq!(folder.sql("SELECT v FROM data.r ORDER BY fact"), expected);
+    }
+}
+
+#[test]
+fn bytes_that_are_declared_as_text_are_utf_8() {
+    let folder = Folder::with("facts r(v: text) from \"r.parquet\".");
+    folder.write_parquet(
+        "r.parquet",
+        vec![("v", Arc::new(BinaryArray::from_vec(vec!["é".as_bytes(), b"\xe9"])))],
+    );
+    assert_eq!(folder.sql("SELECT v FROM data.r ORDER BY fact"), "é\n\\xE9\n");
+    folder.run("build p.rules").exits(0).says(&["not UTF-8"]);
+}
+
+#[test]
+fn a_damaged_file_is_named_and_no_sql_shows() {
+    let names: Vec<String> = (0..20_000).map(|n| format!("name {n}")).collect();
+    let folder = Folder::with("facts r from \"d\". key r(v). query q(?v) :- r(_, ?v).");
+    for name in ["d/1.parquet", "d/2.parquet"] {
+        let names: Vec<&str> = names.iter().map(String::as_str).collect();
+        folder.write_parquet(name, vec![("k", integers(&[1; 20_000])), ("v", texts(&names))]);
+    }
+    let mut bytes = folder.read("d/2.parquet");
+    bytes[4..5000].fill(0xff);
+    for line in ["query p.rules", "repair p.rules --out out", "report p.rules --out r.html"] {
+        let run =
+            folder.write("d/2.parquet", &bytes).run(line).exits(1).says(&["d/2.parquet cannot be read"]);
+        assert!(["LINE", "SELECT", "Error:"].iter().all(|raw| !run.stderr.contains(raw)), "{}", run.stderr);
+    }
+}
