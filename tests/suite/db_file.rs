@@ -178,6 +178,7 @@ fn no_stage_of_an_older_format_is_reused() {
     folder.run("query p.rules --db data.duckdb").ok();
     let older = "UPDATE _tiebreak.format SET version = 2";
     duckdb::Connection::open(folder.path("data.duckdb")).unwrap().execute_batch(older).unwrap();
-    assert_eq!(stages_run(&folder, ""), "load conflicts pref_init priority answers");
+    // The file holds the answers of two queries. Both are computed anew, though only one is asked for.
+    assert_eq!(stages_run(&folder, ""), "load conflicts pref_init priority answers answers");
     assert_eq!(stages_run(&folder, ""), "");
 }
