@@ -83,7 +83,7 @@ impl Node {
 pub struct Nodes {
     extent: Extent,
     /// The first of each kind, up to two.
-    examples: Vec<Node>,
+    examples: Vec<(Type, Value)>,
     has_blank: bool,
     has_terms: bool,
     has_bare: bool,
@@ -93,11 +93,11 @@ impl Nodes {
     pub fn add(&mut self, node: &Node) {
         let kind = node.kind();
         self.extent.add_as(&node.value, &kind);
-        let is_new = |first: &Node| {
-            first.kind() != kind && first.kind().join(&kind).is_none_or(|both| !both.is_ordered())
+        let is_new = |(known, _): &(Type, Value)| {
+            *known != kind && known.join(&kind).is_none_or(|both| !both.is_ordered())
         };
         if self.examples.len() < 2 && self.examples.iter().all(is_new) {
-            self.examples.push(node.clone());
+            self.examples.push((kind, node.value.clone()));
         }
         self.has_blank |= node.sort == Sort::Blank;
         self.has_terms |= node.sort != Sort::Bare;
@@ -109,7 +109,7 @@ impl Nodes {
     }
 
     fn doubt(&self, kind: &Type) -> Option<Doubt> {
-        let examples = self.examples.iter().map(|node| node.value.term()).collect::<Vec<_>>().join(" and ");
+        let examples = self.examples.iter().map(|(_, value)| value.term()).collect::<Vec<_>>().join(" and ");
         let (gravity, cause, remedy) = match kind {
             Type::Rdf(Terms::Typed(datatype)) if !has_order(datatype) => (
                 Gravity::Unordered,
