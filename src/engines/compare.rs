@@ -10,7 +10,7 @@ use itertools::Itertools;
 use super::operand::{Operand, quoted_string};
 use super::sql::{self, fragment};
 use crate::values::datatypes::Members;
-use crate::values::terms::{BLANK, NUMBER, TAGGED, TIME, TYPED};
+use crate::values::terms::{BLANK, NUMBER, TIME, special};
 use crate::values::{Operator, Terms, Type};
 
 impl Operand {
@@ -98,7 +98,7 @@ impl Operand {
 
     /// See `sql/values/term_order.sql`.
     pub fn term_order(&self) -> String {
-        let [number, time, unordered] = [NUMBER, TIME, &format!("{BLANK}|{TAGGED}|{TYPED}")].map(sql::text);
+        let [number, time, unordered] = [NUMBER, TIME, &special()].map(sql::text);
         fragment!(
             "values/term_order",
             value = self.term(),

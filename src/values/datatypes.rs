@@ -54,9 +54,8 @@ impl Members {
             }
             "date" | "dateTime" | "dateTimeStamp" => matching(Family::Time, TIME),
             "boolean" => matching(Family::Own(name.into()), TRUTH),
-            "string" => text_but(&format!("{TAGGED}|{TYPED}")),
-            "normalizedString" | "token" | "language" | "Name" | "NCName" | "NMTOKEN" => {
-                Self { is_exact: false, ..text_but(&format!("{TAGGED}|{TYPED}")) }
+            "string" | "normalizedString" | "token" | "language" | "Name" | "NCName" | "NMTOKEN" => {
+                Self { is_exact: name == "string", ..text_but(&format!("{TAGGED}|{TYPED}")) }
             }
             "PlainLiteral" => text_but(TYPED),
             "langString" => matching(Family::Text, TAGGED),

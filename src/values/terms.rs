@@ -43,9 +43,14 @@ pub fn blank(source: u64, number: usize) -> String {
     format!("_:f{source}b{number}")
 }
 
+/// The pattern of tagged strings, typed literals and blank nodes.
+pub fn special() -> String {
+    [BLANK, TAGGED, TYPED].join("|")
+}
+
 /// Whether the text is a tagged string, a typed literal or a blank node.
 pub fn is_special(text: &str) -> bool {
-    static SPECIAL: LazyLock<Regex> = LazyLock::new(|| whole(&format!("{BLANK}|{TAGGED}|{TYPED}")));
+    static SPECIAL: LazyLock<Regex> = LazyLock::new(|| whole(&special()));
     text.starts_with(['"', '_']) && SPECIAL.is_match(text)
 }
 

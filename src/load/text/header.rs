@@ -121,7 +121,7 @@ pub fn column_names(
     let (first, below) = (&sample[0], &sample[1..]);
     let declared = request.declared_names();
     let width = sample.iter().map(Record::reach).max().unwrap_or(0);
-    let named = !declared.is_empty() && declared.iter().any(|name| first.has_all(&[name]));
+    let named = declared.iter().any(|name| first.has_all(&[name]));
     let is_open = !named && request.settings.header.is_none();
     let suspect = data_in_header(first, below).filter(|_| is_open);
     let is_triple = is_open
