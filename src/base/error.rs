@@ -66,6 +66,13 @@ impl fmt::Debug for Span {
     }
 }
 
+/// The same term is the same wherever it stands.
+impl PartialEq for Span {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
+}
+
 /// Moving a statement must not change the fingerprint of a stage.
 impl Hash for Span {
     fn hash<H: Hasher>(&self, _: &mut H) {}

@@ -1,12 +1,13 @@
 //! All that touches DuckDB's API.
 
-use std::cell::{Cell, RefCell};
+use std::cell::{Cell, OnceCell, RefCell};
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, AsArray, Int32Array, RecordBatch, StringArray};
 use arrow::datatypes::Int32Type;
 use duckdb::{Config, Connection};
 
+use super::functions::Functions;
 use super::lookup::{self, Lookup, Lookups};
 use super::printing::cells_of;
 pub use super::rows::Rows;
@@ -15,6 +16,9 @@ use crate::base::error::{Context, Result};
 use crate::base::options::Options;
 use crate::base::scratch::Scratch;
 use crate::engines::sql;
+
+/// The optimizer that would move a repeated expression out of its `try`.
+const HOISTING: &str = "common_subexpressions";
 
 /// The schema of the tables that are ours alone. The public views read them.
 pub const INTERNAL: &str = "_tiebreak";
@@ -26,6 +30,8 @@ pub struct Database {
     names_given: Cell<usize>,
     limited: bool,
     lookups: Lookups,
+    functions: OnceCell<Functions>,
+    has_guards: Cell<bool>,
     _spill: Scratch,
 }
 
@@ -61,6 +67,8 @@ impl Database {
             names_given: Cell::new(0),
             limited: options.memory_limit.is_some(),
             lookups,
+            functions: OnceCell::new(),
+            has_guards: Cell::new(false),
             _spill: spill,
         };
         // With less, the threads of a scan wait for each other whenever its rows are read in order.
@@ -80,6 +88,14 @@ impl Database {
 
     pub fn lookup(&self, value_at: impl Fn(i64) -> i32 + Send + Sync + 'static) -> Lookup {
         self.lookups.add(value_at)
+    }
+
+    pub fn functions(&self) -> Result<&Functions> {
+        if let Some(known) = self.functions.get() {
+            return Ok(known);
+        }
+        let rows = self.records(&sql::template!("values/functions", own = lookup::FUNCTION))?;
+        Ok(self.functions.get_or_init(|| Functions::of(rows)))
     }
 
     pub fn take_log(&self) -> String {
@@ -108,6 +124,21 @@ impl Database {
         let result = work();
         let restored = self.execute(&format!("SET {name} = {}", sql::text(&before)));
         result.and_then(|result| restored.map(|()| result))
+    }
+
+    /// Runs `work` without one more of DuckDB's optimizers.
+    pub fn without_optimizer<T>(&self, name: &str, work: impl FnOnce() -> Result<T>) -> Result<T> {
+        let others = if self.has_guards.get() { format!(",{HOISTING}") } else { String::new() };
+        self.with_setting("disabled_optimizers", &format!("{name}{others}"), work)
+    }
+
+    /// From now on, statements may have the guards of `expression::guarded`.
+    pub fn expect_guards(&self) -> Result<()> {
+        if self.has_guards.replace(true) {
+            Ok(())
+        } else {
+            self.execute(&format!("SET disabled_optimizers = '{HOISTING}'"))
+        }
     }
 
     pub fn stream(&self, sql: &str) -> Result<Rows<'_>> {

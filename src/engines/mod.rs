@@ -3,6 +3,8 @@
 pub mod arrays;
 pub mod compare;
 pub mod database;
+pub mod expression;
+pub mod functions;
 pub mod lookup;
 pub mod operand;
 pub mod printing;

@@ -58,6 +58,11 @@ pub fn numbered(prefix: &str, count: usize) -> Vec<String> {
     (0..count).map(|index| format!("{prefix}{index}")).collect()
 }
 
+/// `value AS v0, value AS v1, ...`, each after a comma.
+pub fn aliased(prefix: &str, values: impl IntoIterator<Item = String>) -> String {
+    values.into_iter().enumerate().map(|(at, value)| format!(", {value} AS {prefix}{at}")).join("")
+}
+
 pub fn all_of(conditions: impl IntoIterator<Item = String>) -> String {
     let all = conditions.into_iter().join(" AND ");
     if all.is_empty() { "true".into() } else { all }

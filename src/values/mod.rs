@@ -6,6 +6,7 @@ pub mod dates;
 mod extent;
 pub mod namespaces;
 pub mod numbers;
+mod operation;
 mod operator;
 pub mod terms;
 mod types;
@@ -13,5 +14,6 @@ pub mod xsd;
 
 pub use self::constant::{Value, quoted};
 pub use self::extent::Extent;
+pub use self::operation::Operation;
 pub use self::operator::Operator;
 pub use self::types::{Digits, Terms, Type};

@@ -38,7 +38,7 @@ pub fn fire(
 pub fn fire_on(database: &Database, theory: &Theory, facts: &str, pairs: &str) -> Result<Vec<u64>> {
     let shared = SharedUnions::default();
     // Left to itself, the optimizer may join the two sides before the pairs.
-    let fired = database.with_setting("disabled_optimizers", "join_order", || {
+    let fired = database.without_optimizer("join_order", || {
         let each = theory.preferences.iter().enumerate().map(|(rule, preference)| {
             fire_rule(database, theory, &shared, rule, facts, pairs)
                 .map_err(|error| error.at(&preference.span))
