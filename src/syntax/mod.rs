@@ -1,5 +1,6 @@
 //! From text to one syntax tree: `.rules` programs and OWL, with the readers of RDF and of logic programs.
 
+pub mod expression;
 pub mod logic_program;
 pub mod owl;
 pub mod program;

@@ -59,6 +59,11 @@ where
         self.position
     }
 
+    /// Goes back to a mark, to try another reading.
+    pub fn rewind(&mut self, mark: usize) {
+        self.position = mark;
+    }
+
     /// The span of what was read since `mark`.
     pub fn since(&self, mark: usize) -> Span {
         self.source.span(self.range(mark).start..self.range(mark.max(self.position.saturating_sub(1))).end)

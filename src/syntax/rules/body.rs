@@ -1,7 +1,7 @@
 //! Parses terms, atoms and bodies.
 
 use super::lexer::{Token, unescape};
-use crate::base::error::Result;
+use crate::base::error::{Error, Result, did_you_mean};
 use crate::syntax::tokens::Tokens;
 use crate::syntax::tree::*;
 use crate::values::terms::tagged;
@@ -44,6 +44,30 @@ impl Parser<'_> {
             return Ok(Word::new(token[1..token.len() - 1].replace("``", "`"), &span));
         }
         Ok(Word::new(self.tokens.expect(Token::Word, description)?, &span))
+    }
+
+    pub(super) fn expected_one_of(&self, description: &str, words: &[&str]) -> Error {
+        self.tokens
+            .unexpected(description)
+            .maybe_help(did_you_mean(self.tokens.text(0), words.iter().copied()))
+    }
+
+    pub(super) fn keyword(&mut self, keyword: &str) -> Result<()> {
+        if self.eat_keyword(keyword) {
+            Ok(())
+        } else {
+            Err(self.expected_one_of(&format!("`{keyword}`"), &[keyword]))
+        }
+    }
+
+    pub(super) fn text(&mut self, description: &str) -> Result<Word> {
+        let span = self.tokens.span();
+        Ok(Word::new(unescape(self.tokens.expect(Token::Text, description)?), &span))
+    }
+
+    pub(super) fn column(&mut self) -> Result<Word> {
+        self.word("a column's name")
+            .map_err(|error| error.help("put an unusual name in backticks: `Zip Code`"))
     }
 
     pub(super) fn variable(&mut self) -> Result<Word> {
@@ -154,7 +178,11 @@ impl Parser<'_> {
     /// `:- literal, ...`
     pub(super) fn body(&mut self) -> Result<Vec<Literal>> {
         self.tokens.expect(Token::If, "`:-`")?;
-        self.separated(Self::literal)
+        self.literals()
+    }
+
+    fn literals(&mut self) -> Result<Vec<Literal>> {
+        Ok(self.separated(Self::literal_or_expression)?.concat())
     }
 
     /// Whether a name, or a variable that stands for one, and `(` come next.
@@ -185,7 +213,7 @@ impl Parser<'_> {
         self.tokens.advance();
         self.nesting_left -= 1;
         let body = if self.tokens.eat(Token::Open) {
-            let body = self.separated(Self::literal)?;
+            let body = self.literals()?;
             self.tokens.expect(Token::Close, "`,` or `)`")?;
             body
         } else {
@@ -193,6 +221,38 @@ impl Parser<'_> {
         };
         self.nesting_left += 1;
         Ok(Literal::Not(body, span))
+    }
+
+    /// Whether the literal that was just read goes on as an expression.
+    fn at_operator(&self) -> bool {
+        let words = ["and", "or", "not", "is", "in", "like", "ilike", "between"];
+        match self.tokens.peek(0) {
+            Some(Token::Symbol | Token::Compare(_)) => true,
+            Some(Token::Number) => self.tokens.text(0).starts_with('-'),
+            Some(Token::Word) => words.contains(&self.tokens.text(0).to_lowercase().as_str()),
+            _ => false,
+        }
+    }
+
+    /// What reads as an atom, a comparison or a negation is that. Of two failed readings, the one that got further counts.
+    fn literal_or_expression(&mut self) -> Result<Vec<Literal>> {
+        let (start, nesting) = (self.tokens.mark(), self.nesting_left);
+        let simple = self.literal();
+        let (end, goes_on) = (self.tokens.mark(), self.at_operator());
+        let at_call = self.tokens.is(0, Token::Word) && self.tokens.is(1, Token::Open);
+        let at_group = self.tokens.is(0, Token::Open) || matches!(self.tokens.text(0), "case" | "interval");
+        if (simple.is_ok() && !goes_on) || self.nesting_left == 0 {
+            return simple.map(|literal| vec![literal]);
+        }
+        self.tokens.rewind(start);
+        self.nesting_left = nesting;
+        match (self.expression(false), simple) {
+            (Err(_), Err(error)) if !(goes_on || at_call || at_group) => {
+                self.tokens.rewind(end);
+                Err(error)
+            }
+            (expression, _) => expression.map(Literal::all_of),
+        }
     }
 
     fn literal(&mut self) -> Result<Literal> {

@@ -32,6 +32,15 @@ pub enum Token {
     #[token(">", |_| Operator::Greater)]
     #[token(">=", |_| Operator::GreaterOrEqual)]
     Compare(Operator),
+    #[token("+")]
+    #[token("-")]
+    #[token("*")]
+    #[token("/")]
+    #[token("//")]
+    #[token("||")]
+    #[token("::")]
+    #[token("<>")]
+    Symbol,
     #[token(":-")]
     If,
     #[token("->")]
