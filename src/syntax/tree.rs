@@ -3,9 +3,9 @@
 use std::fmt;
 
 use crate::base::error::Span;
-use crate::values::{Operator, Type, Value};
+use crate::values::{Operation, Operator, Type, Value};
 
-#[derive(Clone, Debug, Hash)]
+#[derive(Clone, Debug, Hash, PartialEq)]
 pub struct Word {
     pub text: String,
     pub span: Span,
@@ -51,13 +51,16 @@ impl fmt::Display for Name {
 pub enum TermKind {
     Variable(String),
     Blank,
-    /// A missing value, in a stated fact only.
+    /// A missing value, in a stated fact or an expression.
     Null,
     Value(Value),
     Prefixed(String, String),
+    /// A bare name, in a constraint or a shorthand.
+    Column(Word),
+    Call(Operation, Vec<Term>),
 }
 
-#[derive(Clone, Debug, Hash)]
+#[derive(Clone, Debug, Hash, PartialEq)]
 pub struct Term {
     pub kind: TermKind,
     pub span: Span,
@@ -70,6 +73,22 @@ impl Term {
 
     pub fn value(value: Value, span: &Span) -> Self {
         Self { kind: TermKind::Value(value), span: span.clone() }
+    }
+
+    pub fn column(name: Word) -> Self {
+        Self { span: name.span.clone(), kind: TermKind::Column(name) }
+    }
+
+    pub fn call(operation: Operation, arguments: Vec<Self>, span: &Span) -> Self {
+        Self { kind: TermKind::Call(operation, arguments), span: span.clone() }
+    }
+
+    /// What it is made of, down to variables, constants and columns.
+    pub fn leaves(&self) -> Vec<&Self> {
+        match &self.kind {
+            TermKind::Call(_, arguments) => arguments.iter().flat_map(Self::leaves).collect(),
+            _ => vec![self],
+        }
     }
 
     pub fn variable_name(&self) -> Option<&str> {
@@ -119,6 +138,21 @@ pub enum Literal {
     Not(Vec<Literal>, Span),
     /// Whether a value belongs to the datatype with this IRI. Only OWL says so.
     Typed(Term, String, bool),
+    /// An expression that is true.
+    Holds(Term),
+}
+
+impl Literal {
+    /// The literals that hold together exactly when an expression is true.
+    pub fn all_of(expression: Term) -> Vec<Self> {
+        match expression.kind {
+            TermKind::Call(Operation::And, parts) => parts.into_iter().flat_map(Self::all_of).collect(),
+            TermKind::Call(Operation::Compare(operator), sides) => {
+                vec![Self::Compare(sides[0].clone(), operator, sides[1].clone())]
+            }
+            _ => vec![Self::Holds(expression)],
+        }
+    }
 }
 
 impl From<Atom> for Literal {
@@ -167,19 +201,52 @@ pub enum PreferenceForm {
     /// `higher` or `lower`.
     Ordered {
         relation: Name,
-        column: Word,
+        column: Term,
         operator: Operator,
+        nulls_last: bool,
     },
     Listed {
         relation: Name,
-        column: Word,
+        column: Term,
         values: Vec<Term>,
     },
     Common {
         relation: Name,
-        group: Vec<Word>,
-        columns: Vec<Word>,
+        group: Vec<Term>,
+        columns: Vec<Term>,
     },
+    /// `later` or `earlier`.
+    Placed {
+        relation: Name,
+        operator: Operator,
+    },
+}
+
+/// What rows that agree on the left of a dependency must do.
+#[derive(Clone, Debug, Hash)]
+pub enum Determined {
+    /// `fd`: agree on these.
+    Columns(Vec<Term>),
+    /// `key`: agree on every other column.
+    Rest,
+    /// `unique`: be the same row.
+    Row,
+}
+
+/// `r(a, b)`, where each may be an expression over the columns.
+#[derive(Clone, Debug, Hash)]
+pub struct Columns {
+    pub relation: Name,
+    pub terms: Vec<Term>,
+}
+
+/// `merge company(id -> name, (street, zip)) from org.`
+#[derive(Clone, Debug, Hash)]
+pub struct Merge {
+    pub name: Word,
+    pub key: Vec<Word>,
+    pub fields: Vec<Vec<Word>>,
+    pub source: Name,
 }
 
 #[derive(Clone, Debug, Hash)]
@@ -195,11 +262,10 @@ pub enum StatementKind {
         arity: usize,
     },
     Deny(Vec<Literal>),
-    /// `fd`, or `key` when `right` is `None`.
     Dependency {
-        relation: Name,
-        left: Vec<Word>,
-        right: Option<Vec<Word>>,
+        left: Columns,
+        right: Determined,
+        nulls_equal: bool,
     },
     /// An OWL property that is functional, or whose inverse is.
     Functional {
@@ -223,6 +289,13 @@ pub enum StatementKind {
     Ontology(Word),
     Prefix(Word, String),
     Include(Word),
+    ForeignKey {
+        child: Columns,
+        parent: Columns,
+    },
+    /// The terms are conditions.
+    Tombstone(Columns),
+    Merge(Merge),
 }
 
 impl StatementKind {
@@ -233,27 +306,39 @@ impl StatementKind {
             | Self::Rule { body, .. }
             | Self::Query { body, .. }
             | Self::Prefer { form: PreferenceForm::Rule { body, .. }, .. } => body,
-            Self::Prefer { .. } | Self::Dependency { .. } | Self::Functional { .. } => &[],
-            Self::Source(_) | Self::Fact { .. } | Self::Entity { .. } => &[],
-            Self::Ontology(_) | Self::Prefix(..) | Self::Include(_) => &[],
+            _ => &[],
         }
     }
 
-    /// The relation and the columns that a dependency or a preference shorthand names.
-    pub fn named_columns(&self) -> Option<(&Name, Vec<&Word>)> {
+    /// Each relation and the columns of it that a constraint, a shorthand or a merge names.
+    pub fn named_columns(&self) -> Vec<(&Name, Vec<&Word>)> {
+        fn among<'a>(terms: impl IntoIterator<Item = &'a Term>) -> Vec<&'a Word> {
+            let column =
+                |leaf: &'a Term| if let TermKind::Column(name) = &leaf.kind { Some(name) } else { None };
+            terms.into_iter().flat_map(Term::leaves).filter_map(column).collect()
+        }
+        fn of(columns: &Columns) -> (&Name, Vec<&Word>) {
+            (&columns.relation, among(&columns.terms))
+        }
         match self {
-            Self::Dependency { relation, left, right } => {
-                Some((relation, left.iter().chain(right.iter().flatten()).collect()))
+            Self::Dependency { left, right: Determined::Columns(right), .. } => {
+                vec![(&left.relation, among(left.terms.iter().chain(right)))]
+            }
+            Self::Dependency { left: columns, .. } | Self::Tombstone(columns) => vec![of(columns)],
+            Self::ForeignKey { child, parent } => vec![of(child), of(parent)],
+            Self::Merge(merge) => {
+                vec![(&merge.source, merge.key.iter().chain(merge.fields.iter().flatten()).collect())]
             }
             Self::Prefer { form, .. } => match form {
                 PreferenceForm::Common { relation, group, columns } => {
-                    Some((relation, group.iter().chain(columns).collect()))
+                    vec![(relation, among(group.iter().chain(columns)))]
                 }
                 PreferenceForm::Ordered { relation, column, .. }
-                | PreferenceForm::Listed { relation, column, .. } => Some((relation, vec![column])),
-                PreferenceForm::Rule { .. } => None,
+                | PreferenceForm::Listed { relation, column, .. } => vec![(relation, among([column]))],
+                PreferenceForm::Placed { relation, .. } => vec![(relation, Vec::new())],
+                PreferenceForm::Rule { .. } => Vec::new(),
             },
-            _ => None,
+            _ => Vec::new(),
         }
     }
 }

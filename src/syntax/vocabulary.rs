@@ -108,7 +108,7 @@ impl Vocabulary {
             TermKind::Prefixed(prefix, local) => {
                 Ok(Some(Value::Text(self.expand(prefix, local, &term.span)?)))
             }
-            TermKind::Variable(_) | TermKind::Blank | TermKind::Null => Ok(None),
+            _ => Ok(None),
         }
     }
 }

@@ -1,9 +1,13 @@
 //! From the text of a program to its statements.
 
 mod body;
+mod constraints;
+mod expressions;
+mod guesses;
 mod includes;
 mod lexer;
 mod parser;
+mod preferences;
 
 pub use includes::Gathered;
 pub use lexer::{unescape, written_label, written_name};

@@ -4,13 +4,27 @@ use std::sync::Arc;
 
 use super::body::Parser;
 use super::lexer::{Token, unescape};
-use crate::base::error::{Error, Mistakes, Result, SourceText, did_you_mean};
+use crate::base::error::{Mistakes, Result, SourceText, did_you_mean};
 use crate::syntax::tokens::Tokens;
 use crate::syntax::tree::*;
 use crate::values::{Operator, Type, Value};
 
-const KEYWORDS: [&str; 12] = [
-    "facts", "meta", "triples", "ontology", "prefix", "include", "deny", "fd", "key", "exists", "prefer",
+const KEYWORDS: [&str; 16] = [
+    "facts",
+    "meta",
+    "triples",
+    "ontology",
+    "prefix",
+    "include",
+    "deny",
+    "fd",
+    "key",
+    "unique",
+    "foreign",
+    "tombstone",
+    "merge",
+    "exists",
+    "prefer",
     "query",
 ];
 
@@ -20,7 +34,8 @@ pub fn parse(source: &Arc<SourceText>, max_nesting: usize, mistakes: &mut Mistak
     let mut statements = Vec::new();
     while !parser.tokens.at_end() {
         parser.nesting_left = max_nesting;
-        let statement = parser.statement(mistakes);
+        let start = parser.tokens.mark();
+        let statement = parser.statement(mistakes).map_err(|error| parser.as_guess(start).unwrap_or(error));
         match mistakes.keep(statement) {
             Some(statement) => statements.push(statement),
             None => parser.tokens.skip_past(Token::Dot),
@@ -39,8 +54,9 @@ impl Parser<'_> {
             if !self.tokens.at_end() && self.tokens.span().line() == last.line() {
                 return Err(self.tokens.unexpected("`,` or the `.` that ends the statement"));
             }
-            mistakes
-                .push(last.error("expected `.` or `,` after this").help("every statement ends with a dot"));
+            let unended =
+                last.error("expected `.` or `,` after this").help("every statement ends with a dot");
+            mistakes.push(self.as_remainder().unwrap_or(unended));
         }
         Ok(Statement { label, kind, span: self.tokens.since(start), is_about_terms: false })
     }
@@ -72,15 +88,10 @@ impl Parser<'_> {
             "include" => Ok(StatementKind::Include(self.text("a path in quotes")?)),
             "prefix" => self.prefix(),
             "deny" => Ok(StatementKind::Deny(self.body()?)),
-            "fd" => {
-                let (relation, left, right) = self.columns_with_arrow()?;
-                Ok(StatementKind::Dependency { relation, left, right: Some(right) })
-            }
-            "key" => Ok(StatementKind::Dependency {
-                relation: self.name()?,
-                left: self.parenthesized(Self::column)?,
-                right: None,
-            }),
+            keyword @ ("fd" | "key" | "unique") => self.dependency(keyword),
+            "foreign" => self.foreign_key(),
+            "tombstone" => Ok(StatementKind::Tombstone(self.columns()?)),
+            "merge" => self.merge(),
             "exists" => {
                 let variables = self.separated(Self::variable)?;
                 self.tokens.expect(Token::Colon, "`:` after the variables")?;
@@ -201,88 +212,5 @@ impl Parser<'_> {
             Term { kind: TermKind::Value(value), .. } => Ok((name, value)),
             other => Err(other.span.error("a setting takes text, a number, `true` or `false`")),
         }
-    }
-
-    /// `r(a, b -> c, d)`; the left side may be empty.
-    fn columns_with_arrow(&mut self) -> Result<(Name, Vec<Word>, Vec<Word>)> {
-        let relation = self.name()?;
-        self.tokens.expect(Token::Open, "`(`")?;
-        let left = if self.tokens.is(0, Token::Arrow) { Vec::new() } else { self.separated(Self::column)? };
-        self.tokens.expect(Token::Arrow, "`,` or `->`")?;
-        let right = self.separated(Self::column)?;
-        self.tokens.expect(Token::Close, "`,` or `)`")?;
-        Ok((relation, left, right))
-    }
-
-    /// `r(c)`.
-    fn one_column(&mut self) -> Result<(Name, Word)> {
-        let relation = self.name()?;
-        self.tokens.expect(Token::Open, "`(`")?;
-        let column = self.column()?;
-        self.tokens.expect(Token::Close, "`)`")?;
-        Ok((relation, column))
-    }
-
-    fn preference(&mut self) -> Result<StatementKind> {
-        if self.tokens.is(0, Token::Variable) {
-            let better = self.variable()?;
-            self.keyword("over")?;
-            let (worse, level) = (self.variable()?, self.level()?);
-            let form = PreferenceForm::Rule { better, worse, body: self.body()? };
-            return Ok(StatementKind::Prefer { level, form });
-        }
-        let form = if self.tokens.is(1, Token::Open) || self.at_prefixed(0) || self.at_prefixed_after_colon()
-        {
-            let (relation, column) = self.one_column()?;
-            self.keyword("in")?;
-            PreferenceForm::Listed { relation, column, values: self.parenthesized(Self::term)? }
-        } else if self.eat_keyword("common") {
-            let (relation, group, columns) = self.columns_with_arrow()?;
-            PreferenceForm::Common { relation, group, columns }
-        } else if self.is_keyword(0, "higher") || self.is_keyword(0, "lower") {
-            let operator = if self.tokens.advance() == "higher" { Operator::Greater } else { Operator::Less };
-            let (relation, column) = self.one_column()?;
-            PreferenceForm::Ordered { relation, column, operator }
-        } else {
-            return Err(self.expected_one_of(
-                "`?x over ?y`, `higher`, `lower`, `common` or `r(column) in (...)`",
-                &["higher", "lower", "common"],
-            ));
-        };
-        Ok(StatementKind::Prefer { level: self.level()?, form })
-    }
-
-    fn level(&mut self) -> Result<i32> {
-        if !self.eat_keyword("at") {
-            return Ok(1);
-        }
-        self.keyword("level")?;
-        let span = self.tokens.span();
-        let level = self.tokens.expect(Token::Number, "a level")?.parse().ok().filter(|&level| level >= 1);
-        level.ok_or_else(|| span.error("a level is a whole number from 1 to 2147483647"))
-    }
-
-    fn expected_one_of(&self, description: &str, words: &[&str]) -> Error {
-        self.tokens
-            .unexpected(description)
-            .maybe_help(did_you_mean(self.tokens.text(0), words.iter().copied()))
-    }
-
-    fn keyword(&mut self, keyword: &str) -> Result<()> {
-        if self.eat_keyword(keyword) {
-            Ok(())
-        } else {
-            Err(self.expected_one_of(&format!("`{keyword}`"), &[keyword]))
-        }
-    }
-
-    fn text(&mut self, description: &str) -> Result<Word> {
-        let span = self.tokens.span();
-        Ok(Word::new(unescape(self.tokens.expect(Token::Text, description)?), &span))
-    }
-
-    fn column(&mut self) -> Result<Word> {
-        self.word("a column's name")
-            .map_err(|error| error.help("put an unusual name in backticks: `Zip Code`"))
     }
 }

@@ -1,0 +1,76 @@
+//! Parses the constraints that name columns, and `merge`.
+
+use super::body::Parser;
+use super::lexer::Token;
+use crate::base::error::Result;
+use crate::syntax::tree::{Columns, Determined, Merge, StatementKind, Term, Word};
+
+impl Parser<'_> {
+    /// `r(a, b)`.
+    pub(super) fn columns(&mut self) -> Result<Columns> {
+        Ok(Columns { relation: self.name()?, terms: self.parenthesized(Self::column_term)? })
+    }
+
+    /// `(a, b -> c, d)`; the left side may be empty.
+    fn with_arrow<L, R>(
+        &mut self,
+        left: fn(&mut Self) -> Result<L>,
+        right: fn(&mut Self) -> Result<R>,
+    ) -> Result<(Vec<L>, Vec<R>)> {
+        self.tokens.expect(Token::Open, "`(`")?;
+        let left = if self.tokens.is(0, Token::Arrow) { Vec::new() } else { self.separated(left)? };
+        self.tokens.expect(Token::Arrow, "`,` or `->`")?;
+        let right = self.separated(right)?;
+        self.tokens.expect(Token::Close, "`,` or `)`")?;
+        Ok((left, right))
+    }
+
+    pub(super) fn columns_with_arrow(&mut self) -> Result<(Columns, Vec<Term>)> {
+        let relation = self.name()?;
+        let (terms, right) = self.with_arrow(Self::column_term, Self::column_term)?;
+        Ok((Columns { relation, terms }, right))
+    }
+
+    /// Whether `nulls` and this word come next.
+    pub(super) fn nulls(&mut self, how: &str) -> Result<bool> {
+        if self.eat_keyword("nulls") { self.keyword(how).map(|()| true) } else { Ok(false) }
+    }
+
+    pub(super) fn dependency(&mut self, keyword: &str) -> Result<StatementKind> {
+        let (left, right) = match keyword {
+            "fd" => self.columns_with_arrow().map(|(left, right)| (left, Determined::Columns(right)))?,
+            "key" => (self.columns()?, Determined::Rest),
+            _ => (self.columns()?, Determined::Row),
+        };
+        Ok(StatementKind::Dependency { left, right, nulls_equal: self.nulls("equal")? })
+    }
+
+    pub(super) fn foreign_key(&mut self) -> Result<StatementKind> {
+        self.keyword("key")?;
+        let child = self.columns()?;
+        self.tokens.expect(Token::Arrow, "`->`")?;
+        Ok(StatementKind::ForeignKey { child, parent: self.columns()? })
+    }
+
+    /// A column, or several in parentheses.
+    fn field(&mut self) -> Result<Vec<Word>> {
+        if !self.tokens.eat(Token::Open) {
+            return Ok(vec![self.column()?]);
+        }
+        let columns = self.separated(Self::column)?;
+        self.tokens.expect(Token::Close, "`,` or `)`").map(|_| columns)
+    }
+
+    pub(super) fn merge(&mut self) -> Result<StatementKind> {
+        let name = self.word("the name of the merged relation")?;
+        let (key, fields) = self.with_arrow(Self::column, Self::field)?;
+        if key.is_empty() {
+            return Err(name
+                .span
+                .error("a merge needs a key")
+                .help("as in `merge company(id -> name, phone) from org.`"));
+        }
+        self.keyword("from")?;
+        Ok(StatementKind::Merge(Merge { name, key, fields, source: self.name()? }))
+    }
+}
