@@ -26,6 +26,8 @@ pub enum Role {
     Meta,
     /// Only rules or an ontology name it.
     Derived,
+    /// The facts of a merged field, and a row of NULLs for each key that has no value. Only queries read it.
+    Cells,
 }
 
 /// Why a column is text though it may have been meant as something else.
@@ -95,6 +97,8 @@ pub struct Column {
     /// Some of its values are terms of RDF, whose datatypes are stated and not guessed.
     pub is_rdf: bool,
     pub has_blank_nodes: bool,
+    /// It is known to hold no NULL.
+    pub is_complete: bool,
 }
 
 impl Column {
@@ -109,6 +113,7 @@ impl Column {
             doubt: None,
             is_rdf: false,
             has_blank_nodes: false,
+            is_complete: false,
         }
     }
 
@@ -201,6 +206,8 @@ pub struct Relation {
     /// The number of the first row, without its sign.
     pub first: Fact,
     pub rows: u64,
+    /// So many of the `rows` are left out, and their numbers unused: a merged field has no fact where it is NULL.
+    pub absent: u64,
     pub origins: Vec<Origin>,
     /// The table is a view of the files, whose rows come in order. No `--db` file has such a table.
     #[serde(skip)]
@@ -221,6 +228,7 @@ impl Relation {
             placed: false,
             first: 1,
             rows: 0,
+            absent: 0,
             origins: Vec::new(),
             in_place: false,
         }
@@ -237,6 +245,31 @@ impl Relation {
     /// A column's value in the relation's table.
     pub fn operand(&self, column: usize) -> Operand {
         self.columns[column].operand(&format!("c{column}"))
+    }
+
+    /// SQL for the values of some columns, in types that do not depend on how the files stored them.
+    pub fn values(&self, columns: &[usize]) -> Vec<String> {
+        columns
+            .iter()
+            .map(|&at| format!("({})::{}", self.operand(at).sql, self.columns[at].kind.sql()))
+            .collect()
+    }
+
+    /// The condition that these columns are not all NULL.
+    pub fn has_any(&self, columns: &[usize]) -> String {
+        let known: Vec<_> =
+            columns.iter().map(|&at| format!("{} IS NOT NULL", self.operand(at).sql)).collect();
+        format!("({})", known.join(" OR "))
+    }
+
+    /// The columns as the files had them, each with its name in the table.
+    pub fn original_columns(&self) -> Vec<(&Column, String)> {
+        let mut columns: Vec<_> =
+            self.columns.iter().enumerate().map(|(at, column)| (column, format!("c{at}"))).collect();
+        if let Some((id, Some(position))) = &self.id {
+            columns.insert(columns.len().min(*position), (id, "id".into()));
+        }
+        columns
     }
 
     /// The numbers of its rows, without their sign.
@@ -281,9 +314,31 @@ impl Relation {
     }
 }
 
+/// Columns of a merge's source that are settled together.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Field {
+    pub columns: Vec<usize>,
+    /// Its facts, each numbered as its row is in the source.
+    pub relation: RelationId,
+    /// Has the key, the field, and then the links.
+    pub cells: RelationId,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Merge {
+    /// Has the key and then the fields, and no rows of its own.
+    pub merged: RelationId,
+    pub source: RelationId,
+    pub key: Vec<usize>,
+    pub fields: Vec<Field>,
+    /// Where a key has NULLs, the cells are joined on so many further columns, in which NULL is a value.
+    pub links: usize,
+}
+
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Catalog {
     pub relations: Vec<Relation>,
+    pub merges: Vec<Merge>,
     /// The classes and properties in the triples.
     pub iris: BTreeSet<String>,
     /// Hashes of the strings in the triples that look like IRIs, though no IRI there is spelt so.
@@ -320,6 +375,45 @@ impl Catalog {
         self.relations.iter().enumerate().filter(move |(_, relation)| relation.role == role)
     }
 
+    pub fn merge_into(&self, merged: RelationId) -> Option<&Merge> {
+        self.merges.iter().find(|merge| merge.merged == merged)
+    }
+
+    pub fn fields(&self) -> impl Iterator<Item = (&Merge, &Field)> {
+        self.merges.iter().flat_map(|merge| merge.fields.iter().map(move |field| (merge, field)))
+    }
+
+    /// The condition that a row of a merge's source has a fact of this field.
+    pub fn has_field(&self, merge: &Merge, field: &Field) -> String {
+        if self.relations[field.relation].absent == 0 {
+            return "true".into();
+        }
+        self.relations[merge.source].has_any(&field.columns)
+    }
+
+    pub fn is_merge_source(&self, relation: RelationId) -> bool {
+        self.merges.iter().any(|merge| merge.source == relation)
+    }
+
+    pub fn is_part_of_merge(&self, relation: RelationId) -> bool {
+        self.merges.iter().any(|merge| {
+            [merge.merged, merge.source].contains(&relation)
+                || merge.fields.iter().any(|field| field.relation == relation)
+        })
+    }
+
+    /// The number of facts.
+    pub fn stated_facts(&self) -> u64 {
+        self.with_role(Role::Facts).map(|(_, relation)| relation.rows - relation.absent).sum()
+    }
+
+    /// The same without the sources of merges, whose fields stand for them.
+    pub fn repairable_facts(&self) -> u64 {
+        let sources = self.with_role(Role::Facts).filter(|(id, _)| self.is_merge_source(*id));
+        self.stated_facts() - sources.map(|(_, relation)| relation.rows).sum::<u64>()
+    }
+
+    /// The highest number that a fact may have.
     pub fn facts(&self) -> u64 {
         self.with_role(Role::Facts).map(|(_, relation)| relation.rows).sum()
     }

@@ -3,7 +3,9 @@
 use std::collections::HashSet;
 
 use crate::load::catalog::folded;
-use crate::syntax::tree::{Argument, Literal, Name, Statement, StatementKind, TermKind, Word};
+use crate::syntax::tree::{
+    Argument, Columns, Determined, Literal, Name, Statement, StatementKind, TermKind, Word,
+};
 use crate::syntax::vocabulary::Vocabulary;
 
 /// It errs toward more columns: one that is named for any relation is read in all.
@@ -20,13 +22,31 @@ impl Demand {
         for statement in statements {
             demand.body(statement.kind.body(), vocabulary);
             // These compare the columns that they do not name, too.
-            if let StatementKind::Dependency { relation, right: None, .. }
+            if let StatementKind::Dependency {
+                left: Columns { relation, .. }, right: Determined::Rest, ..
+            }
             | StatementKind::Functional { property: relation, .. } = &statement.kind
             {
                 demand.positions.insert((vocabulary.relation(relation).ok(), None));
-            } else if let Some((_, columns)) = statement.kind.named_columns() {
-                columns.into_iter().for_each(|column| demand.name(column));
             }
+            statement
+                .kind
+                .named_columns()
+                .into_iter()
+                .flat_map(|(_, columns)| columns)
+                .for_each(|column| demand.name(column));
+        }
+        for statement in statements {
+            // A merged field has the columns of its source.
+            let StatementKind::Merge(merge) = &statement.kind else { continue };
+            let is_field = |name: &Option<String>| {
+                name.as_ref().is_some_and(|name| name.starts_with(&format!("{}_", merge.name.text)))
+            };
+            let positions: Vec<_> =
+                demand.positions.iter().filter(|(name, _)| is_field(name)).map(|(_, at)| *at).collect();
+            demand
+                .positions
+                .extend(positions.into_iter().map(|at| (vocabulary.relation(&merge.source).ok(), at)));
         }
         demand
     }
@@ -59,7 +79,7 @@ impl Demand {
                 }
                 Literal::AnyOf { arguments, .. } => self.arguments(None, arguments, vocabulary),
                 Literal::Not(inner, _) => self.body(inner, vocabulary),
-                Literal::Sub(..) | Literal::Compare(..) | Literal::Typed(..) => {}
+                Literal::Sub(..) | Literal::Compare(..) | Literal::Typed(..) | Literal::Holds(_) => {}
             }
         }
     }

@@ -8,6 +8,7 @@ mod demand;
 mod files;
 mod ids;
 mod lakes;
+pub mod merge;
 mod part;
 mod project;
 mod reading;
@@ -169,12 +170,9 @@ impl<'a> Loader<'a> {
                 None => {}
             }
         }
-        for statement in self
-            .program
-            .statements
-            .iter()
-            .filter(|statement| matches!(statement.kind, StatementKind::Fact { .. }))
-        {
+        for statement in self.program.statements.iter().filter(|statement| {
+            matches!(statement.kind, StatementKind::Fact { .. } | StatementKind::Merge(_))
+        }) {
             (&statement.label, &statement.kind, statement.span.place()).hash(hasher);
         }
         self.program.ontology.assertions.iter().for_each(|file| (&file.name, &file.quads).hash(hasher));
@@ -196,17 +194,26 @@ impl<'a> Loader<'a> {
         );
         self.database
             .drop_tables(self.database.rows(&tables)?.iter().map(|row| format!("{INTERNAL}.{}", row[0])))?;
+        let views = format!(
+            "SELECT view_name FROM duckdb_views() WHERE schema_name = '{INTERNAL}' AND view_name LIKE 'relation%'"
+        );
+        self.database
+            .rows(&views)?
+            .iter()
+            .try_for_each(|row| self.database.execute(&format!("DROP VIEW {INTERNAL}.{}", row[0])))?;
         self.gather(options.answers_only)?;
         std::mem::take(&mut self.mistakes).finish()?;
         self.database.drop_tables(&self.temporary_tables)?;
         self.catalog.shared_id = ids::check(self.database, &self.catalog)?;
-        Ok(self.catalog)
+        self.add_merges();
+        self.mistakes.finish().map(|()| self.catalog)
     }
 
     /// The relations and their columns, as far as they can be known without the rows.
     pub fn read_schemas(mut self, mistakes: &mut Mistakes) -> Result<Catalog> {
         self.catalog.schemas_only = true;
         self.gather(false)?;
+        self.add_merges();
         mistakes.keep(self.mistakes.finish());
         Ok(self.catalog)
     }
