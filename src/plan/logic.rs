@@ -1,13 +1,15 @@
 //! Conjunctive queries and rules, with names resolved to numbers.
 
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
 use itertools::Itertools;
+use smallvec::SmallVec;
 
 use crate::base::error::Span;
 use crate::load::catalog::RelationId;
 use crate::values::datatypes::Members;
-use crate::values::{Operator, Value};
+use crate::values::{Operation, Operator, Type, Value};
 
 pub type Variable = u32;
 
@@ -15,21 +17,101 @@ pub type Variable = u32;
 pub enum Term {
     Variable(Variable),
     Value(Value),
+    /// Never in an atom of a body.
+    Computed(Arc<Computed>),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Function {
+    Scalar(Operation),
+    /// Whether a negated body has no match: the one with this index in the schema, whose hash this is.
+    Absent(usize, u64),
+    /// Whether the atoms of a `unique` match different rows. It takes a variable of each. Only `check` ever meets this.
+    OtherRow,
+}
+
+/// Its variables have names, and may be NULL.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Computed {
+    /// Expressions are numbered as they stand in their statement.
+    pub position: usize,
+    pub function: Function,
+    /// Each with the type that the function takes it in.
+    pub arguments: Vec<(Term, Type)>,
+    /// DuckDB's type for the result.
+    pub stored: String,
+    /// For the error if it fails on a row.
+    pub rule: String,
 }
 
 impl Term {
+    /// A truth value that cannot fail.
+    pub fn test(function: Function, arguments: Vec<(Term, Type)>) -> Self {
+        Self::Computed(Arc::new(Computed {
+            position: 0,
+            function,
+            arguments,
+            stored: Type::Bool.sql(),
+            rule: String::new(),
+        }))
+    }
+
     pub fn variable(&self) -> Option<Variable> {
         match self {
             Self::Variable(variable) => Some(*variable),
-            Self::Value(_) => None,
+            _ => None,
         }
+    }
+
+    pub fn computed(&self) -> Option<&Computed> {
+        match self {
+            Self::Computed(computed) => Some(computed),
+            _ => None,
+        }
+    }
+
+    /// Those in an expression too.
+    pub fn variables(&self) -> SmallVec<[Variable; 1]> {
+        match self {
+            Self::Computed(computed) => {
+                computed.arguments.iter().flat_map(|(term, _)| term.variables()).collect()
+            }
+            _ => self.variable().into_iter().collect(),
+        }
+    }
+
+    /// Replaces each variable and constant.
+    pub fn map(&self, replace: &mut dyn FnMut(&Term) -> Term) -> Self {
+        let Self::Computed(computed) = self else { return replace(self) };
+        let arguments =
+            computed.arguments.iter().map(|(term, kind)| (term.map(replace), kind.clone())).collect();
+        let Computed { position, function, stored, rule, .. } = &**computed;
+        Self::Computed(Arc::new(Computed {
+            position: *position,
+            function: function.clone(),
+            arguments,
+            stored: stored.clone(),
+            rule: rule.clone(),
+        }))
+    }
+
+    /// Whether anything depends on what stands here, given every use of a variable.
+    pub fn is_used(&self, uses: &[Variable]) -> bool {
+        self.variable().is_none_or(|variable| uses.iter().filter(|&&other| other == variable).count() > 1)
+    }
+
+    /// With each variable so much higher.
+    pub fn shifted(&self, offset: Variable) -> Self {
+        self.map(&mut |leaf| {
+            leaf.variable().map_or_else(|| leaf.clone(), |variable| Self::Variable(variable + offset))
+        })
     }
 }
 
 pub fn variables_in<'a>(
     terms: impl IntoIterator<Item = &'a Term, IntoIter: Clone>,
 ) -> impl Iterator<Item = Variable> + Clone {
-    terms.into_iter().filter_map(Term::variable)
+    terms.into_iter().flat_map(Term::variables)
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -44,8 +126,11 @@ impl Atom {
         Self { relation, terms: (0..arity as Variable).map(Term::Variable).collect() }
     }
 
-    pub fn map(&self, replace: impl FnMut(&Term) -> Term) -> Self {
-        Self { relation: self.relation, terms: self.terms.iter().map(replace).collect() }
+    pub fn map(&self, mut replace: impl FnMut(&Term) -> Term) -> Self {
+        Self {
+            relation: self.relation,
+            terms: self.terms.iter().map(|term| term.map(&mut replace)).collect(),
+        }
     }
 
     pub fn position_of(&self, variable: Variable) -> Option<usize> {
@@ -70,6 +155,20 @@ pub enum Condition {
 }
 
 impl Condition {
+    pub fn holds(test: Term) -> Self {
+        Self::Compare(test, Operator::Equal, Term::Value(Value::Bool(true)))
+    }
+
+    /// The variables that it keeps from being NULL.
+    pub fn tested(&self) -> impl Iterator<Item = Variable> + Clone {
+        self.terms().filter_map(Term::variable)
+    }
+
+    /// Whether it is only about how variables and constants compare.
+    pub fn is_plain(&self) -> bool {
+        !matches!(self, Self::Typed(..)) && self.terms().all(|term| term.computed().is_none())
+    }
+
     pub fn terms(&self) -> impl Iterator<Item = &Term> + Clone {
         let (first, second) = match self {
             Self::Compare(left, _, right) => (left, Some(right)),
@@ -83,6 +182,7 @@ impl Condition {
     }
 
     pub fn map(&self, mut replace: impl FnMut(&Term) -> Term) -> Self {
+        let mut replace = |term: &Term| term.map(&mut replace);
         match self {
             Self::Compare(left, operator, right) => Self::Compare(replace(left), *operator, replace(right)),
             Self::Known(term) => Self::Known(replace(term)),
@@ -133,7 +233,7 @@ impl Conjunction {
 
     pub fn map(&self, mut replace: impl FnMut(&Term) -> Term) -> Self {
         Self {
-            head: self.head.iter().map(&mut replace).collect(),
+            head: self.head.iter().map(|term| term.map(&mut replace)).collect(),
             atoms: self.atoms.iter().map(|atom| atom.map(&mut replace)).collect(),
             conditions: self.conditions.iter().map(|condition| condition.map(&mut replace)).collect(),
         }
@@ -174,44 +274,6 @@ pub struct Rule {
     pub existential: Vec<Variable>,
     /// One more than the highest variable.
     pub width: Variable,
-}
-
-#[derive(Clone, Debug, Hash)]
-pub enum Constraint {
-    Deny(Conjunction),
-    Dependency(Dependency),
-}
-
-/// Rows that agree on the columns `left` agree on the columns `right`.
-#[derive(Clone, Debug, Hash)]
-pub struct Dependency {
-    pub relation: RelationId,
-    pub arity: usize,
-    pub left: Vec<usize>,
-    pub right: Vec<usize>,
-}
-
-impl Constraint {
-    /// The bodies that must not hold: for a dependency, one for each column on its right.
-    pub fn bodies(&self) -> Vec<Conjunction> {
-        let Dependency { relation, arity, left, right } = match self {
-            Self::Deny(body) => return vec![body.clone()],
-            Self::Dependency(dependency) => dependency,
-        };
-        let one = Atom::general(*relation, *arity);
-        let twin = |column: usize| {
-            Term::Variable((if left.contains(&column) { column } else { arity + column }) as Variable)
-        };
-        let other = Atom { relation: *relation, terms: (0..*arity).map(twin).collect() };
-        let differ =
-            |&column: &usize| Condition::Compare(one.terms[column].clone(), Operator::NotEqual, twin(column));
-        right
-            .iter()
-            .map(|column| {
-                Conjunction::new(Vec::new(), vec![one.clone(), other.clone()], vec![differ(column)])
-            })
-            .collect()
-    }
 }
 
 /// Something that a statement said. Its name and place are no part of a fingerprint.

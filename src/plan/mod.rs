@@ -1,6 +1,7 @@
 //! From statements to SQL: names and types, rewriting through the ontology, and joins.
 
 pub mod compile;
+pub mod constraint;
 pub mod dialects;
 pub mod logic;
 pub mod preference;

@@ -1,8 +1,9 @@
 //! Preference rules, with names resolved and shorthands spelt out.
 
 use super::logic::{Condition, Term, Variable, variables_in};
+use crate::base::error::Span;
 use crate::load::catalog::RelationId;
-use crate::values::Value;
+use crate::values::{Operator, Value};
 
 /// The variable of the preferred fact.
 pub const BETTER: Variable = 0;
@@ -14,6 +15,8 @@ pub struct Preference {
     pub body: Body,
     /// One more than the highest variable.
     pub width: Variable,
+    /// For `prefer higher` and `prefer lower`, under which NULL ties with everything: the relation, and the score of a row.
+    pub nullable_score: Option<(RelationId, Term)>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -22,6 +25,8 @@ pub enum IdForm {
     Integer,
     /// For ordering two facts: `r:9` comes before `r:10`.
     Ordered,
+    /// Not the id, but the place of the fact in the input.
+    Position,
 }
 
 /// Something that binds variables.
@@ -33,11 +38,16 @@ pub enum Item {
     Among { class: Variable, relations: Vec<RelationId> },
     /// `id` is the id of `fact`. The fact is a row of one of `relations`.
     Id { fact: Variable, id: Term, form: IdForm, relations: Vec<RelationId> },
-    /// `count` rows of `relation` have `terms` in `columns`.
-    Count { relation: RelationId, columns: Vec<usize>, terms: Vec<Term>, count: Variable },
+    /// `count` rows of `relation` have `terms` as their `columns`, which are terms over a row.
+    Count { relation: RelationId, columns: Vec<Term>, terms: Vec<Term>, count: Variable },
 }
 
 impl Item {
+    /// Whether it is about this very fact.
+    pub fn is_about(&self, fact: Variable) -> bool {
+        matches!(self, Self::Row { fact: Some(own), .. } | Self::Id { fact: own, .. } if *own == fact)
+    }
+
     /// What it binds, in the order of the columns that `compile` gives it.
     pub fn terms(&self) -> Vec<Term> {
         let variable = |variable: &Variable| Term::Variable(*variable);
@@ -56,12 +66,20 @@ impl Item {
     }
 }
 
-/// `better` stands in `values`, and `worse` later or not at all.
+/// An order in which NULL has a place: the last.
+#[derive(Clone, Debug, Hash)]
+pub enum Order {
+    /// What is not listed comes last too.
+    Listed(Vec<Value>),
+    By(Operator),
+}
+
+/// `better` comes before `worse`.
 #[derive(Clone, Debug, Hash)]
 pub struct Ranking {
-    pub better: Variable,
-    pub worse: Variable,
-    pub values: Vec<Value>,
+    pub better: Term,
+    pub worse: Term,
+    pub order: Order,
 }
 
 #[derive(Clone, Debug, Default, Hash)]
@@ -77,11 +95,40 @@ pub struct Body {
 impl Body {
     /// Every use of a variable, in negations too.
     pub fn variables(&self) -> Vec<Variable> {
+        self.uses(Term::variables)
+    }
+
+    /// Those of its atoms, in negations too.
+    pub fn relations(&self) -> Vec<RelationId> {
+        let own = self
+            .items
+            .iter()
+            .flat_map(|item| if let Item::Row { relations, .. } = item { &relations[..] } else { &[] });
+        own.copied().chain(self.negations.iter().flat_map(Body::relations)).collect()
+    }
+
+    /// The uses outside expressions. Two of these keep a variable from being NULL.
+    pub fn plain_variables(&self) -> Vec<Variable> {
+        self.uses(Term::variable)
+    }
+
+    fn uses<I: IntoIterator<Item = Variable>>(&self, of: fn(&Term) -> I) -> Vec<Variable> {
         let mut variables: Vec<Variable> = self.items.iter().flat_map(Item::variables).collect();
-        variables.extend(self.conditions.iter().flat_map(Condition::variables));
+        variables.extend(self.conditions.iter().flat_map(Condition::terms).flat_map(of));
         variables.extend(self.identities.iter().flat_map(|&(one, other, _)| [one, other]));
-        variables.extend(self.ranking.iter().flat_map(|ranking| [ranking.better, ranking.worse]));
-        variables.extend(self.negations.iter().flat_map(Body::variables));
+        variables
+            .extend(self.ranking.iter().flat_map(|ranking| [&ranking.better, &ranking.worse]).flat_map(of));
+        variables.extend(self.negations.iter().flat_map(|negation| negation.uses(of)));
         variables
     }
+}
+
+/// A negated body in a constraint or a query. It shares the `parameters` with the body around it.
+#[derive(Clone, Debug, Hash)]
+pub struct Negation {
+    pub parameters: Vec<Variable>,
+    pub body: Body,
+    pub span: Span,
+    /// It stands for a foreign key, which is about the data and not about a repair.
+    pub is_of_data: bool,
 }

@@ -9,6 +9,7 @@ pub use self::select::translate as from_sql;
 pub use self::sparql::translate as from_sparql;
 use crate::base::error::{Error, Result, SourceText, Span};
 use crate::base::options::MAX_REWRITING;
+use crate::engines::database::Database;
 use crate::plan::logic::Named;
 use crate::plan::theory::{Query, Theory};
 use crate::syntax::tree::{Literal, Statement, StatementKind, Term, Word};
@@ -30,14 +31,14 @@ pub struct Translated {
 }
 
 impl Foreign {
-    pub fn add_to(&self, theory: &mut Theory) -> Result<()> {
+    pub fn add_to(&self, database: &Database, theory: &mut Theory) -> Result<()> {
         let span = self.source.whole();
         let Translated { columns, is_about_terms, branches } =
             (self.translate)(theory, &span).map_err(|error| error.at(&span))?;
         theory.queries.retain(|query| query.name != self.name);
         for (head, body) in branches {
             let kind = StatementKind::Query { name: Word::new(&self.name, &span), head, body };
-            theory.add(&Statement { label: None, kind, span: span.clone(), is_about_terms })?;
+            theory.add(database, &Statement { label: None, kind, span: span.clone(), is_about_terms })?;
         }
         if theory.query(&self.name).is_err() {
             let columns = columns.iter().map(|name| (name.clone(), Type::Unknown)).collect();

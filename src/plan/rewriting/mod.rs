@@ -122,7 +122,7 @@ impl Rewriter {
                 .filter(|condition| !atom.covers(condition))
                 .flat_map(Condition::terms);
             let outside: FxHashSet<Variable> =
-                query.head.iter().chain(others).chain(joint).filter_map(Term::variable).collect();
+                query.head.iter().chain(others).chain(joint).flat_map(Term::variables).collect();
             let visible = variables_in(&atom.terms)
                 .filter(|variable| outside.contains(variable))
                 .unique()

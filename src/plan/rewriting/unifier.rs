@@ -1,6 +1,7 @@
 //! One backward step through a rule: unification in which `exists` variables stay apart.
 
 use crate::plan::logic::{Atom, Condition, Conjunction, Rule, Term, Variable, variables_in};
+use crate::values::Operator;
 
 /// Equalities between a query's variables and those of one use of a rule.
 #[derive(Clone)]
@@ -13,10 +14,6 @@ pub struct Unifier<'a> {
     pub conditions: Vec<Condition>,
 }
 
-fn shifted(term: &Term, offset: Variable) -> Term {
-    term.variable().map_or_else(|| term.clone(), |variable| Term::Variable(variable + offset))
-}
-
 impl<'a> Unifier<'a> {
     pub fn new(query: &Conjunction, rule: &'a Rule) -> Self {
         let offset = query.width();
@@ -24,18 +21,26 @@ impl<'a> Unifier<'a> {
     }
 
     fn resolve(&self, term: &Term) -> Term {
-        let mut term = term;
-        while let Some(next) = term.variable().and_then(|variable| self.bound[variable as usize].as_ref()) {
-            term = next;
-        }
-        term.clone()
+        term.map(
+            &mut |leaf| match leaf.variable().and_then(|variable| self.bound[variable as usize].as_ref()) {
+                Some(next) => self.resolve(next),
+                None => leaf.clone(),
+            },
+        )
     }
 
     fn unify(&mut self, one: &Term, other: &Term) -> bool {
         match (self.resolve(one), self.resolve(other)) {
             (one, other) if one == other => true,
-            (Term::Variable(variable), term) | (term, Term::Variable(variable)) => {
+            (Term::Variable(variable), term) | (term, Term::Variable(variable))
+                if !term.variables().contains(&variable) =>
+            {
                 self.bound[variable as usize] = Some(term);
+                true
+            }
+            // Only the data tells whether an expression has some value.
+            (one, other) if one.computed().or(other.computed()).is_some() => {
+                self.conditions.push(Condition::Compare(one, Operator::Equal, other));
                 true
             }
             _ => false,
@@ -48,14 +53,14 @@ impl<'a> Unifier<'a> {
                 .terms
                 .iter()
                 .zip(&head.terms)
-                .all(|(own, other)| self.unify(own, &shifted(other, self.offset)))
+                .all(|(own, other)| self.unify(own, &other.shifted(self.offset)))
     }
 
     /// Puts a one-atom query in the place of an atom whose visible variables are `visible`, and returns its atom.
     pub fn substitute(&mut self, way: &Conjunction, visible: &[Variable]) -> Option<Atom> {
         let offset = self.bound.len() as Variable;
         self.bound.resize((offset + way.width()) as usize, None);
-        let mut way = way.map(|term| shifted(term, offset));
+        let mut way = way.map(|term| term.shifted(offset));
         self.conditions.append(&mut way.conditions);
         way.head
             .iter()
@@ -101,11 +106,21 @@ impl<'a> Unifier<'a> {
         }
         let mut conditions = std::mem::take(&mut self.conditions);
         conditions.retain(|condition| !condition.variables().any(|variable| self.is_unnamed(variable)));
-        let mut body = self.rule.body.map(|term| shifted(term, self.offset));
+        let mut body = self.rule.body.map(|term| term.shifted(self.offset));
         others.append(&mut body.atoms);
         conditions.append(&mut body.conditions);
-        Conjunction { head: head.to_vec(), atoms: others, conditions }
-            .map(|term| self.resolve(term))
-            .normalized()
+        let mut query =
+            Conjunction { head: head.to_vec(), atoms: others, conditions }.map(|term| self.resolve(term));
+        // An atom holds no expression, so it gets a variable that equals it.
+        let terms =
+            query.atoms.iter_mut().flat_map(|atom| &mut atom.terms).filter(|term| term.computed().is_some());
+        for (term, fresh) in terms.zip((self.bound.len() as Variable..).map(Term::Variable)) {
+            query.conditions.push(Condition::Compare(
+                fresh.clone(),
+                Operator::Equal,
+                std::mem::replace(term, fresh),
+            ));
+        }
+        query.normalized()
     }
 }

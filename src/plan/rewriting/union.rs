@@ -45,7 +45,12 @@ impl Way {
         let holds =
             |condition: Condition| condition.decided().unwrap_or_else(|| conditions.contains(&condition));
         self.atom().map(image) == *atom
-            && self.query.head.iter().map(image).eq(visible.iter().copied().map(Term::Variable))
+            && self
+                .query
+                .head
+                .iter()
+                .map(|term| term.map(&mut { image }))
+                .eq(visible.iter().copied().map(Term::Variable))
             && self.query.conditions.iter().all(|condition| holds(condition.map(image)))
     }
 }
