@@ -7,12 +7,12 @@ use itertools::Itertools;
 use super::{Query, Theory};
 use crate::base::prose::UniqueNames;
 use crate::load::catalog::RelationId;
-use crate::plan::logic::{
-    Atom, Condition, Conjunction, Constraint, Named, Rule, Term, Variable, variables_in,
-};
+use crate::plan::constraint::{Constraint, DependencyKind};
+use crate::plan::logic::{Atom, Condition, Conjunction, Function, Named, Rule, Term, Variable, variables_in};
+use crate::plan::preference::Item;
 use crate::plan::rewriting::{Branch, Slot};
 use crate::syntax::rules::written_name;
-use crate::values::Operator;
+use crate::values::{Operator, Type, Value};
 
 /// Names for variables; those with none are `?v` and their number, or `_` where they stand once.
 pub type Names = HashMap<Variable, String>;
@@ -30,20 +30,46 @@ impl Theory {
         }
     }
 
-    pub fn written_term(term: &Term, names: &Names) -> String {
+    pub fn written_term(&self, term: &Term, names: &Names) -> String {
         match term {
             Term::Variable(variable) => {
                 names.get(variable).cloned().unwrap_or_else(|| format!("?v{variable}"))
             }
             Term::Value(value) => value.to_string(),
+            Term::Computed(computed) => {
+                let arguments =
+                    computed.arguments.iter().map(|(term, _)| self.written_term(term, names)).collect_vec();
+                match &computed.function {
+                    Function::Scalar(operation) => operation.written(&arguments),
+                    Function::Absent(negation, _) => self.written_negation(*negation, arguments),
+                    Function::OtherRow => "true".into(),
+                }
+            }
         }
+    }
+
+    fn written_negation(&self, index: usize, arguments: Vec<String>) -> String {
+        let negation = &self.schema.negations.borrow()[index];
+        let mut names: Names =
+            negation.body.variables().into_iter().map(|own| (own, format!("?n{index}_{own}"))).collect();
+        names.extend(negation.parameters.iter().copied().zip(arguments));
+        let atoms = negation.body.items.iter().filter_map(|item| match item {
+            Item::Row { relations, terms, .. } => Some(Atom { relation: relations[0], terms: terms.clone() }),
+            _ => None,
+        });
+        let body = Conjunction {
+            head: Vec::new(),
+            atoms: atoms.collect(),
+            conditions: negation.body.conditions.clone(),
+        };
+        format!("not ({})", self.written_body(&body, &names, negation.parameters.clone()))
     }
 
     pub fn written_atom(&self, atom: &Atom, names: &Names) -> String {
         format!(
             "{}({})",
             self.written_relation(atom.relation),
-            atom.terms.iter().map(|term| Self::written_term(term, names)).join(", ")
+            atom.terms.iter().map(|term| self.written_term(term, names)).join(", ")
         )
     }
 
@@ -63,20 +89,39 @@ impl Theory {
         {
             names.insert(variable, "_".into());
         }
-        let term = |term| Self::written_term(term, &names);
+        let term = |term| self.written_term(term, &names);
         let conditions = body.conditions.iter().filter_map(|condition| match condition {
+            Condition::Compare(test @ Term::Computed(_), Operator::Equal, Term::Value(Value::Bool(true))) => {
+                Some(term(test))
+            }
             Condition::Compare(left, operator, right) => {
                 Some(format!("{} {operator} {}", term(left), term(right)))
             }
             Condition::Typed(value, datatype, belongs) => {
                 Some(format!("{}datatype({}, <{datatype}>)", if *belongs { "" } else { "not " }, term(value)))
             }
-            Condition::Known(known) if known.variable().is_none_or(|variable| in_atoms[&variable] > 1) => {
+            Condition::Known(Term::Value(_)) => None,
+            Condition::Known(Term::Variable(variable))
+                if in_atoms.get(variable).is_some_and(|&uses| uses > 1) =>
+            {
                 None
             }
             Condition::Known(known) => Some(format!("{0} {1} {0}", term(known), Operator::Equal)),
         });
         body.atoms.iter().map(|atom| self.written_atom(atom, &names)).chain(conditions).join(", ")
+    }
+
+    /// A head holds no expression, so each gets a variable, and `definitions` gets the end of a body that defines it.
+    fn written_head(&self, terms: &[Term], names: &Names, definitions: &mut String) -> String {
+        let mut written = |term: &Term| {
+            if term.computed().is_none() {
+                return self.written_term(term, names);
+            }
+            let name = format!("?value_{}", definitions.len());
+            *definitions += &format!(", {name} = {}", self.written_term(term, names));
+            name
+        };
+        terms.iter().map(&mut written).join(", ")
     }
 
     pub fn written_rule(&self, rule: &Rule) -> String {
@@ -86,11 +131,19 @@ impl Theory {
         let exists = rule
             .existential
             .iter()
-            .map(|&variable| Self::written_term(&Term::Variable(variable), &names))
+            .map(|&variable| self.written_term(&Term::Variable(variable), &names))
             .join(", ");
         let exists = if exists.is_empty() { exists } else { format!("exists {exists}: ") };
-        let head = rule.head.iter().map(|atom| self.written_atom(atom, &names)).join(", ");
-        format!("{exists}{head} :- {}.", self.written_body(&rule.body, &names, in_head))
+        let mut definitions = String::new();
+        let mut atom = |atom: &Atom| {
+            format!(
+                "{}({})",
+                self.written_relation(atom.relation),
+                self.written_head(&atom.terms, &names, &mut definitions)
+            )
+        };
+        let head = rule.head.iter().map(&mut atom).join(", ");
+        format!("{exists}{head} :- {}{definitions}.", self.written_body(&rule.body, &names, in_head))
     }
 
     /// A rewriting as a program over the stored relations. An atom with alternatives is a relation of its own.
@@ -104,7 +157,7 @@ impl Theory {
                 .collect_vec()
         };
         let terms = |terms: &[Term], names: &Names| {
-            terms.iter().map(|term| Self::written_term(term, names)).join(", ")
+            terms.iter().map(|term| self.written_term(term, names)).join(", ")
         };
         let mut taken = UniqueNames::reserving(
             &self.catalog().relations.iter().map(|relation| relation.name.as_str()).collect_vec(),
@@ -140,9 +193,10 @@ impl Theory {
                     let helper =
                         written_name(&taken.claim(&format!("some_{}", self.schema.name(atom.relation))));
                     let define = |way: Conjunction| {
+                        let mut defined = String::new();
+                        let head = self.written_head(&way.head, &Names::new(), &mut defined);
                         format!(
-                            "{helper}({}) :- {}.",
-                            terms(&way.head, &Names::new()),
+                            "{helper}({head}) :- {}{defined}.",
                             self.written_body(&way, &Names::new(), variables_in(&way.head))
                         )
                     };
@@ -158,10 +212,11 @@ impl Theory {
             rest.conditions.retain(|condition| !matches!(condition, Condition::Known(Term::Variable(known)) if branch.slots.iter().filter(|slot| slot.visible.contains(known)).count() > 1));
             rest.conditions = rest.conditions.into_iter().unique().collect();
             body.extend(Some(self.written_body(&rest, &names, used)).filter(|rest| !rest.is_empty()));
+            let mut defined = String::new();
+            let head = self.written_head(&branch.query.head, &names, &mut defined);
             lines.push(format!(
-                "query {}({}) :- {}.",
+                "query {}({head}) :- {}{defined}.",
                 written_name(&query.name),
-                terms(&branch.query.head, &names),
                 body.join(", ")
             ));
         }
@@ -171,8 +226,11 @@ impl Theory {
         lines.into_iter().chain(definitions).map(|line| line + "\n").collect()
     }
 
-    pub fn written_constraint(&self, constraint: &Constraint) -> String {
-        match constraint {
+    pub fn written_constraint(&self, constraint: &Named<Constraint>) -> String {
+        match &constraint.item {
+            Constraint::ForeignKey(_) | Constraint::Tombstone(..) => {
+                constraint.span.text().split_whitespace().join(" ")
+            }
             Constraint::Deny(body) => {
                 let repeated = body.atoms.iter().flat_map(|atom| variables_in(&atom.terms)).duplicates();
                 let named = repeated.chain(body.conditions.iter().flat_map(Condition::variables)).unique();
@@ -181,17 +239,22 @@ impl Theory {
                 format!("deny :- {}.", self.written_body(body, &names, []))
             }
             Constraint::Dependency(dependency) => {
-                let columns = |columns: &[usize]| {
-                    columns
-                        .iter()
-                        .map(|&at| written_name(&self.schema.columns[dependency.relation][at].name))
-                        .join(", ")
+                let names: Names = (0..)
+                    .zip(self.schema.columns[dependency.relation].iter().map(|own| written_name(&own.name)))
+                    .collect();
+                let terms = |terms: &[(Term, Type)]| {
+                    terms.iter().map(|(term, _)| self.written_term(term, &names)).join(", ")
                 };
-                let (relation, left) =
-                    (self.written_relation(dependency.relation), columns(&dependency.left));
-                match dependency.left.len() + dependency.right.len() == dependency.arity {
-                    true => format!("key {relation}({left})."),
-                    false => format!("fd {relation}({left} -> {}).", columns(&dependency.right)),
+                let (relation, left) = (self.written_relation(dependency.relation), terms(&dependency.left));
+                let nulls = if dependency.nulls_equal { " nulls equal" } else { "" };
+                let is_key = dependency.is_on_columns()
+                    && dependency.left.len() + dependency.right.len() == dependency.arity;
+                match dependency.kind {
+                    DependencyKind::Unique => format!("unique {relation}({left}){nulls}."),
+                    DependencyKind::Fd if !is_key => {
+                        format!("fd {relation}({left} -> {}){nulls}.", terms(&dependency.right))
+                    }
+                    _ => format!("key {relation}({left}){nulls}."),
                 }
             }
         }

@@ -9,6 +9,7 @@ use crate::base::error::{Result, Span, did_you_mean};
 use crate::base::prose::UniqueNames;
 use crate::load::arrange;
 use crate::load::catalog::{Catalog, Column, Gravity, Relation, RelationId, Role, punned};
+use crate::plan::preference::Negation;
 use crate::syntax::owl::Unhonoured;
 use crate::syntax::program::Program;
 use crate::syntax::tree::{Argument, Atom, Literal, Name, Statement, StatementKind, Word};
@@ -23,6 +24,8 @@ pub struct Schema {
     pub columns: Vec<Vec<Column>>,
     by_name: HashMap<String, RelationId>,
     pub unhonoured: Unhonoured,
+    /// Those of the constraints and queries.
+    pub negations: RefCell<Vec<Negation>>,
     pub warnings: RefCell<BTreeSet<String>>,
 }
 
@@ -64,8 +67,15 @@ impl Schema {
         let by_name =
             catalog.relations.iter().enumerate().map(|(id, relation)| (relation.name.clone(), id)).collect();
         let columns = catalog.relations.iter().map(|relation| relation.columns.clone()).collect();
-        let mut schema =
-            Self { catalog, vocabulary, columns, by_name, unhonoured, warnings: RefCell::default() };
+        let mut schema = Self {
+            catalog,
+            vocabulary,
+            columns,
+            by_name,
+            unhonoured,
+            negations: RefCell::default(),
+            warnings: RefCell::default(),
+        };
         let entities = statements.iter().filter_map(|statement| match &statement.kind {
             StatementKind::Entity { name, arity } => Some((name, *arity)),
             _ => None,
@@ -154,7 +164,7 @@ impl Schema {
     }
 
     /// Carries types from bodies to heads. Constants count last, since text may turn out to be a date.
-    fn derive_types(&mut self, statements: &[Statement]) {
+    pub(super) fn derive_types(&mut self, statements: &[Statement]) {
         let mut flows: Vec<(ColumnId, ColumnId, bool)> = Vec::new();
         let mut constants = Vec::new();
         for statement in statements {
@@ -216,7 +226,12 @@ impl Schema {
     }
 
     /// Returns whether that changed the target. Types that clash are left to the rule's own check, unless they are of terms.
-    fn widen(&mut self, (relation, column): ColumnId, source: &Column, is_about_terms: bool) -> bool {
+    pub(super) fn widen(
+        &mut self,
+        (relation, column): ColumnId,
+        source: &Column,
+        is_about_terms: bool,
+    ) -> bool {
         let target = &mut self.columns[relation][column];
         let state = |own: &Column| (own.kind.clone(), own.doubt.is_some(), own.is_rdf, own.has_blank_nodes);
         let before = state(target);

@@ -1,18 +1,20 @@
 //! Resolves a body: binds its variables, and checks that they are safe and that types agree.
 
 use std::collections::HashMap;
+use std::hash::BuildHasher;
 
 use itertools::Itertools;
+use rustc_hash::FxBuildHasher;
 
 use super::schema::Schema;
 use crate::base::error::{Error, Mistakes, Result, Span, did_you_mean};
-use crate::base::prose::listed;
+use crate::engines::database::Database;
 use crate::load::catalog::{RelationId, Role};
 use crate::load::{arrange, coerce};
-use crate::plan::logic::{Atom, Condition, Conjunction, Term, Variable};
-use crate::plan::preference::{Body, IdForm, Item};
+use crate::plan::logic::{Atom, Condition, Conjunction, Function, Term, Variable};
+use crate::plan::preference::{Body, IdForm, Item, Negation};
 use crate::plan::rewriting::Rewriter;
-use crate::syntax::tree::{self, Argument, Literal, Statement, TermKind, Word};
+use crate::syntax::tree::{self, Argument, Literal, Statement, StatementKind, TermKind, Word};
 use crate::values::{Operator, Type, Value};
 
 /// A value, with its type and the column that it comes from.
@@ -24,7 +26,7 @@ pub struct Typed {
 }
 
 #[derive(Clone)]
-enum Binding {
+pub(super) enum Binding {
     Value(Typed),
     /// A fact of one of these relations.
     Fact(Variable, Vec<RelationId>),
@@ -32,31 +34,58 @@ enum Binding {
     Class(Variable, Vec<RelationId>),
 }
 
+/// The statement that is being resolved, and what that takes.
+#[derive(Clone, Copy)]
+pub struct Context<'a> {
+    pub schema: &'a Schema,
+    /// DuckDB knows the types of expressions.
+    pub database: &'a Database,
+    pub statement: &'a Statement,
+}
+
 pub struct Scope<'a> {
     pub schema: &'a Schema,
-    /// See [`Statement::is_about_terms`].
-    is_about_terms: bool,
-    /// Present in a preference rule, the only place for fact variables, `sub` and negation.
-    rewriter: Option<&'a Rewriter>,
-    bindings: HashMap<String, Binding>,
+    pub(super) database: &'a Database,
+    pub(super) statement: &'a Statement,
+    /// Present in a preference rule, the only place for fact variables and `sub`.
+    pub(super) rewriter: Option<&'a Rewriter>,
+    pub(super) bindings: HashMap<String, Binding>,
+    /// The relation whose columns bare names stand for, and the variable of its first.
+    pub(super) row: Option<(RelationId, Variable)>,
+    /// How many expressions there have been.
+    pub(super) expressions: usize,
+    /// Inside a function that mends text, where a doubt about a column's text is settled.
+    pub(super) is_mending: bool,
     pub width: Variable,
 }
 
 impl<'a> Scope<'a> {
-    pub fn plain(schema: &'a Schema) -> Self {
-        Self { schema, is_about_terms: false, rewriter: None, bindings: HashMap::new(), width: 0 }
+    pub fn new(Context { schema, database, statement }: Context<'a>) -> Self {
+        Self {
+            schema,
+            database,
+            statement,
+            rewriter: None,
+            bindings: HashMap::new(),
+            row: None,
+            expressions: 0,
+            is_mending: false,
+            width: 0,
+        }
     }
 
-    pub fn of(schema: &'a Schema, statement: &Statement) -> Self {
-        Self { is_about_terms: statement.is_about_terms, ..Self::plain(schema) }
+    /// For terms over a row whose columns are the variables from `first`.
+    pub fn of_row(context: Context<'a>, relation: RelationId, first: Variable) -> Self {
+        let width = first + context.schema.columns[relation].len() as Variable;
+        Self { row: Some((relation, first)), width, ..Self::new(context) }
     }
 
-    pub fn of_preference(schema: &'a Schema, rewriter: &'a Rewriter, facts: [&Word; 2]) -> Self {
-        let mut scope = Self { rewriter: Some(rewriter), ..Self::plain(schema) };
+    pub fn of_preference(context: Context<'a>, rewriter: &'a Rewriter, facts: [&Word; 2]) -> Self {
+        let mut scope = Self { rewriter: Some(rewriter), ..Self::new(context) };
         for fact in facts {
             let binding = Binding::Fact(
                 scope.fresh(),
-                schema.catalog.with_role(Role::Facts).map(|(id, _)| id).collect(),
+                context.schema.catalog.with_role(Role::Facts).map(|(id, _)| id).collect(),
             );
             scope.bindings.insert(fact.text.clone(), binding);
         }
@@ -109,7 +138,7 @@ impl<'a> Scope<'a> {
                 conjunction = conjunction.map(replace);
                 for binding in self.bindings.values_mut() {
                     if let Binding::Value(value) = binding {
-                        value.term = replace(&value.term);
+                        value.term = value.term.map(&mut { replace });
                     }
                 }
             }
@@ -119,6 +148,11 @@ impl<'a> Scope<'a> {
 
     pub fn body(&mut self, literals: &[Literal]) -> Result<Body> {
         let (mut body, mut mistakes) = (Body::default(), Mistakes::default());
+        let literals = &literals
+            .iter()
+            .map(|literal| self.with_functions(literal))
+            .collect::<Result<Vec<_>>>()?
+            .concat();
         for literal in literals {
             mistakes.keep(self.declare_class(literal, &mut body));
         }
@@ -141,27 +175,66 @@ impl<'a> Scope<'a> {
                 _ => None,
             })
             .collect_vec();
-        while let Some(at) = comparisons.iter().position(|&(left, operator, right)| {
-            operator == Operator::Equal && self.alias(left, right, &mut body)
-        }) {
-            comparisons.remove(at);
+        let mut at = 0;
+        while let Some(&(left, operator, right)) = comparisons.get(at) {
+            at += 1;
+            if operator == Operator::Equal && self.alias(left, right, &mut body)? {
+                comparisons.remove(at - 1);
+                at = 0;
+            }
         }
-        for (left, operator, right) in comparisons {
-            mistakes.keep(self.compare(left, operator, right, &mut body));
-        }
+        // In the order in which they stand, since an expression is guarded by those before it.
         for literal in literals {
+            match literal {
+                Literal::Compare(left, operator, right)
+                    if comparisons.iter().any(|own| std::ptr::eq(own.0, left)) =>
+                {
+                    mistakes.keep(self.compare(left, *operator, right, &mut body));
+                }
+                Literal::Holds(expression) => drop(mistakes.keep(self.require(expression, &mut body))),
+                _ => {}
+            }
             if let Literal::Typed(term, datatype, belongs) = literal {
                 let value = self.value(term, &Type::Unknown, &mut body)?;
                 body.conditions.push(Condition::Typed(value.term, datatype.clone(), *belongs));
             }
             if let Literal::Not(inner, span) = literal {
                 let outer = self.bindings.clone();
-                let negated = self.preferences_only("negation", span).and_then(|_| self.body(inner));
-                body.negations.extend(mistakes.keep(negated));
+                mistakes.keep(self.negate(inner, span, &mut body));
                 self.bindings = outer;
             }
         }
         mistakes.finish().map(|()| body)
+    }
+
+    fn negate(&mut self, inner: &[Literal], span: &Span, body: &mut Body) -> Result<()> {
+        if matches!(self.statement.kind, StatementKind::Rule { .. }) {
+            return Err(span
+                .error("negation cannot stand in an ontology rule")
+                .help("it may in a preference rule, a constraint or a query"));
+        }
+        let outer = self.width;
+        let negated = self.body(inner)?;
+        match self.rewriter {
+            Some(_) => body.negations.push(negated),
+            None => body.conditions.push(self.absence(negated, outer, span, false)),
+        }
+        Ok(())
+    }
+
+    /// The condition that a body has no match. Its variables below `outer` are those of the body around it.
+    pub fn absence(&self, body: Body, outer: Variable, span: &Span, is_of_data: bool) -> Condition {
+        let parameters =
+            body.variables().into_iter().filter(|&variable| variable < outer).unique().collect_vec();
+        let arguments =
+            parameters.iter().map(|&variable| (Term::Variable(variable), Type::Unknown)).collect();
+        let (negation, mut negations) = (
+            Negation { parameters, body, span: span.clone(), is_of_data },
+            self.schema.negations.borrow_mut(),
+        );
+        let function = Function::Absent(negations.len(), FxBuildHasher.hash_one(&negation));
+        negations.push(negation);
+        Condition::holds(Term::test(function, arguments))
     }
 
     fn declare_class(&mut self, literal: &Literal, body: &mut Body) -> Result<()> {
@@ -288,7 +361,7 @@ impl<'a> Scope<'a> {
             typed.column.is_none_or(|(relation, at)| self.schema.columns[relation][at].is_rdf)
         };
         if value.kind.join(&other.kind).is_some()
-            || (self.is_about_terms && is_of_terms(&value) && is_of_terms(other))
+            || (self.statement.is_about_terms && is_of_terms(&value) && is_of_terms(other))
         {
             return Ok(value);
         }
@@ -324,8 +397,10 @@ impl<'a> Scope<'a> {
     pub fn value(&mut self, term: &tree::Term, wanted: &Type, body: &mut Body) -> Result<Typed> {
         let constant = |value: Value| {
             let value = match wanted {
-                Type::Rdf(_) | Type::Mixed if self.is_about_terms => value,
-                _ if self.is_about_terms => coerce(value.clone(), wanted, &term.span).unwrap_or(value),
+                Type::Rdf(_) | Type::Mixed if self.statement.is_about_terms => value,
+                _ if self.statement.is_about_terms => {
+                    coerce(value.clone(), wanted, &term.span).unwrap_or(value)
+                }
                 _ => coerce(value, wanted, &term.span)?,
             };
             Ok(Typed { kind: value.kind(), term: Term::Value(value), column: None })
@@ -334,17 +409,19 @@ impl<'a> Scope<'a> {
             TermKind::Variable(name) => name,
             TermKind::Blank => return Err(term.span.error("`_` may stand only in an atom of a body")),
             TermKind::Null => {
-                let error = term.span.error("`null` may stand only in a stated fact");
+                let error = term.span.error("`null` equals nothing, so it cannot be matched or compared");
                 return Err(
-                    error.help("NULL equals nothing; write `?null` for a variable or `\"null\"` for text")
+                    error.help("test a variable instead, as in `t(qty: ?q), ?q is null` or `?q is not null`")
                 );
             }
+            TermKind::Column(name) => return self.column(name),
+            TermKind::Call(operation, arguments) => return self.call(operation, arguments, &term.span, body),
             _ => return constant(self.schema.vocabulary.constant(term)?.expect("other terms are constants")),
         };
         match self.bindings.get(name).cloned().ok_or_else(|| self.unsafe_variable(name, &term.span))? {
             Binding::Value(Typed { term: Term::Value(value), .. }) => constant(value),
             Binding::Value(value) => {
-                if let Some(column) = value.column {
+                if let Some(column) = value.column.filter(|_| !self.is_mending) {
                     self.schema.read(column, false, &term.span)?;
                 }
                 Ok(value)
@@ -361,11 +438,11 @@ impl<'a> Scope<'a> {
         }
     }
 
-    fn have_integer_ids(&self, relations: &[RelationId]) -> bool {
+    pub(super) fn have_integer_ids(&self, relations: &[RelationId]) -> bool {
         relations.iter().all(|&relation| self.schema.catalog.relations[relation].has_integer_ids())
     }
 
-    fn id(
+    pub(super) fn id(
         &mut self,
         (fact, relations): (Variable, Vec<RelationId>),
         form: IdForm,
@@ -409,106 +486,24 @@ impl<'a> Scope<'a> {
     }
 
     /// Binds a variable that only `=` gives a value. Returns whether it did.
-    fn alias(&mut self, left: &tree::Term, right: &tree::Term, body: &mut Body) -> bool {
+    fn alias(&mut self, left: &tree::Term, right: &tree::Term, body: &mut Body) -> Result<bool> {
         for (new, known) in [(left, right), (right, left)] {
             let Some(name) = new.variable_name().filter(|name| !self.is_bound(name)) else { continue };
-            if let Ok(value) = self.value(known, &Type::Unknown, body) {
-                body.conditions.push(Condition::Compare(
-                    value.term.clone(),
-                    Operator::Equal,
-                    value.term.clone(),
-                ));
+            if known.leaves().iter().filter_map(|leaf| leaf.variable_name()).all(|name| self.is_bound(name)) {
+                let value = self.value(known, &Type::Unknown, body)?;
+                // An expression may give NULL, as in a SELECT.
+                if !matches!(known.kind, TermKind::Call(..)) {
+                    body.conditions.push(Condition::Compare(
+                        value.term.clone(),
+                        Operator::Equal,
+                        value.term.clone(),
+                    ));
+                }
                 let same = known.variable_name().map(|known| self.bindings[known].clone());
                 self.bindings.insert(name.into(), same.unwrap_or(Binding::Value(value)));
-                return true;
+                return Ok(true);
             }
         }
-        false
+        Ok(false)
     }
-
-    fn fact_of(&self, term: &tree::Term) -> Option<(Variable, Vec<RelationId>)> {
-        match self.bindings.get(term.variable_name()?)? {
-            Binding::Fact(fact, relations) => Some((*fact, relations.clone())),
-            _ => None,
-        }
-    }
-
-    fn compare(
-        &mut self,
-        left: &tree::Term,
-        operator: Operator,
-        right: &tree::Term,
-        body: &mut Body,
-    ) -> Result<()> {
-        if let Some((one, other)) = self.fact_of(left).zip(self.fact_of(right)) {
-            if !operator.is_order() {
-                body.identities.push((one.0, other.0, operator == Operator::Equal));
-                return Ok(());
-            }
-            let form = if self.have_integer_ids(&one.1) { IdForm::Integer } else { IdForm::Ordered };
-            let (one, other) =
-                (self.id(one, form, &left.span, body), self.id(other, form, &right.span, body));
-            body.conditions.push(Condition::Compare(one.term, operator, other.term));
-            return Ok(());
-        }
-        // The side with a type of its own goes first, and the other adapts to it.
-        let firmness = |term: &tree::Term| match term.variable_name().and_then(|name| self.bindings.get(name))
-        {
-            Some(Binding::Value(value)) if value.column.is_some() => 2,
-            Some(Binding::Fact(..)) => 0,
-            _ => 1,
-        };
-        let swapped = firmness(right) > firmness(left);
-        let (firm, adapting) = if swapped { (right, left) } else { (left, right) };
-        let first = self.value(firm, &Type::Unknown, body)?;
-        let second = self.fitting(adapting, &first, body)?;
-        for (value, term) in [(&first, firm), (&second, adapting)] {
-            if let Some(column) = value.column {
-                self.schema.read(column, operator.is_order(), &term.span)?;
-            }
-        }
-        let operator_of_first = if swapped { operator.mirrored() } else { operator };
-        if let (Type::Category(categories), true) = (&first.kind, operator.is_order()) {
-            let conditions = order_of_categories(&first.term, categories, operator_of_first, &second);
-            if let Some(conditions) = conditions.map_err(|error| error.at(&adapting.span))? {
-                body.conditions.extend(conditions);
-                return Ok(());
-            }
-        }
-        let (left, right) = if swapped { (second.term, first.term) } else { (first.term, second.term) };
-        body.conditions.push(Condition::Compare(left, operator, right));
-        Ok(())
-    }
-}
-
-/// Against a constant, an order only rules out some categories. Saying so keeps `check` from ordering them as text.
-/// `None` if the comparison stays as it is.
-fn order_of_categories(
-    own: &Term,
-    categories: &[String],
-    operator: Operator,
-    other: &Typed,
-) -> Result<Option<Vec<Condition>>> {
-    let in_order = || format!("their order is: {}", listed(categories, 30));
-    let Term::Value(constant) = &other.term else {
-        if matches!(&other.kind, Type::Category(others) if others != categories) {
-            return Err(Error::new("these columns order their categories differently")
-                .help("to order them as text, declare them as text"));
-        }
-        return Ok(None);
-    };
-    let place = categories.iter().position(|category| *category == constant.plain());
-    let place = place.ok_or_else(|| {
-        Error::new(format!("{constant} is none of the column's categories")).help(in_order())
-    })?;
-    let excluded = categories.iter().enumerate().filter(|(at, _)| !operator.holds(at.cmp(&place)));
-    let differs = |(_, category): (usize, &String)| {
-        Condition::Compare(own.clone(), Operator::NotEqual, Term::Value(Value::Text(category.clone())))
-    };
-    Ok(Some(
-        excluded
-            .map(differs)
-            .chain([Condition::Compare(own.clone(), Operator::Equal, own.clone())])
-            .collect(),
-    ))
 }
