@@ -1,24 +1,33 @@
 //! A program checked against its data's schema: names resolved, types agreed, shorthands spelt out.
 
+mod comparisons;
+mod constraints;
+mod expressions;
+mod golden;
+mod preferences;
 pub mod print;
 mod schema;
 mod scope;
 mod statements;
+mod validity;
+
+use std::ops::Range;
 
 use itertools::Itertools;
 
 pub use self::schema::Schema;
-use self::scope::Scope;
+use self::scope::{Context, Scope};
 use crate::base::error::{Error, Mistakes, Result, did_you_mean};
-use crate::base::graph::{Lists, strong_components};
 use crate::base::options::Options;
 use crate::base::prose::listed;
-use crate::load::catalog::Catalog;
-use crate::plan::logic::{Condition, Conjunction, Constraint, Dependency, Named, Rule};
+use crate::engines::database::Database;
+use crate::load::catalog::{Catalog, Column, RelationId};
+use crate::plan::constraint::{Constraint, Dependency};
+use crate::plan::logic::{Atom, Conjunction, Named, Rule};
 use crate::plan::preference::Preference;
-use crate::plan::rewriting::{Branch, Rewriter, Way, unsatisfiable};
+use crate::plan::rewriting::{Branch, Rewriter, unsatisfiable};
 use crate::syntax::program::{COMMAND_LINE, Program};
-use crate::syntax::tree::{Statement, StatementKind};
+use crate::syntax::tree::{Merge, Name, Statement, StatementKind};
 use crate::values::Type;
 
 /// A union of conjunctive queries.
@@ -41,60 +50,67 @@ fn named<T>(statement: &Statement, item: T) -> Named<T> {
     Named { name: statement.name(), span: statement.span.clone(), item }
 }
 
-impl Theory {
-    /// Resolves every statement that has no mistake.
-    pub fn resolve(program: &Program, catalog: Catalog, options: &Options, mistakes: &mut Mistakes) -> Self {
-        let schema = Schema::new(catalog, program);
-        let mut rules = Vec::new();
+/// A head's expression has a type only once its body has, and gives that type to the rules that read the head.
+fn resolve_rules(
+    database: &Database,
+    program: &Program,
+    schema: &mut Schema,
+    mistakes: &mut Mistakes,
+) -> Vec<Named<Rule>> {
+    loop {
+        let (mut rules, mut found) = (Vec::new(), Mistakes::default());
         for statement in &program.statements {
             if let StatementKind::Rule { exists, head, body } = &statement.kind {
-                let rule =
-                    statements::rule(Scope::of(&schema, statement), exists, head, body, &statement.span);
-                rules.extend(mistakes.keep(rule).map(|rule| named(statement, rule)));
+                let scope = Scope::new(Context { schema, database, statement });
+                rules.extend(
+                    found
+                        .keep(statements::rule(scope, exists, head, body, &statement.span))
+                        .map(|rule| named(statement, rule)),
+                );
             }
         }
-        refuse_recursive_joins(&mut rules, &schema, mistakes);
+        let mut has_changed = false;
+        for atom in rules.iter().flat_map(|rule| &rule.head) {
+            for (at, computed) in
+                atom.terms.iter().enumerate().filter_map(|(at, term)| Some((at, term.computed()?)))
+            {
+                has_changed |=
+                    schema.widen((atom.relation, at), &Column::stored_as("", &computed.stored), false);
+            }
+        }
+        if !has_changed {
+            mistakes.keep(found.finish());
+            return rules;
+        }
+        schema.derive_types(&program.statements);
+    }
+}
+
+impl Theory {
+    /// Resolves every statement that has no mistake.
+    pub fn resolve(
+        database: &Database,
+        program: &Program,
+        catalog: Catalog,
+        options: &Options,
+        mistakes: &mut Mistakes,
+    ) -> Self {
+        let mut schema = Schema::new(catalog, program);
+        let mut rules = resolve_rules(database, program, &mut schema, mistakes);
+        validity::refuse_recursive_joins(&mut rules, &schema, mistakes);
         let rewriter =
             Rewriter::new(rules.iter().map(|rule| rule.item.clone()).collect(), options.max_rewriting);
         let (constraints, preferences, queries) = Default::default();
         let mut theory = Self { schema, rules, constraints, preferences, queries, rewriter };
         for statement in &program.statements {
-            mistakes.keep(theory.add(statement));
+            mistakes.keep(theory.add(database, statement));
         }
-        let noted = theory.note_untested_values();
-        mistakes.keep(noted);
+        theory.preferences = golden::inherit(&theory.schema.catalog, theory.preferences);
+        theory.validate(mistakes);
         if let Some(report) = theory.schema.unhonoured.report().filter(|_| options.strict_ontology) {
             mistakes.push(Error::new(report).help("without --strict-ontology this is a warning"));
         }
         theory
-    }
-
-    /// A test of a datatype does not see the values that only exist, and a range does not see those of tables.
-    fn note_untested_values(&mut self) -> Result<()> {
-        let rules = self.rules.iter().map(|rule| (&rule.name, rule.body.clone()));
-        let constraints =
-            self.constraints.iter().flat_map(|rule| rule.bodies().into_iter().map(|body| (&rule.name, body)));
-        for (name, body) in rules.chain(constraints).filter(|(_, body)| body.tests_a_datatype()) {
-            let is_range =
-                body.conditions.iter().any(|condition| matches!(condition, Condition::Typed(_, _, false)));
-            let is_unseen = |way: &Way| {
-                let relation = &self.schema.catalog.relations[way.atom().relation];
-                let is_table = relation.rows > 0 && !relation.columns.iter().any(|column| column.is_rdf);
-                (is_range && is_table)
-                    || way.rules.iter().any(|&rule| !self.rules[rule].existential.is_empty())
-            };
-            let unions: Vec<_> = body
-                .atoms
-                .iter()
-                .filter(|atom| atom.terms.len() == 2)
-                .map(|atom| self.rewriter.union(atom, &[], &[]))
-                .try_collect()?;
-            if unions.iter().flat_map(|union| &union.ways).any(is_unseen) {
-                let kind = "datatype of values from a table or an existential restriction (checked on literals only)";
-                self.schema.unhonoured.add(kind, name.clone());
-            }
-        }
-        Ok(())
     }
 
     pub fn catalog(&self) -> &Catalog {
@@ -111,11 +127,26 @@ impl Theory {
         }
     }
 
+    /// The preference rules of each statement. It has several if the fields of a merge inherit it.
+    pub fn preference_statements(&self) -> impl Iterator<Item = Range<usize>> {
+        let copies =
+            self.preferences.chunk_by(|one, other| (&one.name, &one.span) == (&other.name, &other.span));
+        copies.scan(0, |next, own| Some(std::mem::replace(next, *next + own.len())..*next))
+    }
+
     pub fn rewritten_constraint(&self, rule: usize) -> Result<Vec<Branch>> {
         let constraint = &self.constraints[rule];
         let branches = self.rewriter.rewrite(&constraint.bodies());
         branches
             .map_err(|error| error.prefixed(format!("constraint `{}`", constraint.name)).at(&constraint.span))
+    }
+
+    /// The rewriting of an atom whose answers are its `used` columns.
+    pub fn entailing(&self, relation: RelationId, used: &[bool]) -> Result<Vec<Branch>> {
+        let atom = Atom::general(relation, used.len());
+        let head =
+            atom.terms.iter().zip(used).filter(|(_, used)| **used).map(|(term, _)| term.clone()).collect();
+        self.rewriter.rewrite(&[Conjunction { head, atoms: vec![atom], conditions: Vec::new() }])
     }
 
     pub fn rewritten_query(&self, query: &Named<Query>) -> Result<Vec<Branch>> {
@@ -143,39 +174,64 @@ impl Theory {
             .collect()
     }
 
-    pub fn add(&mut self, statement: &Statement) -> Result<()> {
-        let (schema, span) = (&self.schema, &statement.span);
-        let constraint = match &statement.kind {
+    fn functional(&mut self, property: &Name, inverse: bool, statement: &Statement) -> Result<Constraint> {
+        let (relation, value) = (statements::entity(&self.schema, property, 2)?, usize::from(!inverse));
+        if self.rewriter.may_merge_unnamed(relation, value)? {
+            let kind = "functional property that an existential restriction specializes (checked between named values only)";
+            self.schema.unhonoured.add(kind, statement.name());
+        }
+        if self.schema.columns[relation][value].has_blank_nodes {
+            let kind = "functional property with blank nodes as values (checked between named values only)";
+            self.schema.unhonoured.add(kind, statement.name());
+        }
+        Ok(Constraint::Dependency(constraints::between(&self.schema, relation, &[1 - value], &[value])))
+    }
+
+    /// The facts of a field conflict when they have the same key and differ in the field.
+    fn fields(&self, statement: &Merge) -> Result<Vec<Constraint>> {
+        let merged = self.schema.named(&statement.name.text);
+        let Some(merge) = merged.and_then(|merged| self.catalog().merge_into(merged)) else {
+            return Ok(Vec::new());
+        };
+        let columns = merge.key.iter().chain(merge.fields.iter().flat_map(|field| &field.columns));
+        for (&column, name) in columns.zip(statement.key.iter().chain(statement.fields.iter().flatten())) {
+            self.schema.read((merge.source, column), false, &name.span)?;
+        }
+        let dependencies = merge
+            .fields
+            .iter()
+            .map(|field| constraints::between(&self.schema, field.relation, &merge.key, &field.columns));
+        Ok(dependencies.map(|own| Constraint::Dependency(Dependency { nulls_equal: true, ..own })).collect())
+    }
+
+    pub fn add(&mut self, database: &Database, statement: &Statement) -> Result<()> {
+        let (schema, rewriter, span) = (&self.schema, &self.rewriter, &statement.span);
+        let context = Context { schema, database, statement };
+        let constraints = match &statement.kind {
             StatementKind::Deny(body) => {
-                Constraint::Deny(Scope::of(schema, statement).conjunction(body, span)?)
+                vec![Constraint::Deny(golden::expanded(
+                    schema,
+                    Scope::new(context).conjunction(body, span)?,
+                    golden::Reading::Facts,
+                ))]
             }
-            StatementKind::Dependency { relation, left, right } => {
-                statements::dependency(schema, relation, left, right.as_deref())?
+            StatementKind::Dependency { left, right, nulls_equal } => {
+                constraints::dependency(context, rewriter, left, right, *nulls_equal)?
             }
+            StatementKind::ForeignKey { child, parent } => {
+                vec![constraints::foreign_key(context, rewriter, child, parent)?]
+            }
+            StatementKind::Tombstone(columns) => vec![constraints::tombstone(context, rewriter, columns)?],
+            StatementKind::Merge(merge) => self.fields(merge)?,
             StatementKind::Functional { property, inverse } => {
-                let (relation, value) = (statements::entity(schema, property, 2)?, usize::from(!inverse));
-                if self.rewriter.may_merge_unnamed(relation, value)? {
-                    let kind = "functional property that an existential restriction specializes (checked between named values only)";
-                    self.schema.unhonoured.add(kind, statement.name());
-                }
-                if self.schema.columns[relation][value].has_blank_nodes {
-                    let kind =
-                        "functional property with blank nodes as values (checked between named values only)";
-                    self.schema.unhonoured.add(kind, statement.name());
-                }
-                Constraint::Dependency(Dependency {
-                    relation,
-                    arity: 2,
-                    left: vec![1 - value],
-                    right: vec![value],
-                })
+                vec![self.functional(property, *inverse, statement)?]
             }
             StatementKind::Entity { name, arity } => {
                 return statements::entity(schema, name, *arity).map(drop);
             }
             StatementKind::Prefer { level, form } => {
                 self.preferences
-                    .push(named(statement, statements::preference(schema, &self.rewriter, *level, form)?));
+                    .push(named(statement, preferences::preference(context, rewriter, *level, form)?));
                 return Ok(());
             }
             StatementKind::Query { name, head, body } => {
@@ -192,17 +248,11 @@ impl Theory {
                 if span.source.name == COMMAND_LINE && query.span.source.name != COMMAND_LINE {
                     (query.span, query.item) = (span.clone(), Query::default());
                 }
-                return statements::query_branch(
-                    Scope::of(schema, statement),
-                    &mut query.item,
-                    head,
-                    body,
-                    span,
-                );
+                return statements::query_branch(Scope::new(context), &mut query.item, head, body, span);
             }
             _ => return Ok(()),
         };
-        self.constraints.push(named(statement, constraint));
+        self.constraints.extend(constraints.into_iter().map(|constraint| named(statement, constraint)));
         Ok(())
     }
 
@@ -220,22 +270,4 @@ pub fn no_such_query<'a>(name: &str, known: impl Iterator<Item = &'a str>) -> Er
         format!("its queries are: {}", listed(&known, 30))
     };
     Error::new(format!("the program has no query `{name}`")).maybe_help(did_you_mean(name, known)).help(help)
-}
-
-/// A join inside a recursion has no finite rewriting.
-fn refuse_recursive_joins(rules: &mut Vec<Named<Rule>>, schema: &Schema, mistakes: &mut Mistakes) {
-    let edges = |rule: &Rule| {
-        let pairs = rule.body.atoms.iter().cartesian_product(&rule.head);
-        pairs.map(|(body, head)| (body.relation as u32, head.relation as u32)).collect_vec()
-    };
-    let all = rules.iter().flat_map(|rule| edges(rule)).collect_vec();
-    let component = strong_components(&Lists::grouping(schema.columns.len(), all.iter().copied()));
-    rules.retain(|rule| {
-        let recursive = edges(rule).into_iter().find(|&(body, head)| component[body as usize] == component[head as usize]);
-        let Some((body, head)) = recursive.filter(|_| rule.body.atoms.len() > 1) else { return true };
-        let (body, head) = (schema.name(body as usize), schema.name(head as usize));
-        let error = rule.span.error(format!("this rule joins several atoms and is recursive: `{body}` depends on `{head}`"));
-        mistakes.push(error.help("only a rule with one body atom may be part of a recursion; compute a closure with `from sql` and WITH RECURSIVE"));
-        false
-    });
 }
