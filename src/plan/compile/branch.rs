@@ -27,8 +27,8 @@ impl Scan {
     fn new(theory: &Theory, way: &Way, types: &[Type]) -> Option<Self> {
         let (atom, query) = (way.atom(), &way.query);
         let relation = &theory.catalog().relations[atom.relation];
-        let tested = query.conditions.iter().flat_map(Condition::variables).collect_vec();
-        let (mut bindings, mut filters) = (Bindings::default(), Vec::new());
+        let tested = query.conditions.iter().flat_map(Condition::tested).collect_vec();
+        let (mut bindings, mut filters) = (Bindings::new(theory), Vec::new());
         for (at, (term, column)) in atom.terms.iter().zip(&relation.columns).enumerate() {
             if relation.rows == 0
                 || (column.kind == Type::Unknown
@@ -44,7 +44,7 @@ impl Scan {
             }
             filters.extend(bindings.bind(term, relation.operand(at)));
         }
-        filters.extend(query.conditions.iter().map(|condition| bindings.condition(condition)));
+        filters.extend(bindings.conditions(&query.conditions, Some(&filters)));
         let value = |(term, kind): (&Term, &Type)| bindings.term(term).convert(kind);
         let values = query.head.iter().zip(types).map(value).collect();
         (relation.rows > 0).then(|| Self {
@@ -88,21 +88,21 @@ pub fn scans_of(theory: &Theory, slot: &Slot, types: &[Type]) -> Vec<(usize, Sca
 }
 
 /// A branch whose atoms go by the names `a0`, `a1`, ...
-pub struct BranchSql {
+pub struct BranchSql<'a> {
     /// For each atom.
     pub scans: Vec<Vec<(usize, Scan)>>,
     pub filter: String,
-    pub bindings: Bindings,
+    pub bindings: Bindings<'a>,
     /// The values of the head.
     pub head: Vec<String>,
     /// For each atom, the table that holds its union, if there is one.
     tables: Vec<Option<String>>,
 }
 
-impl BranchSql {
+impl<'a> BranchSql<'a> {
     /// `None` if some atom can match no row.
-    pub fn new(theory: &Theory, branch: &Branch, head_types: &[Type]) -> Option<Self> {
-        let (mut bindings, mut filters, mut scans) = (Bindings::default(), Vec::new(), Vec::new());
+    pub fn new(theory: &'a Theory, branch: &Branch, head_types: &[Type]) -> Option<Self> {
+        let (mut bindings, mut filters, mut scans) = (Bindings::new(theory), Vec::new(), Vec::new());
         for (at, slot) in branch.slots.iter().enumerate() {
             let types = slot_types(theory, slot);
             scans.push(Some(scans_of(theory, slot, &types)).filter(|scans| !scans.is_empty())?);
@@ -112,12 +112,14 @@ impl BranchSql {
                 );
             }
         }
-        for condition in branch.joint_conditions() {
-            if condition.variables().any(|variable| bindings.of(variable).kind == Type::Unknown) {
-                return None;
-            }
-            filters.push(bindings.condition(condition));
+        if branch
+            .joint_conditions()
+            .flat_map(Condition::tested)
+            .any(|variable| bindings.of(variable).kind == Type::Unknown)
+        {
+            return None;
         }
+        filters.extend(bindings.conditions(branch.joint_conditions(), None));
         // An answer has names for its values. A NULL in it passes.
         let named = variables_in(&branch.query.head).filter_map(|variable| bindings.of(variable).named());
         filters.extend(named.map(|named| format!("({named}) IS NOT FALSE")));

@@ -3,12 +3,13 @@
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
-use super::{aliased, position_or_push, scans_of, slot_types};
+use super::{Bindings, aliased, position_or_push, scans_of, slot_types};
 use crate::base::error::Result;
 use crate::engines::operand::Operand;
 use crate::engines::sql;
 use crate::load::catalog::{RelationId, Role, table_of};
-use crate::plan::logic::{Condition, Dependency};
+use crate::plan::constraint::{Dependency, DependencyKind};
+use crate::plan::logic::{Condition, Term};
 use crate::plan::rewriting::Branch;
 use crate::plan::theory::Theory;
 use crate::values::{Operator, Type};
@@ -109,10 +110,32 @@ impl Constraints {
 
     fn add_stored(&mut self, theory: &Theory, rule: usize, dependency: &Dependency) {
         let relation = &theory.catalog().relations[dependency.relation];
+        let bindings = Bindings::of_row(theory, dependency.relation);
+        let read = |terms: &[(Term, Type)]| {
+            let operands = terms.iter().flat_map(|(term, _)| {
+                let is_complete = term.variable().is_some_and(|at| relation.columns[at as usize].is_complete);
+                if dependency.nulls_equal && !is_complete {
+                    bindings.term(term).with_null_as_value()
+                } else {
+                    vec![bindings.term(term)]
+                }
+            });
+            operands.collect_vec()
+        };
         // A column with no type holds only NULL.
-        let read = |&at: &usize| Some(relation.operand(at)).filter(|value| value.kind != Type::Unknown);
-        let Some(key) = dependency.left.iter().map(|at| Some(read(at)?.sql)).collect() else { return };
-        let values = dependency.right.iter().filter_map(read).map(|value| value.if_named()).collect_vec();
+        let Some(key) = read(&dependency.left)
+            .into_iter()
+            .map(|own| (own.kind != Type::Unknown).then_some(own.sql))
+            .collect()
+        else {
+            return;
+        };
+        let mut values = read(&dependency.right)
+            .iter()
+            .filter(|own| own.kind != Type::Unknown)
+            .map(Operand::if_named)
+            .collect_vec();
+        values.extend((dependency.kind == DependencyKind::Unique).then(|| "fact".into()));
         if relation.rows > 0 && !values.is_empty() {
             self.on_relation(theory, dependency.relation).add(rule, key, values);
         }
@@ -139,6 +162,11 @@ impl Constraints {
                 let mut tested = way.query.conditions.iter().flat_map(Condition::terms);
                 if way.plain_columns().is_none() || !tested.all(|term| way.query.head.contains(term)) {
                     value = format!("CASE WHEN {} THEN {value} END", scan.filter);
+                    // An expression must not fail on a row that the filter leaves out.
+                    if way.query.head.iter().any(|term| term.computed().is_some()) {
+                        key.iter_mut()
+                            .for_each(|own| *own = format!("CASE WHEN {} THEN {own} END", scan.filter));
+                    }
                 }
                 self.on_relation(theory, scan.relation).add(rule, key, vec![value]);
             }

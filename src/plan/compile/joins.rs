@@ -4,6 +4,7 @@ use std::cell::{Cell, RefCell};
 
 use itertools::Itertools;
 
+use super::branch::BranchSql;
 use super::{Bindings, aliased, position_or_push};
 use crate::base::error::Result;
 use crate::engines::compare::compare;
@@ -12,7 +13,7 @@ use crate::engines::operand::Operand;
 use crate::engines::sql;
 use crate::load::catalog::{Relation, RelationId, table_of};
 use crate::plan::logic::{Term, Variable};
-use crate::plan::preference::{Body, IdForm, Item, Ranking};
+use crate::plan::preference::{Body, IdForm, Item, Order, Ranking};
 use crate::plan::theory::Theory;
 use crate::values::{Operator, Type, Value};
 
@@ -54,10 +55,12 @@ pub struct Joins<'a> {
     shared: Option<&'a SharedUnions>,
     uses: &'a [Variable],
     from: String,
-    pub bindings: Bindings,
+    pub bindings: Bindings<'a>,
     filters: Vec<String>,
     /// Keeps the names of tables in nested negations apart.
     depth: usize,
+    /// Whether an atom matches what the ontology entails. In a preference rule it matches stated rows only.
+    entails: bool,
 }
 
 impl<'a> Joins<'a> {
@@ -67,7 +70,29 @@ impl<'a> Joins<'a> {
         uses: &'a [Variable],
         from: String,
     ) -> Self {
-        Self { theory, shared, uses, from, bindings: Bindings::default(), filters: Vec::new(), depth: 0 }
+        Self {
+            theory,
+            shared,
+            uses,
+            from,
+            bindings: Bindings::new(theory),
+            filters: Vec::new(),
+            depth: 0,
+            entails: false,
+        }
+    }
+
+    /// The condition that one of the schema's negations holds, given the values of its parameters.
+    pub fn absence(theory: &Theory, index: usize, arguments: impl Iterator<Item = Operand>) -> String {
+        let negation = &theory.schema.negations.borrow()[index];
+        let uses = [negation.body.variables(), negation.parameters.clone()].concat();
+        // No preference rule is nested so deeply, and no other negation has this number.
+        let depth = usize::from(u16::MAX) + index;
+        let mut joins =
+            Joins { depth, entails: true, ..Joins::new(theory, None, &uses, "(SELECT 1)".into()) };
+        joins.bindings.values.extend(negation.parameters.iter().copied().zip(arguments));
+        joins.body(&negation.body);
+        format!("(NOT EXISTS (SELECT 1 FROM {}))", joins.finish())
     }
 
     pub fn finish(self) -> String {
@@ -104,16 +129,26 @@ impl<'a> Joins<'a> {
             let (select, kinds) = self.select(item);
             self.join(&format!("({select})"), &item.terms(), &kinds);
         }
-        for condition in &body.conditions {
-            self.filters.push(self.bindings.condition(condition));
-        }
+        self.filters.extend(self.bindings.conditions(&body.conditions, None));
         for &(one, other, same) in &body.identities {
             let [one, other] = [one, other].map(|fact| &self.bindings.of(fact).sql);
             self.filters.push(format!("{one} {} {other}", if same { "=" } else { "!=" }));
         }
-        if let Some(Ranking { better, worse, values }) = &body.ranking {
-            let place = |&variable: &Variable| place_in(values, self.bindings.of(variable));
-            self.filters.push(format!("{} < {}", place(better), place(worse)));
+        if let Some(Ranking { better, worse, order }) = &body.ranking {
+            let (better, worse) = (self.bindings.term(better), self.bindings.term(worse));
+            self.filters.push(match order {
+                Order::Listed(values) => {
+                    format!("{} < {}", place_in(values, &better), place_in(values, &worse))
+                }
+                Order::By(operator) => {
+                    format!(
+                        "({} OR ({} IS NOT NULL AND {} IS NULL))",
+                        compare(&better, *operator, &worse),
+                        better.sql,
+                        worse.sql
+                    )
+                }
+            });
         }
         for negation in &body.negations {
             let bindings = self.bindings.clone();
@@ -145,6 +180,26 @@ impl<'a> Joins<'a> {
         }
     }
 
+    /// An arm for each branch of the rewriting. Columns that are not `used` may have values with no name.
+    fn entailed_arms(&self, relation: RelationId, used: &[bool]) -> Vec<(Vec<Operand>, String)> {
+        let kinds = used
+            .iter()
+            .positions(|used| *used)
+            .map(|at| self.theory.schema.columns[relation][at].kind.clone())
+            .collect_vec();
+        let branches = self.theory.entailing(relation, used).expect("the theory has tried this rewriting");
+        let compiled = branches.iter().filter_map(|branch| BranchSql::new(self.theory, branch, &kinds));
+        let null = Operand::new("NULL", Type::Unknown);
+        let arm = |compiled: BranchSql| {
+            let mut values =
+                compiled.head.iter().zip(&kinds).map(|(value, kind)| Operand::new(value, kind.clone()));
+            let values =
+                used.iter().map(|used| used.then(|| values.next()).flatten().unwrap_or(null.clone()));
+            (values.collect(), format!(" FROM {}", compiled.flat()))
+        };
+        compiled.map(arm).chain([(vec![null.clone(); used.len()], " WHERE false".into())]).collect()
+    }
+
     /// For each relation of an item, the values of its terms and what follows them in a SELECT.
     fn arms(&self, item: &Item) -> Vec<(Vec<Operand>, String)> {
         let relation = |id: RelationId| &self.theory.catalog().relations[id];
@@ -155,11 +210,10 @@ impl<'a> Joins<'a> {
                 relations.iter().map(|&id| (vec![name(id)], String::new())).collect()
             }
             Item::Row { fact: variable, class, relations, terms } => {
-                let used = |term: &Term| {
-                    term.variable().is_none_or(|variable| {
-                        self.uses.iter().filter(|&&other| other == variable).count() > 1
-                    })
-                };
+                let used = |term: &Term| term.is_used(self.uses);
+                if self.entails && self.theory.rewriter.derives(relations[0]) {
+                    return self.entailed_arms(relations[0], &terms.iter().map(used).collect_vec());
+                }
                 let arm = |&id: &RelationId| {
                     let leading = variable.map(|_| fact.clone()).into_iter().chain(class.map(|_| name(id)));
                     let values = terms.iter().enumerate().map(|(at, term)| {
@@ -178,7 +232,7 @@ impl<'a> Joins<'a> {
                 .map(|&id| (vec![fact.clone(), id_as(relation(id), *form)], from(id)))
                 .collect(),
             Item::Count { relation: id, columns, .. } => {
-                let values = columns.iter().map(|&at| relation(*id).operand(at));
+                let values = columns.iter().map(|term| Bindings::of_row(self.theory, *id).term(term));
                 vec![(
                     values.chain([Operand::new("count(*)", Type::Int)]).collect(),
                     from(*id) + " GROUP BY ALL",
@@ -191,6 +245,7 @@ impl<'a> Joins<'a> {
 fn id_as(relation: &Relation, form: IdForm) -> Operand {
     let text = relation.id_text();
     match (form, &relation.id) {
+        (IdForm::Position, _) => Operand::new("fact", Type::Int),
         (IdForm::Text, _) => Operand::new(text, Type::Text),
         (IdForm::Ordered, _) => Operand::new(relation.id_order(), Type::Text),
         (IdForm::Integer, Some((column, _))) if column.kind.is_number() => column.operand("id"),

@@ -5,14 +5,14 @@
 
 use itertools::Itertools;
 
-use super::aliased;
 use super::joins::{Joins, place_in};
-use super::sides::{FACTS, Sides, is_anchored};
+use super::sides::{FACTS, Sides};
+use super::{Bindings, aliased};
 use crate::engines::compare::keys;
 use crate::engines::operand::Operand;
 use crate::load::catalog::{Relation, RelationId};
-use crate::plan::logic::{Condition, Term, Variable};
-use crate::plan::preference::{Body, Item, Preference};
+use crate::plan::logic::{Condition, Term, Variable, variables_in};
+use crate::plan::preference::{Body, IdForm, Item, Order, Preference};
 use crate::plan::theory::Theory;
 use crate::values::Operator;
 
@@ -28,7 +28,7 @@ pub enum Reading {
 
 pub enum RuleShape {
     /// The first value read is the score. The rule fires only on facts that agree on the other values.
-    Score { reading: Reading, higher_wins: bool },
+    Score { reading: Reading, higher_wins: bool, nulls_last: bool },
     Other {
         /// The rule fires only if each of these gives a value for one of the two facts.
         needs: Vec<Reading>,
@@ -37,8 +37,8 @@ pub enum RuleShape {
     },
 }
 
-/// The variables of the better and the worse side that stand for the same thing.
-type Counterparts = [Variable; 2];
+/// The terms of the better and the worse side that stand for the same thing.
+type Counterparts = [Term; 2];
 
 struct Compiler<'a> {
     theory: &'a Theory,
@@ -51,7 +51,7 @@ impl RuleShape {
     pub fn of(theory: &Theory, preference: &Preference, relation: RelationId) -> Option<Self> {
         let mut sides = Sides::of(theory.catalog(), preference)?;
         for (body, fact) in sides.bodies.iter_mut().zip(FACTS) {
-            for item in body.items.iter_mut().filter(|item| is_anchored(item, fact)) {
+            for item in body.items.iter_mut().filter(|item| item.is_about(fact)) {
                 if let Item::Row { relations, .. } | Item::Id { relations, .. } = item {
                     relations.retain(|&own| own == relation);
                     relations.first()?;
@@ -70,10 +70,14 @@ impl Compiler<'_> {
 
     /// The two terms in the order of the sides, and whether that swapped them.
     fn counterparts(&self, left: &Term, right: &Term) -> Option<(Counterparts, bool)> {
-        let (left, right, [better, worse]) = (left.variable()?, right.variable()?, &self.sides.owned);
-        let swapped = !(better.contains(&left) && worse.contains(&right));
+        let owns = |side: usize, term: &Term| {
+            let variables = term.variables();
+            !variables.is_empty()
+                && variables.iter().all(|variable| self.sides.owned[side].contains(variable))
+        };
+        let swapped = !(owns(0, left) && owns(1, right));
         let [one, other] = if swapped { [right, left] } else { [left, right] };
-        (better.contains(&one) && worse.contains(&other)).then_some(([one, other], swapped))
+        (owns(0, one) && owns(1, other)).then(|| ([one.clone(), other.clone()], swapped))
     }
 
     fn score(&self) -> Option<RuleShape> {
@@ -84,9 +88,18 @@ impl Compiler<'_> {
         if !(rest.items.is_empty() && rest.negations.is_empty() && only_distinct && has_sides) {
             return None;
         }
-        let mut guards = owned[0].intersection(&owned[1]).map(|&shared| [shared, shared]).collect_vec();
-        let mut scores =
-            rest.ranking.iter().map(|ranking| ([ranking.better, ranking.worse], false)).collect_vec();
+        let mut guards = owned[0]
+            .intersection(&owned[1])
+            .map(|&shared| [shared, shared].map(Term::Variable))
+            .collect_vec();
+        let mut scores = rest
+            .ranking
+            .iter()
+            .map(|own| {
+                ([own.better.clone(), own.worse.clone()], matches!(own.order, Order::By(Operator::Greater)))
+            })
+            .collect_vec();
+        let order = rest.ranking.as_ref().map(|ranking| &ranking.order);
         for condition in &rest.conditions {
             let Condition::Compare(left, operator, right) = condition else { return None };
             let (pair, swapped) = self.counterparts(left, right)?;
@@ -99,39 +112,46 @@ impl Compiler<'_> {
         }
         let (score, higher_wins) = scores.into_iter().exactly_one().ok()?;
         let [reading, of_worse] = [0, 1].map(|side| {
-            let variables = [score].iter().chain(&guards).map(|pair| pair[side]).collect_vec();
+            let terms = [&score].into_iter().chain(&guards).map(|pair| pair[side].clone()).collect_vec();
             let mut kinds = Vec::new();
-            let reading = self.reading(side, &variables, |values| {
+            let reading = self.reading(side, &terms, |values| {
                 kinds.extend(values.iter().map(|value| value.kind.clone()));
-                let score = match &rest.ranking {
-                    Some(ranking) => place_in(&ranking.values, &values[0]),
-                    None => values[0].sort_key()?,
+                let score = match order {
+                    Some(Order::Listed(listed)) => place_in(listed, &values[0]),
+                    _ => values[0].sort_key()?,
                 };
                 Some([score].into_iter().chain(values[1..].iter().map(|guard| guard.sql.clone())).collect())
             });
             reading.zip(Some(kinds))
         });
         let (reading, _) = reading.filter(|reading| Some(reading) == of_worse.as_ref())?;
-        Some(RuleShape::Score { reading, higher_wins })
+        // A fact that has no row in a joined table has no score at all, which is not the same as NULL.
+        let nulls_last = matches!(order, Some(Order::By(_)));
+        (!nulls_last || matches!(reading, Reading::Columns(_))).then_some(RuleShape::Score {
+            reading,
+            higher_wins,
+            nulls_last,
+        })
     }
 
-    /// What `read` makes of the values of some variables of a side.
+    /// What `read` makes of the values of some terms of a side.
     fn reading(
         &self,
         side: usize,
-        variables: &[Variable],
+        terms: &[Term],
         read: impl FnOnce(Vec<Operand>) -> Option<Vec<String>>,
     ) -> Option<Reading> {
         let body = &self.sides.bodies[side];
-        if let Some(columns) = self.plain_columns(body, variables) {
+        if let Some(columns) = self.plain_columns(body, terms) {
             return read(columns).map(Reading::Columns);
         }
-        let (joins, links) = self.beyond_the_row(body, variables).unwrap_or_else(|| {
-            let joins = self.joins(body);
-            let fact = joins.bindings.of(FACTS[side]).sql.clone();
-            (joins, vec![[fact, "fact".into()]])
-        });
-        let values = read(variables.iter().map(|&variable| joins.bindings.of(variable).clone()).collect())?;
+        let (joins, links) =
+            self.beyond_the_row(body, &variables_in(terms).collect_vec()).unwrap_or_else(|| {
+                let joins = self.joins(body);
+                let fact = joins.bindings.of(FACTS[side]).sql.clone();
+                (joins, vec![[fact, "fact".into()]])
+            });
+        let values = read(terms.iter().map(|term| joins.bindings.term(term)).collect())?;
         let (linked, links): (Vec<_>, _) = links.into_iter().map(|[linked, link]| (linked, link)).unzip();
         let (count, columns) = (values.len(), aliased("w", values) + &aliased("l", linked));
         Some(Reading::Linked {
@@ -153,14 +173,22 @@ impl Compiler<'_> {
         terms.iter().map(Term::variable).collect::<Option<Vec<_>>>().filter(|own| own.iter().all_unique())
     }
 
-    /// The columns behind the variables, if the side is one such atom.
-    fn plain_columns(&self, body: &Body, variables: &[Variable]) -> Option<Vec<Operand>> {
+    /// The terms over the relation's table, if the side is one such atom, or only the place of its fact.
+    fn plain_columns(&self, body: &Body, terms: &[Term]) -> Option<Vec<Operand>> {
         let ([only], []) = (&body.items[..], &body.conditions[..]) else { return None };
-        let own = Self::plain_row(only)?;
-        variables
-            .iter()
-            .map(|variable| Some(self.relation().operand(own.iter().position(|own| own == variable)?)))
-            .collect()
+        let mut bindings = Bindings::new(self.theory);
+        match only {
+            Item::Id { id, form: IdForm::Position, .. } => bindings.bind_fact(id.variable()?, "fact"),
+            row => bindings.values.extend(
+                Self::plain_row(row)?
+                    .into_iter()
+                    .enumerate()
+                    .map(|(at, own)| (own, self.relation().operand(at))),
+            ),
+        }
+        variables_in(terms)
+            .all(|variable| bindings.has(variable))
+            .then(|| terms.iter().map(|term| bindings.term(term)).collect())
     }
 
     /// A side without its first atom, and the keys that link it to that, if nothing else of the row is needed.
@@ -198,10 +226,7 @@ impl Compiler<'_> {
 
     /// Notes the columns that a body reads of the two facts. Returns false if it reads which facts they are.
     fn add_read_columns(&self, body: &Body, columns: &mut Vec<usize>) -> bool {
-        let is_read = |term: &Term| match term.variable() {
-            Some(variable) => self.sides.uses.iter().filter(|&&other| other == variable).count() > 1,
-            None => true,
-        };
+        let is_read = |term: &Term| term.is_used(&self.sides.uses);
         for item in &body.items {
             match item {
                 Item::Id { fact, .. } if FACTS.contains(fact) => return false,

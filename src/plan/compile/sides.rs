@@ -20,11 +20,6 @@ pub struct Sides {
     pub uses: Vec<Variable>,
 }
 
-/// Whether the item is about this very fact.
-pub fn is_anchored(item: &Item, fact: Variable) -> bool {
-    matches!(item, Item::Row { fact: Some(own), .. } | Item::Id { fact: own, .. } if *own == fact)
-}
-
 impl Sides {
     /// `None` if the rule cannot fire.
     pub fn of(catalog: &Catalog, preference: &Preference) -> Option<Self> {
@@ -49,10 +44,9 @@ impl Sides {
     fn take_item(&mut self, side: usize) -> bool {
         let touches =
             |item: &Item, side: usize| item.variables().iter().any(|own| self.owned[side].contains(own));
-        let follows = |item: &Item| {
-            touches(item, side) && !touches(item, 1 - side) && !is_anchored(item, FACTS[1 - side])
-        };
-        let anchor = self.rest.items.iter().position(|item| is_anchored(item, FACTS[side]));
+        let follows =
+            |item: &Item| touches(item, side) && !touches(item, 1 - side) && !item.is_about(FACTS[1 - side]);
+        let anchor = self.rest.items.iter().position(|item| item.is_about(FACTS[side]));
         let Some(at) = anchor.or_else(|| self.rest.items.iter().position(follows)) else { return false };
         self.owned[side].extend(self.rest.items[at].variables());
         self.bodies[side].items.push(self.rest.items.remove(at));
@@ -69,14 +63,12 @@ impl Sides {
 /// `outer` are the variables of enclosing bodies, and `null` those among them that are always NULL.
 fn pruned(catalog: &Catalog, body: &Body, outer: &[Variable], null: &[Variable]) -> Option<Body> {
     let mut kept = Body { negations: Vec::new(), ..body.clone() };
-    let (own, mut null) = (kept.variables(), null.to_vec());
+    let (own, mut null) = (kept.plain_variables(), null.to_vec());
     if own.iter().any(|variable| null.contains(variable)) {
         return None;
     }
     let uses = [outer, &own].concat();
-    let tested = |term: &Term| {
-        term.variable().is_none_or(|variable| uses.iter().filter(|&&other| other == variable).count() > 1)
-    };
+    let tested = |term: &Term| term.is_used(&uses);
     let is_empty = |relation: RelationId, column: usize| {
         catalog.relations[relation].columns[column].kind == Type::Unknown
     };
