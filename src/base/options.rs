@@ -113,6 +113,8 @@ pub struct Options {
     pub(crate) progress: bool,
     /// No table will be shown or kept, only the answers of the program's own queries.
     pub(crate) answers_only: bool,
+    /// Nothing will be shown or kept but answers that hold in some repair.
+    pub(crate) holding_only: bool,
     /// Compare all facts, in conflict or not: how a witness against strong acyclicity is confirmed.
     pub(crate) compare_all_facts: bool,
 }
@@ -134,6 +136,7 @@ impl Default for Options {
             reads_in_place: false,
             progress: false,
             answers_only: false,
+            holding_only: false,
             compare_all_facts: false,
         }
     }

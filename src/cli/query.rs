@@ -71,9 +71,15 @@ impl Console {
             .map(|name| arguments.out.as_ref().map(|out| out.join(style.file_name(name, &mut taken))))
             .collect_vec();
         paths.iter().flatten().try_for_each(|path| inputs.protect(path))?;
+        let holding_only = arguments.semantics != Semantics::All && arguments.building.db.is_none();
         let answers_only = foreign.is_empty() && arguments.building.db.is_none();
         self.with_session(
-            Options { answers_only, reads_in_place: true, ..arguments.building.options(&self.running) },
+            Options {
+                answers_only,
+                holding_only,
+                reads_in_place: true,
+                ..arguments.building.options(&self.running)
+            },
             &program,
             &foreign,
             |console, session| {

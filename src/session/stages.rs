@@ -12,7 +12,7 @@ use crate::plan::dialects::Foreign;
 use crate::plan::theory::Theory;
 use crate::reason::conflicts::{self, Conflicts};
 use crate::reason::priority::{self, Priority};
-use crate::reason::ranks::{Grouped, stop_for};
+use crate::reason::ranks::{Grouped, narrow_fields, stop_for};
 use crate::reason::repairs::Peeled;
 use crate::reason::routes::{self, Routes};
 use crate::syntax::program::Program;
@@ -48,9 +48,11 @@ pub fn run(
     let mut loader = Loader::new(database, program);
     let files = cache.identify(&mut loader)?;
     let catalog = cache.run(Stage::Load(files), || loader.load(options))?;
-    let theory = resolve(program, catalog, foreign, options)?;
-    let conflicts =
-        cache.run(Stage::Conflicts(&theory, options), || conflicts::find(database, &theory, options))?;
+    let theory = resolve(database, program, catalog, foreign, options)?;
+    let conflicts = cache.run(Stage::Conflicts(&theory, options), || {
+        narrow_fields(database, &theory, options)?;
+        conflicts::find(database, &theory, options)
+    })?;
     let fired =
         cache.run(Stage::PrefInit(&theory), || priority::fire(database, &theory, &conflicts, options))?;
     let grouped = Grouped::new(&theory, &conflicts.grouped, options);
@@ -66,12 +68,18 @@ pub fn run(
 }
 
 /// Checks the program, and the queries in other languages, against the data's schema.
-fn resolve(program: &Program, catalog: Catalog, foreign: &[Foreign], options: &Options) -> Result<Theory> {
+fn resolve(
+    database: &Database,
+    program: &Program,
+    catalog: Catalog,
+    foreign: &[Foreign],
+    options: &Options,
+) -> Result<Theory> {
     let mut mistakes = Mistakes::default();
-    let mut theory = Theory::resolve(program, catalog, options, &mut mistakes);
+    let mut theory = Theory::resolve(database, program, catalog, options, &mut mistakes);
     mistakes.finish()?;
     for query in foreign {
-        query.add_to(&mut theory)?;
+        query.add_to(database, &mut theory)?;
     }
     Ok(theory)
 }

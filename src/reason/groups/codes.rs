@@ -19,7 +19,7 @@ use crate::values::Type;
 pub type Code = u64;
 
 pub const NULL: Code = 0;
-/// No value has this code, so it can stand for "more than one".
+/// No value has this code, so it can stand for "more than one". In an ordered column, none has the codes beside these two.
 pub const SEVERAL: Code = Code::MAX;
 
 /// Adds a value to what has been seen so far: nothing, one value or several.
@@ -82,7 +82,7 @@ impl Dictionary {
         let mut numbers = (1..self.ends.len()).collect_vec();
         numbers.par_sort_unstable_by_key(|&number| entry(number));
         let mut codes = vec![NULL; self.ends.len()];
-        for (number, place) in numbers.into_iter().zip(1..) {
+        for (number, place) in numbers.into_iter().zip(NULL + 2..) {
             let is_high = entry(number).first().is_some_and(|&byte| byte >= 0x80);
             codes[number] = if is_high { SEVERAL - RESERVED + 1 + place } else { place };
         }

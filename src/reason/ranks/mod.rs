@@ -4,6 +4,7 @@
 //! *ranking*: of two facts that conflict, the one with the better scores wins. Pareto, global and completion repairs are
 //! then the same. Any other component has its pairs listed, but only among its *twins*.
 
+mod contenders;
 mod outranked;
 mod plan;
 mod ranking;
@@ -15,6 +16,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
+pub use self::contenders::narrow_fields;
 pub use self::outranked::Outranked;
 pub use self::plan::{Plan, ScoreRule};
 pub use self::ranking::Ranking;

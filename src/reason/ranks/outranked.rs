@@ -36,8 +36,12 @@ fn first_score<'a>(plan: &'a Plan, options: &Options) -> Option<&'a ScoreRule> {
     let (first, later) = plan.scores.split_first()?;
     let is_wanted =
         options.settles_early() && options.route == Route::Ranks && options.repairs != Repairs::Subset;
+    // Under `unique`, rows conflict whatever their values.
+    let tells_apart = |column: usize| column == first.column || plan.dependencies.columns[column] == "fact";
+    let is_own = first.column < plan.dependencies.columns.len();
     let is_checked = plan.dependencies.keys.len() == 1
-        && plan.dependencies.checks.iter().any(|check| check.column == first.column);
+        && is_own
+        && plan.dependencies.checks.iter().any(|check| tells_apart(check.column));
     let ranks_first = later.iter().all(|next| next.level > first.level && options.cycles == Cycles::Grounded);
     (is_wanted && is_checked && ranks_first && first.guards.is_empty() && plan.others.is_empty())
         .then_some(first)

@@ -6,9 +6,9 @@ use itertools::Itertools;
 
 use crate::base::error::Result;
 use crate::engines::database::Database;
-use crate::engines::sql::{self, template};
+use crate::engines::sql::{self, aliased, template};
 use crate::load::catalog::Fact;
-use crate::plan::compile::{Dependencies, Reading, RuleShape, aliased};
+use crate::plan::compile::{Dependencies, Reading, RuleShape};
 use crate::plan::theory::Theory;
 use crate::reason::groups::codes::{NULL, SEVERAL};
 use crate::reason::groups::{Batches, Groups, Shard};
@@ -19,6 +19,8 @@ pub struct ScoreRule {
     pub level: i32,
     pub column: usize,
     pub higher_wins: bool,
+    /// Then its column is its own, and has the worst code in the place of NULL.
+    pub nulls_last: bool,
     /// The rule fires only on facts that agree here.
     pub guards: Vec<usize>,
 }
@@ -75,7 +77,12 @@ impl Plan {
     pub fn new(theory: &Theory, dependencies: &Dependencies) -> Option<Self> {
         let relation = dependencies.relation?;
         let shapes = theory.preferences.iter().map(|preference| RuleShape::of(theory, preference, relation));
-        let shapes = shapes.enumerate().filter_map(|(rule, shape)| Some((rule, shape?))).collect_vec();
+        let mut shapes = shapes.enumerate().filter_map(|(rule, shape)| Some((rule, shape?))).collect_vec();
+        for (rule, shape) in &mut shapes {
+            if let RuleShape::Score { reading: Reading::Columns(columns), nulls_last: true, .. } = shape {
+                columns[0] += &format!(" /* the score of rule {rule} */");
+            }
+        }
         let (dependencies, facts) = (dependencies.clone(), theory.catalog().relations[relation].numbers());
         let mut plan =
             Self { dependencies, scores: Vec::new(), others: Vec::new(), facts, joined: Vec::new() };
@@ -87,10 +94,10 @@ impl Plan {
         }
         for (rule, shape) in shapes {
             match shape {
-                RuleShape::Score { reading, higher_wins } => {
+                RuleShape::Score { reading, higher_wins, nulls_last } => {
                     let mut guards = plan.columns_for(&reading);
                     let (column, level) = (guards.remove(0), theory.preferences[rule].level);
-                    plan.scores.push(ScoreRule { rule, level, column, higher_wins, guards });
+                    plan.scores.push(ScoreRule { rule, level, column, higher_wins, nulls_last, guards });
                 }
                 RuleShape::Other { needs, reads } => {
                     let needs = needs.iter().flat_map(|reading| plan.columns_for(reading)).collect();
@@ -136,6 +143,17 @@ impl Plan {
             all.columns.push(format!("{table}.several"));
         }
         all.select()
+    }
+
+    /// No value has the least or the greatest code but one.
+    fn put_nulls_last(&self, shard: &mut Shard) {
+        for score in self.scores.iter().filter(|score| score.nulls_last) {
+            let worst = if score.higher_wins { NULL + 1 } else { SEVERAL - 1 };
+            shard.columns[score.column]
+                .iter_mut()
+                .filter(|code| **code == NULL)
+                .for_each(|code| *code = worst);
+        }
     }
 
     fn mark_several(&self, shard: &mut Shard) {
@@ -187,7 +205,10 @@ impl Plan {
             memory_limit,
         };
         batches.for_each(database, |mut groups| {
-            groups.shards.iter_mut().for_each(|shard| self.mark_several(shard));
+            for shard in &mut groups.shards {
+                self.mark_several(shard);
+                self.put_nulls_last(shard);
+            }
             visit(groups)
         })?;
         database.drop_tables(tables)
