@@ -1,5 +1,5 @@
 //! The reasoning. In its order: conflicts, which are listed or stay in groups; a route for each component of
-//! the groups; the priority; repairs; and the grades of answers.
+//! the groups; the priority; repairs; what is left out of them afterwards; and the grades of answers.
 
 pub mod answers;
 pub mod conflict_graph;
@@ -7,8 +7,10 @@ pub mod conflicts;
 pub mod counts;
 pub mod disputes;
 pub mod groups;
+pub mod judge;
 pub mod priority;
 pub mod provenance;
 pub mod ranks;
 pub mod repairs;
 pub mod routes;
+pub mod survival;

@@ -13,7 +13,8 @@ use crate::engines::lookup::Lookup;
 use crate::engines::sql::{self, template};
 use crate::plan::logic::Named;
 use crate::plan::theory::{Query, Theory};
-use crate::reason::repairs::{Bounds, Engine, Grade};
+use crate::reason::judge::Judge;
+use crate::reason::repairs::{Bounds, Grade};
 use crate::values::Type;
 
 pub fn column_types(query: &Query) -> Vec<Type> {
@@ -60,12 +61,11 @@ fn head(query: &Query) -> String {
 pub fn grade(
     database: &Database,
     theory: &Theory,
-    engine: &Engine,
+    judge: &Judge,
     query: &Named<Query>,
     semantics: Semantics,
 ) -> Result<Graded> {
-    let (fates, has_open, columns) =
-        (engine.fates(database), !engine.residue().components.is_empty(), head(query));
+    let (fates, has_open, columns) = (judge.survivors.fates(database), judge.has_open(), head(query));
     let support = Support { database, fates: &fates, has_open, with_lost: semantics == Semantics::All };
     let matches = support.matches(theory, &theory.rewritten_query(query)?, &column_types(query))?;
     let bounds = template!("answers/settled", columns, matches = matches.source);
@@ -81,7 +81,7 @@ pub fn grade(
             same_answer = same_answer(query)
         );
         let open = database.temporary("open", &select)?;
-        let bounds = engine.grade(support.formulas(&matches, &open)?, semantics)?;
+        let bounds = judge.grade(support.formulas(&matches, &open)?, semantics)?;
         graded.open = bounds.len() as u64;
         graded.inexact = bounds.iter().copied().filter(|bounds| bounds.at_least != bounds.at_most).collect();
         let lookup = database.lookup(move |answer| {

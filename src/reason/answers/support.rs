@@ -14,9 +14,9 @@ use crate::base::error::Result;
 use crate::base::graph::Lists;
 use crate::engines::database::Database;
 use crate::engines::lookup::Lookup;
-use crate::engines::sql::{self, template};
-use crate::load::catalog::Fact;
-use crate::plan::compile::{BranchSql, aliased};
+use crate::engines::sql::{self, aliased, template};
+use crate::load::catalog::{Fact, Role};
+use crate::plan::compile::BranchSql;
 use crate::plan::rewriting::Branch;
 use crate::plan::theory::Theory;
 use crate::reason::repairs::Formula;
@@ -59,13 +59,21 @@ struct Grouped {
 
 impl Support<'_> {
     /// The clauses of one atom, with its visible values.
-    fn atom(&self, branch: &Branch, compiled: &BranchSql, at: usize, grouped: &mut Grouped) -> String {
+    fn atom(
+        &self,
+        theory: &Theory,
+        branch: &Branch,
+        compiled: &BranchSql,
+        at: usize,
+        grouped: &mut Grouped,
+    ) -> String {
         let (slot, filter) = (&branch.slots[at], if self.with_lost { "" } else { " WHERE fate != 2" });
         let values = sql::numbered(", v", slot.visible.len()).concat();
         let rows = format!("(SELECT *, {} AS fate FROM ({}))", self.fates.at("fact"), compiled.union(at));
         // Grouping costs a pass, and saves nothing where no join follows or rows hardly repeat.
         let whole_rows = matches!(compiled.scans[at][..], [(way, _)] if slot.union.ways[way].atom().terms.len() == slot.visible.len());
-        if branch.slots.len() == 1 || whole_rows {
+        let are_cells = theory.catalog().relations[branch.query.atoms[at].relation].role == Role::Cells;
+        if branch.slots.len() == 1 || (whole_rows && !are_cells) {
             return template!("answers/fact_clauses", lost = LOST, values, rows, filter);
         }
         let tagged = format!("({} + way)::BIGINT << 32 | fact", grouped.tags + 1);
@@ -88,13 +96,14 @@ impl Support<'_> {
 
     fn branch(
         &self,
+        theory: &Theory,
         branch: &Branch,
         compiled: &BranchSql,
         grouped: &mut Grouped,
         tables: &mut Vec<String>,
     ) -> Result<String> {
         let mut step = |select| if branch.slots.len() > 1 { self.apart(select, tables) } else { Ok(select) };
-        let atoms = (0..branch.slots.len()).map(|at| step(self.atom(branch, compiled, at, grouped)));
+        let atoms = (0..branch.slots.len()).map(|at| step(self.atom(theory, branch, compiled, at, grouped)));
         let from = compiled.joining(atoms.collect::<Result<Vec<_>>>()?);
         let clauses = (0..branch.slots.len()).map(|at| format!("a{at}.clause")).join(", ");
         let head = aliased("h", compiled.head.clone());
@@ -107,7 +116,7 @@ impl Support<'_> {
         for branch in branches {
             if let Some(mut compiled) = BranchSql::new(theory, branch, types) {
                 tables.extend(compiled.make_spillable(self.database)?);
-                selects.push(self.branch(branch, &compiled, &mut grouped, &mut tables)?);
+                selects.push(self.branch(theory, branch, &compiled, &mut grouped, &mut tables)?);
                 let scans = compiled.scans.iter().flatten();
                 most_rows = scans.map(|(_, scan)| theory.catalog().relations[scan.relation].rows).sum();
             }

@@ -5,8 +5,8 @@ use itertools::Itertools;
 use super::Finder;
 use crate::base::error::Result;
 use crate::base::prose::grouped;
-use crate::engines::sql::template;
-use crate::plan::compile::{BranchSql, aliased};
+use crate::engines::sql::{aliased, template};
+use crate::plan::compile::BranchSql;
 use crate::plan::logic::Term;
 use crate::plan::rewriting::Branch;
 

@@ -42,6 +42,13 @@ impl Formula {
         self.0.iter().any(Vec::is_empty)
     }
 
+    /// With all the other facts false.
+    pub fn among(mut self, stays: impl Fn(Fact) -> bool) -> Self {
+        self.0.iter_mut().flatten().for_each(|clause| clause.retain(|&fact| stays(fact)));
+        self.0.retain(|clauses| !clauses.iter().any(Vec::is_empty));
+        self
+    }
+
     pub fn map(&self, replace: impl Fn(Fact) -> Fact) -> Self {
         let clause = |clause: &Clause| clause.iter().map(|&fact| replace(fact)).collect();
         Self(self.0.iter().map(|clauses| clauses.iter().map(clause).collect()).collect())

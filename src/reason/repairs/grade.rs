@@ -32,6 +32,18 @@ pub struct Bounds {
 }
 
 impl Bounds {
+    pub const UNKNOWN: Self = Self { at_least: Grade::None, at_most: Grade::Iar };
+
+    pub fn exactly(grade: Grade) -> Self {
+        Self { at_least: grade, at_most: grade }
+    }
+
+    /// One fact holds in every repair exactly when it is in their intersection.
+    pub fn of_one_fact(self) -> Self {
+        let lift = |grade| if grade == Grade::Ar { Grade::Iar } else { grade };
+        Self { at_least: lift(self.at_least), at_most: lift(self.at_most) }
+    }
+
     pub fn name(self) -> &'static str {
         if self.at_least == self.at_most { Grade::NAMES[self.at_least as usize] } else { "unknown" }
     }

@@ -35,7 +35,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use self::choices::{Literal, Pick};
 use self::effort::Effort;
-pub use self::formula::{Formula, Goal, Outcome};
+pub use self::formula::{Formula, Goal, Match, Outcome};
 use self::goals::GoalSolver;
 pub use self::grade::{Bounds, Grade};
 pub use self::greedy::Greedy;
@@ -48,7 +48,6 @@ use crate::base::error::Result;
 use crate::base::graph::{Lists, Partition};
 use crate::base::options::{Options, Repairs, Semantics};
 use crate::engines::database::Database;
-use crate::engines::lookup::Lookup;
 use crate::engines::solver::Deadline;
 use crate::load::catalog::Fact;
 use crate::reason::conflicts::batches::{Batch, for_each_conflict};
@@ -75,7 +74,7 @@ pub fn with_priority(database: &Database, batch: &Batch, conflicts: Lists, kind:
     Ok(Problem::new(batch.facts.clone(), conflicts, priority.iter().copied()))
 }
 
-fn fate_in(fates: &[Fate], fact: i64) -> Fate {
+pub fn fate_in(fates: &[Fate], fact: i64) -> Fate {
     fates.get(fact as usize).copied().unwrap_or(Fate::In)
 }
 
@@ -166,10 +165,9 @@ impl Engine {
         fate_in(&self.fates, fact.into())
     }
 
-    /// The same, for SQL: 0 in, 1 open, 2 out.
-    pub fn fates(&self, database: &Database) -> Lookup {
-        let fates = self.fates.clone();
-        database.lookup(move |fact| fate_in(&fates, fact) as i32)
+    /// The same for all, by fact. One that is beyond the end is in.
+    pub fn fates(&self) -> Arc<Vec<Fate>> {
+        self.fates.clone()
     }
 
     /// The fact that stands for an open one in the residue and in witnesses.
@@ -199,7 +197,7 @@ impl Engine {
             }
             settled => Some(Literal::Settled(settled == Fate::In)),
         };
-        choices::grade(formula, literal).map(|grade| Bounds { at_least: grade, at_most: grade })
+        choices::grade(formula, literal).map(Bounds::exactly)
     }
 
     /// The facts that are not settled in.
@@ -280,19 +278,14 @@ impl Engine {
             .map(|&fact| self.twin(fact))
             .unique()
             .collect_vec();
-        // One fact holds in every repair exactly when it is in their intersection.
         let asked = if semantics == Semantics::Iar { Semantics::Ar } else { semantics };
         let formulas = open.iter().map(|&fact| Formula::of_fact(fact)).collect_vec();
         let found: FxHashMap<Fact, Bounds> =
             open.into_iter().zip(self.grade_by_repairs(&formulas, asked)?).collect();
-        let lift = |grade| if grade == Grade::Ar { Grade::Iar } else { grade };
         let bounds = |&fact: &Fact| match self.fate(fact) {
-            Fate::In => Bounds { at_least: Grade::Iar, at_most: Grade::Iar },
-            Fate::Out => Bounds { at_least: Grade::None, at_most: Grade::None },
-            Fate::Open => {
-                let open = found[&self.twin(fact)];
-                Bounds { at_least: lift(open.at_least), at_most: lift(open.at_most) }
-            }
+            Fate::In => Bounds::exactly(Grade::Iar),
+            Fate::Out => Bounds::exactly(Grade::None),
+            Fate::Open => found[&self.twin(fact)].of_one_fact(),
         };
         Ok(facts.iter().map(bounds).collect())
     }
@@ -328,7 +321,7 @@ impl Engine {
         // Since the parts are independent, the whole has the best grade of any.
         let best = |(parts, settled): (&[u32], Grade)| {
             let own = parts.iter().map(|&part| bounds[part as usize]);
-            own.fold(Bounds { at_least: settled, at_most: settled }, |best, part| Bounds {
+            own.fold(Bounds::exactly(settled), |best, part| Bounds {
                 at_least: best.at_least.max(part.at_least),
                 at_most: best.at_most.max(part.at_most),
             })

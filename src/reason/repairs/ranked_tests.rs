@@ -43,6 +43,7 @@ fn random_rules(rng: &mut Rng) -> Vec<ScoreRule> {
         level: rule as i32,
         column: 7 - rule,
         higher_wins,
+        nulls_last: false,
         guards: Vec::new(),
     };
     (0..rng.usize(..=3)).map(|rule| (rule, rng.bool())).map(rule).collect()
