@@ -9,14 +9,13 @@ use arrow::datatypes::{DataType, Int32Type, SchemaRef};
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
 
-use super::removals::{Removal, Removals};
 use crate::base::error::{Context, Result};
 use crate::engines::database::{Database, text_column};
 use crate::engines::lookup::Lookup;
-use crate::engines::sql::{self, template};
+use crate::engines::sql::{self, aliased, template};
 use crate::load::catalog::{Column, Fact, Relation, RelationId, Role, table_of};
-use crate::plan::compile::aliased;
 use crate::plan::theory::Theory;
+use crate::session::removals::{Removal, Removals};
 
 const LEADING: [(&str, &str); 8] = [
     ("relation", "VARCHAR"),

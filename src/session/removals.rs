@@ -1,19 +1,26 @@
 //! Which facts a repair leaves out, each with the best reason that the conflicts offer.
 
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use itertools::Itertools;
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
+use super::Session;
 use crate::base::error::Result;
 use crate::base::graph::NONE;
+use crate::base::options::Semantics;
+use crate::engines::database::Database;
+use crate::engines::lookup::Lookup;
 use crate::engines::sql::template;
 use crate::load::catalog::Fact;
 use crate::reason::conflict_graph::ConflictGraph;
 use crate::reason::conflicts::batches::{self, Batch};
-use crate::reason::groups::Rivals;
+use crate::reason::groups::{self, Rivals};
 use crate::reason::ranks::{Ranking, Routed};
-use crate::reason::repairs::{Component, Fate, Greedy, defeater, insert_greedily, peel};
-use crate::session::Session;
+use crate::reason::repairs::{Bounds, Component, Fate, Grade, Greedy, defeater, insert_greedily, peel};
+use crate::reason::survival::{Need, Survivors};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Reason {
@@ -22,11 +29,16 @@ pub enum Reason {
     Tie,
     NotCertain,
     Unknown,
+    Orphan,
+    Tombstone,
 }
 
 impl Reason {
+    pub const NAMES: [&str; 7] =
+        ["inconsistent", "beaten", "tie", "not_certain", "unknown", "orphan", "tombstone"];
+
     pub fn name(self) -> &'static str {
-        ["inconsistent", "beaten", "tie", "not_certain", "unknown"][self as usize]
+        Self::NAMES[self as usize]
     }
 }
 
@@ -39,15 +51,32 @@ pub enum Keep<'a> {
     Given(&'a (dyn Fn(Fact) -> Option<Reason> + Sync)),
 }
 
-/// One conflict that a fact was left out for.
+/// One conflict, or one need, that a fact was left out for.
 #[derive(Clone, Copy)]
 pub struct Removal {
     pub reason: Reason,
     pub constraint: u32,
     /// The first rule that prefers another member to the fact, or `NONE`.
     pub preference: u32,
-    /// The first other member, or 0.
+    /// The first other member, or the lost parent, or 0.
     rival: Fact,
+}
+
+impl Removal {
+    fn for_need(need: &Need, reason: Option<Reason>) -> Self {
+        let parent = need.parents.first().copied();
+        let reason = reason.unwrap_or(if parent.is_some() { Reason::Orphan } else { Reason::Tombstone });
+        Self { reason, constraint: need.constraint as u32, preference: NONE, rival: parent.unwrap_or(0) }
+    }
+}
+
+/// Why a fact is not proved to be in every repair, or `None` if it is.
+fn doubt(bounds: Bounds) -> Option<Reason> {
+    match bounds.reaches(Grade::Iar) {
+        Some(true) => None,
+        Some(false) => Some(Reason::NotCertain),
+        None => Some(Reason::Unknown),
+    }
 }
 
 pub struct Removals {
@@ -92,18 +121,22 @@ fn verdicts(
 
 const THREATENED: &str = "a fact that is left out is attacked by facts that are not settled out";
 
-/// The rows of a ranked component that are left out.
-fn ranked_removals(batch: &Routed, ranking: &Ranking, keep: Keep, stop: Option<i32>) -> Vec<(Fact, Removal)> {
-    let (component, ranks) = (ranking.component, ranking.ranks());
-    let verdicts = verdicts(component.facts(), keep, |seed| {
-        insert_greedily(component, &ranks, || {
+fn ranked_verdicts(component: groups::Component, ranks: &[u64], keep: Keep) -> Vec<Option<Reason>> {
+    verdicts(component.facts(), keep, |seed| {
+        insert_greedily(component, ranks, || {
             let mut order = component.rows().collect_vec();
             if let Some(seed) = seed {
                 order.sort_by_cached_key(|&row| turn(component.fact(row), seed));
             }
             order.into_iter()
         })
-    });
+    })
+}
+
+/// The rows of a ranked component that are left out.
+fn ranked_removals(batch: &Routed, ranking: &Ranking, keep: Keep, stop: Option<i32>) -> Vec<(Fact, Removal)> {
+    let (component, ranks) = (ranking.component, ranking.ranks());
+    let verdicts = ranked_verdicts(component, &ranks, keep);
     let kept =
         Rivals::among(component, &ranks, component.rows().filter(|&row| verdicts[row as usize].is_none()));
     let mut standing = None;
@@ -140,7 +173,64 @@ fn ranked_removals(batch: &Routed, ranking: &Ranking, keep: Keep, stop: Option<i
 }
 
 impl Removals {
+    /// Of one repair.
     pub fn find(session: &Session, keep: Keep) -> Result<Self> {
+        let (mut removals, theory) = (Self::for_conflicts(session, keep)?, &session.built.theory);
+        if theory.constraints.iter().any(|rule| rule.prunes().is_some()) {
+            let fates =
+                removals.by_fact.iter().map(|removal| if removal.is_some() { Fate::Out } else { Fate::In });
+            for (fact, need) in
+                Survivors::among(&session.database, theory, Arc::new(fates.collect()))?.needy()
+            {
+                removals.by_fact[fact as usize] = Some(Removal::for_need(need, None));
+            }
+        }
+        Ok(removals)
+    }
+
+    /// The facts that do not survive in every repair, given their grades. `settle` comes first.
+    pub fn uncertain(session: &Session, grades: &[Bounds]) -> Result<Self> {
+        let (engine, survivors) = (session.engine(), &session.judge().survivors);
+        // A fact with needs may win its conflicts in every repair, and so defeat others, though it does not survive.
+        let needy = survivors.needy().map(|(fact, _)| fact).sorted_unstable().collect_vec();
+        let as_chosen: FxHashMap<_, _> =
+            needy.iter().zip(engine.grade_facts(&needy, Semantics::Iar)?).collect();
+        let verdict = |fact: Fact| doubt(*as_chosen.get(&fact).unwrap_or(&grades[fact as usize]));
+        let mut removals = Self::for_conflicts(session, Keep::Given(&verdict))?;
+        for (fact, need) in survivors.needy() {
+            let removal = &mut removals.by_fact[fact as usize];
+            let reason = doubt(grades[fact as usize]).filter(|_| removal.is_none());
+            if reason.is_some() {
+                *removal = Some(Removal::for_need(need, reason.filter(|_| need.fate == Fate::Open)));
+            }
+        }
+        Ok(removals)
+    }
+
+    /// What `lookup` gives for the usual repair. Most of the time goes into the reasons, and this finds none for ranked rows.
+    pub fn usual_lookup(session: &Session) -> Result<Lookup> {
+        let (database, built, keep) = (&session.database, &session.built, Keep::Greedy(None));
+        let has_listed = built.routes.members_with(&built.conflicts) > 0;
+        if has_listed || built.theory.constraints.iter().any(|rule| rule.prunes().is_some()) {
+            return Ok(Self::find(session, keep)?.lookup(database));
+        }
+        let flags = (0..=built.theory.catalog().facts()).map(|_| AtomicBool::new(false)).collect_vec();
+        built.grouped.for_each(database, |batch| {
+            batch.rankings(built.stop(session.options.repairs)).for_each(|ranking| {
+                let verdicts = ranked_verdicts(ranking.component, &ranking.ranks(), keep);
+                for (&fact, verdict) in ranking.component.facts().iter().zip(verdicts) {
+                    flags[fact as usize].store(verdict.is_some(), Ordering::Relaxed);
+                }
+            });
+            Ok(())
+        })?;
+        Ok(database.lookup(move |fact| {
+            flags.get(fact as usize).is_some_and(|flag| flag.load(Ordering::Relaxed)).into()
+        }))
+    }
+
+    /// Before tombstones and foreign keys have left anything out.
+    pub fn for_conflicts(session: &Session, keep: Keep) -> Result<Self> {
         let (database, built, options) = (&session.database, &session.built, &session.options);
         let facts = built.theory.catalog().facts() as usize;
         let mut removals = Self { by_fact: vec![None; facts + 1], further_rivals: FxHashMap::default() };
@@ -224,12 +314,18 @@ impl Removals {
         self.by_fact.get(fact as usize)?.as_ref()
     }
 
+    /// For SQL: 1 if a fact is left out, and 0 if it is kept.
+    pub fn lookup(&self, database: &Database) -> Lookup {
+        let flags = self.by_fact.iter().map(Option::is_some).collect_vec();
+        database.lookup(move |fact| (flags.get(fact as usize) == Some(&true)).into())
+    }
+
     pub fn iter(&self) -> impl Iterator<Item = (Fact, &Removal)> {
         (0..).zip(&self.by_fact).filter_map(|(fact, removal)| Some((fact, removal.as_ref()?)))
     }
 
     /// The other members of the conflict that a fact was left out for.
-    pub fn rivals(&self, fact: Fact) -> impl Iterator<Item = Fact> {
+    pub fn rivals(&self, fact: Fact) -> impl Iterator<Item = Fact> + Clone {
         let first = self.of(fact).map(|removal| removal.rival).filter(|&rival| rival != 0);
         first.into_iter().chain(self.further_rivals.get(&fact).into_iter().flatten().copied())
     }
