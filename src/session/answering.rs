@@ -16,6 +16,7 @@ use crate::reason::answers::{self, Graded};
 use crate::reason::conflicts::batches;
 use crate::reason::counts::Counts;
 use crate::reason::disputes::Disputes;
+use crate::reason::judge::Judge;
 use crate::reason::repairs::{self, Engine, Fate, Peeled};
 
 impl Session {
@@ -25,7 +26,7 @@ impl Session {
             return Ok(());
         }
         let (database, options, built) = (&self.database, &self.options, &mut self.built);
-        let mut engine = self.store.get_mut().timed(database, "settle", || {
+        let judge = self.store.get_mut().timed(database, "settle", || {
             let mut engine = Engine::new(options);
             for batch in
                 batches::plan(database, built.routes.members_with(&built.conflicts), options.memory_limit)?
@@ -45,16 +46,20 @@ impl Session {
             }
             engine.add_peeled(peeled);
             let open = engine.doubtful().filter(|(_, fate)| *fate == Fate::Open).count();
-            Ok((engine, open as u64))
+            engine.set_deadline(Deadline::after(options.timeout));
+            Ok((Judge::new(database, &built.theory, engine)?, open as u64))
         })?;
-        engine.set_deadline(Deadline::after(options.timeout));
-        self.settled = Some(engine);
+        self.settled = Some(judge);
         Ok(())
     }
 
     /// `settle` comes first.
-    pub(crate) fn engine(&self) -> &Engine {
+    pub(crate) fn judge(&self) -> &Judge {
         self.settled.as_ref().expect("the facts are settled first")
+    }
+
+    pub(crate) fn engine(&self) -> &Engine {
+        &self.judge().engine
     }
 
     /// The conflicts and preferences of some facts, or of all, as they count for some kind of repair.
@@ -80,7 +85,7 @@ impl Session {
     }
 
     fn grade(&self, query: &Named<Query>, semantics: Semantics) -> Result<Graded> {
-        answers::grade(&self.database, &self.built.theory, self.engine(), query, semantics)
+        answers::grade(&self.database, &self.built.theory, self.judge(), query, semantics)
     }
 
     /// Grades every candidate of a query into `answers.NAME`, unless that is there already.

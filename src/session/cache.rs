@@ -65,7 +65,7 @@ pub trait Saved: Serialize + DeserializeOwned {
 
 impl Saved for Catalog {
     fn rows(&self) -> u64 {
-        self.facts()
+        self.stated_facts()
     }
 }
 

@@ -3,9 +3,13 @@
 mod answering;
 mod cache;
 mod grouped_views;
+pub mod listings;
 mod publish;
+pub mod removals;
+mod repaired;
 mod stages;
 pub mod store;
+mod surprises;
 mod user_sql;
 pub mod views;
 
@@ -15,7 +19,7 @@ use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
 
 use self::cache::Cache;
-use self::publish::{ANSWERS, publish};
+use self::publish::{ANSWERS, GRADES, REPAIRED, publish};
 use self::stages::Built;
 use self::store::{MIGRATED, Store};
 use self::user_sql::UserSql;
@@ -26,8 +30,8 @@ use crate::engines::solver::Deadline;
 use crate::load::Loader;
 use crate::plan::dialects::Foreign;
 use crate::reason::conflicts::unsatisfiable_warning;
+use crate::reason::judge::Judge;
 use crate::reason::priority::cancelled_warning;
-use crate::reason::repairs::Engine;
 use crate::syntax::program::Program;
 
 /// A program's data, loaded, with its conflicts and priority: ready for queries.
@@ -37,8 +41,8 @@ pub struct Session {
     pub(crate) options: Options,
     pub(crate) built: Built,
     warnings: Vec<String>,
-    /// The repair engine, once a query has needed it.
-    settled: Option<Engine>,
+    /// What is known of the repairs, once a query has needed it.
+    settled: Option<Judge>,
 }
 
 /// The rows of a query or of SQL.
@@ -123,9 +127,13 @@ impl Session {
         Ok(Table { unknown, ..table })
     }
 
+    fn publish(&mut self) -> Result<()> {
+        self.store.get_mut().transaction(&self.database, |store| publish(&self.database, store, &self.built))
+    }
+
     fn restart_timeout(&mut self) {
-        if let Some(engine) = &mut self.settled {
-            engine.set_deadline(Deadline::after(self.options.timeout));
+        if let Some(judge) = &mut self.settled {
+            judge.engine.set_deadline(Deadline::after(self.options.timeout));
         }
     }
 
@@ -144,14 +152,22 @@ impl Session {
             );
             return Err(Error::new(message).help(format!("write `{schema}.{view}`")));
         }
-        self.store
-            .get_mut()
-            .transaction(&self.database, |store| publish(&self.database, store, &self.built))?;
+        self.publish()?;
         let mut queries: Vec<String> = self.queries().into_iter().map(String::from).collect();
         queries.retain(|name| sql.reads_answers(&views::query_view(&self.built.theory, name)));
         let mut unknown = 0;
         for name in queries {
             unknown += self.store_answers(&name)?.unknown(Semantics::All);
+        }
+        if sql.reads_table(GRADES) {
+            unknown += self.store_grades(None)?;
+        }
+        if sql.reads_schema(REPAIRED) {
+            self.store_repair(None)?;
+        }
+        // The repairs decide where a merged field is NULL.
+        if sql.reads_schema("causes") && !self.built.theory.catalog().merges.is_empty() {
+            self.settle()?;
         }
         self.store.get_mut().record(&self.database)?;
         let run = || read(self.database.materialized(&sql.ordered())?);

@@ -32,6 +32,19 @@ impl<'a> UserSql<'a> {
         })
     }
 
+    pub fn reads_schema(&self, wanted: &str) -> bool {
+        self.tokens.array_windows().any(|[schema, dot]| is_word(schema, wanted) && *dot == Token::Period)
+    }
+
+    /// Whether it may read a table of the main schema. To create one of that name is not to read it.
+    pub fn reads_table(&self, wanted: &str) -> bool {
+        let leads = ["from", "join", "describe", "summarize", "copy", "pivot"];
+        self.names_exactly("main", wanted)
+            || self.tokens.array_windows().any(|[before, name]| {
+                is_word(name, wanted) && (*before == Token::Comma || is_any_word(before, &leads))
+            })
+    }
+
     /// Whether it has `schema.name`, with the name in this very case.
     pub fn names_exactly(&self, schema: &str, name: &str) -> bool {
         self.tokens.array_windows().any(|[own, dot, last]| {

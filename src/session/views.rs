@@ -5,10 +5,10 @@ use itertools::Itertools;
 use crate::base::error::Result;
 use crate::base::prose::UniqueNames;
 use crate::engines::database::{Database, batch_of, text_column};
-use crate::engines::sql::{self, template};
+use crate::engines::sql::{self, aliased, template};
 use crate::load::catalog::{Relation, RelationId, Role, table_of};
 use crate::load::rows::text_sql;
-use crate::plan::compile::{BranchSql, aliased};
+use crate::plan::compile::BranchSql;
 use crate::plan::logic::Named;
 use crate::plan::theory::{Query, Theory};
 use crate::reason::answers::{self, HOLDS, named_columns};
@@ -125,7 +125,12 @@ fn view_names<'a>(names: impl Iterator<Item = &'a String>) -> impl Iterator<Item
 }
 
 fn stored_relations(theory: &Theory) -> impl Iterator<Item = (RelationId, &Relation)> {
-    theory.catalog().relations.iter().enumerate().filter(|(_, relation)| relation.role != Role::Derived)
+    theory
+        .catalog()
+        .relations
+        .iter()
+        .enumerate()
+        .filter(|(_, relation)| matches!(relation.role, Role::Facts | Role::Meta))
 }
 
 pub fn query_view(theory: &Theory, query: &str) -> String {
@@ -203,4 +208,23 @@ pub fn publish_answers(
     let statement =
         format!("CREATE VIEW {view} AS SELECT {}{HOLDS} FROM {table}", named_columns(query, &["holds"]));
     create(database, owner, &[view], [statement])
+}
+
+/// Stores a result in `table`, and shows it as a view, unless the user has a table of that name.
+pub fn publish_result(
+    database: &Database,
+    owner: &str,
+    [schema, name]: [&str; 2],
+    table: &str,
+    select: &str,
+) -> Result<u64> {
+    if database.number(&template!("session/is_taken", schema = sql::text(schema), name = sql::text(name)))?
+        > 0
+    {
+        return Ok(0);
+    }
+    let rows = database.number(&format!("CREATE TABLE {table} AS {select}"))?;
+    let view = format!("{schema}.{}", sql::identifier(name));
+    let statement = format!("CREATE SCHEMA IF NOT EXISTS {schema}; CREATE VIEW {view} AS FROM {table}");
+    create(database, owner, &[view], [statement]).map(|()| rows)
 }
