@@ -12,7 +12,7 @@ use crate::base::prose::{counted, grouped, listed, shortened};
 use crate::load::catalog::Role;
 use crate::load::rows::{Row, look_up};
 use crate::output::text_table;
-use crate::reason::counts::RuleCounts;
+use crate::plan::constraint::columns_in;
 use crate::session::Session;
 
 /// Constraints beyond these many are counted and not shown, except in JSON.
@@ -75,23 +75,22 @@ impl Summary {
             let columns = theory
                 .stored_dependency(rule)
                 .filter(|fd| fd.arity > 6)
-                .map(|fd| [&fd.left[..], &fd.right].concat());
+                .filter(|fd| !fd.right.is_empty())
+                .map(|fd| columns_in(&[&fd.left[..], &fd.right].concat()));
             ConstraintSummary { name: theory.constraints[rule].name.clone(), conflicts, example, columns }
         });
-        let preferences = theory.preferences.iter().zip(&counts.preferences);
-        let preferences = preferences
-            .map(|(rule, &RuleCounts { fired, dropped, .. })| PreferenceSummary {
-                name: rule.name.clone(),
-                level: rule.level,
-                fired,
-                dropped,
-            })
-            .collect_vec();
+        let preferences = theory.preference_statements().map(|rules| PreferenceSummary {
+            name: theory.preferences[rules.start].name.clone(),
+            level: theory.preferences[rules.start].level,
+            fired: counts.preferences[rules.clone()].iter().map(|own| own.fired).sum(),
+            dropped: counts.preferences[rules].iter().map(|own| own.dropped).sum(),
+        });
+        let preferences = preferences.collect_vec();
         let empty = theory
             .catalog()
             .relations
             .iter()
-            .filter(|relation| relation.role != Role::Derived && relation.rows == 0)
+            .filter(|relation| matches!(relation.role, Role::Facts | Role::Meta) && relation.rows == 0)
             .collect_vec();
         let mut notes = Vec::new();
         if !empty.is_empty() {
@@ -107,8 +106,9 @@ impl Summary {
                 .filter(|rule| rule.fired == 0)
                 .map(|rule| format!("preference rule `{}` never fired", rule.name)),
         );
+        notes.extend(session.surprises(None)?);
         Ok(Self {
-            facts: theory.catalog().facts(),
+            facts: theory.catalog().stated_facts(),
             conflicts: counts.conflicts(),
             conflicts_by_size: counts.by_size.clone(),
             facts_in_conflict: counts.facts_in_conflict,
