@@ -328,23 +328,25 @@ pub struct Explain {
 pub enum Keep {
     /// The facts that are in every repair of the chosen kind
     Iar,
+    /// Every row, with a last column `holds`: iar, brave or none
+    All,
 }
 
 #[derive(Args)]
 pub struct Repair {
     #[command(flatten)]
     pub building: Building,
-    /// The folder for one file per relation, and `removed`
-    #[arg(long, value_name = "DIR", required_unless_present = "count")]
+    /// The folder for one file per relation, and `removed`. Without it, the only table is printed
+    #[arg(long, value_name = "DIR")]
     pub out: Option<PathBuf>,
     /// Break the ties at random with this seed, instead of in favour of earlier rows
     #[arg(long, value_name = "N", group = "mode")]
     pub seed: Option<u64>,
-    /// Keep less than a repair
+    /// Keep less than a repair, or more
     #[arg(long, value_enum, group = "mode")]
     pub keep: Option<Keep>,
     /// Write every repair of the chosen kind, into DIR/1, DIR/2, ...
-    #[arg(long, group = "mode")]
+    #[arg(long, group = "mode", requires = "out")]
     pub all: bool,
     /// Count the repairs of the chosen kind, and write nothing
     #[arg(long, group = "mode")]

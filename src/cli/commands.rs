@@ -14,7 +14,7 @@ use crate::base::scratch::Outputs;
 use crate::commands::build::Summary;
 use crate::commands::check::Verdict;
 use crate::commands::explain::{Cut, Subject, explain};
-use crate::commands::repair::{self, Destination, Mode};
+use crate::commands::repair::{self, Mode, Writer};
 use crate::engines::database::text_column;
 use crate::output::inputs::Inputs;
 use crate::output::{Format, Style};
@@ -152,11 +152,16 @@ impl Console {
             return Err(Error::usage("--limit goes with --all or --count"));
         }
         let program = self.read(&arguments.building, &[])?;
-        let (inputs, style) =
-            (Inputs::of(&program, arguments.building.db.as_deref()), arguments.printing.style(true));
+        let (inputs, style) = (
+            Inputs::of(&program, arguments.building.db.as_deref()),
+            arguments.printing.style(arguments.out.is_some()),
+        );
+        if arguments.out.is_none() && !arguments.count {
+            self.refuse_terminal(style)?;
+        }
         let options = Options { reads_in_place: true, ..arguments.building.options(&self.running) };
         self.with_session(options, &program, &[], |console, session| {
-            let Some(folder) = arguments.out.as_deref().filter(|_| !arguments.count) else {
+            if arguments.count {
                 let count = repair::count(session, arguments.limit)?;
                 console.print(
                     if matches!(style.format, Format::Json | Format::Jsonl) {
@@ -167,14 +172,26 @@ impl Console {
                     &count,
                 )?;
                 return Ok(unknown_if(count.timed_out));
-            };
+            }
             let mode = match (arguments.all, arguments.keep) {
                 (true, _) => Mode::All(arguments.limit.unwrap_or(100) as usize),
                 (_, Some(arguments::Keep::Iar)) => Mode::Intersection,
+                (_, Some(arguments::Keep::All)) => Mode::Graded,
                 _ => Mode::One(arguments.seed),
             };
-            let written = repair::write(session, mode, Destination { folder, style, inputs: &inputs })?;
-            write!(console.out, "{written}")?;
+            let (folder, outputs) = (arguments.out.clone(), Outputs::default());
+            let written = repair::write(
+                session,
+                mode,
+                Writer { folder, printer: &mut console.out, style, inputs: &inputs, outputs },
+            )?;
+            if arguments.out.is_some() {
+                write!(console.out, "{}", written.description)?;
+            } else {
+                console.out.flush()?;
+                console.note(written.description.trim_end());
+            }
+            console.warn(&written.notes);
             Ok(unknown_if(written.timed_out))
         })
     }

@@ -70,17 +70,22 @@ impl Console {
         Ok(self.out.write_all(text.as_bytes())?)
     }
 
+    fn refuse_terminal(&self, style: Style) -> Result<()> {
+        if style.format == Format::Parquet && self.out.get_ref().is_terminal() {
+            return Err(
+                Error::usage("Parquet is not for a terminal").help("redirect the output, or use --out DIR")
+            );
+        }
+        Ok(())
+    }
+
     fn print_rows(
         &mut self,
         style: Style,
         schema: SchemaRef,
         batches: impl Iterator<Item = Result<RecordBatch>>,
     ) -> Result<()> {
-        if style.format == Format::Parquet && self.out.get_ref().is_terminal() {
-            return Err(
-                Error::usage("Parquet is not for a terminal").help("redirect the output, or use --out DIR")
-            );
-        }
+        self.refuse_terminal(style)?;
         style.write(schema, batches, &mut self.out).map(drop)
     }
 

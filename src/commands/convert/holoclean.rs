@@ -11,10 +11,12 @@ use super::Converted;
 use crate::base::error::{Error, Mistakes, Result, SourceText, Span};
 use crate::base::options::Options;
 use crate::base::prose::UniqueNames;
+use crate::commands::repair::write_listing;
 use crate::load::catalog::{Relation, table_of};
 use crate::load::coerce;
 use crate::output::Style;
 use crate::session::Session;
+use crate::session::listings::Listing;
 use crate::syntax::program::Program;
 use crate::syntax::rules::written_name;
 use crate::syntax::tree::Word;
@@ -217,12 +219,6 @@ pub fn convert(
         .program
         .extend(sources.iter().flat_map(lines).filter_map(|line| mistakes.keep(translate(&line, relation))));
     mistakes.finish()?;
-    crate::commands::repair::write_relation(
-        &session,
-        0,
-        "",
-        Style::PARQUET,
-        &converted.path(&file)?,
-        &mut converted.outputs,
-    )
+    let (path, table) = (converted.path(&file)?, Listing::of(session.built.theory.catalog(), 0, ""));
+    converted.outputs.write(&path, |file| write_listing(&session.database, &table, Style::PARQUET, file))
 }

@@ -1,57 +1,37 @@
 //! Writes the kept rows of each relation, and the others with their reasons.
 
-use std::path::Path;
+use std::io::Write;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use arrow::array::{RecordBatch, new_empty_array};
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef, TimeUnit};
 use itertools::Itertools;
 
-use super::removals::Removals;
 use super::removed::Removed;
-use crate::base::error::{Context, Result};
-use crate::base::prose::UniqueNames;
+use crate::base::error::{Context, Error, Result};
+use crate::base::prose::{UniqueNames, listed};
 use crate::base::scratch::Outputs;
 use crate::engines::arrays::recast;
-use crate::load::catalog::{Annotation, Column, Fact, Relation, RelationId, Role, table_of};
+use crate::engines::database::Database;
+use crate::load::catalog::{Annotation, Column};
 use crate::output::inputs::Inputs;
 use crate::output::{Format, Style, annotate};
 use crate::session::Session;
+use crate::session::listings::{Listing, Repaired};
+use crate::session::removals::Removals;
 use crate::values::Type;
-
-#[derive(Clone, Copy)]
-pub struct Destination<'a> {
-    pub folder: &'a Path,
-    pub style: Style,
-    pub inputs: &'a Inputs,
-}
 
 /// A column, its name in the output, and whether its dictionary keeps the type of its keys.
 type Restored<'a> = (&'a Column, String, bool);
 
-/// The columns as the files had them, each with its name in the table.
-fn original_columns(relation: &Relation) -> Vec<(&Column, String)> {
-    let mut columns =
-        relation.columns.iter().enumerate().map(|(at, column)| (column, format!("c{at}"))).collect_vec();
-    if let Some((id, Some(position))) = &relation.id {
-        columns.insert(columns.len().min(*position), (id, "id".into()));
-    }
-    columns
-}
-
 /// Whether the keys of a column's dictionary can number the values of all its files.
-fn keys_suffice(
-    session: &Session,
-    relation: RelationId,
-    (column, stored): &(&Column, String),
-) -> Result<bool> {
+fn keys_suffice(database: &Database, from: &str, (column, stored): &(Column, String)) -> Result<bool> {
     let Some(DataType::Dictionary(keys, _)) = column.original_type() else { return Ok(true) };
     let Some(bytes @ (1 | 2)) = keys.primitive_width() else { return Ok(true) };
     let values = match &column.kind {
         Type::Category(categories) => categories.len() as u64,
-        _ => session
-            .database
-            .number(&format!("SELECT count(DISTINCT {stored}) FROM {}", table_of(relation)))?,
+        _ => database.number(&format!("SELECT count(DISTINCT {stored}) FROM {from}"))?,
     };
     Ok(values < 1 << (8 * bytes - 1))
 }
@@ -97,8 +77,7 @@ fn write_restored(
     (now, rows): (&SchemaRef, impl Iterator<Item = Result<RecordBatch>>),
     columns: &[Restored],
     style: Style,
-    path: &Path,
-    outputs: &mut Outputs,
+    out: &mut (dyn Write + Send),
 ) -> Result<()> {
     let (leading, own) = now.fields().split_at(now.fields().len() - columns.len());
     let own = own.iter().zip(columns);
@@ -116,68 +95,80 @@ fn write_restored(
             .and_then(|columns| RecordBatch::try_new(schema.clone(), columns))
             .context("restoring the columns' types")
     });
-    outputs.write(path, |file| style.write(schema.clone(), restored, file)).map(drop)
+    style.write(schema.clone(), restored, out).map(drop)
 }
 
-/// Writes the rows of a relation that `filter`, the end of a FROM clause, leaves.
-pub fn write_relation(
-    session: &Session,
-    id: RelationId,
-    filter: &str,
+pub fn write_listing(
+    database: &Database,
+    listing: &Listing,
     style: Style,
-    path: &Path,
-    outputs: &mut Outputs,
+    out: &mut (dyn Write + Send),
 ) -> Result<()> {
-    let relation = &session.built.theory.catalog().relations[id];
-    let columns = original_columns(relation);
-    let stored = if columns.is_empty() {
-        "true AS holds".into()
-    } else {
-        columns.iter().map(|(_, stored)| stored).join(", ")
-    };
     let restored =
-        |own: &(_, _)| keys_suffice(session, id, own).map(|suffice| (own.0, own.0.name.clone(), suffice));
-    let restored: Vec<Restored> = columns.iter().map(restored).try_collect()?;
-    let rows = session.database.stream(&format!(
-        "SELECT {stored} FROM {} {filter} {}",
-        table_of(id),
-        relation.order_sql()
-    ))?;
-    write_restored((&rows.schema(), rows), &restored, style, path, outputs)
+        |own| keys_suffice(database, &listing.from, own).map(|suffice| (&own.0, own.0.name.clone(), suffice));
+    let restored: Vec<Restored> = listing.columns.iter().map(restored).try_collect()?;
+    database.with_setting("preserve_insertion_order", "true", || {
+        let rows = database.stream(&listing.select())?;
+        write_restored((&rows.schema(), rows), &restored, style, out)
+    })
 }
 
-pub fn write_repair(
-    session: &Session,
-    removals: &Removals,
-    destination: Destination,
-    outputs: &mut Outputs,
-) -> Result<()> {
-    let (database, catalog, style) = (&session.database, session.built.theory.catalog(), destination.style);
-    let mut taken = UniqueNames::default();
-    let mut path = |name: &str| {
-        let path = destination.folder.join(style.file_name(name, &mut taken));
-        destination.inputs.protect(&path).map(|()| path)
-    };
-    let removed_path = path("removed")?;
-    let relations = catalog.with_role(Role::Facts).collect_vec();
-    let paths: Vec<_> = relations.iter().map(|(_, relation)| path(&relation.name)).try_collect()?;
-    let flags = (0..=catalog.facts() as Fact).map(|fact| removals.of(fact).is_some()).collect_vec();
-    let is_removed = database.lookup(move |fact| (flags.get(fact as usize) == Some(&true)).into());
-    let removed = Removed::new(database, &session.built.theory, removals)?;
-    database.with_setting("preserve_insertion_order", "true", || {
-        for ((id, _), path) in relations.iter().zip(paths) {
-            write_relation(
-                session,
-                *id,
-                &format!("WHERE {} = 0", is_removed.at("fact")),
-                style,
-                &path,
-                outputs,
-            )?;
+/// Where the tables go.
+pub struct Writer<'a> {
+    /// With none, there must be one table, which is printed.
+    pub folder: Option<PathBuf>,
+    pub printer: &'a mut (dyn Write + Send),
+    pub style: Style,
+    pub inputs: &'a Inputs,
+    pub outputs: Outputs,
+}
+
+impl Writer<'_> {
+    fn path(&self, folder: &Path, name: &str, taken: &mut UniqueNames) -> Result<PathBuf> {
+        let path = folder.join(self.style.file_name(name, taken));
+        self.inputs.protect(&path).map(|()| path)
+    }
+
+    pub fn write_tables(
+        &mut self,
+        database: &Database,
+        tables: &[Listing],
+        taken: &mut UniqueNames,
+    ) -> Result<()> {
+        let Some(folder) = &self.folder else {
+            let [only] = tables else {
+                let names = listed(tables.iter().map(|table| &table.name), 10);
+                let error = Error::usage(format!(
+                    "only one table can be printed, and there are {}: {names}",
+                    tables.len()
+                ));
+                return Err(error.help("write them into a folder with --out DIR"));
+            };
+            return write_listing(database, only, self.style, self.printer);
+        };
+        for listing in tables {
+            let path = self.path(folder, &listing.name, taken)?;
+            self.outputs.write(&path, |file| write_listing(database, listing, self.style, file))?;
         }
-        let rows = (&removed.schema, removed.batches(&is_removed));
-        let columns =
-            removed.columns.iter().map(|(column, name)| (*column, name.clone(), false)).collect_vec();
-        write_restored(rows, &columns, style, &removed_path, outputs)
-    })
+        Ok(())
+    }
+
+    pub fn write_repair(&mut self, session: &Session, removals: &Removals) -> Result<()> {
+        let (database, repaired, mut taken) =
+            (&session.database, Repaired::of(session, removals)?, UniqueNames::default());
+        let removed_path =
+            self.folder.as_ref().map(|folder| self.path(folder, "removed", &mut taken)).transpose()?;
+        self.write_tables(database, &repaired.tables, &mut taken)?;
+        if let Some(path) = removed_path {
+            self.write_tables(database, &repaired.sources, &mut taken)?;
+            let removed = Removed::new(database, &session.built.theory, removals)?;
+            let columns =
+                removed.columns.iter().map(|(column, name)| (*column, name.clone(), false)).collect_vec();
+            database.with_setting("preserve_insertion_order", "true", || {
+                let rows = (&removed.schema, removed.batches(&repaired.is_removed));
+                self.outputs.write(&path, |file| write_restored(rows, &columns, self.style, file))
+            })?;
+        }
+        repaired.release(database)
+    }
 }

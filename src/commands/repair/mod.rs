@@ -2,56 +2,46 @@
 
 mod count;
 mod files;
-mod removals;
 mod removed;
-
-use std::fmt;
 
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
 
 pub use self::count::count;
-pub use self::files::{Destination, write_relation};
-use self::removals::{Keep, Reason, Removals};
+pub use self::files::{Writer, write_listing};
 use crate::base::error::Result;
 use crate::base::options::{Repairs, Semantics, name_of};
 use crate::base::progress::Progress;
-use crate::base::prose::{counted, grouped};
-use crate::base::scratch::Outputs;
+use crate::base::prose::{UniqueNames, counted, grouped};
 use crate::engines::solver::Ended;
 use crate::load::catalog::Fact;
-use crate::reason::repairs::{Engine, Fate, Grade, enumerate};
+use crate::reason::repairs::{Fate, Grade, enumerate};
 use crate::session::Session;
+use crate::session::listings::Holds;
+use crate::session::removals::{Keep, Reason, Removals};
 
 #[derive(Clone, Copy)]
 pub enum Mode {
     /// One completion repair, with its ties broken by this seed or else by the order of the rows.
     One(Option<u64>),
     Intersection,
+    /// Every row, with its grade.
+    Graded,
     /// Up to so many repairs.
     All(usize),
 }
 
 #[derive(Default)]
 pub struct Written {
-    description: String,
+    pub description: String,
+    pub notes: Vec<String>,
     pub timed_out: bool,
 }
 
-impl fmt::Display for Written {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.description)
-    }
-}
-
 /// Varies as many components as it takes to get `limit` repairs; the others stay as one repair has them.
-fn write_all(
-    session: &Session,
-    limit: usize,
-    destination: Destination,
-    outputs: &mut Outputs,
-) -> Result<Written> {
-    let (one, engine) = (Removals::find(session, Keep::Greedy(None))?, session.engine());
+fn write_all(session: &Session, limit: usize, writer: &mut Writer) -> Result<Written> {
+    let folder = writer.folder.clone().unwrap_or_default();
+    let (one, engine) = (Removals::for_conflicts(session, Keep::Greedy(None))?, session.engine());
     let (residue, mut choices, mut total, mut timed_out) = (engine.residue(), Vec::new(), 1usize, false);
     let by_size = (0..residue.components.len() as u32).sorted_by_key(|&component| residue.size(&[component]));
     for problem in by_size
@@ -82,11 +72,8 @@ fn write_all(
             let is_kept = own.map_or(one.of(fact).is_none(), |&&kept| kept);
             (!is_kept).then_some(Reason::Tie)
         };
-        let (removals, folder) = (
-            Removals::find(session, Keep::Given(&verdict))?,
-            destination.folder.join((number + 1).to_string()),
-        );
-        files::write_repair(session, &removals, Destination { folder: &folder, ..destination }, outputs)?;
+        writer.folder = Some(folder.join((number + 1).to_string()));
+        writer.write_repair(session, &Removals::find(session, Keep::Given(&verdict))?)?;
     }
     let extent = match (total > limit, timed_out) {
         (true, _) => "there are more, which a higher --limit writes",
@@ -95,52 +82,71 @@ fn write_all(
     };
     let written = counted(total.min(limit), &format!("{} repair", name_of(residue.kind)));
     Ok(Written {
-        description: format!(
-            "wrote {written} into numbered folders of {}; {extent}\n",
-            destination.folder.display()
-        ),
+        description: format!("wrote {written} into numbered folders of {}; {extent}\n", folder.display()),
+        notes: Vec::new(),
         timed_out: timed_out && total <= limit,
     })
 }
 
-/// Why a fact is not proved to be in every repair, or `None` if it is.
-fn doubts(engine: &Engine) -> Result<impl Fn(Fact) -> Option<Reason>> {
-    let open = engine.doubtful().filter(|(_, fate)| *fate == Fate::Open).map(|(fact, _)| fact).collect_vec();
-    let bounds = engine.grade_facts(&open, Semantics::Iar)?;
-    Ok(move |fact| {
-        let is_certain = match open.binary_search(&fact) {
-            Ok(at) => bounds[at].reaches(Grade::Iar),
-            Err(_) => Some(engine.fate(fact) == Fate::In),
-        };
-        match is_certain {
-            Some(true) => None,
-            Some(false) => Some(Reason::NotCertain),
-            None => Some(Reason::Unknown),
-        }
-    })
+fn place(writer: &Writer) -> String {
+    writer.folder.as_ref().map_or(String::new(), |folder| format!(", in {}", folder.display()))
 }
 
-fn write_one(
-    session: &Session,
-    mode: Mode,
-    destination: Destination,
-    outputs: &mut Outputs,
-) -> Result<Written> {
-    let options = &session.options;
+fn write_graded(session: &mut Session, writer: &mut Writer) -> Result<Written> {
+    let grades = session.grades(Semantics::All)?;
+    let (catalog, holds) = (session.built.theory.catalog(), Holds::new(&session.database, grades.clone()));
+    writer.write_tables(&session.database, &holds.listings(catalog), &mut UniqueNames::default())?;
+    let with = |grade| {
+        grades.iter().filter(|bounds| bounds.at_least == grade && bounds.at_most == grade).count() as u64
+    };
+    let (rows, [some, none]) = (catalog.repairable_facts(), [Grade::Brave, Grade::None].map(with));
+    let mut description = format!(
+        "graded {}{}: {} iar, {} brave, {} none",
+        counted(rows, "row"),
+        place(writer),
+        grouped(rows - some - none - holds.unknown as u64),
+        grouped(some),
+        grouped(none)
+    );
+    description +=
+        &if holds.unknown > 0 { format!(", {} unknown\n", grouped(holds.unknown)) } else { "\n".into() };
+    if session.options.db.is_some() {
+        session.store_grades(Some(grades))?;
+        session.store_repair(None)?;
+    }
+    Ok(Written { description, notes: Vec::new(), timed_out: holds.unknown > 0 })
+}
+
+fn write_one(session: &mut Session, mode: Mode, writer: &mut Writer) -> Result<Written> {
     let find = || match mode {
         Mode::One(seed) => Removals::find(session, Keep::Greedy(seed)),
-        _ => Removals::find(session, Keep::Given(&doubts(session.engine())?)),
+        _ => Removals::uncertain(
+            session,
+            &session.judge().grade_all(session.built.theory.catalog().facts() as Fact, Semantics::Iar)?,
+        ),
     };
-    let facts = session.built.theory.catalog().facts();
+    let facts = session.built.theory.catalog().repairable_facts();
     let removals = session.store.borrow_mut().timed(&session.database, "repair", || Ok((find()?, facts)))?;
-    let write = || Ok((files::write_repair(session, &removals, destination, outputs)?, facts));
+    let write = || Ok((writer.write_repair(session, &removals)?, facts));
     session.store.borrow_mut().timed(&session.database, "output", write)?;
-    let mut counts = [0; 5];
+    let mut written = summary(session, mode, &removals, &place(writer));
+    if let Mode::One(seed) = mode {
+        written.notes = session.surprises(Some(&removals))?;
+        if session.options.db.is_some() {
+            session.store_repair(Some((seed, &removals)))?;
+        }
+    }
+    Ok(written)
+}
+
+fn summary(session: &Session, mode: Mode, removals: &Removals, place: &str) -> Written {
+    let (options, catalog, mut counts) =
+        (&session.options, session.built.theory.catalog(), [0; Reason::NAMES.len()]);
     removals.iter().for_each(|(_, removal)| counts[removal.reason as usize] += 1);
     let (with, removed) = (|reason: Reason| counts[reason as usize], counts.iter().sum::<u64>());
-    let kept = counted(facts - removed, "row");
-    let mut description =
-        format!("kept {kept} and removed {}, in {}\n", grouped(removed), destination.folder.display());
+    let kept =
+        counted(catalog.repairable_facts() - removed, if catalog.merges.is_empty() { "row" } else { "fact" });
+    let mut description = format!("kept {kept} and removed {}{place}\n", grouped(removed));
     description += &match (mode, with(Reason::Tie)) {
         (Mode::One(_), 0) => "0 choices were ties\n".into(),
         (Mode::One(_), ties)
@@ -165,19 +171,20 @@ fn write_one(
         ),
         _ => format!("the kept rows are those of every {} repair\n", name_of(options.repairs)),
     };
-    Ok(Written { description, timed_out: with(Reason::Unknown) > 0 })
+    Written { description, notes: Vec::new(), timed_out: with(Reason::Unknown) > 0 }
 }
 
-pub fn write(session: &mut Session, mode: Mode, destination: Destination) -> Result<Written> {
-    let mut outputs = Outputs::default();
-    let written = Progress::new(session.options.progress, 1).during("repairing", || {
-        if !matches!(mode, Mode::One(_)) {
-            session.settle()?;
-        }
-        match mode {
-            Mode::All(limit) => write_all(session, limit, destination, &mut outputs),
-            _ => write_one(session, mode, destination, &mut outputs),
-        }
-    })?;
-    outputs.commit().map(|()| written)
+pub fn write(session: &mut Session, mode: Mode, mut writer: Writer) -> Result<Written> {
+    let written =
+        Progress::new(session.options.progress && writer.folder.is_some(), 1).during("repairing", || {
+            if !matches!(mode, Mode::One(_)) {
+                session.settle()?;
+            }
+            match mode {
+                Mode::All(limit) => write_all(session, limit, &mut writer),
+                Mode::Graded => write_graded(session, &mut writer),
+                _ => write_one(session, mode, &mut writer),
+            }
+        })?;
+    writer.outputs.commit().map(|()| written)
 }
