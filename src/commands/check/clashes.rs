@@ -40,9 +40,10 @@ fn conditions_on_one_row(branch: &Branch, ways: &[&Way]) -> Option<Vec<Condition
     };
     for (slot, way) in branch.slots.iter().zip(ways) {
         let column = |term: &Term| {
-            term.variable()
-                .and_then(|own| way.atom().position_of(own))
-                .map_or(term.clone(), |at| Term::Variable(at as Variable))
+            term.map(&mut |leaf| {
+                let position = leaf.variable().and_then(|own| way.atom().position_of(own));
+                position.map_or(leaf.clone(), |at| Term::Variable(at as Variable))
+            })
         };
         for (term, at) in
             way.atom().terms.iter().zip(0..).filter(|(term, at)| column(term) != Term::Variable(*at))

@@ -7,8 +7,9 @@ use itertools::Itertools;
 use super::clashes::{Clash, Clashes};
 use super::knowledge::{EQUAL, GREATER, Key, Knowledge, LESS, Node, Presence, Row, bits};
 use crate::load::catalog::{Catalog, RelationId, Role};
-use crate::plan::logic::{Condition, Constraint, Term, Variable};
-use crate::plan::preference::{BETTER, Body, Item, Preference, Ranking, WORSE};
+use crate::plan::constraint::{Constraint, DependencyKind, columns_in};
+use crate::plan::logic::{Condition, Term, Variable};
+use crate::plan::preference::{BETTER, Body, IdForm, Item, Order, Preference, Ranking, WORSE};
 use crate::plan::rewriting::Way;
 use crate::plan::theory::Theory;
 use crate::values::{Operator, Type, Value};
@@ -36,7 +37,7 @@ pub struct Signature<'a> {
     pub theory: &'a Theory,
     pub keys: Vec<Key>,
     /// The relation and columns of each count; its number comes after the catalog's relations.
-    pub counts: Vec<(RelationId, Vec<usize>)>,
+    pub counts: Vec<(RelationId, Vec<Term>)>,
     /// The relations that some rule negates.
     pub negated: BTreeSet<RelationId>,
 }
@@ -57,6 +58,8 @@ impl Case {
     fn node(&mut self, term: &Term) -> Node {
         match term {
             Term::Value(value) => self.knowledge.constant(value),
+            // Nothing is known of an expression, which can only add cycles.
+            Term::Computed(_) => self.knowledge.fresh(),
             Term::Variable(variable) => {
                 *self.values[*variable as usize].get_or_insert_with(|| self.knowledge.fresh())
             }
@@ -115,11 +118,14 @@ impl<'a> Signature<'a> {
         for constraint in &theory.constraints {
             if let Constraint::Dependency(fd) = &constraint.item
                 && catalog.relations[fd.relation].role == Role::Meta
+                && fd.is_on_columns()
             {
+                let left = columns_in(&fd.left);
+                let rest = (0..fd.arity).filter(|column| !left.contains(column)).collect();
                 keys.push(Key {
                     relation: fd.relation,
-                    left: fd.left.clone(),
-                    right: fd.right.clone(),
+                    left,
+                    right: if fd.kind == DependencyKind::Unique { rest } else { columns_in(&fd.right) },
                     identifies: false,
                 });
             }
@@ -212,8 +218,12 @@ impl<'a> Signature<'a> {
                 };
                 bind_all(case, terms, cells?)
             }),
-            Item::Id { fact, id, .. } => each(&[0], &|case, _| {
+            // The order of the ids stands for that of the places. `Checker::beyond` says when that proves nothing.
+            Item::Id { fact, id, form, relations } => each(&[0], &|case, _| {
                 let fact = self.fact(case, *fact);
+                if *form == IdForm::Position {
+                    self.place(case, fact, relations[0])?;
+                }
                 case.bind(id, case.facts[fact].id)
             }),
             Item::Count { relation, columns, .. } => each(&[0], &|case, _| {
@@ -225,9 +235,24 @@ impl<'a> Signature<'a> {
         }
     }
 
-    fn ranking(case: Case, Ranking { better, worse, values }: &Ranking) -> Vec<Case> {
-        let compare = |variable: &Variable, operator, value: &Value| {
-            Condition::Compare(Term::Variable(*variable), operator, Term::Value(value.clone()))
+    fn ranking(case: Case, Ranking { better, worse, order }: &Ranking) -> Vec<Case> {
+        let values = match order {
+            Order::Listed(values) => values,
+            Order::By(operator) => {
+                let before = when(case.clone(), |case| {
+                    case.assume(&Condition::Compare(better.clone(), *operator, worse.clone()))
+                });
+                let over_null = when(case, |case| {
+                    let nodes = [better, worse].map(|term| case.node(term));
+                    case.knowledge
+                        .settle(nodes[0], false)
+                        .and_then(|()| case.knowledge.settle(nodes[1], true))
+                });
+                return before.into_iter().chain(over_null).collect();
+            }
+        };
+        let compare = |term: &Term, operator, value: &Value| {
+            Condition::Compare(term.clone(), operator, Term::Value(value.clone()))
         };
         let listed = values.iter().enumerate().filter_map(|(rank, value)| {
             Some((rank, when(case.clone(), |case| case.assume(&compare(better, Operator::Equal, value)))?))
@@ -239,7 +264,7 @@ impl<'a> Signature<'a> {
                     .try_for_each(|value| case.assume(&compare(worse, Operator::NotEqual, value)))
             });
             let missing = when(case, |case| {
-                let node = case.node(&Term::Variable(*worse));
+                let node = case.node(worse);
                 case.knowledge.settle(node, true)
             });
             later.into_iter().chain(missing)
@@ -387,9 +412,9 @@ impl<'a> Signature<'a> {
                 let fails = |&(one, relation, other): &(Node, u8, Node)| {
                     knowledge.relation(one, other) & !relation == 0
                 };
-                // Nothing is known here of datatypes, so a test of one may always fail.
+                // Nothing is known here of datatypes and expressions, so such a test may always fail.
                 if opposites.iter().any(fails)
-                    || pattern.iter().any(|condition| matches!(condition, Condition::Typed(..)))
+                    || !pattern.iter().all(Condition::is_plain)
                     || columns.iter().any(|&column| knowledge.presence[cell(column)] == Presence::Null)
                 {
                     return vec![case];

@@ -24,7 +24,8 @@ use crate::engines::database::Database;
 use crate::engines::solver::Deadline;
 use crate::load::Loader;
 use crate::load::catalog::Role;
-use crate::plan::preference::Item;
+use crate::plan::logic::{Condition, Conjunction, Named};
+use crate::plan::preference::{Body, IdForm, Item, Preference};
 use crate::plan::rewriting::Branch;
 use crate::plan::theory::Theory;
 use crate::reason::conflicts;
@@ -125,13 +126,70 @@ impl<'a> Checker<'a> {
         }
     }
 
+    /// What the search cannot look into, if anything.
+    fn opaque(&self) -> Option<String> {
+        let theory = self.signature.theory;
+        let computes = |body: &Body| {
+            let ranked = body.ranking.iter().map(|ranking| &ranking.better);
+            body.conditions
+                .iter()
+                .flat_map(Condition::terms)
+                .chain(ranked)
+                .any(|term| term.computed().is_some())
+        };
+        let preference = theory.preferences.iter().find(|rule| computes(&rule.body)).map(|rule| &rule.name);
+        let is_opaque = |body: &Conjunction| !body.conditions.iter().all(Condition::is_plain);
+        let constraint = || {
+            theory.constraints.iter().find(|rule| rule.bodies().iter().any(is_opaque)).map(|rule| &rule.name)
+        };
+        let merged = || theory.catalog().merges.first().map(|_| "a witness cannot hold a merge".into());
+        preference
+            .or_else(constraint)
+            .map(|name| format!("`{name}` has an expression or a test that this search does not look into"))
+            .or_else(merged)
+    }
+
+    /// The lowest level from which a proof fails, since one rule orders facts by their places and another by their ids.
+    fn beyond(&self) -> Option<(i32, String)> {
+        let rules = &self.signature.theory.preferences;
+        let compares_ids = |rule: &&Named<Preference>, by_place: bool| {
+            rule.body.items.iter().any(|item| match item {
+                Item::Id { id, form, .. } if (*form == IdForm::Position) == by_place => {
+                    rule.body.conditions.iter().any(|own| own.terms().contains(id))
+                }
+                _ => false,
+            })
+        };
+        let [one, other] = [true, false].map(|by_place| {
+            rules.iter().filter(|rule| compares_ids(rule, by_place)).min_by_key(|rule| rule.level)
+        });
+        let (one, other) = one.zip(other)?;
+        Some((
+            one.level.max(other.level),
+            format!(
+                "`{}` orders rows by their places and `{}` by their ids, which may disagree",
+                one.name, other.name
+            ),
+        ))
+    }
+
+    fn unless_beyond(&self, level: i32, found: Found<Witness>) -> Found<Witness> {
+        let is_unproved =
+            matches!(found, Found::Nothing) && self.beyond().is_some_and(|(from, _)| level >= from);
+        if is_unproved { Found::Undecided } else { found }
+    }
+
     fn reason(&self) -> String {
+        if let Some((_, cause)) = self.beyond() {
+            return cause;
+        }
         let preferences = &self.signature.theory.preferences;
         let cause = match preferences.iter().find(|rule| !rule.body.negations.is_empty()) {
             _ if self.deadline.passed() => return "the timeout ended the search".into(),
             Some(rule) => {
                 format!("rule `{}` has a negation, with which the question is undecidable", rule.name)
             }
+            None if self.opaque().is_some() => self.opaque().unwrap_or_default(),
             None if !self.clashes().binary => {
                 "some constraint has more than two atoms or reads metadata, so a violation may not be minimal"
                     .into()
@@ -144,7 +202,7 @@ impl<'a> Checker<'a> {
     fn run(&self, checked: &mut Checked) -> Result<()> {
         let levels = self.signature.theory.preferences.iter().map(|rule| rule.level).sorted().dedup();
         for level in levels {
-            let found = self.among_conflicts(level)?;
+            let found = self.unless_beyond(level, self.among_conflicts(level)?);
             if checked.acyclic == Verdict::Yes && verdict(&found) == Verdict::Yes {
                 checked.acyclic_up_to_level = level;
             }
@@ -154,7 +212,7 @@ impl<'a> Checker<'a> {
                 return Ok(());
             }
         }
-        let found = self.find(self.rules_up_to(i32::MAX), i32::MAX, false)?;
+        let found = self.unless_beyond(i32::MAX, self.find(self.rules_up_to(i32::MAX), i32::MAX, false)?);
         checked.strongly_acyclic = verdict(&found);
         if let Found::Confirmed(witness) = found {
             checked.witness = Some(witness);
@@ -167,8 +225,9 @@ impl<'a> Checker<'a> {
 
 /// `mistakes` are those that reading the program found.
 pub fn check(program: &Program, mut mistakes: Mistakes, options: &Options) -> Result<Checked> {
-    let catalog = Loader::new(&Database::in_memory(options)?, program).read_schemas(&mut mistakes)?;
-    let theory = Theory::resolve(program, catalog, options, &mut mistakes);
+    let database = Database::in_memory(options)?;
+    let catalog = Loader::new(&database, program).read_schemas(&mut mistakes)?;
+    let theory = Theory::resolve(&database, program, catalog, options, &mut mistakes);
     let branches = (0..theory.constraints.len())
         .filter_map(|rule| mistakes.keep(theory.rewritten_constraint(rule)))
         .flatten()

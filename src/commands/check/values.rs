@@ -201,6 +201,8 @@ pub fn realize(signature: &Signature, knowledge: &Knowledge) -> Option<Vec<State
             .unwrap_or(std::cmp::Ordering::Equal)
     }) {
         let (relation, columns) = &signature.counts[count];
+        let columns: Vec<usize> =
+            columns.iter().map(|term| Some(term.variable()? as usize)).collect::<Option<_>>()?;
         let mut filler = Stated {
             relation: *relation,
             id: None,
