@@ -5,7 +5,7 @@ mod text;
 mod witness;
 
 use std::cell::RefCell;
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, VecDeque};
 
 use itertools::Itertools;
 use serde::Serialize;
@@ -15,10 +15,12 @@ use crate::base::error::Result;
 use crate::base::options::{Repairs, Semantics, name_of};
 use crate::load::catalog::Fact;
 use crate::load::rows::{Row, look_up};
+use crate::plan::constraint::Constraint;
 use crate::plan::theory::Theory;
 use crate::reason::disputes::{self, Disputes};
 use crate::reason::provenance::{Dropped, Provenance, Step};
-use crate::reason::repairs::{Engine, Fate, Grade};
+use crate::reason::repairs::{Engine, Fate, Formula, Grade};
+use crate::reason::survival::{Need, Survivors};
 use crate::session::Session;
 
 #[derive(Clone, Copy, Serialize)]
@@ -62,6 +64,8 @@ pub struct Explanation {
     pub causes: Excerpt<Cause>,
     /// For `brave` and `none`.
     pub counterexample: Option<Counterexample>,
+    /// For `brave` and `none`: supporting facts, and their parents, that a tombstone or a foreign key leaves out.
+    pub afterwards: Excerpt<Afterwards>,
     /// False if the timeout, or the number of causes, stopped the search for evidence.
     pub complete: bool,
     pub cut: Cut,
@@ -96,6 +100,17 @@ pub struct Counterexample {
 }
 
 #[derive(Serialize)]
+pub struct Afterwards {
+    pub fact: Fact,
+    /// `tombstone` or `orphan`.
+    pub reason: &'static str,
+    pub constraint: String,
+    /// If not, it stays in the repairs that keep a parent.
+    pub always: bool,
+    pub parents: Excerpt<Fact>,
+}
+
+#[derive(Serialize)]
 pub struct Standing {
     pub fact: Fact,
     pub conflicts: Excerpt<Conflict>,
@@ -106,6 +121,8 @@ pub struct Conflict {
     pub constraint: String,
     /// The other members. A fact that is inconsistent alone has none.
     pub rivals: Vec<Rival>,
+    #[serde(skip)]
+    pub is_of_foreign_key: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize)]
@@ -191,7 +208,9 @@ impl Narrator<'_> {
         let rivals =
             conflict.others.iter().map(|&other| self.rival(fact, self.mention(other), path)).collect();
         path.pop();
-        Conflict { constraint: self.theory.constraints[conflict.constraint].name.clone(), rivals }
+        let constraint = &self.theory.constraints[conflict.constraint];
+        let is_of_foreign_key = matches!(constraint.item, Constraint::ForeignKey(_));
+        Conflict { constraint: constraint.name.clone(), rivals, is_of_foreign_key }
     }
 
     fn rival(&self, fact: Fact, rival: Fact, path: &mut Vec<Fact>) -> Rival {
@@ -229,10 +248,35 @@ impl Narrator<'_> {
         Standing { fact: self.mention(fact), conflicts }
     }
 
+    fn afterwards(&self, fact: Fact, need: &Need) -> Afterwards {
+        Afterwards {
+            fact: self.mention(fact),
+            reason: need.reason(),
+            constraint: self.theory.constraints[need.constraint].name.clone(),
+            always: need.fate == Fate::Out,
+            parents: Excerpt::of(&need.parents, self.cut.width, |&parent| self.mention(parent)),
+        }
+    }
+
     fn defeated(&self, (fact, conflict): (Fact, disputes::Conflict)) -> Standing {
         let shown = vec![self.conflict(fact, &conflict, &mut Vec::new())];
         Standing { fact: self.mention(fact), conflicts: Excerpt { shown, left_out: 0 } }
     }
+}
+
+/// The needs of the supporting facts, then those of their parents, and so on.
+fn needy_behind<'a>(survivors: &'a Survivors, formula: &Formula) -> Vec<(Fact, &'a Need)> {
+    let (mut waiting, mut seen, mut needy) =
+        (VecDeque::from_iter(formula.facts()), BTreeSet::new(), Vec::new());
+    while let Some(fact) = waiting.pop_front() {
+        if seen.insert(fact) {
+            for need in survivors.needs_of(fact) {
+                waiting.extend(&need.parents);
+                needy.push((fact, need));
+            }
+        }
+    }
+    needy
 }
 
 pub fn explain(
@@ -241,15 +285,18 @@ pub fn explain(
     semantics: Semantics,
     cut: Cut,
 ) -> Result<Explanation> {
-    let supported = subject::supported(session, subject)?;
-    let formula = &supported.formula;
-    let disputes = session.disputes(session.options.repairs, Some(&formula.facts().collect_vec()))?;
     session.settle()?;
-    let (theory, options, engine) = (&session.built.theory, &session.options, session.engine());
-    let bounds = engine.grade([formula.clone()], Semantics::All)?[0];
-    let (causes, mut complete) = witness::causes(engine, formula, bounds.at_least)?;
-    let refutable = bounds.at_most < Grade::Ar && !formula.0.is_empty();
-    let counter = if refutable { witness::counter(&disputes, engine, formula)? } else { None };
+    let supported = subject::supported(session, subject)?;
+    let (theory, options, judge) = (&session.built.theory, &session.options, session.judge());
+    let (formula, engine, needy) =
+        (&supported.formula, &judge.engine, needy_behind(&judge.survivors, &supported.formula));
+    let parents = needy.iter().flat_map(|(_, need)| &need.parents).copied();
+    let disputes = session.disputes(options.repairs, Some(&formula.facts().chain(parents).collect_vec()))?;
+    let bounds = judge.grade([formula.clone()], Semantics::All)?[0];
+    let with_parents = judge.survivors.spelt_out(formula).unwrap_or_default();
+    let (causes, mut complete) = witness::causes(judge, formula, &with_parents, bounds.at_least)?;
+    let refutable = bounds.at_most < Grade::Ar && !with_parents.0.is_empty();
+    let counter = if refutable { witness::counter(&disputes, engine, &with_parents)? } else { None };
     complete &= counter.is_some() == refutable && bounds.at_least == bounds.at_most;
 
     let provenance = match options.repairs {
@@ -266,15 +313,21 @@ pub fn explain(
         facts: cause.iter().map(|&fact| narrator.standing(fact)).collect(),
         rules: supported.rules_for(&cause).into_iter().map(used).collect(),
     });
+    // Needs tell something only where they cost the answer a repair. A fact that defeats it may have some too.
+    let mut needy = if bounds.at_least >= Grade::Ar { Vec::new() } else { needy };
+    let defeating = counter.iter().flat_map(|counter| counter.kept.iter().take(cut.width));
+    needy.extend(defeating.flat_map(|&fact| judge.survivors.needs_of(fact).map(move |need| (fact, need))));
+    let needy = needy.into_iter().unique_by(|(fact, need)| (*fact, need.constraint)).collect_vec();
     let counterexample = counter.map(|counter| Counterexample {
         kept: Excerpt::of(counter.kept, cut.width, |fact| narrator.mention(fact)),
         defeated: Excerpt::of(counter.defeats, cut.width, |defeat| narrator.defeated(defeat)),
     });
+    let afterwards = Excerpt::of(needy, cut.width, |(fact, need)| narrator.afterwards(fact, need));
     let own = formula.facts().next().filter(|_| supported.text.is_none()).map(|fact| narrator.mention(fact));
 
     let mentioned = narrator.mentioned.take().into_iter().collect_vec();
     let mut rows = look_up(&session.database, theory.catalog(), mentioned.iter().copied())?;
-    let grades = engine.grade_facts(&mentioned, Semantics::All)?;
+    let grades = judge.grade_facts(&mentioned, Semantics::All)?;
     Ok(Explanation {
         subject: supported.text.or_else(|| Some(rows.get(&own?)?.text.clone())).unwrap_or_default(),
         repairs: name_of(options.repairs),
@@ -284,6 +337,7 @@ pub fn explain(
         candidate: !formula.0.is_empty(),
         causes,
         counterexample,
+        afterwards,
         complete,
         cut,
         facts: mentioned

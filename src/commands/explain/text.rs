@@ -4,7 +4,7 @@ use std::fmt::{self, Display, Formatter};
 
 use itertools::Itertools;
 
-use super::{Cause, Conflict, Excerpt, Explanation, GradedRow, Order, Rival, Standing};
+use super::{Afterwards, Cause, Conflict, Excerpt, Explanation, GradedRow, Order, Rival, Standing};
 use crate::base::prose::{counted, grouped, visible};
 use crate::load::catalog::Fact;
 use crate::reason::provenance::{Dropped, Step};
@@ -111,7 +111,11 @@ impl Writer<'_, '_> {
     fn conflicts(&mut self, indent: usize, fact: Fact, conflicts: &Excerpt<Conflict>) -> fmt::Result {
         let name = self.name(fact);
         self.excerpt(indent, conflicts, "further conflict", |writer, conflict| {
-            let company = if conflict.rivals.is_empty() { "by itself" } else { "with" };
+            let company = match conflict.rivals[..] {
+                [] if conflict.is_of_foreign_key => "by itself: it has no parent in the data",
+                [] => "by itself",
+                _ => "with",
+            };
             writer.line(indent, format!("{name} breaks `{}` {company}", conflict.constraint))?;
             conflict.rivals.iter().try_for_each(|rival| writer.rival(indent, fact, rival))
         })
@@ -120,6 +124,18 @@ impl Writer<'_, '_> {
     fn standing(&mut self, standing: &Standing) -> fmt::Result {
         self.fact(1, "", standing.fact)?;
         self.conflicts(2, standing.fact, &standing.conflicts)
+    }
+
+    fn afterwards(&mut self, afterwards: &Afterwards) -> fmt::Result {
+        let Afterwards { fact, constraint, parents, .. } = afterwards;
+        self.fact(1, "", *fact)?;
+        let why = match (parents.shown.is_empty(), afterwards.always) {
+            (true, _) => format!("is a tombstone under `{constraint}`: it may win, and is then left out"),
+            (_, true) => format!("is an orphan under `{constraint}`: no repair keeps a parent"),
+            _ => format!("is an orphan under `{constraint}` wherever it loses every parent"),
+        };
+        self.line(2, format!("{} {why}", self.name(*fact)))?;
+        self.excerpt(2, parents, "further parent", |writer, parent| writer.fact(2, "- ", *parent))
     }
 
     fn cause(&mut self, cause: &Cause, heading: &str) -> fmt::Result {
@@ -172,6 +188,10 @@ impl Display for Explanation {
             }
             writeln!(writer.out, "\nThat repair leaves out:")?;
             writer.excerpt(1, &counterexample.defeated, "further fact", Writer::standing)?;
+        }
+        if !self.afterwards.shown.is_empty() {
+            writeln!(writer.out, "\nLeft out after a repair is chosen:")?;
+            writer.excerpt(1, &self.afterwards, "further fact", Writer::afterwards)?;
         }
         if !self.complete {
             writeln!(

@@ -9,6 +9,7 @@ use crate::base::error::Result;
 use crate::base::options::Semantics;
 use crate::load::catalog::Fact;
 use crate::reason::disputes::{Conflict, Disputes};
+use crate::reason::judge::Judge;
 use crate::reason::repairs::{Engine, Fate, Formula, Goal, Grade, Outcome};
 
 /// Each further cause takes another search, so the list stops here and says so.
@@ -47,19 +48,24 @@ fn cause_among(formula: &Formula, kept: impl Fn(Fact) -> bool) -> Option<Vec<Fac
     Some(cause)
 }
 
-/// Causes, and whether they prove the grade.
-pub fn causes(engine: &Engine, formula: &Formula, grade: Grade) -> Result<(Vec<Vec<Fact>>, bool)> {
+/// Causes, and whether they prove the grade. A cause that depends on the repair has the parents that it needs.
+pub fn causes(
+    judge: &Judge,
+    formula: &Formula,
+    with_parents: &Formula,
+    grade: Grade,
+) -> Result<(Vec<Vec<Fact>>, bool)> {
     let one = match grade {
-        Grade::Ar => return cover(engine, formula),
+        Grade::Ar => return cover(&judge.engine, with_parents),
         Grade::None => None,
-        Grade::Brave => Repair::reaching(engine, &Goal::new(formula.clone(), true))?
+        Grade::Brave => Repair::reaching(&judge.engine, &Goal::new(with_parents.clone(), true))?
             .ok()
-            .and_then(|repair| cause_among(formula, |fact| repair.keeps(fact))),
-        Grade::Iar => match cause_among(formula, |fact| engine.fate(fact) == Fate::In) {
+            .and_then(|repair| cause_among(with_parents, |fact| repair.keeps(fact))),
+        Grade::Iar => match cause_among(formula, |fact| judge.survivors.fate(fact) == Fate::In) {
             None => {
                 let facts = formula.facts().unique().collect_vec();
                 let bounds: FxHashMap<_, _> =
-                    facts.iter().zip(engine.grade_facts(&facts, Semantics::Iar)?).collect();
+                    facts.iter().zip(judge.grade_facts(&facts, Semantics::Iar)?).collect();
                 cause_among(formula, |fact| bounds[&fact].at_least == Grade::Iar)
             }
             settled => settled,

@@ -9,6 +9,7 @@ use crate::base::error::Result;
 use crate::base::prose::shortened;
 use crate::load::catalog::Fact;
 use crate::load::rows::{Row, Rows};
+use crate::plan::constraint::{Dependency, DependencyKind, columns_in};
 
 /// The most facts of a group that are looked at, and the most lines that it gets.
 const LOOKED_AT: usize = 300;
@@ -69,7 +70,15 @@ impl Survey<'_> {
             .map(|rule| self.session.built.theory.stored_dependency(rule))
             .collect::<Option<Vec<_>>>()?;
         let (_, key) = dependencies.iter().map(|fd| (fd.relation, &fd.left)).all_equal_value().ok()?;
-        Some((key.clone(), dependencies.iter().flat_map(|fd| fd.right.clone()).sorted().dedup().collect()))
+        let key = columns_in(key);
+        let disputed = |fd: &&Dependency| match fd.kind {
+            DependencyKind::Unique => {
+                (0..fd.arity).filter(|column| !key.contains(column) || !fd.is_on_columns()).collect()
+            }
+            _ => columns_in(&fd.right),
+        };
+        let disputed = dependencies.iter().flat_map(disputed).sorted().dedup().collect();
+        Some((key, disputed))
     }
 
     /// What conflicts under these constraints are about.
@@ -98,7 +107,15 @@ impl Survey<'_> {
                 example: same[0].1.place(),
             })
             .collect_vec();
-        let disputed = columns.map(|(_, values)| values).unwrap_or_default();
+        let is_unique = |&rule: &usize| {
+            self.session
+                .built
+                .theory
+                .stored_dependency(rule)
+                .is_some_and(|fd| fd.kind == DependencyKind::Unique)
+        };
+        let disputed =
+            columns.map(|(_, values)| values).filter(|_| !rules.iter().any(is_unique)).unwrap_or_default();
         let differs = |at: &usize| {
             !disputed.contains(at) && !own.iter().map(|row| row.values.values().nth(*at)).all_equal()
         };

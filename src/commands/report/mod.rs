@@ -4,6 +4,7 @@ mod clusters;
 mod drawing;
 mod dropped;
 mod groups;
+mod outcomes;
 
 use itertools::Itertools;
 use minijinja::value::Serde;
@@ -13,6 +14,7 @@ use self::clusters::Scope;
 use self::drawing::Drawing;
 use self::dropped::{CycleLine, cycles};
 use self::groups::Groups;
+use self::outcomes::Outcomes;
 use crate::base::error::{Context, Error, Result};
 use crate::base::options::{Semantics, name_of};
 use crate::base::progress::Progress;
@@ -96,6 +98,7 @@ struct Page<'a> {
     cycles: Vec<CycleLine>,
     constraints: Vec<ConstraintSection>,
     broken_constraints: usize,
+    outcomes: Outcomes,
     queries: Vec<QuerySection>,
     all_queries: usize,
 }
@@ -152,13 +155,16 @@ fn standings(session: &Session) -> Result<Vec<Standing>> {
 fn rules(session: &Session, counts: &Counts) -> Result<Vec<RuleLine>> {
     let built = &session.built;
     let decided = count_by_rule(&session.database, built.fired.len(), &template!("priority/decided"))?;
-    let lines = built.theory.preferences.iter().enumerate().map(|(at, rule)| RuleLine {
-        name: shortened(&rule.name, 120),
-        text: shortened(&rule.span.text().split_whitespace().join(" "), 400),
-        level: rule.level,
-        fired: counts.preferences[at].fired,
-        decided: decided[at] + counts.preferences[at].decided,
-        dropped: counts.preferences[at].dropped,
+    let lines = built.theory.preference_statements().map(|rules| {
+        let (rule, own) = (&built.theory.preferences[rules.start], &counts.preferences[rules.clone()]);
+        RuleLine {
+            name: shortened(&rule.name, 120),
+            text: shortened(&rule.span.text().split_whitespace().join(" "), 400),
+            level: rule.level,
+            fired: own.iter().map(|own| own.fired).sum(),
+            decided: rules.map(|at| decided[at] + counts.preferences[at].decided).sum(),
+            dropped: own.iter().map(|own| own.dropped).sum(),
+        }
     });
     Ok(lines.sorted_by_key(|line| line.level).collect())
 }
@@ -225,6 +231,7 @@ pub fn render(session: &mut Session, title: &str) -> Result<(String, bool)> {
             cycles,
             constraints: survey.constraints(&counts)?,
             broken_constraints: counts.by_rule.len(),
+            outcomes: Outcomes::of(session)?,
             queries,
             all_queries: names.len(),
         })
