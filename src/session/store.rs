@@ -17,7 +17,7 @@ use crate::engines::database::{Database, batch_of, text_column};
 use crate::engines::sql::{self, template};
 
 /// Raise this, and add a step to `migrate`, when what the file holds changes.
-const FORMAT: u64 = 3;
+const FORMAT: u64 = 4;
 /// The fingerprint of the stages of an older format.
 pub const MIGRATED: &str = "migrated";
 const CATALOG: &str = "tiebreak_file";
@@ -63,8 +63,8 @@ fn initialize(database: &Database) -> Result<()> {
     database.execute(&template!("groups/twin_tables"))
 }
 
-/// Every table stays. Format 1 lacks those of twins. Formats 1 and 2 may hold values that were misread or rounded,
-/// so none of their stages is reused.
+/// Every table stays. Format 1 lacks those of twins. No stage is reused: formats 1 and 2 may hold values that were
+/// misread or rounded, and the catalog of format 3 knows nothing of merges.
 fn migrate(database: &Database, version: u64) -> Result<()> {
     let tables = if version == 1 { template!("groups/twin_tables") } else { String::new() };
     database.execute(&template!("session/migrate", tables, version = FORMAT, migrated = MIGRATED))
@@ -113,7 +113,7 @@ fn attach(database: &Database, path: &Path) -> Result<()> {
     detach(database)?;
     match version {
         0 => Err(foreign("a DuckDB file that tiebreak did not make")),
-        1 | 2 => open("").and_then(|()| migrate(database, version)),
+        1..FORMAT => open("").and_then(|()| migrate(database, version)),
         FORMAT => open(""),
         newer => Err(Error::new(format!("the file has format {newer}, newer than format {FORMAT} of this tiebreak, so it is left untouched")).help("upgrade tiebreak")),
     }

@@ -111,6 +111,24 @@ fn any_client_reads_the_tables_and_its_own_survive_a_rebuild() {
         .for_each(|stale| assert!(count(&connection, stale).is_err()));
 }
 
+#[test]
+fn grades_and_the_repair_are_stored_until_they_are_stale() {
+    let folder = Folder::with(r#"facts r(k, v). r(1, "a"). r(1, "b"). r(2, "c"). merge m(k -> v) from r."#);
+    let stored = |from: &str| count(&duckdb::Connection::open(folder.path("f.duckdb")).unwrap(), from);
+    folder.run("repair p.rules --keep all --out o --db f.duckdb").ok();
+    assert_eq!([stored("grades WHERE holds = 'brave'"), stored("repaired.m WHERE v = 'a'")], [Ok(2), Ok(1)]);
+    folder
+        .write("p.rules", folder.text("p.rules") + " prefer later r.")
+        .run("build p.rules --db f.duckdb")
+        .ok();
+    assert!(stored("grades").is_err() && stored("repaired.m").is_err());
+    let sql = "SELECT v, (SELECT count(*) FROM grades WHERE holds = 'none') FROM repaired.m WHERE k = 1";
+    let run = folder.run_with(&["sql", "p.rules", sql, "--db", "f.duckdb", "--format", "csv"]);
+    assert_eq!(run.ok().lines().last(), Some("b,1"));
+    folder.write("p.rules", "r(1).").run("build p.rules --db f.duckdb").ok();
+    assert_eq!(stored("data.r"), Ok(1));
+}
+
 /// Each fixture is the customer example after `query --db`, with a table `notes`.
 fn assert_opens_whole(format: u32) {
     let folder = customers();
@@ -142,6 +160,16 @@ fn a_file_of_format_2_opens_whole() {
 }
 
 #[test]
+fn a_file_of_format_3_opens_whole() {
+    assert_opens_whole(3);
+}
+
+#[test]
+fn a_file_of_format_4_opens_whole() {
+    assert_opens_whole(4);
+}
+
+#[test]
 fn a_file_that_is_foreign_newer_or_locked_is_left_untouched() {
     let folder = customers();
     let change = |file: &str, sql: &str| {
@@ -151,11 +179,11 @@ fn a_file_that_is_foreign_newer_or_locked_is_left_untouched() {
     ["newer.duckdb", "locked.duckdb"]
         .iter()
         .for_each(|file| drop(folder.run(&format!("build p.rules --db {file}")).ok()));
-    change("newer.duckdb", "UPDATE _tiebreak.format SET version = 4");
+    change("newer.duckdb", "UPDATE _tiebreak.format SET version = 5");
     for (file, cause) in [
         ("trust.csv", "not a DuckDB file"),
         ("foreign.duckdb", "did not make"),
-        ("newer.duckdb", "format 4"),
+        ("newer.duckdb", "format 5"),
         ("locked.duckdb", "locked"),
     ] {
         // Reading the file in this process would release its lock, so that comes before and after.
@@ -165,11 +193,6 @@ fn a_file_that_is_foreign_newer_or_locked_is_left_untouched() {
         drop(lock);
         assert!(folder.read(file) == before);
     }
-}
-
-#[test]
-fn a_file_of_format_3_opens_whole() {
-    assert_opens_whole(3);
 }
 
 #[test]
