@@ -1,5 +1,6 @@
 //! Tests through the binary and the library's public interface. One program, so that it links once.
 
+mod afterwards;
 mod architecture;
 mod brute_force;
 mod case_files;
@@ -10,7 +11,9 @@ mod csv_dialects;
 mod db_file;
 mod definitions;
 mod explain;
+mod expressions;
 mod failures;
+mod golden_records;
 mod hard_shapes;
 mod input_files;
 mod manual_examples;

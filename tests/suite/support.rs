@@ -199,6 +199,15 @@ pub fn cells(batches: &[RecordBatch]) -> Vec<Vec<String>> {
         .collect()
 }
 
+/// NULL is an empty cell.
+pub fn csv_line(cells: &[Option<i64>]) -> String {
+    cells
+        .iter()
+        .map(|cell| cell.map_or(String::new(), |value| value.to_string()))
+        .collect::<Vec<_>>()
+        .join(",")
+}
+
 /// The output of `--semantics all --format csv`, from each answer to its grade.
 pub fn grades(csv: &str) -> BTreeMap<String, String> {
     csv.lines()
