@@ -7,6 +7,7 @@ use itertools::Itertools;
 
 use crate::definitions::{random_preference, random_rules};
 use crate::random_programs::*;
+use crate::random_tables::Table;
 use crate::support::{Folder, for_seeds};
 
 const RELATIONS_USED: [usize; 3] = [0, 2, 3];
@@ -230,4 +231,36 @@ fn a_cycle_can_fail_a_pipeline_and_no_row_is_read() {
     let said = folder.run("check p.rules --fail-on-cycle --format json").exits(4).stdout;
     assert!(said.contains(r#""acyclic_up_to_level": 1"#), "{said}");
     folder.run("build p.rules").fails(&["line 2", "not a number"]);
+}
+
+#[test]
+fn no_table_has_a_cycle_at_a_level_that_is_proved_acyclic() {
+    let verdicts = Mutex::new(Vec::new());
+    for_seeds(100, |seed| {
+        let table = Table::random(&mut Rng::with_seed(seed), 60, [2, 2, 3, 2, 3, 3, 3], 4);
+        let folder = Folder::with(&table.program());
+        let run = folder.write("r.csv", table.csv()).run("check p.rules --format json --timeout 2");
+        let checked: serde_json::Value = serde_json::from_str(&run.stdout).expect(&run.stderr);
+        let proved = if checked["acyclic"] == "yes" {
+            i64::MAX
+        } else {
+            checked["acyclic_up_to_level"].as_i64().unwrap()
+        };
+        let fired = table.fired(&table.conflicts()).into_iter().filter(|edge| i64::from(edge.2) <= proved);
+        assert!(!is_cyclic(fired.map(|edge| (edge.0, edge.1)).collect()), "{checked}\n{}", table.program());
+        verdicts.lock().unwrap().push(checked["acyclic"].to_string());
+    });
+    assert_eq!(verdicts.into_inner().unwrap().into_iter().unique().count(), 3);
+}
+
+#[test]
+fn an_expression_that_is_beyond_the_search_is_named() {
+    let folder = Folder::with(
+        "facts r(k: int, s: int). unique r(k). prefer higher r(s). [shifted] prefer higher r(s + 1).",
+    );
+    let printed = folder.run("check p.rules").exits(3).stdout;
+    assert!(
+        printed.contains("acyclic: unknown") && printed.contains("`shifted` has an expression"),
+        "{printed}"
+    );
 }

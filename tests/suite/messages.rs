@@ -84,3 +84,58 @@ fn sql_means_what_it_does_in_duckdb() {
     folder.run_with(&["sql", "p.rules", "FROM data.person"]).fails(&["ignores letter case", "data.person_2"]);
     assert_eq!(folder.sql("SELECT column1 FROM data.person_2"), "2\n");
 }
+
+#[test]
+fn key_and_a_null_score_say_how_many_keys_they_surprise() {
+    // Keys 1 and 2 keep two rows each. A NULL meets a date under keys 3 and 4, and an earlier level has decided 4.
+    let rows = r#"facts t(id, v, at). t(1, "a", 1). t(1, "a", 1). t(2, "a", 1). t(2, null, 1).
+        t(3, "a", null). t(3, "b", 1). t(4, "best", null). t(4, "b", 1). prefer t(v) in ("best")."#;
+    for command in ["build p.rules", "repair p.rules --out out", "build p.rules --route pairs"] {
+        let said = |rules: &str| Folder::with(&format!("{rows} {rules}")).run(command).exits(0);
+        let (keys, nulls) =
+            ("`one`, several rows stay for 2 keys", "`newer`, a NULL ties with a value for 1 key of `t`");
+        said("[one] key t(id). [newer] prefer higher t(at) at level 2.").says(&[
+            keys,
+            "`unique`",
+            nulls,
+            "`nulls last`",
+        ]);
+        said("[one] key t(id).").says(&[keys]);
+        assert_eq!(said("unique t(id). prefer higher t(at) nulls last at level 2.").stderr, "");
+    }
+}
+
+#[test]
+fn explain_and_report_name_lost_parents_tombstones_and_golden_sources() {
+    let folder = Folder::with(
+        r#"facts p(id, op). p(1, "put"). p(1, "drop"). unique p(id). prefer later p. [gone] tombstone p(op = "drop").
+        facts c(of). c(1). c(2). [has_p] foreign key c(of) -> p(id).
+        facts org(id, name). org(1, "Old"). org(1, "New"). merge firm(id -> name) from org. [last] prefer later org."#,
+    );
+    for (fact, parts) in [
+        ("c:1", &["c:1 is an orphan under `has_p`", "- [p:2] p(1, \"drop\")"][..]),
+        ("c:2", &["it has no parent in the data"]),
+        ("p:1", &["p:2 is a tombstone under `gone`"]),
+        ("firm_name:2", &["p.rules, line 3", "by `last` at level 1"]),
+    ] {
+        let text = folder.run(&format!("explain p.rules --fact {fact} --depth 3")).ok();
+        assert!(parts.iter().all(|part| text.contains(part)), "{text}");
+    }
+    folder.run("report p.rules --out r.html").ok();
+    let page = folder.text("r.html");
+    assert!(
+        ["1 tombstone", "lost its parent", "<td>p.rules, line 3</td><td>last</td>"]
+            .iter()
+            .all(|part| page.contains(part))
+    );
+}
+
+#[test]
+fn text_that_an_expression_trims_is_not_warned_of() {
+    let warnings = |key: &str| {
+        let folder = Folder::with(&format!("facts r from \"r.csv\". unique r({key})."));
+        folder.write("r.csv", "name,n\na,1\n a ,2\n").run("build p.rules").exits(0).stderr
+    };
+    assert!(warnings("lower(name)").contains("spaces count"));
+    assert_eq!(warnings("trim(lower(name))"), "");
+}

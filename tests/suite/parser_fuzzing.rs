@@ -97,6 +97,25 @@ fn programs() {
     });
 }
 
+const EXPRESSIONS: &str = r#"facts r(k: int, day: date, t). facts c(k, n). facts o(k, a, b, s). facts none(x). meta m(1).
+    r(1, "2024-01-01", "a"). r(1, null, " A"). c(1, 0.5). c(null, 7). o(1, "x", null, 2). o(1, "y", true, 3). o(null, null, false, 1).
+    unique r(lower(trim(t)), k) nulls equal. foreign key c(k + 0) -> r(k). tombstone r(t like "d%" or day is null).
+    merge g(k -> a, (b, s)) from o. prefer later o. prefer higher g_a(s * 2) nulls last at level 2. fd c(k -> abs(n - 1)).
+    deny :- c(?k, ?n), not m(?k), not none(?k), (?n not in (1, 2) and cast(?n as int) is distinct from ?k).
+    query q(?k, ?v) :- r(?k, ?d, ?t), g(k: ?k, a: ?a), ?v = case when ?d + 1 > "2024-01-01" then ?t || ?a else coalesce(?t, "") end."#;
+
+#[test]
+fn programs_with_expressions_and_merges() {
+    Folder::with(EXPRESSIONS).run("query p.rules").ok();
+    for_seeds(200, |seed| {
+        let text = mutated(&mut Rng::with_seed(seed), EXPRESSIONS);
+        let command =
+            ["query p.rules", "check p.rules", "repair p.rules --out o", "report p.rules --out r.html"]
+                [seed as usize % 4];
+        survives(&Folder::with(&text), &command.split(' ').collect::<Vec<_>>(), &text);
+    });
+}
+
 #[test]
 fn other_inputs() {
     let fixture =

@@ -5,6 +5,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use fastrand::Rng;
 use itertools::Itertools;
 
+use crate::support::csv_line;
+
 /// The columns of `r`: two keys, two values and three scores. The first column of the file is the row's number, `n`.
 const COLUMNS: [&str; 7] = ["k", "j", "v", "w", "s", "t", "u"];
 const K: usize = 0;
@@ -27,7 +29,7 @@ pub struct Table {
     preferences: Vec<(i32, &'static str, Test)>,
 }
 
-const CONSTRAINTS: [(&str, Test); 8] = [
+const CONSTRAINTS: [(&str, Test); 14] = [
     ("fd r(k -> v)", |r, x, y| r.equal(K, x, y) && r.differ(V, x, y)),
     ("fd r(k -> v, w)", |r, x, y| r.equal(K, x, y) && (r.differ(V, x, y) || r.differ(W, x, y))),
     ("fd r(j -> w)", |r, x, y| r.equal(J, x, y) && r.differ(W, x, y)),
@@ -40,10 +42,30 @@ const CONSTRAINTS: [(&str, Test); 8] = [
     ("deny :- r(k: ?k, t: ?a, u: 1), r(k: ?k, t: ?b, u: 1), ?a != ?b", |r, x, y| {
         r.equal(K, x, y) && r.differ(T, x, y) && r.rows[x][U] == Some(1) && r.rows[y][U] == Some(1)
     }),
+    ("unique r(k)", |r, x, y| x != y && r.equal(K, x, y)),
+    ("unique r(j, k) nulls equal", |r, x, y| x != y && r.same(J, x, y) && r.same(K, x, y)),
+    ("fd r(k -> v, w) nulls equal", |r, x, y| r.same(K, x, y) && !(r.same(V, x, y) && r.same(W, x, y))),
+    ("key r(j) nulls equal", |r, x, y| r.same(J, x, y) && !(K..=U).all(|column| r.same(column, x, y))),
+    ("unique r(k + j)", |r, x, y| x != y && r.sum(K, J, x).is_some() && r.sum(K, J, x) == r.sum(K, J, y)),
+    ("fd r(coalesce(k, 0) -> s + t)", |r, x, y| {
+        r.rows[x][K].unwrap_or(0) == r.rows[y][K].unwrap_or(0)
+            && r.sum(S, T, x).zip(r.sum(S, T, y)).is_some_and(|(a, b)| a != b)
+    }),
 ];
 
-/// These are no dependencies. One row may break the last by itself.
-const OTHER_CONSTRAINTS: [(&str, Test); 3] = [
+/// These are no dependencies. One row may break the last two by itself.
+const OTHER_CONSTRAINTS: [(&str, Test); 6] = [
+    ("deny :- r(k: ?k, j: ?j, s: ?a), r(k: ?k, j: ?j, s: ?b), abs(?a - ?b) > 1", |r, x, y| {
+        let is_far = r.rows[x][S].zip(r.rows[y][S]).is_some_and(|(a, b)| (a - b).abs() > 1);
+        is_far && r.equal(K, x, y) && r.equal(J, x, y)
+    }),
+    (
+        "deny :- r(k: 0, j: ?j, s: ?a, t: ?b), r(k: 0, j: ?j, s: ?c), ?a < ?c, (?b is null or ?c < ?b)",
+        |r, x, y| {
+            let is_open = r.rows[x][T].is_none() || r.rows[y][S] < r.rows[x][T];
+            is_open && r.greater(S, y, x) && r.equal(J, x, y) && r.equal(K, x, y) && r.rows[x][K] == Some(0)
+        },
+    ),
     ("deny :- r(k: 0, j: ?j, s: ?a, t: ?b), r(k: 0, j: ?j, s: ?c), ?a < ?c, ?c <= ?b", |r, x, y| {
         let ([a, b], c) = ([S, T].map(|column| r.rows[x][column]), r.rows[y][S]);
         let within = a.zip(b).zip(c).is_some_and(|((a, b), c)| a < c && c <= b);
@@ -55,12 +77,23 @@ const OTHER_CONSTRAINTS: [(&str, Test); 3] = [
                 .iter()
                 .all(|&(row, own)| [K, V].map(|column| r.rows[row][column]) == [Some(own); 2])
     }),
+    ("deny :- r(v: ?v, s: ?s), ?v is null, not trust(?s, 0)", |r, x, y| {
+        x == y && r.rows[x][V].is_none() && !r.rows[x][S].is_some_and(|score| r.trust.contains(&(score, 0)))
+    }),
     ("deny :- r(s: 1, t: 1)", |r, x, y| x == y && r.rows[x][S] == Some(1) && r.rows[x][T] == Some(1)),
 ];
 
-const SCORES: [(&str, Test); 7] = [
+const SCORES: [(&str, Test); 13] = [
     ("higher r(s)", |r, x, y| r.greater(S, x, y)),
     ("lower r(t)", |r, x, y| r.greater(T, y, x)),
+    ("higher r(s) nulls last", |r, x, y| r.rows[x][S] > r.rows[y][S]),
+    ("lower r(v) nulls last", |r, x, y| {
+        r.greater(V, y, x) || (r.rows[x][V].is_some() && r.rows[y][V].is_none())
+    }),
+    ("later r", |_, x, y| x > y),
+    ("earlier r", |_, x, y| x < y),
+    ("higher r(t + u)", |r, x, y| r.sum(T, U, y).is_some() && r.sum(T, U, x) > r.sum(T, U, y)),
+    ("r(t + u) in (2)", |r, x, y| r.sum(T, U, x) == Some(2) && r.sum(T, U, y) != Some(2)),
     ("r(u) in (2, 0)", |r, x, y| {
         let place =
             |row: usize| [Some(2), Some(0)].iter().position(|listed| *listed == r.rows[row][U]).unwrap_or(2);
@@ -97,6 +130,15 @@ pub type Domains = [i64; 7];
 impl Table {
     fn equal(&self, column: usize, x: usize, y: usize) -> bool {
         self.rows[x][column].is_some() && self.rows[x][column] == self.rows[y][column]
+    }
+
+    /// With NULL equal to NULL.
+    fn same(&self, column: usize, x: usize, y: usize) -> bool {
+        self.rows[x][column] == self.rows[y][column]
+    }
+
+    fn sum(&self, one: usize, other: usize, row: usize) -> Option<i64> {
+        Some(self.rows[row][one]? + self.rows[row][other]?)
     }
 
     fn greater(&self, column: usize, x: usize, y: usize) -> bool {
@@ -145,8 +187,8 @@ impl Table {
 
     /// Leaves one key, and a score that it checks as the first level. The other preferences follow, or share that level.
     pub fn keep_newest(&mut self, rng: &mut Rng) {
-        self.constraints = vec![CONSTRAINTS[[4, 4, 3][rng.usize(..3)]]];
-        let (text, test) = SCORES[rng.usize(..2)];
+        self.constraints = vec![CONSTRAINTS[[4, 4, 3, 8, 8, 9, 11][rng.usize(..7)]]];
+        let (text, test) = SCORES[rng.usize(..7)];
         let shift = i32::from(rng.u8(..8) > 0);
         self.preferences.iter_mut().for_each(|preference| preference.0 += shift);
         self.preferences.insert(0, (1, text, test));
@@ -154,10 +196,7 @@ impl Table {
 
     /// Row `n` is the fact `n + 1`.
     pub fn csv(&self) -> String {
-        let cells = |row: &Row| {
-            row.iter().map(|cell| cell.map_or(String::new(), |value| value.to_string())).join(",")
-        };
-        let rows = self.rows.iter().enumerate().map(|(n, row)| format!("{n},{}\n", cells(row))).join("");
+        let rows = self.rows.iter().enumerate().map(|(n, row)| format!("{n},{}\n", csv_line(row))).join("");
         format!("n,{}\n{rows}", COLUMNS.join(","))
     }
 
@@ -186,10 +225,7 @@ impl Table {
     /// The answers of `q`, `each` and `linked` among some rows, as CSV.
     pub fn answers(&self, rows: impl Iterator<Item = usize> + Clone) -> [BTreeSet<String>; 3] {
         let cells = |row: usize, columns: &[usize]| {
-            columns
-                .iter()
-                .map(|&at| self.rows[row][at].map_or(String::new(), |value| value.to_string()))
-                .join(",")
+            csv_line(&columns.iter().map(|&at| self.rows[row][at]).collect_vec())
         };
         let is_linked = |&x: &usize| {
             self.rows[x][K] == Some(0)

@@ -143,7 +143,7 @@ fn assert_occurred(seen: Mutex<String>, wanted: &[&str]) {
 #[test]
 fn every_route_equals_brute_force() {
     let seen = Mutex::new(String::new());
-    for_seeds(64, |seed| {
+    for_seeds(96, |seed| {
         let table = Table::random(&mut Rng::with_seed(seed), 8, [2, 2, 3, 2, 3, 3, 3], 4);
         let (kind, strategy) =
             (KINDS[seed as usize % 4], STRATEGIES[[3, 0, 3, 1, 3, 2, 0][seed as usize % 7]]);
