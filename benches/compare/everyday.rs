@@ -8,8 +8,10 @@ use crate::measure::{Cost, once};
 use crate::{Bench, OPTIMAL, Result, by_hand, header, ours, seconds};
 
 /// Each with its usual number of rows to a key, if it has large groups.
-const SHAPES: [(&str, Option<u64>); 6] = [
+const SHAPES: [(&str, Option<u64>); 8] = [
     ("log", Some(50)),
+    ("feed", Some(50)),
+    ("golden", Some(50)),
     ("zip", Some(2000)),
     ("sources", Some(40)),
     ("periods", Some(2000)),
@@ -53,8 +55,9 @@ fn writing(folder: &Path) -> Result<Cost> {
 impl Bench {
     /// A folder with a shape's data and `p.rules`.
     fn shape(&self, name: &str, rows: u64, group: u64) -> Result<PathBuf> {
-        let folder = self.made(&format!("{name}-{rows}-{group}"), |folder| {
-            let data = file(&format!("{name}-data.sql"))?
+        let table = if name == "feed" { "log" } else { name };
+        let folder = self.made(&format!("{table}-{rows}-{group}"), |folder| {
+            let data = file(&format!("{table}-data.sql"))?
                 .replace("{rows}", &rows.to_string())
                 .replace("{group}", &group.to_string());
             run_sql(folder, "data.sql", &format!("{MACROS}\n{data}"))
@@ -100,7 +103,9 @@ impl Bench {
         let line = |input: &str, cost: Cost, usual: Cost| {
             println!("| {input} | {} | {} | {:.1} |", seconds(cost), ratio(cost, usual), cost.gigabytes);
         };
-        for (name, group) in SHAPES.into_iter().filter_map(|(name, group)| Some((name, group?))) {
+        // `feed` and `golden` have the groups of `log`.
+        let shapes = SHAPES.into_iter().filter(|(name, _)| !["feed", "golden"].contains(name));
+        for (name, group) in shapes.filter_map(|(name, group)| Some((name, group?))) {
             let (usual, larger) =
                 (self.shape(name, self.rows, group)?, self.shape(name, self.rows, 10 * group)?);
             let usual = ours(&usual, QUERY)?;
