@@ -72,7 +72,8 @@ impl Functions {
                     .help("the same input must give the same repairs; write the value as a constant"))
             }
             Some(Kind::Aggregate) => {
-                Err(Error::new(format!("`{name}` is an aggregate, and an expression sees one row at a time")))
+                Err(Error::new(format!("`{name}` is an aggregate, and an expression sees one row at a time"))
+                    .help("count, sum, avg, min and max may each be a column of a query"))
             }
             None => Err(Error::new(format!("unknown function `{name}`"))
                 .maybe_help(did_you_mean(name, scalars))

@@ -42,7 +42,7 @@ const DEEPEST: usize = 200;
 
 /// What differs between a program and SQL.
 pub trait Leaves {
-    /// The term for a name or a placeholder.
+    /// The term for a name, a placeholder or a test of a subquery.
     fn leaf(&self, expression: &Expr) -> Result<Term>;
     /// Where a function's name stands.
     fn span_of(&self, name: &Ident) -> Span;
@@ -286,11 +286,39 @@ impl Reader<'_> {
                 self.case(operand.as_deref(), conditions, else_result.as_deref())?
             }
             Expr::Function(function) => self.named_function(function)?,
-            Expr::Subquery(_) | Expr::Exists { .. } | Expr::In { .. } => {
-                return self.refuse("a subquery or an empty list");
+            Expr::Exists { .. } | Expr::In { target: ast::InTarget::Subquery(_), .. } => {
+                self.leaves.leaf(expression)?
+            }
+            Expr::Subquery(_) => return self.refuse("a subquery as a value"),
+            Expr::In { .. } => return self.refuse("this use of IN"),
+            Expr::Ceil { expr, field: ast::CeilFloorKind::DateTimeField(ast::DateTimeField::NoDateTime) } => {
+                self.function("ceil", [&**expr])?
+            }
+            Expr::Floor {
+                expr,
+                field: ast::CeilFloorKind::DateTimeField(ast::DateTimeField::NoDateTime),
+            } => self.function("floor", [&**expr])?,
+            Expr::Position { expr, r#in } => self.function("instr", [&**r#in, expr])?,
+            Expr::Substring { expr, substring_from: Some(start), substring_for: length, .. } => {
+                self.function("substring", [&**expr, start].into_iter().chain(length.as_deref()))?
+            }
+            Expr::Trim { expr, trim_where, trim_what, trim_characters } => {
+                let name = match trim_where {
+                    Some(ast::TrimWhereField::Leading) => "ltrim",
+                    Some(ast::TrimWhereField::Trailing) => "rtrim",
+                    _ => "trim",
+                };
+                self.function(
+                    name,
+                    [&**expr].into_iter().chain(trim_what.as_deref()).chain(trim_characters.iter().flatten()),
+                )?
             }
             Expr::Tuple(_) => return self.refuse("a list in parentheses"),
-            _ => return self.refuse("this construct"),
+            _ => {
+                // A program's terms are placeholders here, and would print as such.
+                let written = Some(expression.to_string()).filter(|written| !written.contains('$'));
+                return self.refuse(&written.unwrap_or("this construct".into()));
+            }
         };
         Ok(self.unless(is_negated, term))
     }

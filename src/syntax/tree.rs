@@ -3,7 +3,7 @@
 use std::fmt;
 
 use crate::base::error::Span;
-use crate::values::{Operation, Operator, Type, Value};
+use crate::values::{Aggregator, Operation, Operator, Type, Value};
 
 #[derive(Clone, Debug, Hash, PartialEq)]
 pub struct Word {
@@ -88,6 +88,18 @@ impl Term {
         match &self.kind {
             TermKind::Call(_, arguments) => arguments.iter().flat_map(Self::leaves).collect(),
             _ => vec![self],
+        }
+    }
+
+    /// With each leaf replaced for which `replace` gives something.
+    pub fn replaced(&self, replace: &impl Fn(&Self) -> Option<Self>) -> Self {
+        match &self.kind {
+            TermKind::Call(operation, arguments) => Self::call(
+                operation.clone(),
+                arguments.iter().map(|own| own.replaced(replace)).collect(),
+                &self.span,
+            ),
+            _ => replace(self).unwrap_or_else(|| self.clone()),
         }
     }
 
@@ -249,6 +261,35 @@ pub struct Merge {
     pub source: Name,
 }
 
+/// `total: sum(?amount)`
+#[derive(Clone, Debug, Hash)]
+pub struct Aggregate {
+    pub name: Word,
+    pub function: Aggregator,
+    /// `count()` has none.
+    pub argument: Option<Term>,
+    /// So many plain terms stand before it in the head.
+    pub place: usize,
+}
+
+/// Something that tells one match of an aggregate from another.
+#[derive(Clone, Debug, Hash)]
+pub enum Mark {
+    /// The row of the body's atom with this index.
+    Row(usize),
+    Value(Term),
+}
+
+#[derive(Clone, Debug, Hash)]
+pub struct Query {
+    pub name: Word,
+    pub head: Vec<Term>,
+    pub aggregates: Vec<Aggregate>,
+    pub body: Vec<Literal>,
+    /// Each under a number that means the same in all branches. `None` stands for the rows of all atoms.
+    pub marks: Option<Vec<(usize, Mark)>>,
+}
+
 #[derive(Clone, Debug, Hash)]
 pub enum StatementKind {
     Source(Source),
@@ -281,11 +322,7 @@ pub enum StatementKind {
         level: i32,
         form: PreferenceForm,
     },
-    Query {
-        name: Word,
-        head: Vec<Term>,
-        body: Vec<Literal>,
-    },
+    Query(Query),
     Ontology(Word),
     Prefix(Word, String),
     Include(Word),
@@ -304,7 +341,7 @@ impl StatementKind {
         match self {
             Self::Deny(body)
             | Self::Rule { body, .. }
-            | Self::Query { body, .. }
+            | Self::Query(Query { body, .. })
             | Self::Prefer { form: PreferenceForm::Rule { body, .. }, .. } => body,
             _ => &[],
         }

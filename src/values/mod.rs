@@ -1,5 +1,6 @@
 //! Constants, the types of columns and comparisons, and dates and numbers as people write them.
 
+mod aggregator;
 mod constant;
 pub mod datatypes;
 pub mod dates;
@@ -12,6 +13,7 @@ pub mod terms;
 mod types;
 pub mod xsd;
 
+pub use self::aggregator::Aggregator;
 pub use self::constant::{Value, quoted};
 pub use self::extent::Extent;
 pub use self::operation::Operation;

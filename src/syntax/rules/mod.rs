@@ -8,6 +8,7 @@ mod includes;
 mod lexer;
 mod parser;
 mod preferences;
+mod queries;
 
 pub use includes::Gathered;
 pub use lexer::{unescape, written_label, written_name};

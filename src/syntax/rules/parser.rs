@@ -98,11 +98,7 @@ impl Parser<'_> {
                 self.rule_or_fact(variables)
             }
             "prefer" => self.preference(),
-            "query" => Ok(StatementKind::Query {
-                name: self.word("the query's name")?,
-                head: self.parenthesized(Self::term)?,
-                body: self.body()?,
-            }),
+            "query" => self.query().map(StatementKind::Query),
             other => Err(span
                 .error(format!("`{other}` starts no statement"))
                 .maybe_help(did_you_mean(other, KEYWORDS))
