@@ -36,6 +36,18 @@ impl Demand {
                 .flat_map(|(_, columns)| columns)
                 .for_each(|column| demand.name(column));
         }
+        // An aggregate counts the whole tuples of a relation that rules derive.
+        if statements
+            .iter()
+            .any(|own| matches!(&own.kind, StatementKind::Query(query) if !query.aggregates.is_empty()))
+        {
+            for statement in statements {
+                let StatementKind::Rule { head, .. } = &statement.kind else { continue };
+                demand
+                    .positions
+                    .extend(head.iter().map(|atom| (vocabulary.relation(&atom.relation).ok(), None)));
+            }
+        }
         for statement in statements {
             // A merged field has the columns of its source.
             let StatementKind::Merge(merge) = &statement.kind else { continue };

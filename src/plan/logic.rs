@@ -56,6 +56,17 @@ impl Term {
         }))
     }
 
+    pub fn null() -> Self {
+        let (function, stored) = (Function::Scalar(Operation::Null), "NULL".into());
+        Self::Computed(Arc::new(Computed {
+            position: 0,
+            function,
+            arguments: Vec::new(),
+            stored,
+            rule: String::new(),
+        }))
+    }
+
     pub fn variable(&self) -> Option<Variable> {
         match self {
             Self::Variable(variable) => Some(*variable),
@@ -117,6 +128,7 @@ pub fn variables_in<'a>(
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Atom {
     pub relation: RelationId,
+    /// One for each column. Where an aggregate counts stated rows, one more stands for the row's number.
     pub terms: Vec<Term>,
 }
 

@@ -5,5 +5,6 @@ pub mod constraint;
 pub mod dialects;
 pub mod logic;
 pub mod preference;
+pub mod query;
 pub mod rewriting;
 pub mod theory;

@@ -44,6 +44,9 @@ impl Scan {
             }
             filters.extend(bindings.bind(term, relation.operand(at)));
         }
+        if let Some(number) = atom.terms.get(relation.columns.len()).and_then(Term::variable) {
+            bindings.bind_fact(number, "fact");
+        }
         filters.extend(bindings.conditions(&query.conditions, Some(&filters)));
         let value = |(term, kind): (&Term, &Type)| bindings.term(term).convert(kind);
         let values = query.head.iter().zip(types).map(value).collect();
@@ -70,9 +73,10 @@ pub fn slot_types(theory: &Theory, slot: &Slot) -> Vec<Type> {
     let pattern = &slot.union.ways[0];
     let columns = &theory.schema.columns[pattern.atom().relation];
     let kind = |variable| {
+        let kinds = columns.iter().map(|column| &column.kind).chain([&Type::Int]);
         let own =
-            pattern.atom().terms.iter().zip(columns).filter(|(term, _)| term.variable() == Some(variable));
-        own.fold(Type::Unknown, |kind, (_, column)| kind.unite(&column.kind))
+            pattern.atom().terms.iter().zip(kinds).filter(|(term, _)| term.variable() == Some(variable));
+        own.fold(Type::Unknown, |kind, (_, own)| kind.unite(own))
     };
     variables_in(&pattern.query.head).map(kind).collect()
 }

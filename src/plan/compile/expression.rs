@@ -14,7 +14,7 @@ pub fn may_fail(term: &Term) -> bool {
     term.computed().is_some_and(fails_somewhere)
 }
 
-/// The arguments of a negation are guarded each by itself.
+/// The expressions inside a negation are guarded there.
 fn fails_somewhere(computed: &Computed) -> bool {
     let Function::Scalar(operation) = &computed.function else { return false };
     let kinds = computed.arguments.iter().map(|(_, kind)| kind.clone()).collect_vec();
@@ -29,13 +29,16 @@ fn read(computed: &Computed, sql: &str) -> Operand {
 }
 
 impl Bindings<'_> {
-    /// With no guard against failure, and in DuckDB's own type.
+    /// With no guard against failure, and in DuckDB's own type. It never calls `error`, which `try` refuses.
     fn unguarded(&self, computed: &Computed) -> String {
         let operation = match &computed.function {
             _ if Type::of_sql(&computed.stored) == Type::Unknown => return "NULL".into(),
             Function::Scalar(operation) => operation,
             Function::Absent(negation, _) => {
-                let arguments = computed.arguments.iter().map(|(term, _)| self.term(term));
+                let arguments = computed.arguments.iter().map(|(term, _)| match term {
+                    Term::Computed(inner) => read(inner, &self.unguarded(inner)),
+                    _ => self.term(term),
+                });
                 return Joins::absence(self.theory, *negation, arguments);
             }
             Function::OtherRow => {
@@ -48,7 +51,7 @@ impl Bindings<'_> {
             Term::Value(_) => self.term(term),
             // Through an ontology, the variable may come from a column of a narrower type.
             Term::Variable(_) if operation.compares() || *kind == Type::Unknown => self.term(term),
-            Term::Variable(_) => Operand::new(self.term(term).convert(kind), kind.clone()).widened(),
+            Term::Variable(_) => self.term(term).nearest(kind).widened(),
         };
         call(operation, &computed.arguments.iter().map(argument).collect_vec())
     }

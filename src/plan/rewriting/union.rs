@@ -33,7 +33,7 @@ impl Way {
 
     /// Whether every match of `atom` under `conditions` is a match of this way that gives `visible`.
     pub fn follows_from(&self, atom: &Atom, conditions: &[Condition], visible: &[Variable]) -> bool {
-        if atom.relation != self.atom().relation {
+        if atom.relation != self.atom().relation || atom.terms.len() != self.atom().terms.len() {
             return false;
         }
         let image = |term: &Term| {

@@ -163,6 +163,10 @@ impl Scope<'_> {
         Typed { term: Term::Computed(Arc::new(computed)), kind, column: None }
     }
 
+    fn null(&self) -> Typed {
+        Typed { term: Term::null(), kind: Type::Unknown, column: None }
+    }
+
     fn arguments(
         &mut self,
         operation: &Operation,
@@ -179,7 +183,7 @@ impl Scope<'_> {
         let mut arguments = Vec::new();
         for (at, term) in terms.iter().enumerate() {
             let argument = match term.kind {
-                TermKind::Null => self.computed(Operation::Null, Vec::new(), "NULL".into()),
+                TermKind::Null => self.null(),
                 _ => self.value(term, &Type::Unknown, body)?,
             };
             if operation.takes_truth_at(at, terms.len()) {
@@ -249,6 +253,9 @@ impl Scope<'_> {
         span: &Span,
         body: &mut Body,
     ) -> Result<Typed> {
+        if *operation == Operation::Null {
+            return Ok(self.null());
+        }
         if let Operation::Function(name) = operation {
             let is_relation = self.schema.named(name).is_some() && !self.schema.catalog.open;
             self.database.functions()?.admit(name, terms.len()).map_err(|error| match is_relation {

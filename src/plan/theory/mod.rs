@@ -6,11 +6,13 @@ mod expressions;
 mod golden;
 mod preferences;
 pub mod print;
+mod queries;
 mod schema;
 mod scope;
 mod statements;
 mod validity;
 
+use std::collections::HashSet;
 use std::ops::Range;
 
 use itertools::Itertools;
@@ -25,17 +27,10 @@ use crate::load::catalog::{Catalog, Column, RelationId};
 use crate::plan::constraint::{Constraint, Dependency};
 use crate::plan::logic::{Atom, Conjunction, Named, Rule};
 use crate::plan::preference::Preference;
+use crate::plan::query::Query;
 use crate::plan::rewriting::{Branch, Rewriter, unsatisfiable};
 use crate::syntax::program::{COMMAND_LINE, Program};
 use crate::syntax::tree::{Merge, Name, Statement, StatementKind};
-use crate::values::Type;
-
-/// A union of conjunctive queries.
-#[derive(Clone, Debug, Default, Hash)]
-pub struct Query {
-    pub columns: Vec<(String, Type)>,
-    pub branches: Vec<Conjunction>,
-}
 
 pub struct Theory {
     pub schema: Schema,
@@ -134,6 +129,32 @@ impl Theory {
         copies.scan(0, |next, own| Some(std::mem::replace(next, *next + own.len())..*next))
     }
 
+    /// Those whose facts may support an answer, or be the parents of such facts.
+    pub fn relations_behind_queries(&self) -> HashSet<RelationId> {
+        let of_rules =
+            self.rules.iter().flat_map(|rule| rule.head.iter().cartesian_product(&rule.body.atoms));
+        let of_keys = self.constraints.iter().filter_map(|rule| match &rule.item {
+            Constraint::ForeignKey(key) => Some((key.child, key.parent)),
+            _ => None,
+        });
+        let of_merges = self.catalog().fields().map(|(_, field)| (field.cells, field.relation));
+        let behind = of_rules
+            .map(|(head, body)| (head.relation, body.relation))
+            .chain(of_keys)
+            .chain(of_merges)
+            .into_group_map();
+        let bodies =
+            self.queries.iter().flat_map(|query| query.branches.iter().chain(&query.matches.branches));
+        let (mut waiting, mut found) =
+            (bodies.flat_map(|body| &body.atoms).map(|atom| atom.relation).collect_vec(), HashSet::new());
+        while let Some(relation) = waiting.pop() {
+            if found.insert(relation) {
+                waiting.extend(behind.get(&relation).into_iter().flatten());
+            }
+        }
+        found
+    }
+
     pub fn rewritten_constraint(&self, rule: usize) -> Result<Vec<Branch>> {
         let constraint = &self.constraints[rule];
         let branches = self.rewriter.rewrite(&constraint.bodies());
@@ -150,7 +171,12 @@ impl Theory {
     }
 
     pub fn rewritten_query(&self, query: &Named<Query>) -> Result<Vec<Branch>> {
-        let branches = self.rewriter.rewrite(&query.branches);
+        self.rewritten_part(query, &query.branches)
+    }
+
+    /// Of a query's own branches, or of those of its matches.
+    pub fn rewritten_part(&self, query: &Named<Query>, branches: &[Conjunction]) -> Result<Vec<Branch>> {
+        let branches = self.rewriter.rewrite(branches);
         branches.map_err(|error| error.prefixed(format!("query `{}`", query.name)).at(&query.span))
     }
 
@@ -234,7 +260,8 @@ impl Theory {
                     .push(named(statement, preferences::preference(context, rewriter, *level, form)?));
                 return Ok(());
             }
-            StatementKind::Query { name, head, body } => {
+            StatementKind::Query(stated) => {
+                let name = &stated.name;
                 let at = self.queries.iter().position(|query| query.name == name.text).unwrap_or_else(|| {
                     self.queries.push(Named {
                         name: name.text.clone(),
@@ -248,7 +275,7 @@ impl Theory {
                 if span.source.name == COMMAND_LINE && query.span.source.name != COMMAND_LINE {
                     (query.span, query.item) = (span.clone(), Query::default());
                 }
-                return statements::query_branch(Scope::new(context), &mut query.item, head, body, span);
+                return queries::add_branch(Scope::new(context), rewriter, &mut query.item, stated, span);
             }
             _ => return Ok(()),
         };

@@ -4,12 +4,13 @@ use std::collections::HashMap;
 
 use itertools::Itertools;
 
-use super::{Query, Theory};
+use super::Theory;
 use crate::base::prose::UniqueNames;
 use crate::load::catalog::RelationId;
 use crate::plan::constraint::{Constraint, DependencyKind};
 use crate::plan::logic::{Atom, Condition, Conjunction, Function, Named, Rule, Term, Variable, variables_in};
 use crate::plan::preference::Item;
+use crate::plan::query::Query;
 use crate::plan::rewriting::{Branch, Slot};
 use crate::syntax::rules::written_name;
 use crate::values::{Operator, Type, Value};

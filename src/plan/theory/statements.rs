@@ -1,16 +1,15 @@
-//! Resolves ontology rules and queries.
+//! Resolves ontology rules.
 
+use super::golden;
 use super::schema::Schema;
 use super::scope::{Scope, Typed};
-use super::{Query, golden};
 use crate::base::error::{Result, Span};
-use crate::base::prose::{UniqueNames, counted};
+use crate::base::prose::counted;
 use crate::load::arrange;
 use crate::load::catalog::RelationId;
 use crate::plan::logic::{Atom, Rule, Term, Variable};
 use crate::plan::preference::Body;
 use crate::syntax::tree::{self, Literal, Name, TermKind, Word};
-use crate::values::Type;
 
 pub fn rule(
     mut scope: Scope,
@@ -78,43 +77,4 @@ pub fn entity(schema: &Schema, name: &Name, arity: usize) -> Result<RelationId> 
             )))
         }
     }
-}
-
-/// Adds one statement's branch to the union `query`.
-pub fn query_branch(
-    mut scope: Scope,
-    query: &mut Query,
-    head: &[tree::Term],
-    body: &[Literal],
-    span: &Span,
-) -> Result<()> {
-    if query.branches.is_empty() {
-        let mut names = UniqueNames::default();
-        let name = |(at, term): (usize, &tree::Term)| {
-            names.claim(term.variable_name().unwrap_or(&format!("column{}", at + 1)))
-        };
-        query.columns = head.iter().enumerate().map(name).map(|name| (name, Type::Unknown)).collect();
-    } else if head.len() != query.columns.len() {
-        let (here, before) = (counted(head.len(), "column"), query.columns.len());
-        return Err(span.error(format!("this query has {here}, but an earlier one of its name has {before}")));
-    }
-    let mut branch = scope.conjunction(body, span)?;
-    for (term, (_, kind)) in head.iter().zip(&mut query.columns) {
-        let earlier = Typed { term: Term::Variable(0), kind: kind.clone(), column: None };
-        let value = scope.fitting(term, &earlier, &mut Body::default())?;
-        *kind = kind.unite(&value.kind);
-        if let Some((relation, _)) =
-            value.column.filter(|&(relation, at)| scope.schema.columns[relation][at].has_blank_nodes)
-        {
-            let name = scope.schema.name(relation);
-            let warning = format!(
-                "{}: `{name}` has blank nodes, which are no names and so stand in no answer",
-                span.place()
-            );
-            scope.schema.warnings.borrow_mut().insert(warning);
-        }
-        branch.head.push(value.term);
-    }
-    query.branches.push(golden::expanded(scope.schema, branch, golden::Reading::Cells));
-    Ok(())
 }

@@ -43,6 +43,11 @@ impl Theory {
     pub(super) fn validate(&mut self, mistakes: &mut Mistakes) {
         mistakes.keep(self.note_untested_values());
         mistakes.keep(self.refuse_cycles_of_foreign_keys());
+        self.refuse_varying_reads(mistakes);
+    }
+
+    /// What `not` reads must be the same in every repair, and so must the source of a merge.
+    pub fn refuse_varying_reads(&self, mistakes: &mut Mistakes) {
         let negates = self.schema.negations.borrow().iter().any(|negation| !negation.is_of_data);
         if !negates && self.catalog().merges.is_empty() {
             return;
