@@ -7,12 +7,13 @@ use std::sync::Arc;
 
 pub use self::select::translate as from_sql;
 pub use self::sparql::translate as from_sparql;
-use crate::base::error::{Error, Result, SourceText, Span};
+use crate::base::error::{Error, Mistakes, Result, SourceText, Span};
 use crate::base::options::MAX_REWRITING;
 use crate::engines::database::Database;
 use crate::plan::logic::Named;
-use crate::plan::theory::{Query, Theory};
-use crate::syntax::tree::{Literal, Statement, StatementKind, Term, Word};
+use crate::plan::query::{Layout, Output, Query};
+use crate::plan::theory::Theory;
+use crate::syntax::tree::{self, Literal, Statement, StatementKind, Term, Word};
 use crate::values::Type;
 
 /// A query in another language, and the name that it goes by.
@@ -23,35 +24,47 @@ pub struct Foreign {
     pub translate: fn(&Theory, &Span) -> Result<Translated>,
 }
 
+#[derive(Default)]
 pub struct Translated {
     columns: Vec<String>,
     is_about_terms: bool,
-    /// The head and body of each branch.
-    branches: Vec<(Vec<Term>, Vec<Literal>)>,
+    /// Their name is yet to be given.
+    branches: Vec<tree::Query>,
+    /// `None` shows the columns as they are.
+    layout: Option<Layout>,
 }
 
 impl Foreign {
     pub fn add_to(&self, database: &Database, theory: &mut Theory) -> Result<()> {
         let span = self.source.whole();
-        let Translated { columns, is_about_terms, branches } =
+        let Translated { columns, is_about_terms, branches, layout } =
             (self.translate)(theory, &span).map_err(|error| error.at(&span))?;
         theory.queries.retain(|query| query.name != self.name);
-        for (head, body) in branches {
-            let kind = StatementKind::Query { name: Word::new(&self.name, &span), head, body };
+        for branch in branches {
+            let kind = StatementKind::Query(tree::Query { name: Word::new(&self.name, &span), ..branch });
             theory.add(database, &Statement { label: None, kind, span: span.clone(), is_about_terms })?;
         }
         if theory.query(&self.name).is_err() {
-            let columns = columns.iter().map(|name| (name.clone(), Type::Unknown)).collect();
-            theory.queries.push(Named {
-                name: self.name.clone(),
-                span,
-                item: Query { columns, branches: Vec::new() },
-            });
+            let item =
+                Query { columns: vec![(String::new(), Type::Unknown); columns.len()], ..Query::default() };
+            theory.queries.push(Named { name: self.name.clone(), span, item });
         }
-        let query = theory.queries.last_mut().expect("it was just added");
-        query.item.columns.iter_mut().zip(columns).for_each(|((name, _), given)| *name = given);
-        Ok(())
+        let query = &mut theory.queries.last_mut().expect("it was just added").item;
+        query.layout = layout.unwrap_or(Layout {
+            shown: (0..columns.len()).map(Output::Column).collect(),
+            ..Layout::default()
+        });
+        query.columns.iter_mut().zip(columns).for_each(|((name, _), given)| *name = given);
+        let mut mistakes = Mistakes::default();
+        theory.refuse_varying_reads(&mut mistakes);
+        mistakes
+            .finish()
+            .map_err(|error| error.help("NOT EXISTS, NOT IN and LEFT JOIN are such uses of `not`"))
     }
+}
+
+fn branch_of(head: Vec<Term>, body: Vec<Literal>, span: &Span) -> tree::Query {
+    tree::Query { name: Word::new("", span), head, aggregates: Vec::new(), body, marks: None }
 }
 
 /// An OR of ANDs.

@@ -5,7 +5,7 @@ use spargebra::algebra::{Expression, GraphPattern};
 use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
 use spargebra::{Query, SparqlParser};
 
-use super::{Cases, Translated, both, either};
+use super::{Cases, Translated, both, branch_of, either};
 use crate::base::error::{Context, Error, Result, Span};
 use crate::load::catalog::Catalog;
 use crate::plan::theory::Theory;
@@ -232,6 +232,7 @@ pub fn translate(theory: &Theory, span: &Span) -> Result<Translated> {
     Ok(Translated {
         columns,
         is_about_terms: true,
-        branches: bodies.into_iter().map(|body| (head.clone(), body)).collect(),
+        branches: bodies.into_iter().map(|body| branch_of(head.clone(), body, span)).collect(),
+        layout: None,
     })
 }
