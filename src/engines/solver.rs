@@ -22,6 +22,11 @@ impl Deadline {
         Self(timeout.and_then(|timeout| Instant::now().checked_add(timeout)))
     }
 
+    /// The same, but no later than so long from now.
+    pub fn within(self, time: Duration) -> Self {
+        Self::after(Some(self.remaining().map_or(time, |remaining| remaining.min(time))))
+    }
+
     pub fn remaining(self) -> Option<Duration> {
         self.0.map(|deadline| deadline.saturating_duration_since(Instant::now()))
     }
@@ -54,6 +59,13 @@ pub enum Ended {
     TimedOut,
 }
 
+/// How an optimum is proved. Cores win where a problem is large and sparse, and branch and bound where it is small and dense.
+#[derive(Clone, Copy)]
+pub enum Strategy {
+    Cores,
+    Branching,
+}
+
 pub type Literal = SolverLiteral;
 
 pub struct Solver {
@@ -65,8 +77,21 @@ const CLINGO: &str = "clingo";
 
 impl Solver {
     pub fn new(programs: &[&str], facts: &Facts) -> Result<Self> {
+        Self::with("--heuristic=Domain", programs, facts)
+    }
+
+    /// Each of its models is better than the one before.
+    pub fn optimizing(strategy: Strategy, programs: &[&str], facts: &Facts) -> Result<Self> {
+        let strategy = match strategy {
+            Strategy::Cores => "--opt-strategy=usc,oll,disjoint,stratify",
+            Strategy::Branching => "--opt-strategy=bb,hier",
+        };
+        Self::with(strategy, programs, facts)
+    }
+
+    fn with(strategy: &str, programs: &[&str], facts: &Facts) -> Result<Self> {
         let _turn = symbol_lock();
-        let arguments = ["--warn=none", "--models=0", "--heuristic=Domain"];
+        let arguments = ["--warn=none", "--models=0", strategy];
         let mut control = clingo::control(arguments.map(String::from).into()).context(CLINGO)?;
         programs.iter().try_for_each(|program| control.add("base", &[], program)).context(CLINGO)?;
         ground(&mut control, facts, "base", Vec::new())?;
@@ -128,6 +153,16 @@ impl Solver {
         let ended = search();
         self.control = Some(handle.close().context(CLINGO)?);
         ended
+    }
+
+    /// The last model if it is proved to be the best, or why there is none such.
+    pub fn optimum<const N: usize>(&mut self, deadline: Deadline) -> Result<Result<Vec<[u32; N]>, Ended>> {
+        let mut best = None;
+        let ended = self.models(&[], deadline, |model| {
+            best = Some(model);
+            Ok(true)
+        })?;
+        Ok(best.filter(|_| ended == Ended::Exhausted).ok_or(ended))
     }
 
     /// The first model, or why there is none.

@@ -1,9 +1,13 @@
-//! Repairs of a problem by clingo: those that reach goals, or all of them.
+//! Repairs of a problem by clingo: those that reach goals, the cheapest, or all of them.
 //!
 //! Global repairs take counterexample-guided refinement: each Pareto repair is tested for an improvement, and
 //! each improvement rules out all the repairs that it would improve.
 
+use std::time::Duration;
+
 use itertools::Itertools;
+use num_bigint::BigUint;
+use num_integer::Integer;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::formula::Goal;
@@ -11,13 +15,15 @@ use super::problem::{Problem, nodes_of};
 use crate::base::error::Result;
 use crate::base::graph::{Lists, Partition};
 use crate::base::options::Repairs;
-use crate::engines::solver::{Deadline, Ended, Facts, Literal, Solver};
+use crate::engines::solver::{Deadline, Ended, Facts, Literal, Solver, Strategy};
 
 const PARETO: &str = include_str!("../../../asp/repairs/pareto.lp");
 const COMPLETION: &str = include_str!("../../../asp/repairs/completion.lp");
 const GLOBAL: &str = include_str!("../../../asp/repairs/global.lp");
 const IMPROVEMENT: &str = include_str!("../../../asp/repairs/improvement.lp");
 const RANKS: &str = include_str!("../../../asp/repairs/ranks.lp");
+const FORMULAS: &str = include_str!("../../../asp/repairs/formulas.lp");
+const CHEAPEST: &str = include_str!("../../../asp/repairs/cheapest.lp");
 const GOALS: &str = include_str!("../../../asp/repairs/goals.lp");
 
 fn programs(kind: Repairs) -> Vec<&'static str> {
@@ -127,8 +133,62 @@ fn add_goals(facts: &mut Facts, goals: &[Goal]) {
     }
 }
 
-/// Looks for repairs until every goal is reached or none of the others can be. The goals' formulas are over
-/// nodes, and nodes from `rim` on are free. `reached` gets each goal that is, with the repair.
+/// A search among the repairs of a problem, for something about goals. Their formulas are over nodes.
+struct Search<'a> {
+    problem: &'a Problem,
+    solver: Solver,
+    check: Option<ImprovementCheck>,
+    incidence: Option<Lists>,
+    /// How many improvements were ruled out.
+    steps: u32,
+}
+
+impl<'a> Search<'a> {
+    /// Nodes from `rim` on are free. `start` gets the programs and the facts so far.
+    fn new(
+        kind: Repairs,
+        problem: &'a Problem,
+        (rim, goals): (u32, &[Goal]),
+        start: impl FnOnce(Vec<&str>, Facts) -> Result<Solver>,
+    ) -> Result<Self> {
+        // With no priority, all the kinds are one.
+        let kind = if problem.above.pairs().next().is_none() { Repairs::Pareto } else { kind };
+        let mut facts = problem.to_facts(kind, rim);
+        add_goals(&mut facts, goals);
+        let solver = start([programs(kind), vec![FORMULAS]].concat(), facts)?;
+        Ok(Self { problem, solver, check: check_for(kind, problem)?, incidence: None, steps: 0 })
+    }
+
+    /// Takes models from `find` until one is a repair of the right kind.
+    fn repair(
+        &mut self,
+        deadline: Deadline,
+        find: impl Fn(&mut Solver) -> Result<Result<Vec<[u32; 1]>, Ended>>,
+    ) -> Result<Result<Vec<bool>, Ended>> {
+        loop {
+            let kept = match find(&mut self.solver)? {
+                Ok(model) => as_flags(&model, self.problem),
+                Err(ended) => return Ok(Err(ended)),
+            };
+            let improvements = match judge(&mut self.check, &kept, deadline)? {
+                Verdict::Improved(improvements) => improvements,
+                Verdict::Optimal => return Ok(Ok(kept)),
+                Verdict::TimedOut => return Ok(Err(Ended::TimedOut)),
+            };
+            let incidence = self.incidence.get_or_insert_with(|| self.problem.incidence());
+            for gained in improvements {
+                self.solver.extend(
+                    &rule_out(self.problem, incidence, &gained, self.steps),
+                    "rule_out",
+                    self.steps,
+                )?;
+                self.steps += 1;
+            }
+        }
+    }
+}
+
+/// Looks for repairs until every goal is reached or none of the others can be. `reached` gets each goal that is, with the repair.
 pub fn reach_goals(
     kind: Repairs,
     problem: &Problem,
@@ -137,36 +197,80 @@ pub fn reach_goals(
     deadline: Deadline,
     mut reached: impl FnMut(usize, &[bool]),
 ) -> Result<Ended> {
-    // With no priority, all the kinds are one.
-    let kind = if problem.above.pairs().next().is_none() { Repairs::Pareto } else { kind };
-    let mut facts = problem.to_facts(kind, rim);
-    add_goals(&mut facts, goals);
-    let mut solver = Solver::new(&[programs(kind), vec![GOALS]].concat(), &facts)?;
-    let (literals, mut check) = (solver.literals("reached")?, check_for(kind, problem)?);
-    let (mut open, mut retired, mut steps) = ((0..goals.len()).collect_vec(), Vec::new(), 0..);
-    let mut incidence = None;
+    let mut search = Search::new(kind, problem, (rim, goals), |programs, facts| {
+        Solver::new(&[programs, vec![GOALS]].concat(), &facts)
+    })?;
+    let literals = search.solver.literals("reached")?;
+    let (mut open, mut retired) = ((0..goals.len()).collect_vec(), Vec::new());
     while !open.is_empty() {
-        let kept = match solver.model(&retired, deadline)? {
-            Ok(model) => as_flags(&model, problem),
+        let kept = match search.repair(deadline, |solver| solver.model(&retired, deadline))? {
+            Ok(kept) => kept,
             Err(ended) => return Ok(ended),
         };
-        match judge(&mut check, &kept, deadline)? {
-            Verdict::Improved(improvements) => {
-                for (gained, step) in improvements.into_iter().zip(&mut steps) {
-                    let incidence = incidence.get_or_insert_with(|| problem.incidence());
-                    solver.extend(&rule_out(problem, incidence, &gained, step), "rule_out", step)?;
-                }
-            }
-            Verdict::Optimal => {
-                for goal in open.extract_if(.., |goal| goals[*goal].is_reached(|node| kept[node as usize])) {
-                    retired.extend(literals.get(&(goal as u32)).map(|literal| literal.negate()));
-                    reached(goal, &kept);
-                }
-            }
-            Verdict::TimedOut => return Ok(Ended::TimedOut),
+        for goal in open.extract_if(.., |goal| goals[*goal].is_reached(|node| kept[node as usize])) {
+            retired.extend(literals.get(&(goal as u32)).map(|literal| literal.negate()));
+            reached(goal, &kept);
         }
     }
     Ok(Ended::Exhausted)
+}
+
+/// The input of `cheapest.lp`. No sum there passes 2^30.
+fn add_prices(facts: &mut Facts, prices: &[BigUint]) {
+    let unit = prices.iter().fold(BigUint::ZERO, |unit, price| unit.gcd(price));
+    let prices = prices.iter().map(|price| price / &unit).collect_vec();
+    let carry_bits = prices.len().ilog2() + 1;
+    let (low_bits, width) = (
+        prices.iter().sum::<BigUint>().bits().saturating_sub(29) as u32,
+        28u32.saturating_sub(carry_bits).max(1),
+    );
+    let starts = (0..low_bits).step_by(width as usize).chain([low_bits]).collect_vec();
+    for (&start, place) in starts.iter().zip(0..) {
+        let bits = if start < low_bits { width.min(low_bits - start) } else { 29 };
+        if start < low_bits {
+            facts.add("width", [place, bits])
+        } else {
+            facts.add("top", [place])
+        }
+        for (price, goal) in prices.iter().zip(0..) {
+            let digit = (price >> start).iter_u32_digits().next().unwrap_or(0) & ((1 << bits) - 1);
+            facts.add("digit", [goal, place, digit]);
+        }
+    }
+    facts.add("carry_bits", [carry_bits]);
+}
+
+/// The repair in which the goals that it reaches cost the least, or `None` at the deadline. There is a goal, and no price is 0.
+pub fn cheapest(
+    kind: Repairs,
+    problem: &Problem,
+    goals: &[Goal],
+    prices: &[BigUint],
+    deadline: Deadline,
+) -> Result<Option<Vec<bool>>> {
+    let start = |strategy| {
+        Search::new(kind, problem, (u32::MAX, goals), |programs, mut facts| {
+            add_prices(&mut facts, prices);
+            Solver::optimizing(strategy, &[programs, vec![CHEAPEST]].concat(), &facts)
+        })
+    };
+    // Either strategy may take ages where the other is done at once, so they take turns of growing length.
+    let (mut searches, mut length) =
+        ([(Strategy::Cores, None), (Strategy::Branching, None)], Duration::from_millis(20));
+    while !deadline.passed() {
+        for (strategy, search) in &mut searches {
+            let search = match search {
+                Some(search) => search,
+                None => search.insert(start(*strategy)?),
+            };
+            let turn = deadline.within(length);
+            if let Ok(kept) = search.repair(turn, |solver| solver.optimum(turn))? {
+                return Ok(Some(kept));
+            }
+        }
+        length *= 3;
+    }
+    Ok(None)
 }
 
 /// Passes each repair to `visit` until it returns false.
