@@ -108,12 +108,14 @@ pub struct Options {
     /// Whether an OWL axiom that cannot be honoured is an error instead of a warning.
     pub strict_ontology: bool,
     pub(crate) route: Route,
+    /// For tests: clingo finds every range.
+    pub(crate) searches_ranges: bool,
     /// The session ends with one command that reads each table a few times, so Parquet files need not be copied.
     pub(crate) reads_in_place: bool,
     pub(crate) progress: bool,
-    /// No table will be shown or kept, only the answers of the program's own queries.
+    /// No table will be shown or kept, only answers.
     pub(crate) answers_only: bool,
-    /// Nothing will be shown or kept but answers that hold in some repair.
+    /// And of those, only the ones that hold in some repair.
     pub(crate) holding_only: bool,
     /// Compare all facts, in conflict or not: how a witness against strong acyclicity is confirmed.
     pub(crate) compare_all_facts: bool,
@@ -133,6 +135,7 @@ impl Default for Options {
             max_rewriting: MAX_REWRITING,
             strict_ontology: false,
             route: Route::default(),
+            searches_ranges: false,
             reads_in_place: false,
             progress: false,
             answers_only: false,

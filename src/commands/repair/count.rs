@@ -8,10 +8,10 @@ use rayon::prelude::*;
 use serde::{Serialize, Serializer};
 
 use crate::base::error::Result;
-use crate::base::options::{Repairs, name_of};
+use crate::base::options::name_of;
 use crate::base::prose::{counted, grouped};
 use crate::engines::solver::Ended;
-use crate::reason::repairs::{Fate, Problem, Shape, enumerate};
+use crate::reason::repairs::{Fate, Pattern, Shape, enumerate};
 use crate::session::Session;
 
 /// Unless a limit is given: the most repairs to count in a component, and the most facts to read in them.
@@ -43,18 +43,10 @@ pub fn count(session: &mut Session, limit: Option<u64>) -> Result<Count> {
     session.settle()?;
     let engine = session.engine();
     let (residue, deadline) = (engine.residue(), engine.deadline());
-    // Components of one shape, such as the ties on many keys, are counted once.
-    let shape = |component: u32| {
-        let problem = residue.extract(&[component]);
-        let shape = residue.components[component as usize].shape;
-        problem
-            .fates
-            .contains(&Fate::Open)
-            .then(|| (Problem { facts: vec![0; problem.facts.len()], ..problem }, shape))
-    };
-    let shapes = (0..residue.components.len() as u32).filter_map(shape).counts().into_iter();
-    let shapes = shapes.sorted_by_key(|((problem, _), _)| problem.facts.len()).collect_vec();
-    let count_one = |((problem, shape), copies): &((Problem, Shape), usize)| {
+    let patterns = (0..residue.components.len() as u32).map(|component| residue.pattern(component));
+    let shapes = patterns.filter(|own| own.problem.fates.contains(&Fate::Open)).counts().into_iter();
+    let shapes = shapes.sorted_by_key(|(own, _)| own.problem.facts.len()).collect_vec();
+    let count_one = |(Pattern { problem, shape, kind }, copies): &(Pattern, usize)| {
         let (most, mut found) =
             (limit.unwrap_or(MOST_REPAIRS.min(MOST_FACTS / problem.facts.len() as u64)), 0);
         let ended = match shape {
@@ -64,15 +56,10 @@ pub fn count(session: &mut Session, limit: Option<u64>) -> Result<Count> {
                 if limit.is_some_and(|limit| found > limit) { Ended::Stopped } else { Ended::Exhausted }
             }
             _ if deadline.passed() => Ended::TimedOut,
-            _ => enumerate(
-                if *shape == Shape::Ranked { Repairs::Pareto } else { residue.kind },
-                problem,
-                deadline,
-                |_| {
-                    found += 1;
-                    found <= most
-                },
-            )?,
+            _ => enumerate(*kind, problem, deadline, |_| {
+                found += 1;
+                found <= most
+            })?,
         };
         Ok((BigUint::from(found.max(1)).pow(*copies as u32), *copies, ended))
     };

@@ -18,17 +18,18 @@ pub struct Pick {
 
 pub enum Literal {
     Settled(bool),
-    Pick(Pick),
+    /// It holds with any of these.
+    Picks(SmallVec<[Pick; 1]>),
 }
 
 /// Picks that are all needed, at most one of each choice.
-type Term = SmallVec<[Pick; 3]>;
+pub type Term = SmallVec<[Pick; 3]>;
 
 /// Clauses are multiplied out only as long as that stays this small.
 const MOST_TERMS: usize = 256;
 
 /// The formula as an OR of terms.
-fn terms(formula: &Formula, literal: impl Fn(Fact) -> Option<Literal>) -> Option<Vec<Term>> {
+pub fn terms(formula: &Formula, literal: impl Fn(Fact) -> Option<Literal>) -> Option<Vec<Term>> {
     let mut all = Vec::new();
     for clauses in &formula.0 {
         let mut own: SmallVec<[Term; 2]> = SmallVec::from_elem(Term::new(), 1);
@@ -37,7 +38,7 @@ fn terms(formula: &Formula, literal: impl Fn(Fact) -> Option<Literal>) -> Option
             for &fact in clause {
                 match literal(fact)? {
                     Literal::Settled(kept) => is_met |= kept,
-                    Literal::Pick(pick) => picks.push(pick),
+                    Literal::Picks(own) => picks.extend(own),
                 }
             }
             if is_met {

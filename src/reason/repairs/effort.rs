@@ -17,6 +17,8 @@ pub struct Effort {
     /// An open ranked component has its pairs written out if they are at most so many. The short searches need them.
     pub pairs_per_seat: usize,
     pub keep_witnesses: bool,
+    /// If not, every sum is minimized by clingo.
+    pub eliminates: bool,
 }
 
 impl Effort {

@@ -3,11 +3,13 @@
 //! Every question is a [`Goal`]: is there a repair in which this formula holds (brave), or one in which it
 //! fails (not AR)? IAR asks the second of single facts. A fixpoint settles most facts (`problem.rs` for listed
 //! conflicts, `peeling.rs` for ranked ones), the rest falls into independent components (`residue.rs`), and
-//! `choices.rs` or else `goals.rs` decides the goals over those.
+//! `choices.rs` or else `goals.rs` decides the goals over those. `events.rs` finds the least of a sum over the repairs.
 
 mod admissible;
 mod choices;
 mod effort;
+mod elimination;
+mod events;
 mod formula;
 mod goals;
 mod grade;
@@ -33,8 +35,10 @@ use itertools::Itertools;
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use self::choices::{Literal, Pick};
+use self::choices::Literal;
 use self::effort::Effort;
+pub use self::elimination::Cost;
+pub use self::events::{Domains, Events};
 pub use self::formula::{Formula, Goal, Match, Outcome};
 use self::goals::GoalSolver;
 pub use self::grade::{Bounds, Grade};
@@ -43,7 +47,7 @@ pub use self::insertion::{defeater, insert_greedily};
 pub use self::peeling::{Peeled, peel};
 pub use self::problem::{Fate, Problem, is_attacked, node_of, nodes_of};
 pub use self::refinement::enumerate;
-pub use self::residue::{Component, Residue, Shape};
+pub use self::residue::{Component, Pattern, Residue, Shape};
 use crate::base::error::Result;
 use crate::base::graph::{Lists, Partition};
 use crate::base::options::{Options, Repairs, Semantics};
@@ -97,6 +101,7 @@ impl Engine {
             neighbourhoods_from: 1000,
             pairs_per_seat: 16,
             keep_witnesses: false,
+            eliminates: !options.searches_ranges,
         };
         Self { fates: Arc::default(), residue: Residue::new(options.repairs), bounds: None, effort }
     }
@@ -186,14 +191,7 @@ impl Engine {
         }
         let literal = |fact: Fact| match self.fate(fact) {
             Fate::Open => {
-                let (node, residue) = (self.residue.node(fact), &self.residue);
-                let choice = residue.component_of(node);
-                let Component { nodes, shape, .. } = &residue.components[choice as usize];
-                (*shape == Shape::Choice).then_some(Literal::Pick(Pick {
-                    choice,
-                    value: node,
-                    values: nodes.len() as u32,
-                }))
+                self.residue.pick(self.residue.node(fact)).map(|pick| Literal::Picks([pick].into()))
             }
             settled => Some(Literal::Settled(settled == Fate::In)),
         };

@@ -6,6 +6,7 @@ use std::sync::OnceLock;
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
 
+use super::choices::Pick;
 use super::narrowing::OpenComponent;
 use super::problem::{Fate, Problem, is_attacked, member, node_of, nodes_of};
 use super::selection::Selection;
@@ -38,6 +39,13 @@ impl Component {
     pub fn whole(problem: &Problem) -> Self {
         Self { nodes: problem.nodes(), conflicts: 0..problem.conflicts.len() as u32, ..Self::default() }
     }
+}
+
+#[derive(PartialEq, Eq, Hash)]
+pub struct Pattern {
+    pub problem: Problem,
+    pub shape: Shape,
+    pub kind: Repairs,
 }
 
 /// The repairs of the whole are the settled facts plus one repair of each component.
@@ -181,6 +189,23 @@ impl Residue {
     /// The cheapest kind that has the same repairs in these components.
     pub fn kind_for(&self, components: &[u32]) -> Repairs {
         if self.are_ranked(components.iter().copied()) { Repairs::Pareto } else { self.kind }
+    }
+
+    /// What keeps a node, if its component is a choice.
+    pub fn pick(&self, node: u32) -> Option<Pick> {
+        let choice = self.component_of(node);
+        let Component { nodes, shape, .. } = &self.components[choice as usize];
+        (*shape == Shape::Choice).then_some(Pick { choice, value: node, values: nodes.len() as u32 })
+    }
+
+    /// A component without the names of its facts. Those with one pattern, such as the ties on many keys, have the same repairs.
+    pub fn pattern(&self, component: u32) -> Pattern {
+        let problem = self.extract(&[component]);
+        Pattern {
+            problem: Problem { facts: vec![0; problem.facts.len()], ..problem },
+            shape: self.components[component as usize].shape,
+            kind: self.kind_for(&[component]),
+        }
     }
 
     /// Whether these components have all their conflicts written out.
