@@ -1,5 +1,5 @@
 //! The reasoning. In its order: conflicts, which are listed or stay in groups; a route for each component of
-//! the groups; the priority; repairs; what is left out of them afterwards; and the grades of answers.
+//! the groups; the priority; repairs; what is left out of them afterwards; the grades of answers; and the ranges of aggregates.
 
 pub mod answers;
 pub mod conflict_graph;
@@ -10,6 +10,7 @@ pub mod groups;
 pub mod judge;
 pub mod priority;
 pub mod provenance;
+pub mod ranges;
 pub mod ranks;
 pub mod repairs;
 pub mod routes;

@@ -4,32 +4,69 @@ mod support;
 
 use itertools::Itertools;
 
-use self::support::Support;
+pub use self::support::Support;
 use crate::base::error::Result;
 use crate::base::options::Semantics;
-use crate::base::prose::UniqueNames;
 use crate::engines::database::{Database, Rows};
 use crate::engines::lookup::Lookup;
+use crate::engines::operand::Operand;
 use crate::engines::sql::{self, template};
 use crate::plan::logic::Named;
-use crate::plan::theory::{Query, Theory};
+use crate::plan::query::{Layout, Output, Query};
+use crate::plan::theory::Theory;
 use crate::reason::judge::Judge;
 use crate::reason::repairs::{Bounds, Grade};
 use crate::values::Type;
 
-pub fn column_types(query: &Query) -> Vec<Type> {
-    query.columns.iter().map(|(_, kind)| kind.clone()).collect()
+/// The column of `Graded::source` that has an output.
+pub fn column_of(output: Output) -> String {
+    match output {
+        Output::Column(at) => format!("h{at}"),
+        Output::Low(at) => format!("low{at}"),
+        Output::High(at) => format!("high{at}"),
+    }
+}
+
+fn named(query: &Query, outputs: &[Output], reserved: &[&str]) -> Vec<String> {
+    let names = outputs.iter().zip(query.names(outputs, reserved));
+    names.map(|(&output, name)| format!("{} AS {}", column_of(output), sql::identifier(&name))).collect()
 }
 
 /// `h0 AS "name", ...`, each followed by a comma, with names that differ from `reserved`.
 pub fn named_columns(query: &Query, reserved: &[&str]) -> String {
-    let mut names = UniqueNames::reserving(reserved);
-    query
-        .columns
+    named(query, &(0..query.columns.len()).map(Output::Column).collect_vec(), reserved)
         .iter()
-        .enumerate()
-        .map(|(at, (name, _))| format!("h{at} AS {}, ", sql::identifier(&names.claim(name))))
+        .map(|own| format!("{own}, "))
         .join("")
+}
+
+/// The columns that `--semantics all` shows.
+pub fn graded_columns(query: &Query) -> String {
+    if query.aggregates.is_empty() {
+        return named(query, &query.layout.shown, &["holds"]).into_iter().chain([HOLDS.into()]).join(", ");
+    }
+    let holds = (!query.columns.is_empty()).then(|| HOLDS.into());
+    named(query, &query.layout.shown, &["tight", "holds"])
+        .into_iter()
+        .chain(["tight".into()])
+        .chain(holds)
+        .join(", ")
+}
+
+/// The end of a SELECT from `Graded::source AS answer`.
+fn ordering(query: &Query) -> String {
+    let given = query.layout.order.iter().map(|key| {
+        let value = Operand::new(format!("answer.{}", column_of(key.output)), query.type_of(key.output));
+        let (direction, nulls) =
+            (if key.is_descending { "DESC" } else { "ASC" }, if key.nulls_first { "FIRST" } else { "LAST" });
+        format!(
+            "{} {direction} NULLS {nulls}",
+            value.sort_key().filter(|_| value.kind != Type::Unknown).unwrap_or(value.sql)
+        )
+    });
+    let order = given.chain(sql::numbered("answer.h", query.columns.len())).join(", ");
+    let limit = query.layout.limit.map_or(String::new(), |rows| format!(" LIMIT {}", rows.min(1 << 60)));
+    if order.is_empty() { limit } else { format!("ORDER BY {order}{limit}") }
 }
 
 /// SQL for the column `holds`.
@@ -39,18 +76,30 @@ pub const HOLDS: &str = "CASE WHEN at_least != at_most THEN 'unknown' ELSE ['non
 #[derive(Default)]
 pub struct Graded {
     /// A SELECT of `at_least`, `at_most`, `h0`, `h1`, ... An answer may have several rows, of which the best counts.
-    bounds: String,
+    /// With aggregates it also has `tight`, `low0`, `high0`, ...
+    pub(super) bounds: String,
     /// No answer has several.
-    is_merged: bool,
+    pub(super) is_merged: bool,
     /// Reading it takes no join.
-    is_scan: bool,
-    /// The bounds of the answers whose grade is not exact.
+    pub(super) is_scan: bool,
+    /// The bounds of the answers whose grade is not exact, and of the groups whose ranges are not tight.
     pub inexact: Vec<Bounds>,
+    pub loose: Vec<Bounds>,
     /// How many answers the settled facts did not decide.
     pub open: u64,
     /// What `bounds` reads.
-    tables: Vec<String>,
-    lookups: Vec<Lookup>,
+    pub(super) tables: Vec<String>,
+    pub(super) lookups: Vec<Lookup>,
+}
+
+/// What a result does not show.
+#[derive(Default)]
+pub struct Doubts {
+    /// So many answers the timeout left open, and so many of the listed groups it left with a range that is not tight.
+    pub unknown: usize,
+    pub loose: usize,
+    /// So many groups exist in some repairs only, and are not listed.
+    pub unlisted: u64,
 }
 
 fn head(query: &Query) -> String {
@@ -66,8 +115,9 @@ pub fn grade(
     semantics: Semantics,
 ) -> Result<Graded> {
     let (fates, has_open, columns) = (judge.survivors.fates(database), judge.has_open(), head(query));
-    let support = Support { database, fates: &fates, has_open, with_lost: semantics == Semantics::All };
-    let matches = support.matches(theory, &theory.rewritten_query(query)?, &column_types(query))?;
+    let support =
+        Support { database, fates: &fates, is_read_once: !has_open, with_lost: semantics == Semantics::All };
+    let matches = support.matches(theory, &theory.rewritten_query(query)?, &query.types())?;
     let bounds = template!("answers/settled", columns, matches = matches.source);
     let mut graded =
         Graded { bounds, is_scan: matches.is_scan, tables: matches.tables.clone(), ..Graded::default() };
@@ -103,8 +153,15 @@ pub fn same_answer(query: &Query) -> String {
 
 impl Graded {
     /// For a table of what `source` gave.
-    pub fn stored(table: &str, inexact: Vec<Bounds>) -> Self {
-        Self { bounds: format!("FROM {table}"), is_merged: true, is_scan: true, inexact, ..Self::default() }
+    pub fn stored(table: &str, inexact: Vec<Bounds>, loose: Vec<Bounds>) -> Self {
+        Self {
+            bounds: format!("FROM {table}"),
+            is_merged: true,
+            is_scan: true,
+            inexact,
+            loose,
+            ..Self::default()
+        }
     }
 
     /// A subquery with one row for each answer.
@@ -116,26 +173,46 @@ impl Graded {
     }
 
     /// How many answers `semantics` leaves open.
-    pub fn unknown(&self, semantics: Semantics) -> usize {
+    fn unknown(&self, semantics: Semantics) -> usize {
         self.inexact
             .iter()
             .filter(|bounds| Grade::needed_by(semantics).is_none_or(|grade| bounds.reaches(grade).is_none()))
             .count()
     }
 
+    pub fn doubts(&self, database: &Database, query: &Query, semantics: Semantics) -> Result<Doubts> {
+        let needed = Grade::needed_by(semantics);
+        let hides_groups = !query.aggregates.is_empty() && needed > Some(Grade::Brave);
+        Ok(Doubts {
+            unknown: self.unknown(semantics),
+            loose: self.loose.iter().filter(|bounds| Some(bounds.at_least) >= needed).count(),
+            unlisted: if hides_groups {
+                database.count(&format!("(FROM ({}) WHERE at_least = 1 AND at_most = 1)", self.bounds))?
+            } else {
+                0
+            },
+        })
+    }
+
     /// The sorted result that a user sees.
     pub fn rows<'a>(&self, database: &'a Database, query: &Query, semantics: Semantics) -> Result<Rows<'a>> {
-        let (source, order) = (self.source(query), (1..=query.columns.len()).join(", "));
-        let select = match (Grade::needed_by(semantics).map(|grade| grade as u8), query.columns.is_empty()) {
-            (None, true) => format!("SELECT {HOLDS} FROM {source}"),
-            (None, false) => {
-                format!("SELECT {}{HOLDS} FROM {source} ORDER BY {order}", named_columns(query, &["holds"]))
+        let (source, Layout { shown, order, limit }) = (self.source(query), &query.layout);
+        let columns = named(query, shown, &[]).join(", ");
+        let select = match Grade::needed_by(semantics).map(|grade| grade as u8) {
+            None => format!("SELECT {} FROM {source} AS answer {}", graded_columns(query), ordering(query)),
+            Some(_) if shown.is_empty() && self.unknown(semantics) > 0 => "SELECT 'unknown' AS holds".into(),
+            Some(grade) if shown.is_empty() => format!("SELECT at_least >= {grade} AS holds FROM {source}"),
+            Some(grade) if !query.aggregates.is_empty() || !order.is_empty() || limit.is_some() => {
+                format!(
+                    "SELECT {columns} FROM {source} AS answer WHERE answer.at_least >= {grade} {}",
+                    ordering(query)
+                )
             }
-            (Some(_), true) if self.unknown(semantics) > 0 => "SELECT 'unknown' AS holds".into(),
-            (Some(grade), true) => format!("SELECT at_least >= {grade} AS holds FROM {source}"),
-            (Some(grade), false) => {
-                let holding =
-                    format!("{} FROM ({}) WHERE at_least >= {grade}", named_columns(query, &[]), self.bounds);
+            Some(grade) => {
+                let (holding, order) = (
+                    format!("{columns} FROM ({}) WHERE at_least >= {grade}", self.bounds),
+                    (1..=shown.len()).join(", "),
+                );
                 if self.seldom_repeats(database, query, &holding)? {
                     return Ok(database
                         .stream(&format!("SELECT {holding} ORDER BY {order}"))?

@@ -42,8 +42,8 @@ pub struct Matches {
 pub struct Support<'a> {
     pub database: &'a Database,
     pub fates: &'a Lookup,
-    /// Whether any fact is open. If none is, the matches are read once, and need no table.
-    pub has_open: bool,
+    /// If so, the matches need no table.
+    pub is_read_once: bool,
     /// Whether answers that only lost facts support are wanted too.
     pub with_lost: bool,
 }
@@ -72,8 +72,10 @@ impl Support<'_> {
         let rows = format!("(SELECT *, {} AS fate FROM ({}))", self.fates.at("fact"), compiled.union(at));
         // Grouping costs a pass, and saves nothing where no join follows or rows hardly repeat.
         let whole_rows = matches!(compiled.scans[at][..], [(way, _)] if slot.union.ways[way].atom().terms.len() == slot.visible.len());
-        let are_cells = theory.catalog().relations[branch.query.atoms[at].relation].role == Role::Cells;
-        if branch.slots.len() == 1 || (whole_rows && !are_cells) {
+        let (atom, relation) =
+            (&branch.query.atoms[at], &theory.catalog().relations[branch.query.atoms[at].relation]);
+        let shows_its_row = atom.terms.len() > relation.columns.len();
+        if branch.slots.len() == 1 || shows_its_row || (whole_rows && relation.role != Role::Cells) {
             return template!("answers/fact_clauses", lost = LOST, values, rows, filter);
         }
         let tagged = format!("({} + way)::BIGINT << 32 | fact", grouped.tags + 1);
@@ -125,7 +127,7 @@ impl Support<'_> {
             let nothing = aliased("h", types.iter().map(|kind| format!("NULL::{}", kind.sql())));
             selects.push(format!("SELECT 2 AS fate, NULL::BIGINT[] AS clauses{nothing} WHERE false"));
         }
-        let is_inline = selects.len() <= BRANCHES_AT_ONCE && !self.has_open;
+        let is_inline = selects.len() <= BRANCHES_AT_ONCE && self.is_read_once;
         let is_scan = !is_inline || branches.iter().all(|branch| branch.slots.len() == 1);
         let source = if is_inline {
             format!("({})", sql::union_all(selects))
@@ -165,9 +167,10 @@ impl Support<'_> {
         Ok(parts.remove(0))
     }
 
-    fn read_clauses(&self, selects: &[String]) -> Result<FxHashMap<i64, Vec<Fact>>> {
+    /// The facts of the open clauses that are not one fact.
+    pub fn open_clauses(&self, matches: &Matches) -> Result<FxHashMap<i64, Vec<Fact>>> {
         let mut clauses = FxHashMap::default();
-        for select in selects {
+        for select in &matches.open_clauses {
             for batch in self.database.materialized(select)? {
                 let batch = batch?;
                 let (numbers, facts) =
@@ -200,7 +203,7 @@ impl Support<'_> {
         }
         let count = answers.iter().max().map_or(0, |last| last + 1);
         let by_answer: Lists = Lists::grouping(count as usize, answers.iter().copied().zip(0..));
-        let clauses = self.read_clauses(if count == 0 { &[] } else { &matches.open_clauses })?;
+        let clauses = if count == 0 { FxHashMap::default() } else { self.open_clauses(matches)? };
         Ok((0..count).into_par_iter().map(move |answer| {
             let clause = |number: &i64| clauses.get(number).cloned().unwrap_or_else(|| vec![*number as Fact]);
             Formula(by_answer[answer].iter().map(|&own| numbers[own].iter().map(clause).collect()).collect())
