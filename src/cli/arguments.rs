@@ -173,17 +173,21 @@ pub struct Building {
     /// For tests of one route against another
     #[arg(long, value_enum, default_value_t, hide = true)]
     pub route: Route,
+    /// For tests of clingo against elimination
+    #[arg(long, hide = true)]
+    pub searches_ranges: bool,
 }
 
 impl Building {
     pub fn options(&self, running: &Running) -> Options {
-        let Self { cycles, cycles_engine, repairs, max_violations, route, .. } = *self;
+        let Self { cycles, cycles_engine, repairs, max_violations, route, searches_ranges, .. } = *self;
         Options {
             cycles,
             cycles_engine,
             repairs,
             max_violations,
             route,
+            searches_ranges,
             db: self.db.clone(),
             ..self.reading.options(running)
         }
@@ -237,8 +241,8 @@ pub struct Query {
     /// A query to add to the program and answer
     #[arg(short = 'e', long = "expression", value_name = "QUERY")]
     pub expressions: Vec<String>,
-    /// A query in SQL: select, project, join and UNION
-    #[arg(long, value_name = "TEXT")]
+    /// A query in SQL, with joins, subqueries and aggregates
+    #[arg(long, value_name = "TEXT_OR_FILE")]
     pub sql: Option<String>,
     /// A SPARQL SELECT or ASK query
     #[arg(long, value_name = "TEXT_OR_FILE")]
@@ -300,7 +304,7 @@ pub struct Explain {
     #[command(flatten)]
     pub building: Building,
     /// The query's name
-    #[arg(required_unless_present = "fact")]
+    #[arg(required_unless_present_any = ["fact", "sql"], allow_negative_numbers = true)]
     pub query: Option<String>,
     /// The answer's values; NULL for a missing one
     #[arg(value_name = "VALUE", allow_negative_numbers = true)]
@@ -308,6 +312,9 @@ pub struct Explain {
     /// Explain a fact instead of an answer
     #[arg(long, value_name = "[RELATION:]ID", conflicts_with = "query")]
     pub fact: Option<String>,
+    /// Explain an answer of this query in SQL. No query's name is given then
+    #[arg(long, value_name = "TEXT_OR_FILE", conflicts_with = "fact")]
+    pub sql: Option<String>,
     /// A query to add to the program
     #[arg(short = 'e', long = "expression", value_name = "QUERY")]
     pub expressions: Vec<String>,

@@ -13,7 +13,7 @@ use crate::base::options::{Options, Semantics, name_of};
 use crate::base::scratch::Outputs;
 use crate::commands::build::Summary;
 use crate::commands::check::Verdict;
-use crate::commands::explain::{Cut, Subject, explain};
+use crate::commands::explain::{Cut, Subject, explain, explain_ranges};
 use crate::commands::repair::{self, Mode, Writer};
 use crate::engines::database::text_column;
 use crate::output::inputs::Inputs;
@@ -135,16 +135,36 @@ impl Console {
 
     pub(super) fn explain(&mut self, arguments: &arguments::Explain) -> Result<Exit> {
         let program = self.read(&arguments.building, &arguments.expressions)?;
-        let subject = match (&arguments.fact, &arguments.query) {
-            (Some(fact), _) => Subject::Fact(fact),
-            (None, query) => Subject::Answer(query.as_deref().unwrap_or_default(), &arguments.values),
+        let foreign = self.foreign_queries(arguments.sql.as_deref(), None)?;
+        let words = foreign
+            .iter()
+            .map(|own| &own.name)
+            .chain(&arguments.query)
+            .chain(&arguments.values)
+            .cloned()
+            .collect_vec();
+        let subject = match (&arguments.fact, words.split_first()) {
+            (None, Some((query, values))) => Subject::Answer(query, values),
+            (fact, _) => Subject::Fact(fact.as_deref().unwrap_or_default()),
         };
         let cut = Cut { depth: arguments.depth.into(), width: arguments.width as usize };
-        self.with_session(arguments.building.options(&self.running), &program, &[], |console, session| {
-            let explanation = explain(session, &subject, arguments.semantics, cut)?;
-            console.print(arguments.format, &explanation)?;
-            Ok(unknown_if(explanation.has_unknowns()))
-        })
+        self.with_session(
+            arguments.building.options(&self.running),
+            &program,
+            &foreign,
+            |console, session| {
+                if let Subject::Answer(query, values) = subject
+                    && !session.built.theory.query(query)?.aggregates.is_empty()
+                {
+                    let explanation = explain_ranges(session, query, values, cut)?;
+                    console.print(arguments.format, &explanation)?;
+                    return Ok(unknown_if(explanation.has_unknowns()));
+                }
+                let explanation = explain(session, &subject, arguments.semantics, cut)?;
+                console.print(arguments.format, &explanation)?;
+                Ok(unknown_if(explanation.has_unknowns()))
+            },
+        )
     }
 
     pub(super) fn repair(&mut self, arguments: &arguments::Repair) -> Result<Exit> {

@@ -19,39 +19,46 @@ use crate::engines::database::{Rows, text_column};
 use crate::output::inputs::Inputs;
 use crate::output::{Format, Style};
 use crate::plan::dialects::{Foreign, from_sparql, from_sql};
-use crate::reason::answers;
+use crate::reason::answers::{self, Doubts};
 use crate::session::Session;
 use crate::session::views;
 use crate::syntax::program::{COMMAND_LINE, Program};
 use crate::syntax::tree::StatementKind;
 
 impl Console {
-    fn foreign_queries(&self, arguments: &Query) -> Result<Vec<Foreign>> {
-        let source = |name: &str, text: &str| SourceText::new(name, Path::new(""), text);
+    /// The text of `--sql` or `--sparql`. No query that we take is one word.
+    fn query_text(&self, flag: &str, given: &str) -> Result<Arc<SourceText>> {
+        if !Path::new(given).is_file() && given.contains(['{', ' ', '\n', '\t']) {
+            return Ok(SourceText::new(flag, Path::new(""), given));
+        }
+        let mut warnings = Vec::new();
+        let text = read_text(Path::new(given), &mut warnings)?;
+        self.warn(&warnings);
+        Ok(SourceText::new(given, Path::new(""), &text))
+    }
+
+    pub(super) fn foreign_queries(&self, sql: Option<&str>, sparql: Option<&str>) -> Result<Vec<Foreign>> {
         let mut queries = Vec::new();
-        queries.extend(arguments.sql.iter().map(|text| Foreign {
-            name: "sql".into(),
-            source: source("--sql", text),
-            translate: from_sql,
-        }));
-        if let Some(given) = &arguments.sparql {
-            // Every query that we take has a pattern in braces.
-            let mut warnings = Vec::new();
-            let is_file = Path::new(given).is_file() || !given.contains(['{', ' ']);
-            let source = if is_file {
-                source(given, &read_text(Path::new(given), &mut warnings)?)
-            } else {
-                source("--sparql", given)
-            };
-            self.warn(&warnings);
-            queries.push(Foreign { name: "sparql".into(), source, translate: from_sparql });
+        if let Some(given) = sql {
+            queries.push(Foreign {
+                name: "sql".into(),
+                source: self.query_text("--sql", given)?,
+                translate: from_sql,
+            });
+        }
+        if let Some(given) = sparql {
+            queries.push(Foreign {
+                name: "sparql".into(),
+                source: self.query_text("--sparql", given)?,
+                translate: from_sparql,
+            });
         }
         Ok(queries)
     }
 
     pub(super) fn query(&mut self, arguments: &Query) -> Result<Exit> {
         let program = self.read(&arguments.building, &arguments.expressions)?;
-        let foreign = self.foreign_queries(arguments)?;
+        let foreign = self.foreign_queries(arguments.sql.as_deref(), arguments.sparql.as_deref())?;
         let names = wanted_names(arguments, &program, &foreign)?;
         let style = arguments.printing.style(arguments.out.is_some());
         if names.len() > 1
@@ -71,8 +78,8 @@ impl Console {
             .map(|name| arguments.out.as_ref().map(|out| out.join(style.file_name(name, &mut taken))))
             .collect_vec();
         paths.iter().flatten().try_for_each(|path| inputs.protect(path))?;
-        let holding_only = arguments.semantics != Semantics::All && arguments.building.db.is_none();
-        let answers_only = foreign.is_empty() && arguments.building.db.is_none();
+        let answers_only = arguments.building.db.is_none();
+        let holding_only = answers_only && arguments.semantics != Semantics::All;
         self.with_session(
             Options {
                 answers_only,
@@ -91,7 +98,7 @@ impl Console {
                 }
                 let (mut outputs, mut exit) = (Outputs::default(), Exit::Done);
                 for (at, (name, path)) in names.iter().zip(&paths).enumerate() {
-                    let ((), unknown) = session.answer(name, arguments.semantics, |rows| match path {
+                    let ((), doubts) = session.answer(name, arguments.semantics, |rows| match path {
                         Some(path) => {
                             outputs.write(path, |file| style.write(rows.schema(), rows, file)).map(drop)
                         }
@@ -100,22 +107,42 @@ impl Console {
                             console.print_one_of_several(style, name, (at == 0, at + 1 == names.len()), rows)
                         }
                     })?;
-                    if unknown > 0 {
-                        let hint = if arguments.semantics == Semantics::All {
-                            ""
-                        } else {
-                            " and not listed; --semantics all lists them"
-                        };
-                        tell(format!(
-                            "warning: after the timeout, {} of `{name}` remain unknown{hint}",
-                            counted(unknown, "answer")
-                        ));
+                    console.warn(&session.repeats_counted(name)?);
+                    if console.tell_doubts(name, arguments.semantics, &doubts) {
                         exit = Exit::Unknown;
                     }
                 }
                 outputs.commit().map(|()| exit)
             },
         )
+    }
+
+    /// Returns whether the timeout left anything open.
+    fn tell_doubts(
+        &self,
+        name: &str,
+        semantics: Semantics,
+        &Doubts { unknown, loose, unlisted }: &Doubts,
+    ) -> bool {
+        if unlisted > 0 {
+            let (groups, verb) = (counted(unlisted, "group"), if unlisted == 1 { "exists" } else { "exist" });
+            self.warn(&[format!("not listed: {groups} of `{name}` that {verb} in some repairs only; --semantics brave lists all such")]);
+        }
+        if unknown > 0 {
+            let hint =
+                if semantics == Semantics::All { "" } else { " and not listed; --semantics all lists them" };
+            tell(format!(
+                "warning: after the timeout, {} of `{name}` remain unknown{hint}",
+                counted(unknown, "answer")
+            ));
+        }
+        if loose > 0 {
+            tell(format!(
+                "warning: after the timeout, the ranges in {} of `{name}` are safe but not proved tight",
+                counted(loose, "row")
+            ));
+        }
+        unknown + loose > 0
     }
 
     /// Tables get a heading, JSON is an object by name, and JSON Lines a first key `query`.
@@ -170,8 +197,8 @@ impl Console {
 /// Those that are named or given on the command line; if there are none, all.
 fn wanted_names(arguments: &Query, program: &Program, foreign: &[Foreign]) -> Result<Vec<String>> {
     let stated = program.statements.iter().filter_map(|statement| match &statement.kind {
-        StatementKind::Query { name, .. } => {
-            Some((name.text.clone(), statement.span.source.name == COMMAND_LINE))
+        StatementKind::Query(query) => {
+            Some((query.name.text.clone(), statement.span.source.name == COMMAND_LINE))
         }
         _ => None,
     });

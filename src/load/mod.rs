@@ -180,8 +180,8 @@ impl<'a> Loader<'a> {
         Ok(())
     }
 
-    /// With `answers_only`, the tables lack the columns that no statement reads.
-    pub fn load(mut self, options: &Options) -> Result<Catalog> {
+    /// With `named_only`, the tables lack the columns that no statement reads.
+    pub fn load(mut self, options: &Options, named_only: bool) -> Result<Catalog> {
         // Through an ontology, each table is read once for every atom that it can match.
         let has_rules = self
             .program
@@ -201,7 +201,7 @@ impl<'a> Loader<'a> {
             .rows(&views)?
             .iter()
             .try_for_each(|row| self.database.execute(&format!("DROP VIEW {INTERNAL}.{}", row[0])))?;
-        self.gather(options.answers_only)?;
+        self.gather(named_only)?;
         std::mem::take(&mut self.mistakes).finish()?;
         self.database.drop_tables(&self.temporary_tables)?;
         self.catalog.shared_id = ids::check(self.database, &self.catalog)?;
@@ -218,10 +218,10 @@ impl<'a> Loader<'a> {
         Ok(self.catalog)
     }
 
-    fn gather(&mut self, answers_only: bool) -> Result<()> {
+    fn gather(&mut self, named_only: bool) -> Result<()> {
         self.gather_triples()?;
         // Not earlier: the IRIs in the triples decide what relations are called.
-        self.demand = answers_only.then(|| Demand::of(&self.program.statements, &self.vocabulary));
+        self.demand = named_only.then(|| Demand::of(&self.program.statements, &self.vocabulary));
         for (index, source, span) in
             sources(self.program).filter(|(_, source, _)| source.kind != SourceKind::Triples)
         {

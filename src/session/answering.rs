@@ -11,12 +11,13 @@ use crate::engines::database::Rows;
 use crate::engines::solver::Deadline;
 use crate::load::catalog::Fact;
 use crate::plan::logic::Named;
-use crate::plan::theory::Query;
-use crate::reason::answers::{self, Graded};
+use crate::plan::query::Query;
+use crate::reason::answers::{self, Doubts, Graded};
 use crate::reason::conflicts::batches;
 use crate::reason::counts::Counts;
 use crate::reason::disputes::Disputes;
 use crate::reason::judge::Judge;
+use crate::reason::ranges;
 use crate::reason::repairs::{self, Engine, Fate, Peeled};
 
 impl Session {
@@ -85,7 +86,8 @@ impl Session {
     }
 
     fn grade(&self, query: &Named<Query>, semantics: Semantics) -> Result<Graded> {
-        answers::grade(&self.database, &self.built.theory, self.judge(), query, semantics)
+        let grade = if query.aggregates.is_empty() { answers::grade } else { ranges::grade };
+        grade(&self.database, &self.built.theory, self.judge(), query, semantics)
     }
 
     /// Grades every candidate of a query into `answers.NAME`, unless that is there already.
@@ -96,22 +98,23 @@ impl Session {
         if !self.store.get_mut().has(&stage, &inputs) {
             self.settle()?;
         }
-        let (database, query, mut inexact) = (&self.database, self.built.theory.query(name)?, Vec::new());
+        let (database, query) = (&self.database, self.built.theory.query(name)?);
+        let (mut inexact, mut loose) = (Vec::new(), Vec::new());
         self.store.borrow_mut().transaction(database, |store| {
             store.stage(database, &stage, &inputs, || {
                 let mut graded = self.grade(query, Semantics::All)?;
                 let rows = database
                     .number(&format!("CREATE OR REPLACE TABLE {table} AS FROM {}", graded.source(query)))?;
                 views::publish_answers(database, &self.built.theory, query, &table, &stage)?;
-                inexact = std::mem::take(&mut graded.inexact);
+                (inexact, loose) = (std::mem::take(&mut graded.inexact), std::mem::take(&mut graded.loose));
                 graded.release(database).map(|()| (basis, rows))
             })?;
-            if !inexact.is_empty() {
+            if !inexact.is_empty() || !loose.is_empty() {
                 store.distrust(&stage);
             }
             Ok(())
         })?;
-        Ok(Graded::stored(&table, inexact))
+        Ok(Graded::stored(&table, inexact, loose))
     }
 
     pub(crate) fn graded(&mut self, name: &str, semantics: Semantics) -> Result<Graded> {
@@ -130,13 +133,13 @@ impl Session {
         })
     }
 
-    /// Passes a query's rows to `read`. Also returns how many answers are unknown.
+    /// Passes a query's rows to `read`.
     pub(crate) fn answer<T>(
         &mut self,
         name: &str,
         semantics: Semantics,
         read: impl FnOnce(Rows) -> Result<T>,
-    ) -> Result<(T, usize)> {
+    ) -> Result<(T, Doubts)> {
         let graded = self.graded(name, semantics)?;
         let (database, query) = (&self.database, self.built.theory.query(name)?);
         let result = self.store.borrow_mut().timed(database, &format!("output {name}"), || {
@@ -144,7 +147,7 @@ impl Session {
             let count = rows.counter();
             Ok((read(rows)?, count.get()))
         })?;
-        let unknown = graded.unknown(semantics);
-        graded.release(&self.database).map(|()| (result, unknown))
+        let doubts = graded.doubts(database, query, semantics)?;
+        graded.release(&self.database).map(|()| (result, doubts))
     }
 }

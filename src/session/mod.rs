@@ -54,6 +54,7 @@ pub struct Table {
     /// The rows.
     pub batches: Vec<RecordBatch>,
     /// How many answers the timeout left open. Under one semantics they are not among the rows.
+    /// A group whose ranges are safe but not proved tight counts too, and is among them.
     pub unknown: usize,
 }
 
@@ -97,7 +98,7 @@ impl Session {
             let options = Options { reads_in_place: false, ..options.clone() };
             let database = Database::in_memory(&options)?;
             Store::open(&database, None)?;
-            Loader::new(&database, program).load(&options)
+            Loader::new(&database, program).load(&options, false)
         };
         let is_vague = error.kind == ErrorKind::Engine && options.reads_in_place && options.db.is_none();
         if is_vague { load().err().unwrap_or(error) } else { error }
@@ -116,8 +117,8 @@ impl Session {
     /// Answers a query of the program, in sorted rows. The timeout starts anew with each call.
     pub fn query(&mut self, name: &str, semantics: Semantics) -> Result<Table> {
         self.restart_timeout();
-        let (table, unknown) = self.answer(name, semantics, collect)?;
-        Ok(Table { unknown, ..table })
+        let (table, doubts) = self.answer(name, semantics, collect)?;
+        Ok(Table { unknown: doubts.unknown + doubts.loose, ..table })
     }
 
     /// Runs SQL over the tables. Queries whose `answers` it reads are answered first.
@@ -157,7 +158,8 @@ impl Session {
         queries.retain(|name| sql.reads_answers(&views::query_view(&self.built.theory, name)));
         let mut unknown = 0;
         for name in queries {
-            unknown += self.store_answers(&name)?.unknown(Semantics::All);
+            let graded = self.store_answers(&name)?;
+            unknown += graded.inexact.len() + graded.loose.len();
         }
         if sql.reads_table(GRADES) {
             unknown += self.store_grades(None)?;

@@ -47,7 +47,8 @@ pub fn run(
 ) -> Result<Built> {
     let mut loader = Loader::new(database, program);
     let files = cache.identify(&mut loader)?;
-    let catalog = cache.run(Stage::Load(files), || loader.load(options))?;
+    let catalog =
+        cache.run(Stage::Load(files), || loader.load(options, options.answers_only && foreign.is_empty()))?;
     let theory = resolve(database, program, catalog, foreign, options)?;
     let conflicts = cache.run(Stage::Conflicts(&theory, options), || {
         narrow_fields(database, &theory, options)?;

@@ -1,6 +1,9 @@
 //! Where `key` and `prefer higher` do what they say, and seldom what was meant.
 
+use arrow::array::AsArray;
+use arrow::datatypes::{Int32Type, UInt64Type};
 use itertools::Itertools;
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::Session;
@@ -13,8 +16,9 @@ use crate::engines::sql::{self, aliased, template};
 use crate::load::catalog::{Fact, RelationId, Role, table_of};
 use crate::plan::compile::Bindings;
 use crate::plan::constraint::{Dependency, DependencyKind};
-use crate::plan::logic::Term;
+use crate::plan::logic::{Atom, Term};
 use crate::plan::theory::Theory;
+use crate::reason::repairs::Fate;
 
 /// A constraint or a preference rule, by its number.
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -158,6 +162,63 @@ impl Session {
                 )
             }
         }
+    }
+
+    /// A note for each `key` under which a query's aggregates count a key twice.
+    pub(crate) fn repeats_counted(&mut self, name: &str) -> Result<Vec<String>> {
+        let query = self.built.theory.query(name)?;
+        let atoms = query.matches.branches.iter().flat_map(|branch| &branch.atoms);
+        let is_counted =
+            |atom: &&Atom| atom.terms.len() > self.built.theory.schema.columns[atom.relation].len();
+        let relations = atoms.filter(is_counted).map(|atom| atom.relation).collect_vec();
+        let keys = dependencies(&self.built.theory)
+            .filter(|(_, own)| own.kind == DependencyKind::Key && relations.contains(&own.relation));
+        let keys = keys.map(|(rule, own)| (rule, own.clone())).collect_vec();
+        if keys.is_empty() || !query.aggregates.iter().any(|own| own.function.counts_repeats()) {
+            return Ok(Vec::new());
+        }
+        self.settle()?;
+        let (mut notes, theory) = (Vec::new(), &self.built.theory);
+        for (rule, key) in keys {
+            let count = self.keys_kept_twice(&key)?;
+            notes.extend((count > 0).then(|| {
+                format!(
+                    "`{name}` counts rows twice: under `{}`, several rows stay for {}, because they are equal or differ only by a NULL; `unique` keeps one row for each key",
+                    theory.constraints[rule].name,
+                    counted(count, "key")
+                )
+            }));
+        }
+        Ok(notes)
+    }
+
+    /// The keys with two rows that are both settled in, or are open and twins. A hash stands for each, since this is only a note.
+    fn keys_kept_twice(&self, key: &Dependency) -> Result<u64> {
+        let (judge, bindings) = (self.judge(), Bindings::of_row(&self.built.theory, key.relation));
+        let values = key.left.iter().map(|(term, _)| bindings.term(term).sql).collect_vec();
+        let known = sql::all_of(
+            values.iter().filter(|_| !key.nulls_equal).map(|value| format!("({value}) IS NOT NULL")),
+        );
+        let select = format!(
+            "SELECT fact, hash(0{}) FROM {} WHERE {known}",
+            values.iter().map(|own| format!(", {own}")).join(""),
+            table_of(key.relation)
+        );
+        let mut rows = Vec::new();
+        for batch in self.database.stream(&select)? {
+            let batch = batch?;
+            let (facts, hashes) =
+                (batch.column(0).as_primitive::<Int32Type>(), batch.column(1).as_primitive::<UInt64Type>());
+            rows.extend(facts.values().iter().zip(hashes.values()).filter_map(|(&fact, &hash)| {
+                match judge.survivors.fate(fact) {
+                    Fate::Out => None,
+                    _ if judge.engine.fate(fact) == Fate::In => Some(hash),
+                    _ => Some(hash ^ judge.engine.twin(fact) as u64),
+                }
+            }));
+        }
+        rows.par_sort_unstable();
+        Ok(rows.chunk_by(|one, other| one == other).filter(|same| same.len() > 1).count() as u64)
     }
 
     /// Notes about a repair, or else about the usual one.

@@ -10,8 +10,9 @@ use crate::load::catalog::{Relation, RelationId, Role, table_of};
 use crate::load::rows::text_sql;
 use crate::plan::compile::BranchSql;
 use crate::plan::logic::Named;
-use crate::plan::theory::{Query, Theory};
-use crate::reason::answers::{self, HOLDS, named_columns};
+use crate::plan::query::Query;
+use crate::plan::theory::Theory;
+use crate::reason::answers::{self, named_columns};
 
 const FIXED: [&str; 8] = [
     "facts",
@@ -154,7 +155,7 @@ pub fn renamed(theory: &Theory) -> impl Iterator<Item = (&'static str, &String, 
 
 /// One row of `facts`, `h0`, `h1`, ... for each choice of facts that matches the query.
 pub fn supports_sql(theory: &Theory, query: &Named<Query>) -> Result<String> {
-    let types = answers::column_types(query);
+    let types = query.types();
     let mut selects = Vec::new();
     for compiled in
         theory.rewritten_query(query)?.iter().filter_map(|branch| BranchSql::new(theory, branch, &types))
@@ -205,8 +206,7 @@ pub fn publish_answers(
         database,
         &format!("owner = {} OR lower(name) = lower({})", sql::text(owner), sql::text(&view)),
     )?;
-    let statement =
-        format!("CREATE VIEW {view} AS SELECT {}{HOLDS} FROM {table}", named_columns(query, &["holds"]));
+    let statement = format!("CREATE VIEW {view} AS SELECT {} FROM {table}", answers::graded_columns(query));
     create(database, owner, &[view], [statement])
 }
 

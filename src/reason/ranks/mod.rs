@@ -94,7 +94,16 @@ pub struct Grouped {
 
 impl Grouped {
     pub fn new(theory: &Theory, dependencies: &[Dependencies], options: &Options) -> Self {
-        let plans = dependencies.iter().filter_map(|own| Plan::new(theory, own)).map(Arc::new).collect();
+        // The components of other relations bear on no answer, unless a cycle there stops `--cycles up`.
+        let read = options.settles_early().then(|| theory.relations_behind_queries());
+        let is_needed =
+            |own: &&Dependencies| own.relation.zip(read.as_ref()).is_none_or(|(id, read)| read.contains(&id));
+        let plans = dependencies
+            .iter()
+            .filter(is_needed)
+            .filter_map(|own| Plan::new(theory, own))
+            .map(Arc::new)
+            .collect();
         Self { plans, options: options.clone(), batches: OnceCell::new() }
     }
 
