@@ -1,5 +1,7 @@
 //! Why an answer or a fact holds, or does not.
 
+mod excerpt;
+mod ranges;
 mod subject;
 mod text;
 mod witness;
@@ -10,6 +12,8 @@ use std::collections::{BTreeSet, VecDeque};
 use itertools::Itertools;
 use serde::Serialize;
 
+pub use self::excerpt::{Cut, Excerpt};
+pub use self::ranges::explain_ranges;
 pub use self::subject::Subject;
 use crate::base::error::Result;
 use crate::base::options::{Repairs, Semantics, name_of};
@@ -22,30 +26,6 @@ use crate::reason::provenance::{Dropped, Provenance, Step};
 use crate::reason::repairs::{Engine, Fate, Formula, Grade};
 use crate::reason::survival::{Need, Survivors};
 use crate::session::Session;
-
-#[derive(Clone, Copy, Serialize)]
-pub struct Cut {
-    pub depth: usize,
-    pub width: usize,
-}
-
-/// The first items of a list, and how many more there are.
-#[derive(Serialize)]
-pub struct Excerpt<T> {
-    pub shown: Vec<T>,
-    pub left_out: usize,
-}
-
-impl<T> Excerpt<T> {
-    fn of<U>(
-        all: impl IntoIterator<Item = U, IntoIter: ExactSizeIterator>,
-        most: usize,
-        show: impl FnMut(U) -> T,
-    ) -> Self {
-        let all = all.into_iter();
-        Self { left_out: all.len().saturating_sub(most), shown: all.take(most).map(show).collect() }
-    }
-}
 
 /// Facts are given by number, and listed once in `facts`.
 #[derive(Serialize)]

@@ -12,8 +12,9 @@ use crate::load::catalog::{Fact, Role, table_of};
 use crate::load::coerce;
 use crate::load::rows::look_up;
 use crate::plan::compile::BranchSql;
+use crate::plan::logic::Named;
+use crate::plan::query::Query;
 use crate::plan::rewriting::Branch;
-use crate::reason::answers;
 use crate::reason::repairs::Formula;
 use crate::session::Session;
 use crate::values::dates::read_unambiguous;
@@ -87,7 +88,7 @@ fn find_fact(session: &Session, wanted: &str) -> Result<Fact> {
 }
 
 /// One value of the answer, as the user typed it.
-enum Wanted {
+pub enum Wanted {
     Null,
     Value(Value),
     /// No constant spells it, so it is found by the way in which it is printed.
@@ -119,7 +120,7 @@ impl Wanted {
     }
 
     /// The condition that a column of the rows in `from` has it.
-    fn condition(&self, column: &Operand, from: &str, database: &Database) -> Result<String> {
+    pub fn condition(&self, column: &Operand, from: &str, database: &Database) -> Result<String> {
         let value = format!("({})", column.sql);
         Ok(match self {
             Self::Null => format!("{value} IS NULL"),
@@ -143,16 +144,9 @@ impl Wanted {
     }
 }
 
-pub fn supported(session: &Session, subject: &Subject) -> Result<Supported> {
-    let (name, values) = match *subject {
-        Subject::Answer(name, values) => (name, values),
-        Subject::Fact(wanted) => {
-            let formula = Formula::of_fact(find_fact(session, wanted)?);
-            return Ok(Supported { text: None, branches: Vec::new(), matches: Vec::new(), formula });
-        }
-    };
-    let theory = &session.built.theory;
-    let query = theory.query(name)?;
+/// The values of an answer, and the answer as an atom.
+pub fn answer_of(query: &Named<Query>, values: &[String]) -> Result<(Vec<Wanted>, String)> {
+    let name = &query.name;
     if values.len() != query.columns.len() {
         let message = format!(
             "an answer of `{name}` has {}, not {}",
@@ -167,8 +161,22 @@ pub fn supported(session: &Session, subject: &Subject) -> Result<Supported> {
         .zip(&query.columns)
         .map(|(text, column)| Wanted::read(text, column, &query.span))
         .try_collect()?;
-    let (branches, types, mut matches) =
-        (theory.rewritten_query(query)?, answers::column_types(query), Vec::new());
+    let shown = values.iter().map(Wanted::shown).join(", ");
+    Ok((values, format!("{name}({shown})")))
+}
+
+pub fn supported(session: &Session, subject: &Subject) -> Result<Supported> {
+    let (name, values) = match *subject {
+        Subject::Answer(name, values) => (name, values),
+        Subject::Fact(wanted) => {
+            let formula = Formula::of_fact(find_fact(session, wanted)?);
+            return Ok(Supported { text: None, branches: Vec::new(), matches: Vec::new(), formula });
+        }
+    };
+    let theory = &session.built.theory;
+    let query = theory.query(name)?;
+    let (values, text) = answer_of(query, values)?;
+    let (branches, types, mut matches) = (theory.rewritten_query(query)?, query.types(), Vec::new());
     for (at, branch) in branches.iter().enumerate() {
         let Some(compiled) = BranchSql::new(theory, branch, &types) else { continue };
         let atoms = branch.slots.iter().enumerate().map(|(at, slot)| {
@@ -203,9 +211,8 @@ pub fn supported(session: &Session, subject: &Subject) -> Result<Supported> {
     let facts_alone = |(_, clauses): &Match| {
         clauses.iter().map(|clause| clause.iter().map(|(fact, _)| *fact).dedup().collect()).collect()
     };
-    let shown = values.iter().map(Wanted::shown).join(", ");
     Ok(Supported {
-        text: Some(format!("{name}({shown})")),
+        text: Some(text),
         formula: Formula(matches.iter().map(facts_alone).collect()),
         branches,
         matches,

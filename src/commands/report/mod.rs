@@ -5,6 +5,7 @@ mod drawing;
 mod dropped;
 mod groups;
 mod outcomes;
+mod queries;
 
 use itertools::Itertools;
 use minijinja::value::Serde;
@@ -15,6 +16,7 @@ use self::drawing::Drawing;
 use self::dropped::{CycleLine, cycles};
 use self::groups::Groups;
 use self::outcomes::Outcomes;
+use self::queries::QuerySection;
 use crate::base::error::{Context, Error, Result};
 use crate::base::options::{Semantics, name_of};
 use crate::base::progress::Progress;
@@ -23,18 +25,16 @@ use crate::commands::build::Summary;
 use crate::engines::sql::template;
 use crate::load::catalog::Fact;
 use crate::load::rows::{Rows, look_up};
-use crate::reason::answers::{HOLDS, named_columns};
 use crate::reason::counts::Counts;
 use crate::reason::disputes::Disputes;
 use crate::reason::priority::count_by_rule;
-use crate::reason::repairs::{Fate, Grade};
+use crate::reason::repairs::Fate;
 use crate::session::Session;
 
 const CONSTRAINTS: usize = 15;
 const GROUPS: usize = 8;
 const DRAWINGS: usize = 8;
 const QUERIES: usize = 50;
-const ANSWERS: usize = 10;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 enum Standing {
@@ -74,15 +74,6 @@ struct RuleLine {
     fired: u64,
     decided: u64,
     dropped: u64,
-}
-
-#[derive(Serialize)]
-struct QuerySection {
-    name: String,
-    total: u64,
-    grades: Vec<(&'static str, u64)>,
-    columns: Vec<String>,
-    rows: Vec<Vec<String>>,
 }
 
 #[derive(Serialize)]
@@ -169,45 +160,11 @@ fn rules(session: &Session, counts: &Counts) -> Result<Vec<RuleLine>> {
     Ok(lines.sorted_by_key(|line| line.level).collect())
 }
 
-fn query_section(session: &mut Session, name: &str) -> Result<QuerySection> {
-    let graded = session.graded(name, Semantics::All)?;
-    let (database, query) = (&session.database, session.built.theory.query(name)?);
-    let source = database.temporary("answers", &format!("FROM {}", graded.source(query)))?;
-    let counts: Vec<(String, u64)> =
-        database.records(&format!("SELECT {HOLDS}, count(*) FROM {source} GROUP BY ALL"))?;
-    let count = |grade: &str| counts.iter().find(|(holds, _)| holds == grade).map_or(0, |(_, count)| *count);
-    let grades =
-        Grade::NAMES.into_iter().rev().chain(["unknown"]).map(|grade| (grade, count(grade))).collect_vec();
-    // Answers that are in doubt tell more than those that are settled.
-    let order = ["at_least != 1, at_least != 2, at_least DESC".to_string()]
-        .into_iter()
-        .chain(crate::engines::sql::numbered("h", query.columns.len()))
-        .join(", ");
-    let rows = database.cells(&format!(
-        "SELECT {}{HOLDS} FROM {source} ORDER BY {order} LIMIT {ANSWERS}",
-        named_columns(query, &["holds"])
-    ))?;
-    let rows = rows
-        .into_iter()
-        .map(|row| row.into_iter().map(|cell| shortened(cell.as_deref().unwrap_or("NULL"), 120)).collect())
-        .collect();
-    let columns = query.columns.iter().map(|(name, _)| name.clone()).collect();
-    graded.release(database)?;
-    database.drop_tables([source])?;
-    Ok(QuerySection {
-        name: name.into(),
-        total: grades.iter().map(|(_, count)| count).sum(),
-        grades,
-        columns,
-        rows,
-    })
-}
-
 /// The page, and whether anything on it is unknown.
 pub fn render(session: &mut Session, title: &str) -> Result<(String, bool)> {
     let names = session.queries().into_iter().map(String::from).collect_vec();
     let queries: Vec<_> =
-        names.iter().take(QUERIES).map(|name| query_section(session, name)).try_collect()?;
+        names.iter().take(QUERIES).map(|name| QuerySection::of(session, name)).try_collect()?;
     session.settle()?;
     let page = Progress::new(session.options.progress, 1).during("writing the report", || {
         let (counts, standings) = (session.counts()?, standings(session)?);
@@ -236,7 +193,7 @@ pub fn render(session: &mut Session, title: &str) -> Result<(String, bool)> {
             all_queries: names.len(),
         })
     })?;
-    let has_unknowns = page.fates[3].1 > 0 || page.queries.iter().any(|query| query.grades[4].1 > 0);
+    let has_unknowns = page.fates[3].1 > 0 || page.queries.iter().any(|query| query.has_unknowns);
     let mut templates = minijinja::Environment::new();
     templates.add_filter("grouped", |number: u64| grouped(number));
     templates.add_filter("counted", |number: u64, noun: &str| counted(number, noun));
