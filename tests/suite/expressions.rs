@@ -130,6 +130,7 @@ fn a_failure_names_the_rule_and_the_value_wherever_the_expression_stands() {
         let (on_variables, on_columns) = (expression.replace('@', "?"), expression.replace('@', ""));
         for statement in [
             format!("query q(?v, ?u) :- t(_, ?w, ?n), ?v = {on_variables}, ?u = ({on_variables}) * 2"),
+            format!("query q(s: sum({on_variables}), m: min({on_variables})) :- t(_, ?w, ?n)"),
             format!("deny :- t(_, ?w, ?n), {on_variables} > 0"),
             format!("deny :- t(?k, ?w, ?n), u(?m), {on_variables} = ?m"),
             format!("unique t({on_columns})"),
@@ -139,7 +140,7 @@ fn a_failure_names_the_rule_and_the_value_wherever_the_expression_stands() {
             format!("prefer higher t({on_columns}). unique t(k)"),
         ] {
             let folder = Folder::with(&format!(
-                r#"facts t(k, w, n). t(1, "12", 1). t(1, "n/a", 9223372036854775807). facts u(m). u(2). query all() :- u(_).
+                r#"facts t(k, w, n). t(1, "12", 1). t(1, "n/a", 9223372036854775807). facts u(m). u(2). query all() :- t(_, _, _), u(_).
                 [mine] {statement}."#
             ));
             for route in ["ranks", "pairs"] {
@@ -147,4 +148,15 @@ fn a_failure_names_the_rule_and_the_value_wherever_the_expression_stands() {
             }
         }
     }
+}
+
+#[test]
+fn a_value_that_is_converted_or_derived_may_stand_in_an_expression() {
+    let folder = Folder::with(
+        r#"facts whole from sql "SELECT 2 AS n". facts float from sql "SELECT 2::DOUBLE AS n". meta m(6). meta m(7).
+        next(?v) :- whole(?n), ?v = ?n + 1.
+        query joined(?v) :- float(?n), whole(?n), ?v = cast(?n as int) * 2.
+        query negated(?v) :- next(?v), not (m(?w), ?w = ?v * 3), not not (m(?w), ?w = ?v * 2)."#,
+    );
+    assert_eq!(["joined", "negated"].map(|name| folder.graded(&[name])), ["4,iar", "3,iar"]);
 }

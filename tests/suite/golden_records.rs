@@ -186,6 +186,23 @@ fn merges_equal_brute_force() {
             );
         }
 
+        let totals = repairs.iter().map(|&repair| {
+            let rows = merged.table(&[0], repair, possible);
+            rows.iter().map(|row| row.split(',').nth(1).unwrap().parse().unwrap_or(5)).sum::<i64>()
+        });
+        let (low, high) = totals.minmax().into_option().unwrap();
+        let sql = [
+            "query",
+            "p.rules",
+            "--format",
+            "csv",
+            "--repairs",
+            kind,
+            "--sql",
+            "SELECT sum(coalesce(a, 5)) FROM m",
+        ];
+        assert_eq!(folder.run_with(&sql).ok(), format!("sum_low,sum_high\n{low},{high}\n"), "{context}");
+
         run("repair p.rules --out one");
         let golden = lines("one/m.csv");
         assert!(

@@ -1,6 +1,7 @@
 //! Tests through the binary and the library's public interface. One program, so that it links once.
 
 mod afterwards;
+mod aggregates;
 mod architecture;
 mod brute_force;
 mod case_files;
@@ -21,6 +22,7 @@ mod messages;
 mod ontology;
 mod outside_data;
 mod parser_fuzzing;
+mod random_families;
 mod random_programs;
 mod random_tables;
 mod rdf_terms;

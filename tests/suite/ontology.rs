@@ -226,18 +226,22 @@ fn anything_else_is_refused_by_name() {
         ("--sparql", "SELECT ?p { ?p :teaches+ ?n }", "property path"),
         ("--sparql", "SELECT ?p { ?p ?any ?n }", "a variable as a predicate"),
         ("--sparql", "CONSTRUCT { ?p :a ?n } { ?p :age ?n }", "CONSTRUCT"),
-        ("--sql", "SELECT person FROM age GROUP BY person", "GROUP BY"),
-        ("--sql", "SELECT person FROM age ORDER BY 1", "ORDER BY"),
-        ("--sql", "SELECT max(years) FROM age", "aggregate max"),
-        ("--sql", "SELECT years FROM age LEFT JOIN teaches USING (person)", "LEFT JOIN"),
+        ("--sql", "SELECT person FROM age GROUP BY person HAVING count(*) > 1", "HAVING"),
+        ("--sql", "SELECT person FROM age GROUP BY ROLLUP (person)", "ROLLUP"),
+        ("--sql", "SELECT person FROM age ORDER BY years", "ORDER BY"),
+        ("--sql", "SELECT person FROM age LIMIT 1 OFFSET 1", "OFFSET"),
+        ("--sql", "SELECT max(years) + 1 FROM age", "aggregate max"),
+        ("--sql", "SELECT sum(DISTINCT years) FROM age", "DISTINCT"),
+        ("--sql", "SELECT sum(years) OVER () FROM age", "OVER"),
+        ("--sql", "SELECT * FROM (SELECT count(*) FROM age)", "aggregate in a subquery"),
+        ("--sql", "SELECT years FROM age RIGHT JOIN teaches USING (person)", "RIGHT JOIN"),
         ("--sql", "SELECT person FROM age EXCEPT SELECT * FROM Professor", "EXCEPT"),
-        ("--sql", "WITH a AS (SELECT 1) SELECT person FROM age", "WITH"),
-        ("--sql", "SELECT person FROM age WHERE years IS NULL", "IS NULL"),
+        ("--sql", "WITH RECURSIVE a AS (SELECT 1) SELECT person FROM age", "WITH RECURSIVE"),
     ];
     for (flag, query, name) in cases {
         let run = folder.run_with(&["query", "p.rules", flag, query]).exits(1);
         let message = run.stderr.lines().next().unwrap();
-        assert!(message.contains(name) && message.ends_with("is not supported"), "{message}");
+        assert!(message.contains(name) && message.contains("is not supported"), "{message}");
     }
 }
 

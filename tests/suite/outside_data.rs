@@ -218,3 +218,30 @@ fn u1c50_under_global_repairs_and_with_rdf() {
         &["facts", "conflicts"],
     );
 }
+
+#[test]
+fn tpch() {
+    let Some((queries, generator)) = shared("data/tpch").zip(shared("tools/make-tpch")) else { return };
+    let succeeds = |command: &mut Command| command.output().is_ok_and(|output| output.status.success());
+    if !succeeds(Command::new("python3").args(["-c", "import duckdb"]))
+        || !succeeds(Command::new("tpchgen-cli").arg("--help"))
+    {
+        return skip("the Python packages duckdb and tpchgen-cli are absent");
+    }
+    let folder = Folder::new();
+    assert!(succeeds(Command::new("python3").arg(generator).arg("0.05").arg(folder.path("."))));
+    // Numbers are compared as numbers.
+    let cells = |csv: &str| {
+        let cell = |cell: &str| cell.parse::<f64>().map_or(cell.into(), |number| number.to_string());
+        csv.lines().map(|line| line.split(',').map(cell).collect_vec()).collect_vec()
+    };
+    let names = ["discounts", "domestic", "late", "pricing", "promotions", "returns", "unshipped"];
+    for (program, name) in ["keys", "trusted"].into_iter().cartesian_product(names) {
+        folder.copy(&queries.join(format!("{name}.sql")), "q.sql");
+        let found =
+            folder.run(&format!("query {program}.rules --sql q.sql --semantics brave --format csv")).ok();
+        let expected =
+            std::fs::read_to_string(queries.join(format!("expected/{program}/{name}.csv"))).unwrap();
+        assert!(cells(&found) == cells(&expected), "{name} under {program}:\n{found}");
+    }
+}

@@ -117,6 +117,24 @@ fn programs_with_expressions_and_merges() {
 }
 
 #[test]
+fn queries_with_aggregates() {
+    const SQL: &str = "WITH w(x, y) AS (SELECT DISTINCT k, n FROM c UNION ALL SELECT k, s FROM g)
+        SELECT lower(t) AS own, count(*), sum(y * 2) AS total, min(day), avg(known.k) FILTER (WHERE y > 1), count(DISTINCT t)
+        FROM r JOIN w ON x = r.k LEFT JOIN (SELECT column1 AS k FROM m) AS known USING (k)
+        WHERE y IN (SELECT n FROM c) OR NOT EXISTS (SELECT 1 FROM none WHERE none.x = r.k) GROUP BY 1 ORDER BY total_low DESC LIMIT 3";
+    const RULE: &str = "query z(?t, n: count(), s: sum(?n * ?k), max(?t), d: count(distinct ?a)) :- r(?k, _, ?t), c(?k, ?n), g(k: ?k, a: ?a).";
+    let folder = Folder::with(EXPRESSIONS);
+    for (flag, text) in [("--sql", SQL), ("-e", RULE)] {
+        folder.run_with(&["query", "p.rules", flag, text]).ok();
+        for_seeds(100, |seed| {
+            // No argument of a process can hold a NUL.
+            let text = mutated(&mut Rng::with_seed(seed), text).replace('\0', "");
+            survives(&folder, &["query", "p.rules", flag, &text], &text);
+        });
+    }
+}
+
+#[test]
 fn other_inputs() {
     let fixture =
         |name: &str| std::fs::read_to_string(project("tests/fixtures/ontology").join(name)).unwrap();
