@@ -4,6 +4,7 @@
 mod everyday;
 mod graphs;
 mod measure;
+mod ranges;
 mod university;
 
 use std::path::{Path, PathBuf};
@@ -27,6 +28,8 @@ enum Section {
     Groups,
     Crossed,
     Union,
+    Tpch,
+    Clusters,
     University,
     Scale,
     Filter,
@@ -58,6 +61,12 @@ struct Bench {
     /// The rows of `everyday` and `groups`
     #[arg(long, default_value_t = 10_000_000)]
     rows: u64,
+    /// For `tpch`, folders with TPC-H's tables as Parquet, keys.rules and trusted.rules, the smallest first
+    #[arg(long, value_delimiter = ',')]
+    tpch: Vec<PathBuf>,
+    /// For `tpch`, a folder with one SQL file per query
+    #[arg(long)]
+    tpch_queries: Option<PathBuf>,
     /// For `filter`, a folder with conflicts.json and one JSON file of causes per query
     #[arg(long)]
     graph: Vec<PathBuf>,
@@ -65,7 +74,7 @@ struct Bench {
     /// Of several, the fastest counts. One that fails is passed over
     #[arg(long)]
     peer: Vec<String>,
-    /// Seconds that a peer, or solving in `crossed`, `shapes` and `global`, may take
+    /// Seconds that a peer, or solving in `crossed`, `clusters`, `shapes` and `global`, may take
     #[arg(long, default_value_t = 20)]
     patience: u64,
     /// Run this SQL file and exit: how the hand-written side gets a process of its own
@@ -333,6 +342,8 @@ impl Bench {
             Section::Groups => self.groups(),
             Section::Crossed => self.crossed(),
             Section::Union => self.union(),
+            Section::Tpch => self.tpch(),
+            Section::Clusters => self.clusters(),
             Section::Filter => self.filter(),
             Section::Shapes => {
                 self.graphs("Hard shapes", shapes.map(|(name, make)| (name.into(), make(100_000))))

@@ -1,0 +1,116 @@
+//! Ranges of aggregates: TPC-H beside plain SQL, and joins that tie ever more choices together.
+
+use std::path::Path;
+
+use itertools::Itertools;
+
+use crate::measure::Cost;
+use crate::{Bench, Result, by_hand, header, ours, seconds};
+
+const TPCH_KEYS: [(&str, &str); 5] = [
+    ("customer", "c_custkey"),
+    ("supplier", "s_suppkey"),
+    ("part", "p_partkey"),
+    ("orders", "o_orderkey"),
+    ("lineitem", "l_orderkey, l_linenumber"),
+];
+
+/// What an engineer would run instead: the query as it is, and a search for the keys that make it doubtful.
+fn plain_sql(query: &Path) -> Result<String> {
+    let tables = TPCH_KEYS.iter().map(|(table, _)| *table).chain(["nation", "region"]);
+    let views = tables.map(|table| format!("CREATE VIEW {table} AS FROM '{table}.parquet';\n")).join("");
+    let searches = TPCH_KEYS.map(|(table, key)| {
+        format!("SELECT count(*) FROM (SELECT {key} FROM {table} GROUP BY ALL HAVING count(*) > 1);\n")
+    });
+    Ok(format!(
+        "{views}{}COPY ({}) TO 'hand.out' (FORMAT parquet);",
+        searches.concat(),
+        std::fs::read_to_string(query)?
+    ))
+}
+
+/// Each key has three rows that tie. A row has an amount, and refers to another key.
+fn links(keys: u64, target: &str) -> String {
+    format!(
+        "facts r from sql \"SELECT n // 3 AS k, ({target})::BIGINT AS next, (hash(n, 1) % 100000)::BIGINT AS amount FROM range({}) t(n)\".
+        key r(k). query q(total: sum(?a + ?b)) :- r(_, ?k, ?a), r(?k, _, ?b).",
+        3 * keys
+    )
+}
+
+impl Bench {
+    pub fn tpch(&self) -> Result<()> {
+        let Some(queries) = self.tpch_queries.as_ref().filter(|_| !self.tpch.is_empty()) else {
+            println!("\nTPC-H is left out: it needs --tpch and --tpch-queries.");
+            return Ok(());
+        };
+        let files = std::fs::read_dir(queries)?
+            .map_ok(|entry| std::path::absolute(entry.path()))
+            .flatten()
+            .collect::<std::io::Result<Vec<_>>>()?;
+        let files = files
+            .into_iter()
+            .filter(|file| file.extension().is_some_and(|own| own == "sql"))
+            .sorted()
+            .collect_vec();
+        let mut before: Vec<[Cost; 2]> = Vec::new();
+        for folder in &self.tpch {
+            header(
+                &format!("TPC-H in {}", folder.display()),
+                "Query, SQL (s), Keys alone (s), Times the SQL, With trust (s), Times the SQL, GB, Times the size before",
+            );
+            let mut costs = Vec::new();
+            for (at, file) in files.iter().enumerate() {
+                std::fs::write(folder.join("hand.sql"), plain_sql(file)?)?;
+                std::fs::copy(file, folder.join("query.sql"))?;
+                let base = by_hand(folder, "hand.sql")?;
+                let run = |program| {
+                    ours(
+                        folder,
+                        &format!("query {program}.rules --sql query.sql --semantics brave --out out"),
+                    )
+                };
+                let both = [run("keys")?, run("trusted")?];
+                let growth = before.get(at).map(|earlier| {
+                    (0..2).map(|own| format!("{:.1}", both[own].seconds / earlier[own].seconds)).join(", ")
+                });
+                println!(
+                    "| `{}` | {} | {} | {:.1} | {} |",
+                    file.file_stem().unwrap_or_default().display(),
+                    seconds(base),
+                    both.map(|cost| format!("{} | {:.2}", seconds(cost), cost.seconds / base.seconds))
+                        .join(" | "),
+                    both[0].gigabytes.max(both[1].gigabytes),
+                    growth.unwrap_or_default()
+                );
+                costs.push(both);
+            }
+            before = costs;
+        }
+        Ok(())
+    }
+
+    pub fn clusters(&self) -> Result<()> {
+        header("One cluster of many choices", "Rows refer to, Keys, Seconds, Tight");
+        let folder = self.made("clusters", |_| Ok(()))?;
+        for (name, target, sizes) in [
+            ("their key's parent in a tree", "n // 3 // 4", &[1000, 100_000][..]),
+            ("one of the next three keys", "n // 3 + 1 + hash(n) % 3", &[1000, 100_000]),
+            ("any key", "hash(n) % {keys}", &[20, 30, 40, 50, 100]),
+        ] {
+            for &keys in sizes {
+                std::fs::write(
+                    folder.join("p.rules"),
+                    links(keys, &target.replace("{keys}", &keys.to_string())),
+                )?;
+                let cost = ours(&folder, &format!("query p.rules --out out --timeout {}", self.patience))?;
+                println!(
+                    "| {name} | {keys} | {} | {} |",
+                    seconds(cost),
+                    if cost.timed_out { "no" } else { "yes" }
+                );
+            }
+        }
+        Ok(())
+    }
+}
