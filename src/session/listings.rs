@@ -63,7 +63,7 @@ pub struct Holds {
 
 impl Holds {
     pub fn new(database: &Database, grades: Arc<Vec<Bounds>>) -> Self {
-        let is_exact = |bounds: &&Bounds| bounds.at_least == bounds.at_most;
+        let is_exact = |bounds: &&Bounds| bounds.is_exact();
         let unknown = grades.len() - grades.iter().filter(is_exact).count();
         let position = move |fact| {
             grades.get(fact as usize).filter(is_exact).map_or(1, |bounds| bounds.at_least as i32 + 2)

@@ -16,7 +16,7 @@ use crate::engines::sql::{self, aliased, template};
 use crate::load::catalog::{Fact, RelationId, Role, table_of};
 use crate::plan::compile::Bindings;
 use crate::plan::constraint::{Dependency, DependencyKind};
-use crate::plan::logic::{Atom, Term};
+use crate::plan::logic::Term;
 use crate::plan::theory::Theory;
 use crate::reason::repairs::Fate;
 
@@ -168,9 +168,8 @@ impl Session {
     pub(crate) fn repeats_counted(&mut self, name: &str) -> Result<Vec<String>> {
         let query = self.built.theory.query(name)?;
         let atoms = query.matches.branches.iter().flat_map(|branch| &branch.atoms);
-        let is_counted =
-            |atom: &&Atom| atom.terms.len() > self.built.theory.schema.columns[atom.relation].len();
-        let relations = atoms.filter(is_counted).map(|atom| atom.relation).collect_vec();
+        let counting = atoms.filter(|atom| self.built.theory.schema.counts_rows(atom));
+        let relations = counting.map(|atom| atom.relation).collect_vec();
         let keys = dependencies(&self.built.theory)
             .filter(|(_, own)| own.kind == DependencyKind::Key && relations.contains(&own.relation));
         let keys = keys.map(|(rule, own)| (rule, own.clone())).collect_vec();
@@ -178,16 +177,14 @@ impl Session {
             return Ok(Vec::new());
         }
         self.settle()?;
-        let (mut notes, theory) = (Vec::new(), &self.built.theory);
+        let mut notes = Vec::new();
         for (rule, key) in keys {
             let count = self.keys_kept_twice(&key)?;
-            notes.extend((count > 0).then(|| {
-                format!(
-                    "`{name}` counts rows twice: under `{}`, several rows stay for {}, because they are equal or differ only by a NULL; `unique` keeps one row for each key",
-                    theory.constraints[rule].name,
-                    counted(count, "key")
-                )
-            }));
+            notes.extend(
+                (count > 0).then(|| {
+                    format!("`{name}` counts rows twice: {}", self.note((Suspect::Key(rule), count)))
+                }),
+            );
         }
         Ok(notes)
     }

@@ -277,7 +277,7 @@ pub fn explain(
     let (causes, mut complete) = witness::causes(judge, formula, &with_parents, bounds.at_least)?;
     let refutable = bounds.at_most < Grade::Ar && !with_parents.0.is_empty();
     let counter = if refutable { witness::counter(&disputes, engine, &with_parents)? } else { None };
-    complete &= counter.is_some() == refutable && bounds.at_least == bounds.at_most;
+    complete &= counter.is_some() == refutable && bounds.is_exact();
 
     let provenance = match options.repairs {
         Repairs::Subset => None,

@@ -11,7 +11,7 @@ use crate::engines::operand::Operand;
 use crate::plan::logic::{Computed, Condition, Function, Term, Variable};
 use crate::plan::preference::Body;
 use crate::syntax::tree::{self, Literal, Spelling, StatementKind, TermKind, Word};
-use crate::values::{Operation, Type};
+use crate::values::{Operation, Operator, Type};
 
 /// Each use of a defined variable repeats its expression, so a chain of definitions can double at each step.
 const MOST_STEPS: usize = 20_000;
@@ -82,38 +82,31 @@ impl Scope<'_> {
         Ok((must_be_one || self.database.functions()?.has(&name)).then_some(name))
     }
 
-    /// The literal with its functions told from its relations.
-    pub(super) fn with_functions(&self, literal: &Literal) -> Result<Vec<Literal>> {
+    /// The literals with their functions told from their relations.
+    pub(super) fn with_functions(&self, literals: &[Literal]) -> Result<Vec<Literal>> {
+        literals.iter().map(|literal| self.with_function(literal)).collect()
+    }
+
+    fn with_function(&self, literal: &Literal) -> Result<Literal> {
         Ok(match literal {
             Literal::Atom { fact, atom } if let Some(name) = self.calls_function(fact.as_ref(), atom)? => {
                 let arguments = atom.arguments.iter().map(|argument| argument.term.clone()).collect();
                 let call = tree::Term::call(Operation::Function(name), arguments, &atom.relation.span);
-                vec![match fact {
-                    Some(own) => Literal::Compare(
-                        tree::Term::variable(&own.text, &own.span),
-                        crate::values::Operator::Equal,
-                        call,
-                    ),
+                match fact {
+                    Some(own) => {
+                        Literal::Compare(tree::Term::variable(&own.text, &own.span), Operator::Equal, call)
+                    }
                     None => Literal::Holds(call),
-                }]
+                }
             }
             Literal::Not(inner, span) => {
-                let inner = inner
-                    .iter()
-                    .map(|literal| self.with_functions(literal))
-                    .collect::<Result<Vec<_>>>()?
-                    .concat();
-                let negation = Literal::Not(inner, span.clone());
+                let negation = Literal::Not(self.with_functions(inner)?, span.clone());
                 // In a preference rule, `not ?a > 1` says that no such match exists, and so holds for NULL too.
                 let is_of_matches =
                     matches!(self.statement.kind, StatementKind::Prefer { .. }) && is_simple(&negation);
-                vec![
-                    as_expression(&negation, span)
-                        .filter(|_| !is_of_matches)
-                        .map_or(negation, Literal::Holds),
-                ]
+                as_expression(&negation, span).filter(|_| !is_of_matches).map_or(negation, Literal::Holds)
             }
-            other => vec![other.clone()],
+            other => other.clone(),
         })
     }
 
@@ -227,9 +220,6 @@ impl Scope<'_> {
 
     fn mismatch(&self, operation: &Operation, arguments: &[Typed], cause: &Error) -> Error {
         let (name, kinds) = (name_of(operation), arguments.iter().map(|own| &own.kind).join(", "));
-        let doubt = arguments.iter().find_map(|own| {
-            own.column.and_then(|(relation, at)| self.schema.columns[relation][at].doubt.as_ref())
-        });
         let forms = cause
             .message()
             .lines()
@@ -237,7 +227,7 @@ impl Scope<'_> {
             .map(|line| line.trim().to_lowercase())
             .collect_vec();
         Error::new(format!("`{name}` does not take ({kinds})"))
-            .maybe_help(doubt.map(|doubt| format!("{}; {}", doubt.cause, doubt.remedy)))
+            .maybe_help(arguments.iter().find_map(|own| self.schema.doubt_about(own.column?)))
             .maybe_help(
                 (1..=4)
                     .contains(&forms.len())

@@ -52,12 +52,11 @@ fn argument(scope: &mut Scope, stated: &tree::Aggregate, aggregate: &mut Aggrega
     let one = tree::Term::value(Value::Number("1".into()), &stated.name.span);
     let term = stated.argument.as_ref().unwrap_or(&one);
     let value = value_in(scope, term, &mut aggregate.kind)?;
-    let doubt = value.column.and_then(|(relation, at)| scope.schema.columns[relation][at].doubt.as_ref());
     let refuse = |needs: &str| {
         let error =
             term.span.error(format!("`{}` needs {needs}, and this is {}", stated.name.text, value.kind));
         Err(error
-            .maybe_help(doubt.map(|doubt| format!("{}; {}", doubt.cause, doubt.remedy)))
+            .maybe_help(value.column.and_then(|own| scope.schema.doubt_about(own)))
             .help("a cast changes a type"))
     };
     match (aggregate.function, &aggregate.kind) {
@@ -132,8 +131,7 @@ fn add_matches(
         }
     }
     marked.sort_unstable();
-    let are_all_rows =
-        branch.atoms.iter().all(|atom| atom.terms.len() > scope.schema.columns[atom.relation].len());
+    let are_all_rows = branch.atoms.iter().all(|atom| scope.schema.counts_rows(atom));
     matches.may_repeat |= !are_all_rows || matches.marked.contains(&marked);
     matches.marked.push(marked);
     matches.branches.push(golden::expanded(scope.schema, branch, Reading::Cells));

@@ -9,6 +9,7 @@ use crate::base::error::{Result, Span, did_you_mean};
 use crate::base::prose::UniqueNames;
 use crate::load::arrange;
 use crate::load::catalog::{Catalog, Column, Gravity, Relation, RelationId, Role, punned};
+use crate::plan::logic;
 use crate::plan::preference::Negation;
 use crate::syntax::owl::Unhonoured;
 use crate::syntax::program::Program;
@@ -251,6 +252,19 @@ impl Schema {
 
     pub fn name(&self, relation: RelationId) -> &str {
         &self.catalog.relations[relation].name
+    }
+
+    /// Whether an aggregate counts the atom's stated rows, so that it has a last term for the row's number.
+    pub fn counts_rows(&self, atom: &logic::Atom) -> bool {
+        atom.terms.len() > self.columns[atom.relation].len()
+    }
+
+    /// Why a column is text, and the remedy, if it may have been meant as something else.
+    pub fn doubt_about(&self, (relation, column): ColumnId) -> Option<String> {
+        self.columns[relation][column]
+            .doubt
+            .as_ref()
+            .map(|doubt| format!("{}; {}", doubt.cause, doubt.remedy))
     }
 
     pub fn named(&self, name: &str) -> Option<RelationId> {

@@ -148,11 +148,7 @@ impl<'a> Scope<'a> {
 
     pub fn body(&mut self, literals: &[Literal]) -> Result<Body> {
         let (mut body, mut mistakes) = (Body::default(), Mistakes::default());
-        let literals = &literals
-            .iter()
-            .map(|literal| self.with_functions(literal))
-            .collect::<Result<Vec<_>>>()?
-            .concat();
+        let literals = &self.with_functions(literals)?;
         for literal in literals {
             mistakes.keep(self.declare_class(literal, &mut body));
         }
@@ -374,9 +370,7 @@ impl<'a> Scope<'a> {
             ),
             None => typed.kind.to_string(),
         };
-        let doubt = [&value, other].into_iter().find_map(|typed| {
-            typed.column.and_then(|(relation, at)| self.schema.columns[relation][at].doubt.as_ref())
-        });
+        let doubt = [&value, other].into_iter().find_map(|typed| self.schema.doubt_about(typed.column?));
         let respelt = match (&value.term, &other.kind) {
             // A column that nearly holds numbers is better mended than compared as text.
             (Term::Value(constant), text) if text.is_text() && doubt.is_none() => {
@@ -388,7 +382,7 @@ impl<'a> Scope<'a> {
             _ => None,
         };
         Err((term.span.error(format!("cannot compare {} with {}", describe(&value), describe(other))))
-            .maybe_help(doubt.map(|doubt| format!("{}; {}", doubt.cause, doubt.remedy)))
+            .maybe_help(doubt)
             .maybe_help(respelt.map(|respelt| format!("did you mean `{respelt}`?")))
             .help("give a column another type where it is loaded: `facts r(a: text, b: int) from ...`"))
     }

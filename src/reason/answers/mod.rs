@@ -102,7 +102,8 @@ pub struct Doubts {
     pub unlisted: u64,
 }
 
-fn head(query: &Query) -> String {
+/// `, h0, h1, ...`
+pub fn head(query: &Query) -> String {
     sql::numbered(", h", query.columns.len()).concat()
 }
 
@@ -133,7 +134,7 @@ pub fn grade(
         let open = database.temporary("open", &select)?;
         let bounds = judge.grade(support.formulas(&matches, &open)?, semantics)?;
         graded.open = bounds.len() as u64;
-        graded.inexact = bounds.iter().copied().filter(|bounds| bounds.at_least != bounds.at_most).collect();
+        graded.inexact = bounds.iter().copied().filter(|bounds| !bounds.is_exact()).collect();
         let lookup = database.lookup(move |answer| {
             bounds.get(answer as usize).map_or(0, |own| 4 * own.at_least as i32 + own.at_most as i32)
         });

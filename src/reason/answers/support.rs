@@ -72,10 +72,9 @@ impl Support<'_> {
         let rows = format!("(SELECT *, {} AS fate FROM ({}))", self.fates.at("fact"), compiled.union(at));
         // Grouping costs a pass, and saves nothing where no join follows or rows hardly repeat.
         let whole_rows = matches!(compiled.scans[at][..], [(way, _)] if slot.union.ways[way].atom().terms.len() == slot.visible.len());
-        let (atom, relation) =
-            (&branch.query.atoms[at], &theory.catalog().relations[branch.query.atoms[at].relation]);
-        let shows_its_row = atom.terms.len() > relation.columns.len();
-        if branch.slots.len() == 1 || shows_its_row || (whole_rows && relation.role != Role::Cells) {
+        let atom = &branch.query.atoms[at];
+        let are_cells = theory.catalog().relations[atom.relation].role == Role::Cells;
+        if branch.slots.len() == 1 || theory.schema.counts_rows(atom) || (whole_rows && !are_cells) {
             return template!("answers/fact_clauses", lost = LOST, values, rows, filter);
         }
         let tagged = format!("({} + way)::BIGINT << 32 | fact", grouped.tags + 1);

@@ -156,7 +156,7 @@ impl<'a> Solver<'a> {
         let is_open = |&fact: &Fact| engine.fate(fact) == Fate::Open;
         let facts = formulas.iter().flatten().flat_map(|own| own.facts()).filter(is_open);
         let nodes = facts
-            .map(|fact| residue.component_of(residue.node(fact)))
+            .map(|fact| residue.component_of_fact(fact))
             .unique()
             .flat_map(|own| residue.components[own as usize].nodes.clone());
         nodes.map(|node| residue.problem.facts[node as usize]).filter(is_open).collect()

@@ -16,13 +16,13 @@ use rayon::prelude::*;
 pub use self::group::{Dispute, Group, Solver};
 pub use self::parts::Parts;
 pub use self::range::Range;
-use super::answers::Graded;
+use super::answers::{Graded, head};
 use super::judge::Judge;
 use super::repairs::{Bounds, Grade};
 use crate::base::error::Result;
 use crate::base::options::Semantics;
 use crate::engines::database::{Database, batch_of};
-use crate::engines::sql::{self, template};
+use crate::engines::sql::template;
 use crate::plan::logic::Named;
 use crate::plan::query::Query;
 use crate::plan::theory::Theory;
@@ -94,7 +94,7 @@ pub fn grade(
     let bounds = template!(
         "ranges/solved",
         settled = if query.columns.is_empty() { "3" } else { "3 * is_settled::INTEGER" },
-        columns = sql::numbered(", h", query.columns.len()).concat(),
+        columns = head(query),
         ends = { ends }.join(""),
         groups = parts.groups,
         solved
@@ -103,7 +103,7 @@ pub fn grade(
     Ok(Graded {
         bounds,
         is_merged: true,
-        inexact: grades.iter().copied().filter(|bounds| bounds.at_least != bounds.at_most).collect(),
+        inexact: grades.iter().copied().filter(|bounds| !bounds.is_exact()).collect(),
         loose: loose.map(|(bounds, _)| *bounds).collect(),
         open: groups.len() as u64,
         tables: vec![parts.parts.clone(), parts.groups.clone(), solved],

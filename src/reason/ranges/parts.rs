@@ -19,7 +19,7 @@ use crate::load::catalog::Fact;
 use crate::plan::logic::Named;
 use crate::plan::query::{Aggregate, Query};
 use crate::plan::theory::Theory;
-use crate::reason::answers::{Support, same_answer};
+use crate::reason::answers::{Support, head, same_answer};
 use crate::reason::judge::Judge;
 use crate::reason::repairs::Formula;
 use crate::values::Aggregator;
@@ -72,7 +72,7 @@ fn settled_value(at: usize, aggregate: &Aggregate) -> String {
 fn parts_of(query: &Query, tally: usize, own: &[usize], (matches, width): (&str, usize)) -> String {
     let (groups, is_distinct) =
         (query.columns.len(), query.aggregates[own[0]].function == Aggregator::CountDistinct);
-    let columns = sql::numbered(", h", groups).concat();
+    let columns = head(query);
     let shares =
         own.iter().map(|&at| share(at, &query.aggregates[at], &format!("h{}", groups + at))).join("");
     let (matches, support, keys) = if is_distinct || query.matches.may_repeat {
@@ -159,12 +159,7 @@ impl<'a> Parts<'a> {
         let parts = database.temporary("parts", &numbered("part", &selects.join("\nUNION ALL BY NAME\n")))?;
         let values =
             aliased("e", query.aggregates.iter().enumerate().map(|(at, own)| settled_value(at, own)));
-        let select = template!(
-            "ranges/groups",
-            columns = sql::numbered(", h", query.columns.len()).concat(),
-            values,
-            parts
-        );
+        let select = template!("ranges/groups", columns = head(query), values, parts);
         let groups = database.temporary("groups", &numbered("answer", &select))?;
         let clauses = if judge.has_open() { support.open_clauses(&matches)? } else { FxHashMap::default() };
         database.drop_tables(matches.tables)?;

@@ -48,9 +48,8 @@ impl<'a> Domains<'a> {
             let own = &residue.components[component as usize];
             engine.effort.eliminates && own.shape != Shape::Choice && own.nodes.len() <= MOST_NODES
         };
-        let components = facts
-            .filter(|&fact| engine.fate(fact) == Fate::Open)
-            .map(|fact| residue.component_of(residue.node(fact)));
+        let components =
+            facts.filter(|&fact| engine.fate(fact) == Fate::Open).map(|fact| residue.component_of_fact(fact));
         let alike = components
             .filter(is_worth_listing)
             .unique()
@@ -70,17 +69,13 @@ impl<'a> Domains<'a> {
         Ok(Self { engine, listed: listed.into_iter().flatten().collect() })
     }
 
-    fn component_of(&self, fact: Fact) -> u32 {
-        self.engine.residue().component_of(self.engine.residue().node(fact))
-    }
-
     /// Of an open fact.
     fn literal(&self, fact: Fact) -> Option<Literal> {
-        let (residue, choice) = (self.engine.residue(), self.component_of(fact));
-        let node = residue.node(fact);
+        let (residue, node) = (self.engine.residue(), self.engine.residue().node(fact));
         if let Some(pick) = residue.pick(node) {
             return Some(Literal::Picks([pick].into()));
         }
+        let choice = residue.component_of(node);
         let (repairs, own) =
             (self.listed.get(&choice)?, node - residue.components[choice as usize].nodes.start);
         let pick = |value: usize| Pick { choice, value: value as u32, values: repairs.len() as u32 };
@@ -97,7 +92,11 @@ impl<'a> Domains<'a> {
             return Method::Elimination(plan);
         }
         let facts = formulas.iter().flat_map(|formula| formula.facts());
-        let components = facts.map(|fact| self.component_of(fact)).sorted_unstable().dedup().collect_vec();
+        let components = facts
+            .map(|fact| self.engine.residue().component_of_fact(fact))
+            .sorted_unstable()
+            .dedup()
+            .collect_vec();
         let problem = self.engine.residue().extract(&components);
         let nodes: FxHashMap<Fact, Fact> = problem.facts.iter().copied().zip(0..).collect();
         let formulas = formulas.iter().map(|formula| formula.map(|fact| nodes[&fact])).collect();
@@ -160,7 +159,7 @@ impl<'a> Events<'a> {
         let (mut linked, mut firsts) = (Partition::new(formulas.len()), FxHashMap::default());
         for (formula, event) in formulas.iter().zip(0..) {
             for fact in formula.iter().flat_map(Formula::facts) {
-                linked.unite(event, *firsts.entry(domains.component_of(fact)).or_insert(event));
+                linked.unite(event, *firsts.entry(engine.residue().component_of_fact(fact)).or_insert(event));
             }
         }
         let may_happen = |&event: &u32| formulas[event as usize].as_ref().is_none_or(|own| !own.0.is_empty());

@@ -44,8 +44,12 @@ impl Bounds {
         Self { at_least: lift(self.at_least), at_most: lift(self.at_most) }
     }
 
+    pub fn is_exact(self) -> bool {
+        self.at_least == self.at_most
+    }
+
     pub fn name(self) -> &'static str {
-        if self.at_least == self.at_most { Grade::NAMES[self.at_least as usize] } else { "unknown" }
+        if self.is_exact() { Grade::NAMES[self.at_least as usize] } else { "unknown" }
     }
 
     pub fn reaches(self, grade: Grade) -> Option<bool> {

@@ -215,7 +215,7 @@ impl Engine {
             for (&goal, outcome) in open.iter().zip(found) {
                 let is_proof =
                     proves_reached.is_none_or(|reached| reached == matches!(outcome, Outcome::Reached(_)));
-                let components = goals[goal].facts().map(|fact| residue.component_of(residue.node(fact)));
+                let components = goals[goal].facts().map(|fact| residue.component_of_fact(fact));
                 if is_proof || residue.are_ranked(components) {
                     outcomes[goal] = outcome;
                 }
@@ -236,7 +236,7 @@ impl Engine {
         let (mut linked, mut firsts) = (Partition::new(formula.0.len()), FxHashMap::default());
         for (clauses, at) in formula.0.iter().zip(0..) {
             for &fact in clauses.iter().flatten() {
-                linked.unite(at, *firsts.entry(residue.component_of(residue.node(fact))).or_insert(at));
+                linked.unite(at, *firsts.entry(residue.component_of_fact(fact)).or_insert(at));
             }
         }
         let mut matches = formula.0;

@@ -246,6 +246,11 @@ impl Residue {
         self.component_of[node as usize]
     }
 
+    /// Of a fact that is open.
+    pub fn component_of_fact(&self, fact: Fact) -> u32 {
+        self.component_of(self.node(fact))
+    }
+
     pub fn size(&self, components: &[u32]) -> usize {
         components
             .iter()
