@@ -3,6 +3,8 @@
 pub mod encoding;
 pub mod error;
 pub mod graph;
+pub mod interrupt;
+pub mod locks;
 pub mod options;
 pub mod progress;
 pub mod prose;

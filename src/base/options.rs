@@ -5,6 +5,8 @@ use std::time::Duration;
 
 use clap::ValueEnum;
 
+use super::interrupt::Interrupt;
+
 /// Which repairs count. Completion ⊆ global ⊆ Pareto ⊆ subset.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, ValueEnum)]
 #[non_exhaustive]
@@ -65,6 +67,16 @@ pub enum CyclesEngine {
     Graph,
 }
 
+/// What `repair` keeps, if not one repair.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+#[non_exhaustive]
+pub enum Keep {
+    /// The facts that are in every repair of the chosen kind
+    Iar,
+    /// Every row, with a last column `holds`: iar, brave or none
+    All,
+}
+
 /// The fastest route that the facts under dependencies may take. Every route gives the same result.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, ValueEnum)]
 pub(crate) enum Route {
@@ -107,12 +119,17 @@ pub struct Options {
     pub max_rewriting: usize,
     /// Whether an OWL axiom that cannot be honoured is an error instead of a warning.
     pub strict_ontology: bool,
+    pub(crate) interrupt: Option<Interrupt>,
+    /// The process ends soon, so at a timeout it need not wait for the solvers to clear up.
+    pub(crate) abandons_solvers: bool,
     pub(crate) route: Route,
     /// For tests: clingo finds every range.
     pub(crate) searches_ranges: bool,
     /// The session ends with one command that reads each table a few times, so Parquet files need not be copied.
     pub(crate) reads_in_place: bool,
     pub(crate) progress: bool,
+    /// Queries are likely to come first, though anything may follow. There is no `db`.
+    pub(crate) expects_queries: bool,
     /// No table will be shown or kept, only answers.
     pub(crate) answers_only: bool,
     /// And of those, only the ones that hold in some repair.
@@ -134,10 +151,13 @@ impl Default for Options {
             max_violations: MAX_VIOLATIONS,
             max_rewriting: MAX_REWRITING,
             strict_ontology: false,
+            interrupt: None,
+            abandons_solvers: false,
             route: Route::default(),
             searches_ranges: false,
             reads_in_place: false,
             progress: false,
+            expects_queries: false,
             answers_only: false,
             holding_only: false,
             compare_all_facts: false,
@@ -149,6 +169,11 @@ impl Options {
     /// Whether groups are settled as soon as they are read, and then let go. `--cycles up` must see all of them first.
     pub(crate) fn settles_early(&self) -> bool {
         self.answers_only && self.cycles != Cycles::Up
+    }
+
+    /// Whether they are settled as soon as they are read, perhaps to be read again.
+    pub(crate) fn peels_early(&self) -> bool {
+        (self.answers_only || self.expects_queries) && self.cycles != Cycles::Up
     }
 
     pub(crate) fn thread_count(&self) -> usize {

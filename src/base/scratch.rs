@@ -44,6 +44,7 @@ fn remove_abandoned(parent: &Path) {
 }
 
 /// A hidden folder that is removed with this value.
+#[derive(Debug)]
 pub struct Scratch {
     folder: tempfile::TempDir,
     _lock: Option<File>,

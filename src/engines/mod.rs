@@ -3,8 +3,11 @@
 pub mod arrays;
 pub mod compare;
 pub mod database;
+pub mod deadline;
 pub mod expression;
+pub mod frames;
 pub mod functions;
+mod grounding;
 pub mod lookup;
 pub mod operand;
 pub mod printing;

@@ -1,39 +1,18 @@
 //! All that touches clingo. Facts go in as integers: symbols are never freed, and text stays out of logic programs.
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
-use std::time::{Duration, Instant};
 
 use clingo::{Control, Part, ShowType, SolveMode, SolveResult, SolverLiteral, Symbol};
 use rustc_hash::FxHashMap;
 
+use super::deadline::Deadline;
+use super::grounding::Watch;
 use crate::base::error::{Context, Error, Result};
 
 /// Making symbols from two threads may race, so grounding takes turns. Solving does not.
 fn symbol_lock() -> MutexGuard<'static, ()> {
     static SYMBOLS: Mutex<()> = Mutex::new(());
     SYMBOLS.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
-#[derive(Clone, Copy, Default)]
-pub struct Deadline(Option<Instant>);
-
-impl Deadline {
-    pub fn after(timeout: Option<Duration>) -> Self {
-        Self(timeout.and_then(|timeout| Instant::now().checked_add(timeout)))
-    }
-
-    /// The same, but no later than so long from now.
-    pub fn within(self, time: Duration) -> Self {
-        Self::after(Some(self.remaining().map_or(time, |remaining| remaining.min(time))))
-    }
-
-    pub fn remaining(self) -> Option<Duration> {
-        self.0.map(|deadline| deadline.saturating_duration_since(Instant::now()))
-    }
-
-    pub fn passed(self) -> bool {
-        self.remaining().is_some_and(|remaining| remaining.is_zero())
-    }
 }
 
 /// Ground facts, by predicate.
@@ -69,48 +48,71 @@ pub enum Strategy {
 pub type Literal = SolverLiteral;
 
 pub struct Solver {
-    /// `None` only after a failure.
+    /// `None` after a failure, and after a grounding that the deadline cut short.
     control: Option<Control>,
+    deadline: Deadline,
+    /// Stands after the control, and so is dropped after it.
+    _watch: Option<Watch>,
 }
 
 const CLINGO: &str = "clingo";
 
 impl Solver {
-    pub fn new(programs: &[&str], facts: &Facts) -> Result<Self> {
-        Self::with("--heuristic=Domain", programs, facts)
+    /// No search may have a later deadline than this one, which holds for grounding.
+    pub fn new(programs: &[&str], facts: &Facts, deadline: Deadline) -> Result<Self> {
+        Self::with("--heuristic=Domain", programs, facts, deadline)
     }
 
     /// Each of its models is better than the one before.
-    pub fn optimizing(strategy: Strategy, programs: &[&str], facts: &Facts) -> Result<Self> {
+    pub fn optimizing(
+        strategy: Strategy,
+        programs: &[&str],
+        facts: &Facts,
+        deadline: Deadline,
+    ) -> Result<Self> {
         let strategy = match strategy {
             Strategy::Cores => "--opt-strategy=usc,oll,disjoint,stratify",
             Strategy::Branching => "--opt-strategy=bb,hier",
         };
-        Self::with(strategy, programs, facts)
+        Self::with(strategy, programs, facts, deadline)
     }
 
-    fn with(strategy: &str, programs: &[&str], facts: &Facts) -> Result<Self> {
+    fn with(strategy: &str, programs: &[&str], facts: &Facts, deadline: Deadline) -> Result<Self> {
         let _turn = symbol_lock();
         let arguments = ["--warn=none", "--models=0", strategy];
         let mut control = clingo::control(arguments.map(String::from).into()).context(CLINGO)?;
         programs.iter().try_for_each(|program| control.add("base", &[], program)).context(CLINGO)?;
-        ground(&mut control, facts, "base", Vec::new())?;
-        Ok(Self { control: Some(control) })
+        let watch = deadline.patience().map(|_| Watch::over(&mut control, deadline)).transpose()?;
+        let mut solver = Self { control: Some(control), deadline, _watch: watch };
+        solver.ground(facts, "base", Vec::new()).map(|()| solver)
     }
 
     /// Adds facts, and grounds the subprogram `part(step)`.
     pub fn extend(&mut self, facts: &Facts, part: &str, step: u32) -> Result<()> {
         let _turn = symbol_lock();
-        ground(
-            self.control.as_mut().ok_or_else(spent)?,
-            facts,
-            part,
-            vec![Symbol::create_number(step as i32)],
-        )
+        self.ground(facts, part, vec![Symbol::create_number(step as i32)])
+    }
+
+    /// A part of a ground program has other models than the whole, so it is never solved.
+    fn ground(&mut self, facts: &Facts, part: &str, parameters: Vec<Symbol>) -> Result<()> {
+        let grounded = self
+            .control
+            .as_mut()
+            .ok_or_else(spent)
+            .and_then(|control| ground(control, facts, part, parameters));
+        if grounded.is_err() && self.deadline.passed() {
+            self.control = None;
+            return Ok(());
+        }
+        grounded
     }
 
     /// The literal of each ground atom `predicate(n)`, by `n`. An atom that is missing is false.
+    /// Past the deadline there may be none.
     pub fn literals(&self, predicate: &str) -> Result<FxHashMap<u32, Literal>> {
+        if self.deadline.passed() {
+            return Ok(FxHashMap::default());
+        }
         let _turn = symbol_lock();
         let atoms = self.control.as_ref().ok_or_else(spent)?.symbolic_atoms().context(CLINGO)?;
         let mut literals = FxHashMap::default();
@@ -134,12 +136,21 @@ impl Solver {
             return Ok(Ended::TimedOut);
         }
         // Only a search on a thread of its own can be waited for and cancelled.
-        let mode = if deadline.0.is_some() { SolveMode::YIELD | SolveMode::ASYNC } else { SolveMode::YIELD };
+        let mode = if deadline.patience().is_some() {
+            SolveMode::YIELD | SolveMode::ASYNC
+        } else {
+            SolveMode::YIELD
+        };
         let mut handle = self.control.take().ok_or_else(spent)?.solve(mode, assumptions).context(CLINGO)?;
         let mut search = || loop {
             handle.resume().context(CLINGO)?;
-            if deadline.remaining().is_some_and(|remaining| remaining.is_zero() || !handle.wait(remaining)) {
-                return Ok(Ended::TimedOut);
+            while let Some(patience) = deadline.patience() {
+                if patience.is_zero() {
+                    return Ok(Ended::TimedOut);
+                }
+                if handle.wait(patience) {
+                    break;
+                }
             }
             let Some(model) = handle.model().context(CLINGO)? else {
                 let complete = handle.get().context(CLINGO)?.contains(SolveResult::EXHAUSTED);

@@ -21,7 +21,7 @@ use crate::base::error::{Mistakes, Result};
 use crate::base::options::Options;
 use crate::base::prose::visible;
 use crate::engines::database::Database;
-use crate::engines::solver::Deadline;
+use crate::engines::deadline::Deadline;
 use crate::load::Loader;
 use crate::load::catalog::Role;
 use crate::plan::logic::{Condition, Conjunction, Named};
@@ -253,7 +253,7 @@ pub fn check(program: &Program, mut mistakes: Mistakes, options: &Options) -> Re
         branches: &branches,
         clashes: OnceCell::new(),
         options,
-        deadline: Deadline::after(options.timeout),
+        deadline: Deadline::of(options),
     }
     .run(&mut checked)?;
     Ok(checked)

@@ -13,7 +13,7 @@ use super::clashes::{Clash, Clashes};
 use super::edge::{Case, Imagined, Signature};
 use super::knowledge::{Knowledge, Presence, Row};
 use crate::base::error::Result;
-use crate::engines::solver::Deadline;
+use crate::engines::deadline::Deadline;
 use crate::load::catalog::Role;
 
 /// A path of preferences, by what is known of it.

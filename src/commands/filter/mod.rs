@@ -13,7 +13,7 @@ use crate::base::error::{Context, Error, Result};
 use crate::base::graph::{Lists, find_cycle};
 use crate::base::options::{Options, Repairs, Semantics};
 use crate::base::prose::counted;
-use crate::engines::solver::Deadline;
+use crate::engines::deadline::Deadline;
 use crate::load::catalog::Fact;
 use crate::reason::repairs::{Bounds, Engine, Formula, Problem};
 
@@ -108,7 +108,7 @@ impl Input {
     pub fn grade(mut self, options: &Options, semantics: Semantics) -> Result<Vec<(String, Bounds)>> {
         let (mut engine, incidence) = (Engine::new(options), self.problem.incidence());
         engine.add(&mut self.problem, &incidence);
-        engine.set_deadline(Deadline::after(options.timeout));
+        engine.set_deadline(Deadline::of(options));
         let formulas = self.answers.values().map(|causes| {
             Formula::of_causes(causes.iter().map(|cause| cause.iter().map(|&fact| fact as Fact)))
         });

@@ -7,7 +7,8 @@ use super::reachability::Reachability;
 use crate::base::error::{Error, Result};
 use crate::base::graph::{Lists, NONE, strong_components};
 use crate::base::options::{Cycles, CyclesEngine};
-use crate::engines::solver::{Deadline, Facts, Solver};
+use crate::engines::deadline::Deadline;
+use crate::engines::solver::{Facts, Solver};
 
 /// A rule of some level prefers one node to another.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -90,8 +91,9 @@ fn with_clingo(stated: &[Stated], strategy: Cycles) -> Result<Vec<bool>> {
     };
     let mut facts = Facts::default();
     stated.iter().for_each(|edge| facts.add("stated", [edge.better, edge.worse, edge.level as u32]));
-    let model = Solver::new(&[include_str!("../../../asp/cycles/levels.lp"), program], &facts)?
-        .model(&[], Deadline::default())?;
+    let model =
+        Solver::new(&[include_str!("../../../asp/cycles/levels.lp"), program], &facts, Deadline::default())?
+            .model(&[], Deadline::default())?;
     let kept: FxHashSet<[u32; 2]> =
         model.map_err(|_| Error::new("clingo found no priority"))?.into_iter().collect();
     Ok(stated.iter().map(|edge| kept.contains(&[edge.better, edge.worse])).collect())

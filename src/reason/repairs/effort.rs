@@ -2,12 +2,14 @@
 
 use super::formula::Outcome;
 use super::problem::Problem;
-use crate::engines::solver::Deadline;
+use crate::engines::deadline::Deadline;
 
 #[derive(Clone, Copy)]
 pub struct Effort {
     pub threads: usize,
     pub deadline: Deadline,
+    /// Whether solvers that are still clearing up at the deadline are left behind.
+    pub abandons_solvers: bool,
     /// Sampling stops after so many repairs in a row that reach little.
     pub patience: usize,
     /// The work that short searches may take, as a multiple of the size of the components.

@@ -1,7 +1,7 @@
 //! Decides goals over one residue, cheapest method first: sampling, then clingo on a neighbourhood of the
 //! goals, then clingo on their whole components.
 
-use std::sync::mpsc::{self, RecvTimeoutError};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use itertools::Itertools;
@@ -195,15 +195,15 @@ impl<'a> GoalSolver<'a> {
             .collect()
     }
 
-    /// Grounding cannot be interrupted, so the workers are not joined: at the deadline they are left behind.
     fn solve(&mut self, mut jobs: Vec<Job>) -> Result<()> {
         // The largest go first to balance the threads; under a deadline the smallest, to settle the most.
         jobs.sort_by_key(|job| job.problem.conflicts.len());
-        if self.effort.deadline.remaining().is_some() {
+        if self.effort.deadline.has_timeout() {
             jobs.reverse();
         }
         let (effort, workers) = (self.effort, self.effort.threads.min(jobs.len()));
         let (queue, (sender, receiver)) = (Arc::new(Mutex::new(jobs)), mpsc::channel());
+        let mut threads = Vec::new();
         for _ in 0..workers {
             let (queue, sender) = (queue.clone(), sender.clone());
             let next = move || {
@@ -213,7 +213,7 @@ impl<'a> GoalSolver<'a> {
                     .pop()
                     .filter(|_| !effort.deadline.passed())
             };
-            std::thread::Builder::new().stack_size(64 << 20).spawn(move || {
+            threads.push(std::thread::Builder::new().stack_size(64 << 20).spawn(move || {
                 while let Some(job) = next() {
                     if let Err(error) =
                         job.run(effort, |goal, outcome| drop(sender.send(Ok((goal, outcome)))))
@@ -221,17 +221,30 @@ impl<'a> GoalSolver<'a> {
                         sender.send(Err::<_, Error>(error)).ok();
                     }
                 }
-            })?;
+            })?);
         }
         drop(sender);
+        let received = self.receive(&receiver);
+        queue.lock().unwrap_or_else(PoisonError::into_inner).clear();
+        if !effort.abandons_solvers {
+            threads.into_iter().for_each(|thread| drop(thread.join()));
+        }
+        received
+    }
+
+    /// Until the workers end, or the deadline passes.
+    fn receive(&mut self, receiver: &Receiver<Result<(usize, Outcome)>>) -> Result<()> {
+        let deadline = self.effort.deadline;
         loop {
-            let message = match effort.deadline.remaining() {
-                Some(remaining) => receiver.recv_timeout(remaining),
+            let message = match deadline.patience() {
+                Some(patience) => receiver.recv_timeout(patience),
                 None => receiver.recv().map_err(RecvTimeoutError::from),
             };
-            let Ok(message) = message else { return Ok(()) };
-            let (goal, outcome) = message?;
-            self.outcomes[goal] = outcome;
+            match message {
+                Ok(message) => message.map(|(goal, outcome)| self.outcomes[goal] = outcome)?,
+                Err(RecvTimeoutError::Timeout) if !deadline.passed() => {}
+                Err(_) => return Ok(()),
+            }
         }
     }
 }

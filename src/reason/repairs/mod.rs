@@ -52,7 +52,7 @@ use crate::base::error::Result;
 use crate::base::graph::{Lists, Partition};
 use crate::base::options::{Options, Repairs, Semantics};
 use crate::engines::database::Database;
-use crate::engines::solver::Deadline;
+use crate::engines::deadline::Deadline;
 use crate::load::catalog::Fact;
 use crate::reason::conflicts::batches::{Batch, for_each_conflict};
 
@@ -96,6 +96,7 @@ impl Engine {
         let effort = Effort {
             threads: options.thread_count(),
             deadline: Deadline::default(),
+            abandons_solvers: options.abandons_solvers,
             patience: 2,
             search: 400,
             neighbourhoods_from: 1000,

@@ -15,7 +15,8 @@ use super::problem::{Problem, nodes_of};
 use crate::base::error::Result;
 use crate::base::graph::{Lists, Partition};
 use crate::base::options::Repairs;
-use crate::engines::solver::{Deadline, Ended, Facts, Literal, Solver, Strategy};
+use crate::engines::deadline::Deadline;
+use crate::engines::solver::{Ended, Facts, Literal, Solver, Strategy};
 
 const PARETO: &str = include_str!("../../../asp/repairs/pareto.lp");
 const COMPLETION: &str = include_str!("../../../asp/repairs/completion.lp");
@@ -48,10 +49,10 @@ struct ImprovementCheck {
 }
 
 impl ImprovementCheck {
-    fn new(problem: &Problem) -> Result<Self> {
+    fn new(problem: &Problem, deadline: Deadline) -> Result<Self> {
         let mut facts = problem.to_facts(Repairs::Global, u32::MAX);
         problem.above.pairs().for_each(|(worse, better)| facts.add("above", [better, worse]));
-        let solver = Solver::new(&[IMPROVEMENT], &facts)?;
+        let solver = Solver::new(&[IMPROVEMENT], &facts, deadline)?;
         let mut components = Partition::new(problem.facts.len());
         problem.conflicts.iter().for_each(|members| components.unite_all(nodes_of(members)));
         problem.above.pairs().for_each(|(worse, better)| components.unite(worse, better));
@@ -59,6 +60,9 @@ impl ImprovementCheck {
     }
 
     fn judge(&mut self, kept: &[bool], deadline: Deadline) -> Result<Verdict> {
+        if deadline.passed() {
+            return Ok(Verdict::TimedOut);
+        }
         let assumed = (0..)
             .zip(kept)
             .map(|(node, &kept)| if kept { self.kept[&node] } else { self.kept[&node].negate() })
@@ -81,8 +85,8 @@ enum Verdict {
     TimedOut,
 }
 
-fn check_for(kind: Repairs, problem: &Problem) -> Result<Option<ImprovementCheck>> {
-    Ok(if kind == Repairs::Global { Some(ImprovementCheck::new(problem)?) } else { None })
+fn check_for(kind: Repairs, problem: &Problem, deadline: Deadline) -> Result<Option<ImprovementCheck>> {
+    Ok(if kind == Repairs::Global { Some(ImprovementCheck::new(problem, deadline)?) } else { None })
 }
 
 /// Without a check, the logic program admits optimal repairs alone.
@@ -149,6 +153,7 @@ impl<'a> Search<'a> {
         kind: Repairs,
         problem: &'a Problem,
         (rim, goals): (u32, &[Goal]),
+        deadline: Deadline,
         start: impl FnOnce(Vec<&str>, Facts) -> Result<Solver>,
     ) -> Result<Self> {
         // With no priority, all the kinds are one.
@@ -156,7 +161,7 @@ impl<'a> Search<'a> {
         let mut facts = problem.to_facts(kind, rim);
         add_goals(&mut facts, goals);
         let solver = start([programs(kind), vec![FORMULAS]].concat(), facts)?;
-        Ok(Self { problem, solver, check: check_for(kind, problem)?, incidence: None, steps: 0 })
+        Ok(Self { problem, solver, check: check_for(kind, problem, deadline)?, incidence: None, steps: 0 })
     }
 
     /// Takes models from `find` until one is a repair of the right kind.
@@ -197,8 +202,8 @@ pub fn reach_goals(
     deadline: Deadline,
     mut reached: impl FnMut(usize, &[bool]),
 ) -> Result<Ended> {
-    let mut search = Search::new(kind, problem, (rim, goals), |programs, facts| {
-        Solver::new(&[programs, vec![GOALS]].concat(), &facts)
+    let mut search = Search::new(kind, problem, (rim, goals), deadline, |programs, facts| {
+        Solver::new(&[programs, vec![GOALS]].concat(), &facts, deadline)
     })?;
     let literals = search.solver.literals("reached")?;
     let (mut open, mut retired) = ((0..goals.len()).collect_vec(), Vec::new());
@@ -249,9 +254,9 @@ pub fn cheapest(
     deadline: Deadline,
 ) -> Result<Option<Vec<bool>>> {
     let start = |strategy| {
-        Search::new(kind, problem, (u32::MAX, goals), |programs, mut facts| {
+        Search::new(kind, problem, (u32::MAX, goals), deadline, |programs, mut facts| {
             add_prices(&mut facts, prices);
-            Solver::optimizing(strategy, &[programs, vec![CHEAPEST]].concat(), &facts)
+            Solver::optimizing(strategy, &[programs, vec![CHEAPEST]].concat(), &facts, deadline)
         })
     };
     // Either strategy may take ages where the other is done at once, so they take turns of growing length.
@@ -280,9 +285,11 @@ pub fn enumerate(
     deadline: Deadline,
     mut visit: impl FnMut(&[bool]) -> bool,
 ) -> Result<Ended> {
-    let (mut check, mut timed_out) = (check_for(kind, problem)?, false);
-    let ended =
-        Solver::new(&programs(kind), &problem.to_facts(kind, u32::MAX))?.models(&[], deadline, |model| {
+    let (mut check, mut timed_out) = (check_for(kind, problem, deadline)?, false);
+    let ended = Solver::new(&programs(kind), &problem.to_facts(kind, u32::MAX), deadline)?.models(
+        &[],
+        deadline,
+        |model| {
             let kept = as_flags(&model, problem);
             match judge(&mut check, &kept, deadline)? {
                 Verdict::Improved(_) => Ok(true),
@@ -292,6 +299,7 @@ pub fn enumerate(
                     Ok(false)
                 }
             }
-        })?;
+        },
+    )?;
     Ok(if timed_out { Ended::TimedOut } else { ended })
 }

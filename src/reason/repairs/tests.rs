@@ -123,7 +123,7 @@ fn a_passed_deadline_leaves_bounds_that_are_true() {
         let instance = Instance::random(&mut Rng::with_seed(seed), 8);
         for kind in KINDS {
             let (repairs, mut engine) = (instance.repairs(kind), engine_for(&instance, kind));
-            engine.set_deadline(Deadline::after(Some(std::time::Duration::ZERO)));
+            engine.set_deadline(Deadline::default().within(std::time::Duration::ZERO));
             for (fact, bounds) in engine
                 .grade((0..instance.facts as Fact).map(Formula::of_fact).collect_vec(), Semantics::All)
                 .unwrap()
