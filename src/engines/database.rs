@@ -1,18 +1,22 @@
 //! All that touches DuckDB's API.
 
 use std::cell::{Cell, OnceCell, RefCell};
+use std::path::Path;
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, AsArray, Int32Array, RecordBatch, StringArray};
 use arrow::datatypes::Int32Type;
 use duckdb::{Config, Connection};
 
+use super::frames::{self, Frame, Frames};
 use super::functions::Functions;
 use super::lookup::{self, Lookup, Lookups};
 use super::printing::cells_of;
 pub use super::rows::Rows;
 use super::rows::failure;
-use crate::base::error::{Context, Result};
+use crate::base::error::{Context, Error, Result};
+use crate::base::interrupt::Interrupt;
+use crate::base::locks::locked_elsewhere;
 use crate::base::options::Options;
 use crate::base::scratch::Scratch;
 use crate::engines::sql;
@@ -30,6 +34,9 @@ pub struct Database {
     names_given: Cell<usize>,
     limited: bool,
     lookups: Lookups,
+    /// After the connection, whose vectors may point into them.
+    frames: Frames,
+    interrupt: Option<Interrupt>,
     functions: OnceCell<Functions>,
     has_guards: Cell<bool>,
     _spill: Scratch,
@@ -61,12 +68,22 @@ impl Database {
         connection
             .register_scalar_function_with_state::<Lookups>(lookup::FUNCTION, &lookups)
             .map_err(failure)?;
+        let frames = Frames::default();
+        connection
+            .register_table_function_with_extra_info::<Frames, _>(frames::FUNCTION, &frames)
+            .map_err(failure)?;
+        if let Some(interrupt) = &options.interrupt {
+            let handle = connection.interrupt_handle();
+            interrupt.hold().push(Box::new(move || handle.interrupt()));
+        }
         let database = Self {
             connection,
             log: RefCell::default(),
             names_given: Cell::new(0),
             limited: options.memory_limit.is_some(),
             lookups,
+            frames,
+            interrupt: options.interrupt.clone(),
             functions: OnceCell::new(),
             has_guards: Cell::new(false),
             _spill: spill,
@@ -88,6 +105,11 @@ impl Database {
 
     pub fn lookup(&self, value_at: impl Fn(i64) -> i32 + Send + Sync + 'static) -> Lookup {
         self.lookups.add(value_at)
+    }
+
+    /// A table function for the frame's rows, each after its number.
+    pub fn scan(&self, frame: Frame) -> String {
+        self.frames.add(frame)
     }
 
     pub fn functions(&self) -> Result<&Functions> {
@@ -113,8 +135,26 @@ impl Database {
     }
 
     pub fn execute(&self, sql: &str) -> Result<()> {
+        self.check_interrupt()?;
         self.note(sql);
         self.connection.execute_batch(sql).map_err(failure)
+    }
+
+    /// For a short statement that later ones rely on, such as one that undoes another. No interrupt stops it.
+    pub fn insist(&self, sql: &str) -> Result<()> {
+        let _uninterrupted = self.interrupt.as_ref().map(Interrupt::hold);
+        self.note(sql);
+        self.connection.execute_batch(sql).map_err(failure)
+    }
+
+    pub fn check_interrupt(&self) -> Result<()> {
+        self.interrupt.as_ref().map_or(Ok(()), Interrupt::check)
+    }
+
+    fn prepare(&self, sql: &str) -> Result<duckdb::Statement<'_>> {
+        self.note(sql);
+        let statement = self.connection.prepare(sql).map_err(failure)?;
+        self.check_interrupt().map(|()| statement)
     }
 
     /// Runs `work` with a setting changed.
@@ -122,7 +162,7 @@ impl Database {
         let before = self.row(&format!("SELECT current_setting('{name}')"))?.concat();
         self.execute(&format!("SET {name} = {}", sql::text(value)))?;
         let result = work();
-        let restored = self.execute(&format!("SET {name} = {}", sql::text(&before)));
+        let restored = self.insist(&format!("SET {name} = {}", sql::text(&before)));
         result.and_then(|result| restored.map(|()| result))
     }
 
@@ -137,29 +177,26 @@ impl Database {
         if self.has_guards.replace(true) {
             Ok(())
         } else {
-            self.execute(&format!("SET disabled_optimizers = '{HOISTING}'"))
+            self.insist(&format!("SET disabled_optimizers = '{HOISTING}'"))
         }
     }
 
     pub fn stream(&self, sql: &str) -> Result<Rows<'_>> {
-        self.note(sql);
-        let mut statement = self.connection.prepare(sql).map_err(failure)?;
+        let mut statement = self.prepare(sql)?;
         drop(statement.stream_arrow([]).map_err(failure)?);
         Ok(Rows::of(statement))
     }
 
     /// Computes the whole result first, so that other statements may run while it is read.
     pub fn materialized(&self, sql: &str) -> Result<Rows<'_>> {
-        self.note(sql);
-        let mut statement = self.connection.prepare(sql).map_err(failure)?;
+        let mut statement = self.prepare(sql)?;
         drop(statement.query_arrow([]).map_err(failure)?);
         Ok(Rows::of(statement))
     }
 
     /// A small result as tuples, such as `(u64, Option<String>)`.
     pub fn records<T: Record>(&self, sql: &str) -> Result<Vec<T>> {
-        self.note(sql);
-        let mut statement = self.connection.prepare(sql).map_err(failure)?;
+        let mut statement = self.prepare(sql)?;
         let records = statement.query_map([], |row| T::try_from(row)).map_err(failure)?;
         records.collect::<duckdb::Result<_>>().map_err(failure)
     }
@@ -240,6 +277,7 @@ impl Database {
         };
         let mut appender = appender.map_err(failure)?;
         for batch in batches {
+            self.check_interrupt()?;
             appender.append_record_batch(batch?).map_err(failure)?;
         }
         // Dropping an appender would hide its errors.
@@ -300,6 +338,14 @@ impl Database {
         let table = self.fresh_name(stem);
         self.execute(&format!("CREATE TEMP TABLE {table} AS\n{select}"))?;
         Ok(table)
+    }
+
+    /// Opens a DuckDB file as the database `name`. `options` start with a comma.
+    pub fn attach(&self, path: &Path, name: &str, options: &str) -> Result<()> {
+        let path = std::path::absolute(path)?;
+        let path = path.to_str().ok_or_else(|| Error::new("the path is not UTF-8"))?;
+        self.execute(&format!("ATTACH {} AS {name} (TYPE duckdb{options})", sql::text(path)))
+            .map_err(|error| if error.message().contains("set lock") { locked_elsewhere() } else { error })
     }
 
     pub fn drop_tables(&self, tables: impl IntoIterator<Item = impl std::fmt::Display>) -> Result<()> {

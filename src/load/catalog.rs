@@ -209,7 +209,7 @@ pub struct Relation {
     /// So many of the `rows` are left out, and their numbers unused: a merged field has no fact where it is NULL.
     pub absent: u64,
     pub origins: Vec<Origin>,
-    /// The table is a view of the files, whose rows come in order. No `--db` file has such a table.
+    /// The table is a view of the files or of a table in memory, whose rows come in order. No `--db` file has such a table.
     #[serde(skip)]
     pub in_place: bool,
 }

@@ -25,6 +25,16 @@ impl PartColumn {
     }
 }
 
+/// Where the rows of a part are, and so whether a view may read them later.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Home {
+    /// In tables that loading drops at its end.
+    Staged,
+    /// In files, which may change while a session lasts.
+    Files,
+    Memory,
+}
+
 /// Rows that one SELECT can read. Every field of text is SQL over `from`.
 #[derive(Clone)]
 pub struct Part {
@@ -40,8 +50,7 @@ pub struct Part {
     pub origins: Vec<Origin>,
     /// The columns' names are ours, so they match those of other parts by position.
     pub positional: bool,
-    /// It reads files alone, and no table that loading drops at its end.
-    pub is_lasting: bool,
+    pub home: Home,
     /// Its columns came with types, so no reader of text has applied the settings.
     pub is_typed: bool,
 }
@@ -57,7 +66,7 @@ impl Part {
             id: None,
             origins,
             positional: false,
-            is_lasting: false,
+            home: Home::Staged,
             is_typed: false,
         }
     }

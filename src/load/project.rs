@@ -4,7 +4,7 @@ use arrow::datatypes::DataType;
 use itertools::Itertools;
 
 use super::Loader;
-use super::part::{Part, PartColumn, match_names};
+use super::part::{Home, Part, PartColumn, match_names};
 use super::reading::Form;
 use super::request::Request;
 use super::settings::Settings;
@@ -193,7 +193,7 @@ impl Loader<'_> {
             let (from, to) = reading?;
             staging.push(&[], [Some(from), to.as_deref()])?;
         }
-        part.is_lasting = false;
+        part.home = Home::Staged;
         let readings = self.staged(staging.finish()?);
         let lookup = format!(
             "SELECT _to::{} FROM {readings} AS _readings(_from, _to) WHERE _from = {text}",

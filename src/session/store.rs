@@ -12,9 +12,10 @@ use serde::de::DeserializeOwned;
 use xxhash_rust::xxh3::Xxh3;
 
 use crate::base::error::{Context, Error, Result};
+use crate::base::locks::refuse_locked_here;
 use crate::base::scratch::Scratch;
 use crate::engines::database::{Database, batch_of, text_column};
-use crate::engines::sql::{self, template};
+use crate::engines::sql::template;
 
 /// Raise this, and add a step to `migrate`, when what the file holds changes.
 const FORMAT: u64 = 4;
@@ -48,14 +49,13 @@ pub struct Store {
     pub stages: Vec<Stage>,
 }
 
-fn attach_sql(path: &Path, options: &str) -> Result<String> {
-    let path = std::path::absolute(path)?;
-    let path = path.to_str().ok_or_else(|| Error::new("the path is not UTF-8"))?;
-    Ok(format!("ATTACH {} AS {CATALOG} (TYPE duckdb{options}); USE {CATALOG}", sql::text(path)))
+fn open(database: &Database, path: &Path, options: &str) -> Result<()> {
+    database.attach(path, CATALOG, options)?;
+    database.execute(&format!("USE {CATALOG}"))
 }
 
 fn detach(database: &Database) -> Result<()> {
-    database.execute(&format!("USE memory; DETACH {CATALOG}"))
+    database.insist(&format!("USE memory; DETACH {CATALOG}"))
 }
 
 fn initialize(database: &Database) -> Result<()> {
@@ -74,7 +74,7 @@ fn migrate(database: &Database, version: u64) -> Result<()> {
 fn create(database: &Database, path: &Path) -> Result<()> {
     let scratch = Scratch::beside(path)?;
     let draft = scratch.path().join("new.duckdb");
-    database.execute(&attach_sql(&draft, "")?)?;
+    open(database, &draft, "")?;
     initialize(database)?;
     database.execute("CHECKPOINT")?;
     detach(database)?;
@@ -85,6 +85,7 @@ fn create(database: &Database, path: &Path) -> Result<()> {
 }
 
 fn attach(database: &Database, path: &Path) -> Result<()> {
+    refuse_locked_here(path)?;
     if path.metadata().map_or(true, |found| found.is_file() && found.len() == 0) {
         create(database, path)?;
     }
@@ -97,15 +98,7 @@ fn attach(database: &Database, path: &Path) -> Result<()> {
     if start.get(8..) != Some(b"DUCK") {
         return Err(foreign("not a DuckDB file"));
     }
-    let open = |options| {
-        database.execute(&attach_sql(path, options)?).map_err(|error| {
-            match error.message().contains("lock") {
-                true => Error::new("the file is locked by another process, so it is left untouched")
-                    .help("close the other program, or wait for it to finish"),
-                false => error,
-            }
-        })
-    };
+    let open = |options| open(database, path, options);
     // Opening for writing could replay a log into a file that we then refuse.
     open(", READ_ONLY")?;
     let version =
@@ -158,7 +151,7 @@ impl Store {
         });
         if result.is_err() {
             (self.earlier, self.stages) = before;
-            database.execute("ROLLBACK").ok();
+            database.insist("ROLLBACK").ok();
         }
         result
     }

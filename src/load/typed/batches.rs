@@ -1,11 +1,11 @@
-//! Arrow batches into a table: IPC files, and the Parquet files that DuckDB would misread.
+//! Arrow batches: tables in memory, IPC files, and the Parquet files that DuckDB would misread.
 
 use std::fs::File;
 use std::io::{BufReader, Read, Seek};
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, Int64Array, RecordBatchReader, StringArray};
-use arrow::datatypes::{DataType, Field, Fields, TimeUnit};
+use arrow::array::{ArrayRef, Int64Array, RecordBatch, RecordBatchReader, StringArray};
+use arrow::datatypes::{DataType, Field, Fields, Schema, TimeUnit};
 use arrow::ipc::reader::{FileReader, StreamReader};
 use itertools::Itertools;
 
@@ -13,12 +13,13 @@ use super::fields::{Described, columns_of};
 use crate::base::error::{Context, Error, Result};
 use crate::engines::arrays::{item_of, recast};
 use crate::engines::database::batch_of;
+use crate::engines::frames::Frame;
 use crate::engines::printing::texts_of;
 use crate::engines::sql::{self, fragment, template};
 use crate::load::Loader;
 use crate::load::catalog::{Annotation, Origin};
 use crate::load::files::DataFile;
-use crate::load::part::{Part, PartColumn};
+use crate::load::part::{Home, Part, PartColumn};
 use crate::values::{Digits, Type};
 
 /// The precision and scale of a decimal.
@@ -91,9 +92,15 @@ fn import(column: &ArrayRef, field: &Described) -> Result<ArrayRef> {
     let is_printed = field.annotation == Some(Annotation::Uuid)
         || (kind == DataType::Utf8 && column.data_type().is_nested());
     if is_printed {
-        return Ok(Arc::new(StringArray::from(texts_of(column)?)));
+        return Ok(Arc::new(StringArray::from(
+            texts_of(column).context(format!("column `{}`", field.name))?,
+        )));
     }
-    recast(column, &kind).context("a value is out of range")
+    recast(column, &kind).context(format!("column `{}`: a value is out of range", field.name))
+}
+
+fn stored_types(fields: &[Described], schema: &Schema) -> (Vec<DataType>, Vec<String>) {
+    fields.iter().zip(schema.fields()).map(|(field, own)| import_as(field, own.data_type())).unzip()
 }
 
 fn open_arrow(file: &DataFile) -> Result<Box<dyn RecordBatchReader>> {
@@ -124,12 +131,7 @@ impl Loader<'_> {
         mut fields: Vec<Described>,
         batches: Box<dyn RecordBatchReader>,
     ) -> Result<Part> {
-        let schema = batches.schema();
-        let stored = fields
-            .iter()
-            .zip(schema.fields())
-            .map(|(field, own)| import_as(field, own.data_type()).1)
-            .collect_vec();
+        let (_, stored) = stored_types(&fields, &batches.schema());
         let table = self.staged(self.database.fresh_name("staged"));
         let columns = stored.iter().enumerate().map(|(at, stored)| format!(", c{at} {stored}")).join("");
         self.database
@@ -144,17 +146,46 @@ impl Loader<'_> {
             unlisted.iter().try_for_each(|&at| fields[at].note_categories(batch.column(at)))?;
             let mut columns: Vec<ArrayRef> = vec![Arc::new(Int64Array::from_iter_values(first..=rows))];
             for (column, field) in batch.columns().iter().zip(&fields) {
-                columns.push(import(column, field).context(format!("column `{}`", field.name))?);
+                columns.push(import(column, field)?);
             }
             batch_of(columns)
         });
         self.database.append(&table, numbered).context(&file.name)?;
-        let mut columns = columns_of(&fields, &stored);
+        self.numbered_part(table, columns_of(&fields, &stored), &file.name, rows as u64)
+    }
+
+    /// A table that the caller holds in memory. It is not copied.
+    pub(in crate::load) fn frame_part(
+        &self,
+        name: &str,
+        schema: &Schema,
+        batches: &[RecordBatch],
+    ) -> Result<Part> {
+        let mut fields = schema.fields().iter().map(|field| Described::of(field)).collect_vec();
+        for (at, field) in fields.iter_mut().enumerate().filter(|(_, field)| field.lacks_categories()) {
+            batches.iter().try_for_each(|batch| field.note_categories(batch.column(at)))?;
+        }
+        let (types, stored) = stored_types(&fields, schema);
+        let (columns, owner) = (columns_of(&fields, &stored), name.to_string());
+        let convert = move |at: usize, rows: &ArrayRef| import(rows, &fields[at]).context(&owner);
+        let scan = self.database.scan(Frame::new(batches.to_vec(), types, Box::new(convert)));
+        let rows = batches.iter().map(|batch| batch.num_rows() as u64).sum();
+        Ok(Part { home: Home::Memory, ..self.numbered_part(scan, columns, name, rows)? })
+    }
+
+    /// `from` has each row's number as `n`.
+    fn numbered_part(
+        &self,
+        from: String,
+        mut columns: Vec<PartColumn>,
+        name: &str,
+        rows: u64,
+    ) -> Result<Part> {
         let is_wide =
             |found: &&mut PartColumn| found.column.original_type().is_some_and(|original| is_wide(&original));
-        columns.iter_mut().filter(is_wide).try_for_each(|found| self.narrow(found, &table))?;
-        let origin = Origin::new(&file.name, if self.catalog.schemas_only { 0 } else { rows as u64 }, "row");
-        Ok(Part { is_typed: true, ..Part::new(table, "n", columns, vec![origin]) })
+        columns.iter_mut().filter(is_wide).try_for_each(|found| self.narrow(found, &from))?;
+        let origin = Origin::new(name, if self.catalog.schemas_only { 0 } else { rows }, "row");
+        Ok(Part { is_typed: true, ..Part::new(from, "n", columns, vec![origin]) })
     }
 
     /// A wide decimal was staged as text. Mostly its values need far fewer digits than its type has.

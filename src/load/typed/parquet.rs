@@ -20,7 +20,7 @@ use crate::engines::sql::{self, template};
 use crate::load::Loader;
 use crate::load::catalog::{Annotation, Origin};
 use crate::load::files::DataFile;
-use crate::load::part::Part;
+use crate::load::part::{Home, Part};
 
 type Builder = ParquetRecordBatchReaderBuilder<File>;
 
@@ -236,6 +236,6 @@ impl Loader<'_> {
         let origins = run.iter().map(|footer| Origin::new(&footer.file.name, footer.rows, "row")).collect();
         let part =
             Part::new(from, &format!("{start} + file_row_number"), columns_of(fields, &stored), origins);
-        Some(Part { file: "file_index".into(), is_lasting: true, is_typed: true, ..part })
+        Some(Part { file: "file_index".into(), home: Home::Files, is_typed: true, ..part })
     }
 }
