@@ -6,7 +6,8 @@ use std::path::{Path, PathBuf};
 use super::lakes;
 use crate::base::encoding::{extension, refuse_lfs_pointer};
 use crate::base::error::{Context, Error, Result, did_you_mean};
-use crate::syntax::tree::Word;
+use crate::base::locks::refuse_locked_here;
+use crate::syntax::tree::{Given, Origin, Word};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Format {
@@ -15,6 +16,8 @@ pub enum Format {
     Delimited,
     Json,
     Workbook,
+    DuckDb,
+    Sqlite,
     Rdf(oxrdfio::RdfFormat),
 }
 
@@ -26,8 +29,29 @@ impl Format {
             Self::Delimited => "CSV",
             Self::Json => "JSON",
             Self::Workbook => "a workbook",
+            Self::DuckDb => "a DuckDB file",
+            Self::Sqlite => "a SQLite file",
             Self::Rdf(_) => "RDF",
         }
+    }
+
+    /// The format that the first bytes of a file announce.
+    pub fn of_content(start: &[u8]) -> Option<Self> {
+        let marks: [(usize, &[u8], Self); 5] = [
+            (0, b"PAR1", Self::Parquet),
+            (0, b"ARROW1", Self::Arrow),
+            (0, &[0xff; 4], Self::Arrow),
+            (0, b"SQLite format 3\0", Self::Sqlite),
+            (8, b"DUCK", Self::DuckDb),
+        ];
+        let found = marks
+            .into_iter()
+            .find(|(at, mark, _)| start.get(*at..).is_some_and(|rest| rest.starts_with(mark)));
+        found.map(|(.., format)| format)
+    }
+
+    pub fn is_database(self) -> bool {
+        matches!(self, Self::DuckDb | Self::Sqlite)
     }
 }
 
@@ -46,14 +70,9 @@ impl DataFile {
         name.file_stem().unwrap_or_default().to_string_lossy().into()
     }
 
-    pub fn format(&self) -> Result<Format> {
+    fn format_by_name(&self) -> Option<Format> {
         use oxrdfio::RdfFormat::*;
-        let mut start = Vec::new();
-        std::fs::File::open(&self.path)
-            .and_then(|file| file.take(64).read_to_end(&mut start))
-            .in_file(&self.path)?;
-        refuse_lfs_pointer(&start).context(&self.name)?;
-        Ok(match extension(&self.path).as_str() {
+        Some(match extension(&self.path).as_str() {
             "csv" | "tsv" | "tab" | "txt" | "psv" => Format::Delimited,
             "jsonl" | "ndjson" | "json" => Format::Json,
             "parquet" | "pq" | "parq" => Format::Parquet,
@@ -64,12 +83,26 @@ impl DataFile {
             "nq" => Format::Rdf(NQuads),
             "trig" => Format::Rdf(TriG),
             "rdf" | "owl" | "xml" => Format::Rdf(RdfXml),
-            _ if start.starts_with(b"PAR1") => Format::Parquet,
-            _ if start.starts_with(b"ARROW1") => Format::Arrow,
-            _ => {
-                return Err(Error::new(format!("{}: cannot tell the format from the name", self.name))
-                    .help("tables end in .parquet, .csv, .tsv, .jsonl, .json, .arrow or .xlsx, and RDF in .ttl, .nt, .nq, .trig, .rdf or .owl"));
+            _ => return None,
+        })
+    }
+
+    pub fn format(&self) -> Result<Format> {
+        let (named, mut start) = (self.format_by_name(), Vec::new());
+        if named.is_none() {
+            refuse_locked_here(&self.path).context(&self.name)?;
+        }
+        std::fs::File::open(&self.path)
+            .and_then(|file| file.take(64).read_to_end(&mut start))
+            .in_file(&self.path)?;
+        refuse_lfs_pointer(&start).context(&self.name)?;
+        named.or(Format::of_content(&start)).ok_or_else(|| match extension(&self.path).as_str() {
+            "duckdb" | "ddb" | "db" | "db3" | "sqlite" | "sqlite3" => {
+                Error::new(format!("{}: not a DuckDB or SQLite file", self.name))
+                    .help("it may be empty, damaged, compressed or encrypted")
             }
+            _ => Error::new(format!("{}: cannot tell the format from the name", self.name))
+                .help("tables end in .parquet, .csv, .tsv, .jsonl, .json, .arrow or .xlsx, and RDF in .ttl, .nt, .nq, .trig, .rdf or .owl"),
         })
     }
 
@@ -84,12 +117,15 @@ impl DataFile {
     }
 }
 
-/// Checksums, `_SUCCESS` markers and Excel's lock files lie beside the data and are no part of it.
+/// Checksums, `_SUCCESS` markers, the logs of databases and Excel's lock files lie beside the data and are no part of it.
 fn is_sidecar(path: &Path) -> bool {
     let name = path.file_name().unwrap_or_default().to_string_lossy();
     let unmarked = path.is_dir() || path.extension().is_none() || name.starts_with("_committed");
     name.starts_with('.')
         || name.starts_with("~$")
+        || [".wal", "-wal", "-shm", "-journal"]
+            .iter()
+            .any(|end| name.strip_suffix(end).is_some_and(|own| path.with_file_name(own).is_file()))
         || (name.starts_with('_') && !name.contains('=') && unmarked)
 }
 
@@ -162,4 +198,15 @@ pub fn expand(written: &Word) -> Result<Vec<DataFile>> {
         inside.unwrap_or(path).to_string_lossy().into_owned()
     };
     Ok(paths.into_iter().map(|path| DataFile { name: name(&path), path }).collect())
+}
+
+/// The files that a statement reads, other than through SQL.
+pub fn of_origin(origin: Option<&Origin>) -> Result<Vec<DataFile>> {
+    match origin {
+        Some(Origin::Files(path)) => expand(path),
+        Some(Origin::Given(Given::Piped { name, path, .. })) => {
+            Ok(vec![DataFile { path: path.clone(), name: name.clone() }])
+        }
+        _ => Ok(Vec::new()),
+    }
 }

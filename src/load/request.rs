@@ -4,6 +4,8 @@ use itertools::Itertools;
 
 use super::catalog::folded;
 use super::settings::Settings;
+use crate::base::error::{Error, Result, did_you_mean};
+use crate::base::prose::listed;
 use crate::syntax::tree::Source;
 use crate::values::Type;
 
@@ -33,6 +35,28 @@ impl Request<'_> {
             .or_else(|| columns.iter().find(|column| folded(&column.name.text) == folded(name)))?
             .declared
             .as_ref()
+    }
+
+    /// Which of a database's tables to read: the one that is set, or the only one, or that of the relation's name.
+    pub fn table_among(&self, names: &[String]) -> Result<usize> {
+        let relation = self.source.relation.as_ref().map(ToString::to_string);
+        let wanted = self.settings.table.as_deref().or(relation.as_deref()).unwrap_or_default();
+        let short = wanted.strip_prefix("main.").unwrap_or(wanted);
+        let found = names
+            .iter()
+            .position(|name| name == wanted)
+            .or_else(|| names.iter().position(|name| name.eq_ignore_ascii_case(short)));
+        let error = match (found, &self.settings.table) {
+            (Some(at), _) => return Ok(at),
+            _ if names.is_empty() => return Err(Error::new("it has no tables")),
+            (_, None) if names.len() == 1 => return Ok(0),
+            (_, None) => Error::new("it has several tables")
+                .help(format!("name one with `with (table = \"...\")`: {}", listed(names, 30))),
+            (_, Some(table)) => Error::new(format!("it has no table `{table}`")),
+        };
+        Err(error
+            .maybe_help(did_you_mean(wanted, names.iter().map(String::as_str)))
+            .help(format!("its tables are: {}", listed(names, 30))))
     }
 
     pub fn wants(&self, name: &str) -> bool {

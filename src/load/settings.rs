@@ -29,6 +29,7 @@ pub struct Settings {
     pub footer: Option<usize>,
     pub trim: Option<bool>,
     pub sheet: Option<String>,
+    pub table: Option<String>,
     pub nulls: Vec<String>,
 }
 
@@ -38,13 +39,14 @@ enum Reach {
     Delimited,
     Grids,
     Workbooks,
+    Databases,
     TextFiles,
     Tables,
     /// It says how text becomes a number or a time. Text with a type of its own does so only if it is declared.
     Reading(fn(&Type) -> bool),
 }
 
-const SETTINGS: [(&str, Reach); 15] = [
+const SETTINGS: [(&str, Reach); 16] = [
     ("delimiter", Reach::Delimited),
     ("quote", Reach::Delimited),
     ("escape", Reach::Delimited),
@@ -59,6 +61,7 @@ const SETTINGS: [(&str, Reach); 15] = [
     ("footer", Reach::Grids),
     ("trim", Reach::Tables),
     ("sheet", Reach::Workbooks),
+    ("table", Reach::Databases),
     ("null", Reach::Tables),
 ];
 
@@ -72,7 +75,8 @@ impl Reach {
             (Self::Delimited, _) => format == Some(Delimited),
             (Self::Grids, _) => matches!(format, Some(Delimited | Workbook)),
             (Self::Workbooks, _) => format == Some(Workbook),
-            (Self::Tables, _) | (Self::Reading(_), Some(Delimited | Json | Workbook)) => true,
+            (Self::Databases, _) => format.is_some_and(Format::is_database),
+            (Self::Tables, _) | (Self::Reading(_), Some(Delimited | Json | Workbook | Sqlite)) => true,
             (Self::Reading(reads), _) => {
                 source.columns.iter().flatten().filter_map(|column| column.declared.as_ref()).any(reads)
             }
@@ -84,6 +88,7 @@ impl Reach {
             Self::Delimited => "it is for CSV and its relatives",
             Self::Grids => "it is for CSV and its relatives, and for workbooks",
             Self::Workbooks => "it is for workbooks",
+            Self::Databases => "it is for DuckDB and SQLite files",
             Self::TextFiles => "it is for text files",
             Self::Tables => "it is for tables",
             Self::Reading(_) => {
@@ -150,6 +155,7 @@ impl Settings {
                     settings.footer = Some(rows.parse().map_err(|_| takes("a number of rows"))?)
                 }
                 ("sheet", _) => settings.sheet = Some(text),
+                ("table", _) => settings.table = Some(text),
                 ("null", _) => settings.nulls.push(text),
                 (unknown, _) => {
                     let names = SETTINGS.map(|(name, _)| name);

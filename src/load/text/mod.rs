@@ -10,6 +10,7 @@ mod json;
 mod record;
 mod sink;
 mod split;
+mod sqlite;
 mod workbook;
 
 use itertools::Itertools;
@@ -31,6 +32,7 @@ fn read(request: &Request, file: &DataFile, sink: &mut dyn RowSink) -> Result<()
     let read = match file.format()? {
         Format::Json => json::read_json,
         Format::Workbook => workbook::read_workbook,
+        Format::Sqlite => sqlite::read_sqlite,
         _ => delimited::read_delimited,
     };
     read(file, request, sink).context(&file.name)
@@ -169,7 +171,7 @@ impl Loader<'_> {
         let mut held = Vec::new();
         for file in files {
             (first.file, first.rows) = (&file.name, 0);
-            first.unit = if file.format()? == Format::Json { "row" } else { "line" };
+            first.unit = if matches!(file.format()?, Format::Json | Format::Sqlite) { "row" } else { "line" };
             read(request, file, &mut first)?;
             held.push(first.current.clone());
         }

@@ -1,4 +1,4 @@
-//! Sources whose columns have types already: Parquet, Arrow IPC and `from sql`.
+//! Sources whose columns have types already: Parquet, Arrow, DuckDB files and `from sql`.
 
 mod batches;
 mod fields;
@@ -9,12 +9,21 @@ pub use self::fields::merged_categories;
 use super::Loader;
 use super::files::{DataFile, Format};
 use super::part::Part;
-use crate::base::error::Result;
+use super::request::Request;
+use crate::base::error::{Context, Result};
 
 impl Loader<'_> {
-    pub(super) fn typed_parts(&mut self, files: &[DataFile], format: Format) -> Result<Vec<Part>> {
+    pub(super) fn typed_parts(
+        &mut self,
+        files: &[DataFile],
+        format: Format,
+        request: &Request,
+    ) -> Result<Vec<Part>> {
         match format {
             Format::Arrow => files.iter().map(|file| self.ipc_part(file)).collect(),
+            Format::DuckDb => {
+                files.iter().map(|file| self.duckdb_part(file, request).context(&file.name)).collect()
+            }
             _ => self.parquet_parts(files),
         }
     }

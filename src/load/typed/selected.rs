@@ -1,21 +1,51 @@
-//! The rows of a `from sql` statement.
+//! Rows that DuckDB reads with its own types: those of a `from sql` statement, and of a DuckDB file.
 
-use crate::base::error::Result;
-use crate::engines::sql;
+use crate::base::error::{Error, ErrorKind, Result};
+use crate::engines::sql::{self, template};
 use crate::load::Loader;
 use crate::load::catalog::{Annotation, Column, Origin};
+use crate::load::files::DataFile;
 use crate::load::part::{Part, PartColumn};
+use crate::load::request::Request;
 use crate::load::select::{anchor_paths, refuse_stand_ins};
 use crate::syntax::tree::Word;
 
+fn as_unreadable(error: Error) -> Error {
+    if error.kind == ErrorKind::Engine { error.prefixed("it is damaged, or cannot be read") } else { error }
+}
+
 impl Loader<'_> {
-    /// Runs a user's SELECT, on one thread so that its rows come in the same order every time.
     pub(in crate::load) fn sql_part(&mut self, select: &Word) -> Result<Part> {
-        let database = self.database;
         let folder = std::path::absolute(select.span.source.folder.join("."))?;
         refuse_stand_ins(select)?;
         // `query` takes one SELECT and nothing else.
         let scan = format!("query({})", sql::text(&anchor_paths(&select.text, &folder)));
+        self.copied_part(&scan, format!("the SELECT at {}", select.span.place()))
+    }
+
+    /// A table or view of a DuckDB file.
+    pub(super) fn duckdb_part(&mut self, file: &DataFile, request: &Request) -> Result<Part> {
+        let (database, attached) = (self.database, self.database.fresh_name("source"));
+        database.attach(&file.path, &attached, ", READ_ONLY").map_err(as_unreadable)?;
+        let mut read = || {
+            let tables: Vec<(String, String)> = database.records(&template!("load/tables", attached))?;
+            let name = |(schema, table): &(String, String)| match schema.as_str() {
+                "main" => table.clone(),
+                _ => format!("{schema}.{table}"),
+            };
+            let (schema, table) =
+                &tables[request.table_among(&tables.iter().map(name).collect::<Vec<_>>())?];
+            let scan = format!("{attached}.{}.{}", sql::identifier(schema), sql::identifier(table));
+            self.copied_part(&scan, file.name.clone())
+        };
+        let part = read().map_err(as_unreadable);
+        let detached = database.insist(&format!("DETACH {attached}"));
+        part.and_then(|part| detached.map(|()| part))
+    }
+
+    /// Reads on one thread, so that the rows come in the same order every time.
+    fn copied_part(&mut self, scan: &str, name: String) -> Result<Part> {
+        let database = self.database;
         let described = database.describe(&format!("SELECT * FROM {scan}"))?;
         let aliases = sql::numbered("c", described.len()).join(", ");
         let limit = if self.catalog.schemas_only { " LIMIT 0" } else { "" };
@@ -39,8 +69,7 @@ impl Loader<'_> {
                 Column { annotation: annotation.map(|(_, own)| own), ..Column::stored_as(name, &stored) };
             columns.push(PartColumn { value: format!("c{at}::{}", column.stored), column });
         }
-        let origin =
-            Origin::new(format!("the SELECT at {}", select.span.place()), database.count(&table)?, "row");
+        let origin = Origin::new(name, database.count(&table)?, "row");
         Ok(Part { is_typed: true, ..Part::new(self.staged(table), "n", columns, vec![origin]) })
     }
 }
