@@ -1,6 +1,6 @@
 //! A program that has been read, with its includes and ontologies.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 use std::path::{Path, PathBuf};
 
 use crate::base::error::{Mistakes, Result, SourceText};
@@ -21,6 +21,8 @@ pub struct Program {
     /// The program's own files, by canonical path.
     pub(crate) files: HashSet<PathBuf>,
     pub(crate) warnings: Vec<String>,
+    /// The relations that were given an input, in place of the program's own.
+    pub(crate) given: BTreeSet<String>,
 }
 
 impl Program {
@@ -32,10 +34,14 @@ impl Program {
 
     /// Reads a program from text. The paths in it are relative to `folder`.
     pub fn parse(text: &str, folder: impl AsRef<Path>) -> Result<Self> {
-        let mut gathered = Gathered::default();
-        gathered.add(&SourceText::new("program", folder.as_ref(), text), MAX_NESTING);
-        let (program, mistakes) = Self::complete(gathered, MAX_NESTING);
+        let (program, mistakes) = Self::read_text(text, folder.as_ref(), MAX_NESTING);
         mistakes.finish().map(|()| program)
+    }
+
+    pub(crate) fn read_text(text: &str, folder: &Path, max_nesting: usize) -> (Self, Mistakes) {
+        let mut gathered = Gathered::default();
+        gathered.add(&SourceText::new("program", folder, text), max_nesting);
+        Self::complete(gathered, max_nesting)
     }
 
     /// Whatever can be read of a file and of further statements from the command line, and the mistakes in them.
@@ -54,7 +60,7 @@ impl Program {
         let ontology = owl::import(&mut statements, max_nesting, &mut warnings, &mut mistakes);
         files.extend(ontology.files.iter().cloned());
         let vocabulary = Vocabulary::of(&statements, &mut mistakes);
-        (Self { statements, vocabulary, ontology, files, warnings }, mistakes)
+        (Self { statements, vocabulary, ontology, files, warnings, given: BTreeSet::new() }, mistakes)
     }
 }
 

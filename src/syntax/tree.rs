@@ -1,8 +1,15 @@
 //! A program as it was written. OWL, SPARQL and SQL are translated to the same tree.
 
 use std::fmt;
+use std::hash::{Hash, Hasher};
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use arrow::array::RecordBatch;
+use arrow::datatypes::SchemaRef;
 
 use crate::base::error::Span;
+use crate::base::scratch::Scratch;
 use crate::values::{Aggregator, Operation, Operator, Type, Value};
 
 #[derive(Clone, Debug, Hash, PartialEq)]
@@ -184,6 +191,25 @@ pub enum SourceKind {
 pub enum Origin {
     Files(Word),
     Sql(Word),
+    /// What a caller gave in place of the program's path, besides another path.
+    Given(Given),
+}
+
+/// Rows that no path names.
+#[derive(Clone, Debug)]
+pub enum Given {
+    /// A copy of what a pipe held.
+    Piped {
+        name: String,
+        path: PathBuf,
+        _folder: Arc<Scratch>,
+    },
+    Batches(SchemaRef, Vec<RecordBatch>),
+}
+
+/// A fingerprint takes the rows themselves.
+impl Hash for Given {
+    fn hash<H: Hasher>(&self, _: &mut H) {}
 }
 
 #[derive(Clone, Debug, Hash)]

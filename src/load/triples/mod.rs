@@ -12,7 +12,7 @@ use self::nodes::{Node, Nodes};
 use super::files::{self, Format};
 use super::part::{Part, PartColumn};
 use super::request::Request;
-use super::{Loader, settings_of, sources};
+use super::{Loader, source_statements};
 use crate::base::error::{Error, Result, Span};
 use crate::base::prose::{counted, listed};
 use crate::engines::printing::cells_of;
@@ -24,8 +24,9 @@ use crate::values::Type;
 impl Loader<'_> {
     pub(super) fn gather_triples(&mut self) -> Result<()> {
         let program = self.program;
-        let statements =
-            sources(program).filter(|(_, source, _)| source.kind == SourceKind::Triples).collect_vec();
+        let statements = source_statements(program)
+            .filter(|(_, source, _)| source.kind == SourceKind::Triples)
+            .collect_vec();
         if statements.is_empty() && program.ontology.assertions.is_empty() {
             return Ok(());
         }
@@ -51,11 +52,11 @@ impl Loader<'_> {
         source: &Source,
         span: &Span,
     ) -> Result<()> {
-        let settings = settings_of(source)?;
+        let settings = self.settings_of(source)?;
         let request = Request { source, settings: &settings, schemas_only: self.catalog.schemas_only };
         let (mut parts, mut tables) = (Vec::new(), Vec::new());
         match &source.origin {
-            Some(Origin::Sql(select)) => parts = self.select_parts(index, select, &request)?,
+            Some(Origin::Sql(_) | Origin::Given(_)) => parts = self.parts(index, &request)?,
             Some(Origin::Files(path)) => {
                 for file in files::expand(path)? {
                     match file.format()? {

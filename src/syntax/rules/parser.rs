@@ -160,7 +160,8 @@ impl Parser<'_> {
         let listed = (relation.is_some() || kind == SourceKind::Triples) && self.tokens.is(0, Token::Open);
         let columns = if listed { Some(self.parenthesized(Self::column_declaration)?) } else { None };
         let mut source = Source { kind, relation, columns, origin: None, id: None, settings: Vec::new() };
-        if listed && !self.is_keyword(0, "from") {
+        let awaits_input = source.relation.is_some() && self.tokens.is(0, Token::Dot);
+        if awaits_input || (listed && !self.is_keyword(0, "from")) {
             return Ok(StatementKind::Source(source));
         }
         self.keyword("from")?;

@@ -1,0 +1,112 @@
+//! From a `facts` or `meta` statement to the parts that it adds to its relations.
+
+use itertools::Itertools;
+
+use super::Loader;
+use super::files::{self, DataFile, Format};
+use super::part::{self, Part};
+use super::request::Request;
+use super::settings::{self, Settings};
+use crate::base::error::{Error, Result, Span};
+use crate::base::prose::listed;
+use crate::syntax::tree::{Given, Origin, Source};
+
+impl Loader<'_> {
+    /// Some of the statement's files must honour each setting, unless an input has replaced those that it was meant for.
+    pub(super) fn settings_of(&self, source: &Source) -> Result<Settings> {
+        let settings = Settings::read(&source.settings)?;
+        let name = source.relation.as_ref().and_then(|name| self.vocabulary.relation(name).ok());
+        if !source.settings.is_empty() && name.is_none_or(|name| !self.program.given.contains(&name)) {
+            let formats: Vec<_> = match &source.origin {
+                Some(Origin::Files(path)) => {
+                    files::expand(path)?.iter().map(|file| file.format().map(Some)).try_collect()?
+                }
+                _ => vec![None],
+            };
+            settings::refuse_idle(source, &formats)?;
+        }
+        Ok(settings)
+    }
+
+    pub(super) fn add_source(&mut self, index: usize, source: &Source, span: &Span) -> Result<()> {
+        let settings = self.settings_of(source)?;
+        let request = Request { source, settings: &settings, schemas_only: self.catalog.schemas_only };
+        if let Some(relation) = &source.relation {
+            let parts = self.parts(index, &request)?;
+            self.pending(self.vocabulary.relation(relation)?, source.kind, span)?.parts.extend(parts);
+            return Ok(());
+        }
+        let by_stem = files::of_origin(source.origin.as_ref())?.into_iter().into_group_map_by(DataFile::stem);
+        for (stem, files) in by_stem.into_iter().sorted_by(|a, b| a.0.cmp(&b.0)) {
+            if !self.program.given.contains(&stem) {
+                let parts = self.file_parts(&files, &request)?;
+                self.pending(self.vocabulary.plain(&stem, span)?, source.kind, span)?.parts.extend(parts);
+            }
+        }
+        Ok(())
+    }
+
+    /// Of the statement at `index`, which loads one table.
+    pub(super) fn parts(&mut self, index: usize, request: &Request) -> Result<Vec<Part>> {
+        if let Some(parts) = self.fingerprinted.remove(&index) {
+            return Ok(parts);
+        }
+        let source = request.source;
+        let name = source
+            .relation
+            .as_ref()
+            .map(|name| self.vocabulary.relation(name))
+            .transpose()?
+            .unwrap_or_default();
+        let (part, owner) = match &source.origin {
+            Some(Origin::Sql(select)) => {
+                (self.sql_part(select).map_err(|error| error.at(&select.span))?, "the SELECT".into())
+            }
+            Some(Origin::Given(Given::Batches(schema, batches))) => {
+                (self.frame_part(&name, schema, batches)?, format!("the input `{name}`"))
+            }
+            Some(origin) => return self.file_parts(&files::of_origin(Some(origin))?, request),
+            None if source.columns.is_none() && !self.program.given.contains(&name) => {
+                return Err(Error::new(format!("`{name}` is given no input")).help(format!(
+                    "give it one with --input {name}=PATH, or `inputs` in Python; or write `{name} from \"PATH\"`"
+                )));
+            }
+            None => (Part::new(String::new(), "", Vec::new(), Vec::new()), "the declaration".into()),
+        };
+        let mut parts = vec![part];
+        self.project(&mut parts, request, &owner)?;
+        Ok(parts)
+    }
+
+    pub(super) fn file_parts(&mut self, files: &[DataFile], request: &Request) -> Result<Vec<Part>> {
+        let mut parts = self.unprojected_parts(files, request)?;
+        part::add_partitions(&mut parts, files, request)?;
+        self.project(&mut parts, request, &listed(files.iter().map(|file| &file.name), 1))?;
+        Ok(parts)
+    }
+
+    /// With all the columns that the files have.
+    pub(super) fn unprojected_parts(&mut self, files: &[DataFile], request: &Request) -> Result<Vec<Part>> {
+        let mut formats = Vec::new();
+        for file in files {
+            formats.push(match file.format()? {
+                Format::Rdf(_) => {
+                    return Err(Error::new(format!("{} is RDF, not a table", file.name))
+                        .help("load it with `triples from`"));
+                }
+                typed @ (Format::Parquet | Format::Arrow | Format::DuckDb) => Some(typed),
+                _ => None,
+            });
+        }
+        let (mut parts, mut rest) = (Vec::new(), files);
+        for (length, format) in formats.into_iter().dedup_with_count() {
+            let run;
+            (run, rest) = rest.split_at(length);
+            match format {
+                Some(format) => parts.extend(self.typed_parts(run, format, request)?),
+                None => parts.push(self.text_part(run, request)?),
+            }
+        }
+        Ok(parts)
+    }
+}
