@@ -8,7 +8,7 @@ use crate::base::error::Result;
 use crate::base::options::{Repairs, Semantics};
 use crate::base::progress::Progress;
 use crate::engines::database::Rows;
-use crate::engines::solver::Deadline;
+use crate::engines::deadline::Deadline;
 use crate::load::catalog::Fact;
 use crate::plan::logic::Named;
 use crate::plan::query::Query;
@@ -37,9 +37,10 @@ impl Session {
                 engine.add(&mut problem, &incidence);
             }
             engine.add_twins(&batches::twins(database)?);
+            let is_peeled = built.peeled.is_some();
             let mut peeled =
                 built.peeled.take().unwrap_or_else(|| Peeled::new(built.theory.catalog().facts()));
-            if !options.settles_early() {
+            if !is_peeled {
                 built.grouped.for_each(database, |batch| {
                     peeled.add(batch.rankings(built.stop(options.repairs)));
                     Ok(())
@@ -47,7 +48,7 @@ impl Session {
             }
             engine.add_peeled(peeled);
             let open = engine.doubtful().filter(|(_, fate)| *fate == Fate::Open).count();
-            engine.set_deadline(Deadline::after(options.timeout));
+            engine.set_deadline(Deadline::of(options));
             Ok((Judge::new(database, &built.theory, engine)?, open as u64))
         })?;
         self.settled = Some(judge);

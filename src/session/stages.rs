@@ -57,7 +57,7 @@ pub fn run(
     let fired =
         cache.run(Stage::PrefInit(&theory), || priority::fire(database, &theory, &conflicts, options))?;
     let grouped = Grouped::new(&theory, &conflicts.grouped, options);
-    let mut peeled = options.settles_early().then(|| Peeled::new(theory.catalog().facts()));
+    let mut peeled = options.peels_early().then(|| Peeled::new(theory.catalog().facts()));
     let routes = cache.run(Stage::Routes(options), || {
         routes::choose(database, &theory, (&conflicts, &grouped), options, peeled.as_mut())
     })?;

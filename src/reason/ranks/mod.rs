@@ -88,8 +88,8 @@ impl Routed {
 pub struct Grouped {
     pub plans: Vec<Arc<Plan>>,
     options: Options,
-    /// Stays empty under a memory limit, and where one pass is all.
-    batches: OnceCell<Vec<Arc<Routed>>>,
+    /// For each plan. It stays empty under a memory limit, where one pass is all, and while some rows are unread.
+    batches: Vec<OnceCell<Vec<Arc<Routed>>>>,
 }
 
 impl Grouped {
@@ -103,8 +103,8 @@ impl Grouped {
             .filter(is_needed)
             .filter_map(|own| Plan::new(theory, own))
             .map(Arc::new)
-            .collect();
-        Self { plans, options: options.clone(), batches: OnceCell::new() }
+            .collect::<Vec<_>>();
+        Self { batches: vec![OnceCell::new(); plans.len()], plans, options: options.clone() }
     }
 
     pub fn for_each(&self, database: &Database, visit: impl FnMut(&Arc<Routed>) -> Result<()>) -> Result<()> {
@@ -122,13 +122,16 @@ impl Grouped {
         outranked: &[Option<Outranked>],
         mut visit: impl FnMut(&Arc<Routed>) -> Result<()>,
     ) -> Result<()> {
-        if let Some(batches) = self.batches.get() {
-            return batches.iter().try_for_each(visit);
-        }
-        let keeps = self.options.memory_limit.is_none() && !self.options.settles_early();
-        let mut kept = Vec::new();
-        for (at, plan) in self.plans.iter().enumerate() {
+        for (at, (plan, batches)) in self.plans.iter().zip(&self.batches).enumerate() {
+            if let Some(batches) = batches.get() {
+                batches.iter().try_for_each(&mut visit)?;
+                continue;
+            }
             let is_outranked = outranked.get(at).and_then(Option::as_ref).map(|own| own.lookup(database));
+            let keeps = self.options.memory_limit.is_none()
+                && !self.options.settles_early()
+                && is_outranked.is_none();
+            let mut kept = Vec::new();
             let mut except = plan.except_listed(database)?;
             except.extend(is_outranked.iter().map(|lookup| format!(" WHERE {} = 0", lookup.at("fact"))));
             plan.read(database, &except, self.options.memory_limit, |groups| {
@@ -139,9 +142,9 @@ impl Grouped {
                 }
                 Ok(())
             })?;
-        }
-        if keeps {
-            self.batches.get_or_init(|| kept);
+            if keeps {
+                batches.get_or_init(|| kept);
+            }
         }
         Ok(())
     }

@@ -1,8 +1,8 @@
 //! The commonest job of all: under `key r(id)` and `prefer higher r(changed_at)`, most rows lose by their date alone.
 //!
 //! If a key checks the score that ranks first, each row below its key's best score conflicts with every row that has
-//! that score, and is beaten by it. So it is in no repair, and on no cycle that `grounded` keeps. A run that only
-//! answers queries need read nothing else of it.
+//! that score, and is beaten by it. So it is in no repair, and on no cycle that `grounded` keeps. A query need read
+//! nothing else of it.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -35,7 +35,7 @@ pub struct Outranked {
 fn first_score<'a>(plan: &'a Plan, options: &Options) -> Option<&'a ScoreRule> {
     let (first, later) = plan.scores.split_first()?;
     let is_wanted =
-        options.settles_early() && options.route == Route::Ranks && options.repairs != Repairs::Subset;
+        options.peels_early() && options.route == Route::Ranks && options.repairs != Repairs::Subset;
     // Under `unique`, rows conflict whatever their values.
     let tells_apart = |column: usize| column == first.column || plan.dependencies.columns[column] == "fact";
     let is_own = first.column < plan.dependencies.columns.len();
@@ -61,6 +61,11 @@ impl Outranked {
             return Ok(None);
         }
         let (rows, score) = (plan.dependencies.select(), format!("w{}", rule.column));
+        // A session may still be asked about these rows. That they have no pairs to list is sure only under one score with no NULL.
+        let unscored = format!("(FROM ({rows}) WHERE {score} IS NULL LIMIT 1)");
+        if !options.settles_early() && (plan.scores.len() > 1 || database.count(&unscored)? > 0) {
+            return Ok(None);
+        }
         let best = database.temporary(
             "best",
             &template!(
