@@ -6,8 +6,10 @@ use std::time::Duration;
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
 use crate::base::options::{
-    Cycles, CyclesEngine, MAX_NESTING, MAX_REWRITING, MAX_VIOLATIONS, Options, Repairs, Route, Semantics,
+    Cycles, CyclesEngine, Keep, MAX_NESTING, MAX_REWRITING, MAX_VIOLATIONS, Options, Repairs, Route,
+    Semantics,
 };
+use crate::commands::explain::Cut;
 use crate::output::{Format, Style};
 
 /// Trustworthy answers from data that contradicts itself
@@ -93,6 +95,13 @@ fn parse_bytes(text: &str) -> Result<u64, String> {
     }
 }
 
+fn parse_input(text: &str) -> Result<(String, PathBuf), String> {
+    let given = text.split_once('=').filter(|(name, path)| !name.is_empty() && !path.is_empty());
+    given
+        .map(|(name, path)| (name.into(), path.into()))
+        .ok_or("give a relation and a path, as in customer=new.csv".into())
+}
+
 #[derive(Args)]
 #[command(next_help_heading = "Running")]
 pub struct Running {
@@ -121,6 +130,7 @@ impl Running {
             memory_limit: self.memory_limit,
             timeout: self.timeout,
             progress: !self.quiet,
+            abandons_solvers: true,
             ..Options::default()
         }
     }
@@ -130,6 +140,9 @@ impl Running {
 pub struct Reading {
     /// The .rules file
     pub program: PathBuf,
+    /// Read a relation from this path instead of the program's; - is standard input. May be repeated
+    #[arg(long = "input", value_name = "NAME=PATH", value_parser = parse_input)]
+    pub inputs: Vec<(String, PathBuf)>,
     /// Fail if an axiom of the ontology cannot be honoured
     #[arg(long)]
     pub strict_ontology: bool,
@@ -322,21 +335,13 @@ pub struct Explain {
     #[arg(long, value_enum, default_value_t)]
     pub semantics: Semantics,
     /// How many rivals deep to follow the reasons
-    #[arg(long, value_name = "N", default_value_t = 2, value_parser = clap::value_parser!(u8).range(..=100))]
+    #[arg(long, value_name = "N", default_value_t = Cut::USUAL.depth as u8, value_parser = clap::value_parser!(u8).range(..=100))]
     pub depth: u8,
     /// The most entries in any one list
-    #[arg(long, value_name = "N", default_value_t = 10, value_parser = clap::value_parser!(u32).range(1..))]
+    #[arg(long, value_name = "N", default_value_t = Cut::USUAL.width as u32, value_parser = clap::value_parser!(u32).range(1..))]
     pub width: u32,
     #[arg(long, value_enum, default_value_t)]
     pub format: Prose,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
-pub enum Keep {
-    /// The facts that are in every repair of the chosen kind
-    Iar,
-    /// Every row, with a last column `holds`: iar, brave or none
-    All,
 }
 
 #[derive(Args)]

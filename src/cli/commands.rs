@@ -7,19 +7,18 @@ use arrow::array::{ArrayRef, Int64Array, RecordBatch};
 use itertools::Itertools;
 
 use super::arguments::{self, Prose};
-use super::{Console, Exit};
+use super::{Console, Exit, read_program};
 use crate::base::error::{Context, Error, Result};
 use crate::base::options::{Options, Semantics, name_of};
 use crate::base::scratch::Outputs;
 use crate::commands::build::Summary;
 use crate::commands::check::Verdict;
-use crate::commands::explain::{Cut, Subject, explain, explain_ranges};
-use crate::commands::repair::{self, Mode, Writer};
+use crate::commands::explain::{Cut, Subject, explain};
+use crate::commands::repair::{self, Folder, Mode, Target};
 use crate::engines::database::text_column;
 use crate::output::inputs::Inputs;
 use crate::output::{Format, Style};
 use crate::reason::repairs::{Bounds, Grade};
-use crate::syntax::program::Program;
 
 fn unknown_if(open: bool) -> Exit {
     if open { Exit::Unknown } else { Exit::Done }
@@ -113,8 +112,7 @@ impl Console {
     }
 
     pub(super) fn check(&mut self, arguments: &arguments::Check) -> Result<Exit> {
-        let (program, mistakes) =
-            Program::read(&arguments.reading.program, &[], arguments.reading.max_nesting.into())?;
+        let (program, mistakes) = read_program(&arguments.reading, &[])?;
         let checked =
             crate::commands::check::check(&program, mistakes, &arguments.reading.options(&self.running))?;
         self.warn(&checked.warnings);
@@ -153,16 +151,9 @@ impl Console {
             &program,
             &foreign,
             |console, session| {
-                if let Subject::Answer(query, values) = subject
-                    && !session.built.theory.query(query)?.aggregates.is_empty()
-                {
-                    let explanation = explain_ranges(session, query, values, cut)?;
-                    console.print(arguments.format, &explanation)?;
-                    return Ok(unknown_if(explanation.has_unknowns()));
-                }
-                let explanation = explain(session, &subject, arguments.semantics, cut)?;
-                console.print(arguments.format, &explanation)?;
-                Ok(unknown_if(explanation.has_unknowns()))
+                let account = explain(session, &subject, arguments.semantics, cut)?;
+                console.print(arguments.format, &account)?;
+                Ok(unknown_if(account.has_unknowns))
             },
         )
     }
@@ -193,18 +184,16 @@ impl Console {
                 )?;
                 return Ok(unknown_if(count.timed_out));
             }
-            let mode = match (arguments.all, arguments.keep) {
-                (true, _) => Mode::All(arguments.limit.unwrap_or(100) as usize),
-                (_, Some(arguments::Keep::Iar)) => Mode::Intersection,
-                (_, Some(arguments::Keep::All)) => Mode::Graded,
-                _ => Mode::One(arguments.seed),
+            let mode = match arguments.all {
+                true => Mode::All(arguments.limit.unwrap_or(100) as usize),
+                false => Mode::of(arguments.keep, arguments.seed),
             };
-            let (folder, outputs) = (arguments.out.clone(), Outputs::default());
-            let written = repair::write(
-                session,
-                mode,
-                Writer { folder, printer: &mut console.out, style, inputs: &inputs, outputs },
-            )?;
+            let mut target = match &arguments.out {
+                Some(folder) => Target::Folder(Folder::new(folder, style, &inputs)),
+                None => Target::Printer(&mut console.out, style),
+            };
+            let written = repair::write(session, mode, &mut target)?;
+            target.commit()?;
             if arguments.out.is_some() {
                 write!(console.out, "{}", written.description)?;
             } else {

@@ -1,10 +1,12 @@
 //! The command line: arguments, printing and exit codes.
 
 mod arguments;
+pub mod bindings;
 mod commands;
 mod query;
 mod timings;
 
+use std::ffi::OsString;
 use std::io::{BufWriter, IsTerminal, Stdout, Write};
 use std::path::Path;
 use std::time::Instant;
@@ -13,11 +15,12 @@ use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
 use clap::{CommandFactory, Parser};
 
-use self::arguments::{Building, Cli, Command, Prose, Running};
-use crate::base::error::{Context, Error, ErrorKind, Result};
+use self::arguments::{Building, Cli, Command, Prose, Reading, Running};
+use crate::base::error::{Context, Error, ErrorKind, Mistakes, Result};
 use crate::base::options::Options;
 use crate::base::prose::{UniqueNames, visible};
 use crate::base::scratch::{self, Outputs};
+use crate::load::given::Input;
 use crate::output::inputs::Inputs;
 use crate::output::{Format, Style};
 use crate::plan::dialects::Foreign;
@@ -45,6 +48,21 @@ struct Console {
 fn tell(message: impl std::fmt::Display) {
     let lines: Vec<String> = message.to_string().lines().map(visible).collect();
     writeln!(std::io::stderr(), "{}", lines.join("\n")).ok();
+}
+
+/// Whatever can be read of the program, with its inputs, and the mistakes in it.
+fn read_program(reading: &Reading, extra: &[String]) -> Result<(Program, Mistakes)> {
+    if reading.inputs.iter().filter(|(_, path)| path == Path::new("-")).count() > 1 {
+        return Err(Error::usage("only one --input can be standard input"));
+    }
+    let (mut program, mut mistakes) = Program::read(&reading.program, extra, reading.max_nesting.into())?;
+    // A statement with a mistake may be the one that an input is for.
+    if mistakes.is_empty() {
+        for (name, path) in &reading.inputs {
+            mistakes.keep(program.add_input(name, Input::Path(path.clone())));
+        }
+    }
+    Ok((program, mistakes))
 }
 
 impl Console {
@@ -106,8 +124,7 @@ impl Console {
     }
 
     fn read(&self, building: &Building, extra: &[String]) -> Result<Program> {
-        let (program, mistakes) =
-            Program::read(&building.reading.program, extra, building.reading.max_nesting.into())?;
+        let (program, mistakes) = read_program(&building.reading, extra)?;
         mistakes.finish().map(|()| program)
     }
 
@@ -191,7 +208,12 @@ fn end(exit: Exit) -> ! {
 
 /// Runs the `tiebreak` command with the process's arguments, and ends the process.
 pub fn main() -> ! {
-    let Cli { command, running } = Cli::parse();
+    main_with(std::env::args_os().collect())
+}
+
+/// The same with these arguments, of which the first is the command's name.
+pub fn main_with(arguments: Vec<OsString>) -> ! {
+    let Cli { command, running } = Cli::parse_from(arguments);
     // Files change only by a rename or in a transaction, so stopping at any point is safe.
     ctrlc::set_handler(|| end(Exit::Interrupted)).ok();
     // SAFETY: ignoring a signal installs no code. A file past the size limit then fails like any other write.

@@ -13,7 +13,7 @@ use super::{Console, Exit, tell};
 use crate::base::encoding::read_text;
 use crate::base::error::{Context, Error, Result, SourceText};
 use crate::base::options::{Options, Semantics};
-use crate::base::prose::{UniqueNames, counted, visible};
+use crate::base::prose::{UniqueNames, visible};
 use crate::base::scratch::Outputs;
 use crate::engines::database::{Rows, text_column};
 use crate::output::inputs::Inputs;
@@ -118,31 +118,10 @@ impl Console {
     }
 
     /// Returns whether the timeout left anything open.
-    fn tell_doubts(
-        &self,
-        name: &str,
-        semantics: Semantics,
-        &Doubts { unknown, loose, unlisted }: &Doubts,
-    ) -> bool {
-        if unlisted > 0 {
-            let (groups, verb) = (counted(unlisted, "group"), if unlisted == 1 { "exists" } else { "exist" });
-            self.warn(&[format!("not listed: {groups} of `{name}` that {verb} in some repairs only; --semantics brave lists all such")]);
-        }
-        if unknown > 0 {
-            let hint =
-                if semantics == Semantics::All { "" } else { " and not listed; --semantics all lists them" };
-            tell(format!(
-                "warning: after the timeout, {} of `{name}` remain unknown{hint}",
-                counted(unknown, "answer")
-            ));
-        }
-        if loose > 0 {
-            tell(format!(
-                "warning: after the timeout, the ranges in {} of `{name}` are safe but not proved tight",
-                counted(loose, "row")
-            ));
-        }
-        unknown + loose > 0
+    fn tell_doubts(&self, name: &str, semantics: Semantics, doubts: &Doubts) -> bool {
+        self.warn(doubts.about_unlisted(name).as_slice());
+        doubts.about_timeout(name, semantics).iter().for_each(|warning| tell(format!("warning: {warning}")));
+        doubts.unknown + doubts.loose > 0
     }
 
     /// Tables get a heading, JSON is an object by name, and JSON Lines a first key `query`.

@@ -1,9 +1,11 @@
 //! What each command does with a session, under the command's name. `query` and `sql` are the session's own.
 
+pub mod account;
 pub mod build;
 pub mod check;
 pub mod convert;
 pub mod explain;
 pub mod filter;
+pub mod library;
 pub mod repair;
 pub mod report;

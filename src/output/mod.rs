@@ -5,6 +5,7 @@ mod categories;
 mod csv;
 pub mod inputs;
 mod json;
+mod memory;
 mod parquet;
 mod table;
 
@@ -15,6 +16,7 @@ use arrow::datatypes::SchemaRef;
 use clap::ValueEnum;
 
 pub use self::annotated::annotate;
+pub use self::memory::in_memory;
 pub use self::table::text_table;
 use crate::base::error::Result;
 

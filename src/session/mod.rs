@@ -14,6 +14,7 @@ mod user_sql;
 pub mod views;
 
 use std::cell::RefCell;
+use std::path::Path;
 
 use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
@@ -23,16 +24,18 @@ use self::publish::{ANSWERS, GRADES, REPAIRED, publish};
 use self::stages::Built;
 use self::store::{MIGRATED, Store};
 use self::user_sql::UserSql;
-use crate::base::error::{Error, ErrorKind, Result};
+use crate::base::error::{Error, ErrorKind, Result, SourceText};
 use crate::base::options::{Options, Repairs, Semantics};
+use crate::base::prose::UniqueNames;
 use crate::engines::database::{Database, Rows};
-use crate::engines::solver::Deadline;
+use crate::engines::deadline::Deadline;
 use crate::load::Loader;
-use crate::plan::dialects::Foreign;
+use crate::plan::dialects::{Foreign, from_sql};
 use crate::reason::conflicts::unsatisfiable_warning;
 use crate::reason::judge::Judge;
 use crate::reason::priority::cancelled_warning;
 use crate::syntax::program::Program;
+use crate::syntax::tree::StatementKind;
 
 /// A program's data, loaded, with its conflicts and priority: ready for queries.
 pub struct Session {
@@ -56,12 +59,25 @@ pub struct Table {
     /// How many answers the timeout left open. Under one semantics they are not among the rows.
     /// A group whose ranges are safe but not proved tight counts too, and is among them.
     pub unknown: usize,
+    /// What the rows do not show, or what may make them mislead.
+    pub warnings: Vec<String>,
+}
+
+impl Table {
+    pub(crate) fn of(schema: SchemaRef, batches: impl Iterator<Item = Result<RecordBatch>>) -> Result<Self> {
+        Ok(Self { schema, batches: batches.collect::<Result<_>>()?, unknown: 0, warnings: Vec::new() })
+    }
 }
 
 impl Session {
     /// Loads the program's data, finds the conflicts, and computes the priority.
     pub fn build(program: &Program, options: &Options) -> Result<Self> {
-        Self::build_with(program, &[], options)
+        let has_queries = program.statements.iter().any(|own| matches!(own.kind, StatementKind::Query(_)));
+        Self::build_with(
+            program,
+            &[],
+            &Options { expects_queries: has_queries && options.db.is_none(), ..options.clone() },
+        )
     }
 
     pub(crate) fn build_with(program: &Program, foreign: &[Foreign], options: &Options) -> Result<Self> {
@@ -118,7 +134,42 @@ impl Session {
     pub fn query(&mut self, name: &str, semantics: Semantics) -> Result<Table> {
         self.restart_timeout();
         let (table, doubts) = self.answer(name, semantics, collect)?;
-        Ok(Table { unknown: doubts.unknown + doubts.loose, ..table })
+        let mut warnings = self.repeats_counted(name)?;
+        warnings.extend(doubts.about_unlisted(name));
+        warnings.extend(doubts.about_timeout(name, semantics));
+        Ok(Table { unknown: doubts.unknown + doubts.loose, warnings, ..table })
+    }
+
+    /// The same for a query in SQL over the program's relations, as `query --sql` takes it.
+    pub fn query_sql(&mut self, sql: &str, semantics: Semantics) -> Result<Table> {
+        let known = self.built.theory.warnings();
+        self.with_sql(sql, |session, name| {
+            let mut table = session.query(name, semantics)?;
+            let new = session.built.theory.warnings().into_iter().filter(|warning| !known.contains(warning));
+            table.warnings.extend(new);
+            Ok(table)
+        })
+    }
+
+    /// Adds a query in SQL to the program's for as long as `work` takes, which gets its name.
+    pub(crate) fn with_sql<T>(
+        &mut self,
+        sql: &str,
+        work: impl FnOnce(&mut Self, &str) -> Result<T>,
+    ) -> Result<T> {
+        let (queries, source) =
+            (self.built.theory.queries.clone(), SourceText::new("sql", Path::new(""), sql));
+        let query = Foreign {
+            name: UniqueNames::reserving(&self.queries()).claim("sql"),
+            source,
+            translate: from_sql,
+        };
+        let negations = self.built.theory.schema.negations.borrow().len();
+        let result =
+            query.add_to(&self.database, &mut self.built.theory).and_then(|()| work(self, &query.name));
+        self.built.theory.queries = queries;
+        self.built.theory.schema.negations.borrow_mut().truncate(negations);
+        result
     }
 
     /// Runs SQL over the tables. Queries whose `answers` it reads are answered first.
@@ -132,9 +183,9 @@ impl Session {
         self.store.get_mut().transaction(&self.database, |store| publish(&self.database, store, &self.built))
     }
 
-    fn restart_timeout(&mut self) {
+    pub(crate) fn restart_timeout(&mut self) {
         if let Some(judge) = &mut self.settled {
-            judge.engine.set_deadline(Deadline::after(self.options.timeout));
+            judge.engine.set_deadline(Deadline::of(&self.options));
         }
     }
 
@@ -178,5 +229,5 @@ impl Session {
 }
 
 fn collect(rows: Rows) -> Result<Table> {
-    Ok(Table { schema: rows.schema(), batches: rows.collect::<Result<_>>()?, unknown: 0 })
+    Table::of(rows.schema(), rows)
 }

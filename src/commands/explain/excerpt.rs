@@ -8,6 +8,10 @@ pub struct Cut {
     pub width: usize,
 }
 
+impl Cut {
+    pub const USUAL: Self = Self { depth: 2, width: 10 };
+}
+
 /// The first items of a list, and how many more there are.
 #[derive(Serialize)]
 pub struct Excerpt<T> {

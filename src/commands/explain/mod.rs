@@ -13,8 +13,9 @@ use itertools::Itertools;
 use serde::Serialize;
 
 pub use self::excerpt::{Cut, Excerpt};
-pub use self::ranges::explain_ranges;
+use self::ranges::explain_ranges;
 pub use self::subject::Subject;
+use super::account::Account;
 use crate::base::error::Result;
 use crate::base::options::{Repairs, Semantics, name_of};
 use crate::load::catalog::Fact;
@@ -259,7 +260,7 @@ fn needy_behind<'a>(survivors: &'a Survivors, formula: &Formula) -> Vec<(Fact, &
     needy
 }
 
-pub fn explain(
+fn explain_grade(
     session: &mut Session,
     subject: &Subject,
     semantics: Semantics,
@@ -326,4 +327,16 @@ pub fn explain(
             .filter_map(|(fact, bounds)| rows.remove(fact).map(|row| GradedRow { row, holds: bounds.name() }))
             .collect(),
     })
+}
+
+/// A group of a query with aggregates has its ranges explained, and anything else its grade.
+pub fn explain(session: &mut Session, subject: &Subject, semantics: Semantics, cut: Cut) -> Result<Account> {
+    if let Subject::Answer(query, values) = *subject
+        && !session.built.theory.query(query)?.aggregates.is_empty()
+    {
+        let explanation = explain_ranges(session, query, values, cut)?;
+        return Account::of(&explanation, explanation.has_unknowns());
+    }
+    let explanation = explain_grade(session, subject, semantics, cut)?;
+    Account::of(&explanation, explanation.has_unknowns())
 }

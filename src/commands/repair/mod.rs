@@ -1,16 +1,17 @@
 //! `tiebreak repair`: which rows to leave out, and why.
 
 mod count;
-mod files;
 mod removed;
+mod restored;
+mod target;
 
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
 
 pub use self::count::count;
-pub use self::files::{Writer, write_listing};
+pub use self::target::{Folder, Target, write_listing};
 use crate::base::error::Result;
-use crate::base::options::{Repairs, Semantics, name_of};
+use crate::base::options::{self, Repairs, Semantics, name_of};
 use crate::base::progress::Progress;
 use crate::base::prose::{UniqueNames, counted, grouped};
 use crate::engines::solver::Ended;
@@ -31,6 +32,16 @@ pub enum Mode {
     All(usize),
 }
 
+impl Mode {
+    pub fn of(keep: Option<options::Keep>, seed: Option<u64>) -> Self {
+        match keep {
+            Some(options::Keep::Iar) => Self::Intersection,
+            Some(options::Keep::All) => Self::Graded,
+            None => Self::One(seed),
+        }
+    }
+}
+
 #[derive(Default)]
 pub struct Written {
     pub description: String,
@@ -39,8 +50,8 @@ pub struct Written {
 }
 
 /// Varies as many components as it takes to get `limit` repairs; the others stay as one repair has them.
-fn write_all(session: &Session, limit: usize, writer: &mut Writer) -> Result<Written> {
-    let folder = writer.folder.clone().unwrap_or_default();
+fn write_all(session: &Session, limit: usize, target: &mut Target) -> Result<Written> {
+    let folder = target.folder().cloned().unwrap_or_default();
     let (one, engine) = (Removals::for_conflicts(session, Keep::Greedy(None))?, session.engine());
     let (residue, mut choices, mut total, mut timed_out) = (engine.residue(), Vec::new(), 1usize, false);
     let by_size = (0..residue.components.len() as u32).sorted_by_key(|&component| residue.size(&[component]));
@@ -72,8 +83,8 @@ fn write_all(session: &Session, limit: usize, writer: &mut Writer) -> Result<Wri
             let is_kept = own.map_or(one.of(fact).is_none(), |&&kept| kept);
             (!is_kept).then_some(Reason::Tie)
         };
-        writer.folder = Some(folder.join((number + 1).to_string()));
-        writer.write_repair(session, &Removals::find(session, Keep::Given(&verdict))?)?;
+        target.folder().into_iter().for_each(|own| *own = folder.join((number + 1).to_string()));
+        target.add_repair(session, &Removals::find(session, Keep::Given(&verdict))?)?;
     }
     let extent = match (total > limit, timed_out) {
         (true, _) => "there are more, which a higher --limit writes",
@@ -88,14 +99,14 @@ fn write_all(session: &Session, limit: usize, writer: &mut Writer) -> Result<Wri
     })
 }
 
-fn place(writer: &Writer) -> String {
-    writer.folder.as_ref().map_or(String::new(), |folder| format!(", in {}", folder.display()))
+fn place(target: &mut Target) -> String {
+    target.folder().map_or(String::new(), |folder| format!(", in {}", folder.display()))
 }
 
-fn write_graded(session: &mut Session, writer: &mut Writer) -> Result<Written> {
+fn write_graded(session: &mut Session, target: &mut Target) -> Result<Written> {
     let grades = session.grades(Semantics::All)?;
     let (catalog, holds) = (session.built.theory.catalog(), Holds::new(&session.database, grades.clone()));
-    writer.write_tables(&session.database, &holds.listings(catalog), &mut UniqueNames::default())?;
+    target.add_tables(&session.database, &holds.listings(catalog), &mut UniqueNames::default())?;
     let with = |grade| {
         grades.iter().filter(|bounds| bounds.at_least == grade && bounds.at_most == grade).count() as u64
     };
@@ -103,7 +114,7 @@ fn write_graded(session: &mut Session, writer: &mut Writer) -> Result<Written> {
     let mut description = format!(
         "graded {}{}: {} iar, {} brave, {} none",
         counted(rows, "row"),
-        place(writer),
+        place(target),
         grouped(rows - some - none - holds.unknown as u64),
         grouped(some),
         grouped(none)
@@ -117,7 +128,7 @@ fn write_graded(session: &mut Session, writer: &mut Writer) -> Result<Written> {
     Ok(Written { description, notes: Vec::new(), timed_out: holds.unknown > 0 })
 }
 
-fn write_one(session: &mut Session, mode: Mode, writer: &mut Writer) -> Result<Written> {
+fn write_one(session: &mut Session, mode: Mode, target: &mut Target) -> Result<Written> {
     let find = || match mode {
         Mode::One(seed) => Removals::find(session, Keep::Greedy(seed)),
         _ => Removals::uncertain(
@@ -127,9 +138,9 @@ fn write_one(session: &mut Session, mode: Mode, writer: &mut Writer) -> Result<W
     };
     let facts = session.built.theory.catalog().repairable_facts();
     let removals = session.store.borrow_mut().timed(&session.database, "repair", || Ok((find()?, facts)))?;
-    let write = || Ok((writer.write_repair(session, &removals)?, facts));
+    let write = || Ok((target.add_repair(session, &removals)?, facts));
     session.store.borrow_mut().timed(&session.database, "output", write)?;
-    let mut written = summary(session, mode, &removals, &place(writer));
+    let mut written = summary(session, mode, &removals, &place(target));
     if let Mode::One(seed) = mode {
         written.notes = session.surprises(Some(&removals))?;
         if session.options.db.is_some() {
@@ -174,17 +185,15 @@ fn summary(session: &Session, mode: Mode, removals: &Removals, place: &str) -> W
     Written { description, notes: Vec::new(), timed_out: with(Reason::Unknown) > 0 }
 }
 
-pub fn write(session: &mut Session, mode: Mode, mut writer: Writer) -> Result<Written> {
-    let written =
-        Progress::new(session.options.progress && writer.folder.is_some(), 1).during("repairing", || {
-            if !matches!(mode, Mode::One(_)) {
-                session.settle()?;
-            }
-            match mode {
-                Mode::All(limit) => write_all(session, limit, &mut writer),
-                Mode::Graded => write_graded(session, &mut writer),
-                _ => write_one(session, mode, &mut writer),
-            }
-        })?;
-    writer.outputs.commit().map(|()| written)
+pub fn write(session: &mut Session, mode: Mode, target: &mut Target) -> Result<Written> {
+    Progress::new(session.options.progress && target.folder().is_some(), 1).during("repairing", || {
+        if !matches!(mode, Mode::One(_)) {
+            session.settle()?;
+        }
+        match mode {
+            Mode::All(limit) => write_all(session, limit, target),
+            Mode::Graded => write_graded(session, target),
+            _ => write_one(session, mode, target),
+        }
+    })
 }

@@ -7,6 +7,7 @@ use itertools::Itertools;
 pub use self::support::Support;
 use crate::base::error::Result;
 use crate::base::options::Semantics;
+use crate::base::prose::counted;
 use crate::engines::database::{Database, Rows};
 use crate::engines::lookup::Lookup;
 use crate::engines::operand::Operand;
@@ -100,6 +101,26 @@ pub struct Doubts {
     pub loose: usize,
     /// So many groups exist in some repairs only, and are not listed.
     pub unlisted: u64,
+}
+
+impl Doubts {
+    pub fn about_unlisted(&self, query: &str) -> Option<String> {
+        let (groups, verb) =
+            (counted(self.unlisted, "group"), if self.unlisted == 1 { "exists" } else { "exist" });
+        (self.unlisted > 0).then(|| {
+            format!("not listed: {groups} of `{query}` that {verb} in some repairs only; --semantics brave lists all such")
+        })
+    }
+
+    pub fn about_timeout(&self, query: &str, semantics: Semantics) -> Vec<String> {
+        let hint =
+            if semantics == Semantics::All { "" } else { " and not listed; --semantics all lists them" };
+        let (answers, rows) = (counted(self.unknown, "answer"), counted(self.loose, "row"));
+        let unknown = format!("after the timeout, {answers} of `{query}` remain unknown{hint}");
+        let loose =
+            format!("after the timeout, the ranges in {rows} of `{query}` are safe but not proved tight");
+        (self.unknown > 0).then_some(unknown).into_iter().chain((self.loose > 0).then_some(loose)).collect()
+    }
 }
 
 /// `, h0, h1, ...`

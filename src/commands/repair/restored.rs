@@ -1,29 +1,21 @@
-//! Writes the kept rows of each relation, and the others with their reasons.
+//! Gives a repair's columns the names and types that they had in the input.
 
-use std::io::Write;
-use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use arrow::array::{RecordBatch, new_empty_array};
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef, TimeUnit};
 use itertools::Itertools;
 
-use super::removed::Removed;
-use crate::base::error::{Context, Error, Result};
-use crate::base::prose::{UniqueNames, listed};
-use crate::base::scratch::Outputs;
+use crate::base::error::{Context, Result};
 use crate::engines::arrays::recast;
 use crate::engines::database::Database;
 use crate::load::catalog::{Annotation, Column};
-use crate::output::inputs::Inputs;
-use crate::output::{Format, Style, annotate};
-use crate::session::Session;
-use crate::session::listings::{Listing, Repaired};
-use crate::session::removals::Removals;
+use crate::output::{Format, annotate};
+use crate::session::listings::Listing;
 use crate::values::Type;
 
 /// A column, its name in the output, and whether its dictionary keeps the type of its keys.
-type Restored<'a> = (&'a Column, String, bool);
+pub type Restored<'a> = (&'a Column, String, bool);
 
 /// Whether the keys of a column's dictionary can number the values of all its files.
 fn keys_suffice(database: &Database, from: &str, (column, stored): &(Column, String)) -> Result<bool> {
@@ -72,18 +64,21 @@ fn original_field(&(column, ref name, keeps_keys): &Restored, now: &DataType, fo
     }
 }
 
-/// Writes rows whose last columns are `columns`, with those columns' original names and types.
-fn write_restored(
+/// Takes the rows of one table.
+pub type Sink<'a> = dyn FnMut(SchemaRef, &mut dyn Iterator<Item = Result<RecordBatch>>) -> Result<()> + 'a;
+
+/// Passes on rows whose last columns are `columns`, with those columns' original names and types.
+pub fn restore(
     (now, rows): (&SchemaRef, impl Iterator<Item = Result<RecordBatch>>),
     columns: &[Restored],
-    style: Style,
-    out: &mut (dyn Write + Send),
+    format: Format,
+    sink: &mut Sink,
 ) -> Result<()> {
     let (leading, own) = now.fields().split_at(now.fields().len() - columns.len());
     let own = own.iter().zip(columns);
-    let own = own.map(|(field, column)| Arc::new(original_field(column, field.data_type(), style.format)));
+    let own = own.map(|(field, column)| Arc::new(original_field(column, field.data_type(), format)));
     let schema = Arc::new(Schema::new(leading.iter().cloned().chain(own).collect_vec()));
-    let restored = rows.map(|batch| {
+    let mut restored = rows.map(|batch| {
         let batch = batch?;
         let columns = batch
             .columns()
@@ -95,80 +90,20 @@ fn write_restored(
             .and_then(|columns| RecordBatch::try_new(schema.clone(), columns))
             .context("restoring the columns' types")
     });
-    style.write(schema.clone(), restored, out).map(drop)
+    sink(schema.clone(), &mut restored)
 }
 
-pub fn write_listing(
+pub fn restore_listing(
     database: &Database,
     listing: &Listing,
-    style: Style,
-    out: &mut (dyn Write + Send),
+    format: Format,
+    sink: &mut Sink,
 ) -> Result<()> {
     let restored =
         |own| keys_suffice(database, &listing.from, own).map(|suffice| (&own.0, own.0.name.clone(), suffice));
     let restored: Vec<Restored> = listing.columns.iter().map(restored).try_collect()?;
     database.with_setting("preserve_insertion_order", "true", || {
         let rows = database.stream(&listing.select())?;
-        write_restored((&rows.schema(), rows), &restored, style, out)
+        restore((&rows.schema(), rows), &restored, format, sink)
     })
-}
-
-/// Where the tables go.
-pub struct Writer<'a> {
-    /// With none, there must be one table, which is printed.
-    pub folder: Option<PathBuf>,
-    pub printer: &'a mut (dyn Write + Send),
-    pub style: Style,
-    pub inputs: &'a Inputs,
-    pub outputs: Outputs,
-}
-
-impl Writer<'_> {
-    fn path(&self, folder: &Path, name: &str, taken: &mut UniqueNames) -> Result<PathBuf> {
-        let path = folder.join(self.style.file_name(name, taken));
-        self.inputs.protect(&path).map(|()| path)
-    }
-
-    pub fn write_tables(
-        &mut self,
-        database: &Database,
-        tables: &[Listing],
-        taken: &mut UniqueNames,
-    ) -> Result<()> {
-        let Some(folder) = &self.folder else {
-            let [only] = tables else {
-                let names = listed(tables.iter().map(|table| &table.name), 10);
-                let error = Error::usage(format!(
-                    "only one table can be printed, and there are {}: {names}",
-                    tables.len()
-                ));
-                return Err(error.help("write them into a folder with --out DIR"));
-            };
-            return write_listing(database, only, self.style, self.printer);
-        };
-        for listing in tables {
-            let path = self.path(folder, &listing.name, taken)?;
-            self.outputs.write(&path, |file| write_listing(database, listing, self.style, file))?;
-        }
-        Ok(())
-    }
-
-    pub fn write_repair(&mut self, session: &Session, removals: &Removals) -> Result<()> {
-        let (database, repaired, mut taken) =
-            (&session.database, Repaired::of(session, removals)?, UniqueNames::default());
-        let removed_path =
-            self.folder.as_ref().map(|folder| self.path(folder, "removed", &mut taken)).transpose()?;
-        self.write_tables(database, &repaired.tables, &mut taken)?;
-        if let Some(path) = removed_path {
-            self.write_tables(database, &repaired.sources, &mut taken)?;
-            let removed = Removed::new(database, &session.built.theory, removals)?;
-            let columns =
-                removed.columns.iter().map(|(column, name)| (*column, name.clone(), false)).collect_vec();
-            database.with_setting("preserve_insertion_order", "true", || {
-                let rows = (&removed.schema, removed.batches(&repaired.is_removed));
-                self.outputs.write(&path, |file| write_restored(rows, &columns, self.style, file))
-            })?;
-        }
-        repaired.release(database)
-    }
 }

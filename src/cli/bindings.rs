@@ -1,0 +1,64 @@
+//! What the Python package needs besides the public items. It may change in any release.
+
+use std::path::Path;
+
+use clap::{Parser, ValueEnum};
+
+use super::arguments::{Building, Running};
+pub use super::main_with as main;
+use crate::base::error::{Error, Result};
+pub use crate::base::interrupt::Interrupt;
+use crate::base::options::{Options, name_of};
+use crate::syntax::program::Program;
+
+#[derive(Parser)]
+#[command(no_binary_name = true, disable_help_flag = true, color = clap::ColorChoice::Never)]
+struct Flags {
+    #[command(flatten)]
+    building: Building,
+    #[command(flatten)]
+    running: Running,
+}
+
+/// What the flags of `build` say.
+pub struct Settings {
+    /// For the session.
+    pub options: Options,
+    /// For reading the program.
+    pub max_nesting: usize,
+}
+
+impl Settings {
+    /// Each flag is one word, such as `--repairs=global`.
+    pub fn parse(flags: &[String], interrupt: &Interrupt) -> Result<Self> {
+        let Flags { building, running } =
+            Flags::try_parse_from(flags.iter().map(String::as_str).chain(["program"])).map_err(|error| {
+                let message = error.to_string();
+                Error::usage(
+                    message.trim_start_matches("error: ").split("\n\n").next().unwrap_or_default().trim_end(),
+                )
+            })?;
+        let interrupt = Some(interrupt.clone());
+        let options =
+            Options { interrupt, progress: false, abandons_solvers: false, ..building.options(&running) };
+        Ok(Self { options, max_nesting: building.reading.max_nesting.into() })
+    }
+
+    /// From `text`, whose paths are relative to the folder `path`, or else from the file `path`.
+    pub fn read(&self, text: Option<&str>, path: &Path) -> Result<Program> {
+        let (program, mistakes) = match text {
+            Some(text) => Program::read_text(text, path, self.max_nesting),
+            None => Program::read(path, &[], self.max_nesting)?,
+        };
+        mistakes.finish().map(|()| program)
+    }
+}
+
+/// A choice by its name on the command line.
+pub fn choice<T: ValueEnum>(keyword: &str, name: &str) -> Result<T> {
+    T::from_str(name, false).map_err(|_| {
+        let names: Vec<_> = T::value_variants().iter().cloned().map(name_of).collect();
+        Error::usage(format!("`{keyword}` cannot be {name:?}"))
+            .help(format!("it is one of: {}", names.join(", ")))
+    })
+}

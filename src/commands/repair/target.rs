@@ -1,0 +1,127 @@
+//! Where the tables of a repair go: the kept rows of each relation, and the others with their reasons.
+
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use itertools::Itertools;
+
+use super::removed::Removed;
+use super::restored::{Sink, restore, restore_listing};
+use crate::base::error::{Error, Result};
+use crate::base::prose::{UniqueNames, listed};
+use crate::base::scratch::Outputs;
+use crate::engines::database::Database;
+use crate::output::inputs::Inputs;
+use crate::output::{Format, Style, in_memory};
+use crate::session::listings::{Listing, Repaired};
+use crate::session::removals::Removals;
+use crate::session::{Session, Table};
+
+pub struct Folder<'a> {
+    pub path: PathBuf,
+    style: Style,
+    inputs: &'a Inputs,
+    outputs: Outputs,
+}
+
+impl<'a> Folder<'a> {
+    pub fn new(path: &Path, style: Style, inputs: &'a Inputs) -> Self {
+        Self { path: path.into(), style, inputs, outputs: Outputs::default() }
+    }
+}
+
+pub enum Target<'a> {
+    Folder(Folder<'a>),
+    /// There must be one table, which is printed.
+    Printer(&'a mut (dyn Write + Send), Style),
+    Memory(&'a mut Vec<(String, Table)>),
+}
+
+const REMOVED: &str = "removed";
+
+fn write(
+    style: Style,
+    out: &mut (dyn Write + Send),
+    fill: impl FnOnce(Format, &mut Sink) -> Result<()>,
+) -> Result<()> {
+    fill(style.format, &mut |schema, rows| style.write(schema, rows, out).map(drop))
+}
+
+pub fn write_listing(
+    database: &Database,
+    listing: &Listing,
+    style: Style,
+    out: &mut (dyn Write + Send),
+) -> Result<()> {
+    write(style, out, |format, sink| restore_listing(database, listing, format, sink))
+}
+
+impl Target<'_> {
+    /// Takes the table that `fill` gives to its sink.
+    fn add(
+        &mut self,
+        name: &str,
+        taken: &mut UniqueNames,
+        fill: impl FnOnce(Format, &mut Sink) -> Result<()>,
+    ) -> Result<()> {
+        match self {
+            Self::Folder(Folder { path, style, inputs, outputs }) => {
+                let path = path.join(style.file_name(name, taken));
+                inputs.protect(&path)?;
+                outputs.write(&path, |file| write(*style, file, fill))
+            }
+            Self::Printer(out, style) => write(*style, *out, fill),
+            Self::Memory(tables) => fill(Format::Parquet, &mut |schema, rows| {
+                let (schema, rows) = in_memory(&schema, rows);
+                Table::of(schema, rows).map(|table| tables.push((taken.claim(name), table)))
+            }),
+        }
+    }
+
+    pub fn add_tables(
+        &mut self,
+        database: &Database,
+        tables: &[Listing],
+        taken: &mut UniqueNames,
+    ) -> Result<()> {
+        if matches!(self, Self::Printer(..)) && tables.len() != 1 {
+            let names = listed(tables.iter().map(|table| &table.name), 10);
+            let error = Error::usage(format!(
+                "only one table can be printed, and there are {}: {names}",
+                tables.len()
+            ));
+            return Err(error.help("write them into a folder with --out DIR"));
+        }
+        tables.iter().try_for_each(|listing| {
+            self.add(&listing.name, taken, |format, sink| restore_listing(database, listing, format, sink))
+        })
+    }
+
+    pub fn add_repair(&mut self, session: &Session, removals: &Removals) -> Result<()> {
+        let (database, repaired) = (&session.database, Repaired::of(session, removals)?);
+        let mut taken = UniqueNames::reserving(&[REMOVED]);
+        self.add_tables(database, &repaired.tables, &mut taken)?;
+        if !matches!(self, Self::Printer(..)) {
+            self.add_tables(database, &repaired.sources, &mut taken)?;
+            let removed = Removed::new(database, &session.built.theory, removals)?;
+            let columns =
+                removed.columns.iter().map(|(column, name)| (*column, name.clone(), false)).collect_vec();
+            database.with_setting("preserve_insertion_order", "true", || {
+                let rows = (&removed.schema, removed.batches(&repaired.is_removed));
+                self.add(REMOVED, &mut UniqueNames::default(), |format, sink| {
+                    restore(rows, &columns, format, sink)
+                })
+            })?;
+        }
+        repaired.release(database)
+    }
+
+    pub fn folder(&mut self) -> Option<&mut PathBuf> {
+        if let Self::Folder(folder) = self { Some(&mut folder.path) } else { None }
+    }
+
+    /// Puts the files in place.
+    pub fn commit(self) -> Result<()> {
+        if let Self::Folder(folder) = self { folder.outputs.commit() } else { Ok(()) }
+    }
+}

@@ -1,0 +1,54 @@
+//! Annotated columns as plain Arrow, for a caller who takes the rows in memory.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use arrow::array::{ArrayRef, AsArray, DictionaryArray, Int32Array, RecordBatch, StringArray};
+use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
+use arrow::error::ArrowError;
+use itertools::Itertools;
+
+use super::annotated::{annotation_of, storable, stored_values};
+use crate::base::error::{Context, Result};
+use crate::engines::arrays::recast;
+use crate::load::catalog::Annotation;
+
+fn plain(field: &Field) -> Field {
+    match annotation_of(field) {
+        Some(Annotation::Uuid | Annotation::Json | Annotation::Ordered(_)) => storable(field),
+        _ => field.clone().with_metadata(HashMap::new()),
+    }
+}
+
+/// The dictionary has every category, in order.
+fn in_order(column: &ArrayRef, categories: &[String], kind: &DataType) -> Result<ArrayRef, ArrowError> {
+    let places: HashMap<&str, i32> = categories.iter().map(String::as_str).zip(0..).collect();
+    let texts = recast(column, &DataType::Utf8)?;
+    let keys: Int32Array = texts.as_string::<i32>().iter().map(|text| places.get(text?).copied()).collect();
+    arrow::compute::cast(
+        &DictionaryArray::try_new(keys, Arc::new(StringArray::from_iter_values(categories)))?,
+        kind,
+    )
+}
+
+pub fn in_memory(
+    schema: &Schema,
+    batches: impl Iterator<Item = Result<RecordBatch>>,
+) -> (SchemaRef, impl Iterator<Item = Result<RecordBatch>>) {
+    let annotations = schema.fields().iter().map(|field| annotation_of(field)).collect_vec();
+    let schema = Arc::new(Schema::new(schema.fields().iter().map(|field| plain(field)).collect_vec()));
+    let own = schema.clone();
+    let convert = move |batch: RecordBatch| {
+        let columns = itertools::izip!(batch.columns(), own.fields(), &annotations).map(
+            |(column, field, annotation)| match annotation {
+                Some(Annotation::Ordered(categories)) => in_order(column, categories, field.data_type()),
+                _ => stored_values(column, field),
+            },
+        );
+        columns
+            .try_collect()
+            .and_then(|columns| RecordBatch::try_new(own.clone(), columns))
+            .context("restoring the columns' types")
+    };
+    (schema, batches.map(move |batch| batch.and_then(&convert)))
+}
