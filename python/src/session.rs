@@ -1,0 +1,137 @@
+//! The library's session, on its worker.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use pyo3::prelude::*;
+use tiebreak::bindings::{Interrupt, Settings, choice};
+use tiebreak::{Account, Error, Input, Options, Program, Question};
+
+use crate::failure;
+use crate::rows::Rows;
+use crate::worker::{CLOSED, Worker};
+
+#[derive(FromPyObject)]
+pub enum Given<'py> {
+    Rows(Bound<'py, Rows>),
+    Path(PathBuf),
+}
+
+/// A program's text and its folder, or else its file; and its inputs.
+#[derive(FromPyObject)]
+pub struct Source<'py>(Option<String>, PathBuf, Vec<(String, Given<'py>)>);
+
+/// The text, the JSON, and whether some of it is unknown.
+type Told = (String, String, bool);
+
+fn told(account: Account) -> Told {
+    (account.to_string(), account.to_json(), account.has_unknowns)
+}
+
+/// The caller keeps the rows of the inputs until it has closed this. Freeing them may take the GIL, which the worker must never do.
+#[pyclass(frozen)]
+pub struct Session {
+    worker: Worker<Option<tiebreak::Session>>,
+    settings: Arc<Settings>,
+}
+
+impl Session {
+    fn ask<T: Send + 'static>(
+        &self,
+        py: Python,
+        work: impl FnOnce(&mut tiebreak::Session) -> Result<T, Error> + Send + 'static,
+    ) -> PyResult<T> {
+        self.worker
+            .run(py, |session| work(session.as_mut().ok_or(CLOSED)?).map_err(|error| error.to_string()))
+    }
+
+    fn with_program<T: Send + 'static>(
+        &self,
+        py: Python,
+        Source(text, path, inputs): Source,
+        work: impl FnOnce(Program, &Options, &mut Option<tiebreak::Session>) -> Result<T, Error> + Send + 'static,
+    ) -> PyResult<T> {
+        let input = |(name, given)| match given {
+            Given::Rows(rows) => (name, rows.get().input()),
+            Given::Path(path) => (name, Input::Path(path)),
+        };
+        let (inputs, settings): (Vec<(String, Input)>, _) =
+            (inputs.into_iter().map(input).collect(), self.settings.clone());
+        let run = move |session: &mut _| {
+            let mut program = settings.read(text.as_deref(), &path)?;
+            inputs.into_iter().try_for_each(|(name, input)| program.add_input(&name, input))?;
+            work(program, &settings.options, session)
+        };
+        self.worker.run(py, |session| run(session).map_err(|error| error.to_string()))
+    }
+}
+
+#[pymethods]
+impl Session {
+    #[new]
+    fn new(flags: Vec<String>) -> PyResult<Self> {
+        let interrupt = Interrupt::default();
+        let settings = Settings::parse(&flags, &interrupt).map_err(failure)?;
+        // Parsers recurse as deep as the nesting may go.
+        let stack = settings.max_nesting.clamp(64, 512) << 20;
+        Ok(Self {
+            worker: Worker::start(interrupt, settings.options.threads, stack)?,
+            settings: Arc::new(settings),
+        })
+    }
+
+    /// Returns the names of the queries, and the warnings.
+    fn build(&self, py: Python, source: Source) -> PyResult<(Vec<String>, Vec<String>)> {
+        self.with_program(py, source, |program, options, session| {
+            let session = session.insert(tiebreak::Session::build(&program, options)?);
+            Ok((session.queries().into_iter().map(String::from).collect(), session.warnings().to_vec()))
+        })
+    }
+
+    fn query(&self, py: Python, query: String, is_sql: bool, semantics: &str) -> PyResult<Rows> {
+        let semantics = choice("semantics", semantics).map_err(failure)?;
+        let answer = if is_sql { tiebreak::Session::query_sql } else { tiebreak::Session::query };
+        self.ask(py, move |session| answer(session, &query, semantics)).map(Rows::from)
+    }
+
+    fn sql(&self, py: Python, sql: String) -> PyResult<Rows> {
+        self.ask(py, move |session| session.sql(&sql)).map(Rows::from)
+    }
+
+    fn repair(&self, py: Python, keep: Option<&str>, seed: Option<u64>) -> PyResult<Repaired> {
+        let keep = keep.map(|keep| choice("keep", keep)).transpose().map_err(failure)?;
+        let repair = self.ask(py, move |session| session.repair(keep, seed))?;
+        let tables = repair.tables.into_iter().map(|(name, table)| (name, table.into())).collect();
+        Ok((tables, repair.warnings, repair.has_unknowns))
+    }
+
+    /// `kind` says what the `subject` is: `query`, `sql` or `fact`.
+    fn explain(
+        &self,
+        py: Python,
+        question: (String, String, Vec<String>),
+        semantics: &str,
+        depth: usize,
+        width: usize,
+    ) -> PyResult<Told> {
+        let ((kind, subject, values), semantics) =
+            (question, choice("semantics", semantics).map_err(failure)?);
+        let question = match kind.as_str() {
+            "query" => Question::Answer(subject, values),
+            "sql" => Question::SqlAnswer(subject, values),
+            _ => Question::Fact(subject),
+        };
+        self.ask(py, move |session| session.explain_within(&question, semantics, depth, width)).map(told)
+    }
+
+    fn summary(&self, py: Python) -> PyResult<Told> {
+        self.ask(py, |session| session.summary()).map(told)
+    }
+
+    fn close(&self, py: Python) -> PyResult<()> {
+        self.worker.close(py)
+    }
+}
+
+/// The tables, the warnings, and whether some rows are unknown.
+type Repaired = (Vec<(String, Rows)>, Vec<String>, bool);

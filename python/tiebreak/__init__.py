@@ -1,0 +1,9 @@
+"""Trustworthy answers from data that contradicts itself."""
+
+from . import _native
+from ._errors import Error, Timeout, Warning
+from ._results import Explanation, Summary
+from ._session import Session, build
+
+__all__ = ["Error", "Explanation", "Session", "Summary", "Timeout", "Warning", "build"]
+__version__: str = _native.version
