@@ -6,19 +6,28 @@ usage() {
     cat <<'END'
 usage: ./x COMMAND [ARGUMENT...]
 
-  build        leave the binary at target/release/tiebreak
-  run ARG...   build, then run tiebreak with these arguments
-  test         run every test
-  bench ARG... run the benchmarks (see docs/performance.md)
-  lint         check formatting and run clippy
-  cargo ARG... any other cargo command that builds, with the same settings
+  build          leave the binary at target/release/tiebreak
+  run ARG...     build, then run tiebreak with these arguments
+  install [DIR]  put the command into DIR/bin, and DuckDB into DIR/lib; DIR is ~/.local unless given
+  wheel [DIR]    leave the Python package in DIR, or in target/wheels
+  test           run every test; with arguments, those of Rust that cargo takes them for
+  pytest ARG...  run the tests of the Python package
+  bench ARG...   run the benchmarks (see docs/performance.md)
+  python ARG...  run Python with the package and all that its tests need
+  lint           check formatting, and run clippy, ruff and mypy
+  cargo ARG...   any other cargo command that builds, with the same settings
 END
 }
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
 target=${CARGO_TARGET_DIR:-$root/target}
 duckdb_version=1.5.6-r.1
-cargo_flags=(--release --locked --manifest-path "$root/Cargo.toml")
+duckdb_library=
+installed_libraries=lib/tiebreak/duckdb-$duckdb_version
+cargo_flags=(--release --locked)
+manifest=(--manifest-path "$root/Cargo.toml")
+# Cargo picks the dependencies' features for all packages that are named. With the same ones, the wheel compiles nothing twice.
+workspace=("${manifest[@]}" --workspace)
 
 say() { echo "x: $*" >&2; }
 has() { command -v "$1" >/dev/null; }
@@ -68,6 +77,24 @@ fetch_duckdb() {
     rm -r "$scratch"
 }
 
+# libduckdb-sys has a build script that can download DuckDB, and so needs an HTTP client and a TLS library.
+# Cargo compiles none of them if it is told what the script would say: where the library and its bindings are.
+replace_build_script() {
+    local folder=$1 host crate
+    host=$(rustc --print host-tuple)
+    if [ ! -f "$folder/bindgen.rs" ] || [ "$root/Cargo.lock" -nt "$folder/checked" ]; then
+        crate=$(cargo metadata --locked --format-version 1 --filter-platform "$host" "${manifest[@]}" |
+            grep -o '"manifest_path":"[^"]*/libduckdb-sys-[^"]*"' | cut -d '"' -f 4)
+        cp -p "${crate%/*}/src/bindgen_bundled_version.rs" "$folder/bindgen.rs"
+        touch "$folder/checked"
+    fi
+    cargo_flags+=(
+        --config "target.$host.duckdb.rustc-link-lib=['dylib=duckdb']"
+        --config "target.$host.duckdb.rustc-link-search=[\"native=$folder\"]"
+        --config "target.$host.duckdb.rustc-env.OUT_DIR=\"$folder\""
+    )
+}
+
 choose_duckdb() {
     local platform library hash folder=$target/duckdb-$duckdb_version
     read -r platform library hash <<<"$(prebuilt_package)"
@@ -77,11 +104,13 @@ choose_duckdb() {
         return
     fi
     [ -f "$folder/$library" ] || fetch_duckdb "$platform" "$library" "$hash" "$folder"
-    export DUCKDB_LIB_DIR=$folder
-    # The run path lets the binary find the library with no environment variables.
-    local flags
+    duckdb_library=$folder/$library
+    replace_build_script "$folder"
+    # The run paths let a binary find the library with no environment variables: where `install` puts it, or here.
+    local flags origin=\$ORIGIN
+    [ "$(uname -s)" != Darwin ] || origin=@loader_path
     read -ra flags <<<"${RUSTFLAGS:-}"
-    flags+=("-Clink-arg=-Wl,-rpath,$folder")
+    flags+=("-Clink-arg=-Wl,-rpath,$origin/../$installed_libraries" "-Clink-arg=-Wl,-rpath,$folder")
     CARGO_ENCODED_RUSTFLAGS=$(IFS=$'\x1f' && echo "${flags[*]}")
     export CARGO_ENCODED_RUSTFLAGS CARGO_ENCODED_RUSTDOCFLAGS=-Clink-arg=-Wl,-rpath,$folder
     cargo_flags+=(--no-default-features)
@@ -98,18 +127,94 @@ prepare() {
     cargo_flags+=(--config profile.release.package.tiebreak.codegen-units=4096)
 }
 
+# Copies under another name first, since the file may be in use.
+put() {
+    mkdir -p "$2"
+    cp "$1" "$2/.${1##*/}.new"
+    mv "$2/.${1##*/}.new" "$2/${1##*/}"
+}
+
+build_command() { cargo build "${cargo_flags[@]}" "${workspace[@]}" --bin tiebreak "$@"; }
+
+install_command() {
+    local prefix=${1:-$HOME/.local}
+    build_command
+    [ -z "$duckdb_library" ] || put "$duckdb_library" "$prefix/$installed_libraries"
+    put "$target/release/tiebreak" "$prefix/bin"
+    say "installed $prefix/bin/tiebreak"
+    [[ :$PATH: == *":$prefix/bin:"* ]] || say "add $prefix/bin to your PATH"
+}
+
+# Makes the environment of this name in target, with what pip's arguments say, and puts it first on the PATH.
+use_python() {
+    local folder=$target/$1 wanted
+    shift
+    wanted=$(echo "$@" && cat "$root/python/requirements.txt")
+    if [ "$(cat "$folder/installed" 2>/dev/null)" != "$wanted" ]; then
+        say "installing Python packages into $folder"
+        python3 -m venv "$folder"
+        "$folder/bin/python" -m pip install --quiet --disable-pip-version-check "$@" >&2
+        echo "$wanted" >"$folder/installed"
+    fi
+    PATH=$folder/bin:$PATH
+}
+
+use_test_python() { use_python venv -r "$root/python/requirements.txt"; }
+
+# maturin copies DuckDB into the wheel, under a name that no other copy in a process has.
+build_wheel() (
+    local folder=${1:-$target/wheels}
+    mkdir -p "$folder" && folder=$(cd "$folder" && pwd)
+    # pip brings its own.
+    [ -n "${TIEBREAK_HAS_MATURIN:-}" ] || use_python maturin-venv 'maturin>=1.16,<2' "patchelf; sys_platform == 'linux'"
+    rm -f "$folder"/tiebreak-*.whl
+    # It patches the module in place, and then does not know it again.
+    rm -f "$target"/{maturin,release,release/deps}/lib_native.{so,dylib}
+    cd "$root"
+    MATURIN_NO_MISSING_BUILD_BACKEND_WARNING=1 maturin build "${cargo_flags[@]}" --auditwheel repair --out "$folder" >&2
+)
+
+use_wheel() {
+    build_wheel
+    use_test_python
+    python -m pip install --quiet --disable-pip-version-check --force-reinstall --no-deps "$target"/wheels/tiebreak-*.whl
+}
+
+test_python() (
+    use_wheel
+    cd "$root"
+    TIEBREAK_TARGET=$target python -m pytest "$@"
+)
+
+lint() {
+    cargo fmt --all "${manifest[@]}" --check
+    cargo clippy "${cargo_flags[@]}" "${workspace[@]}" --all-targets -- -D warnings
+    use_test_python
+    cd "$root"
+    ruff format --check --quiet
+    ruff check --quiet
+    mypy
+}
+
 command=${1:-}
 [ $# = 0 ] || shift
 case $command in
-build | test) prepare; cargo "$command" "${cargo_flags[@]}" "$@" ;;
-run) prepare; cargo run "${cargo_flags[@]}" -- "$@" ;;
-bench) prepare; cargo bench --profile release "${cargo_flags[@]:1}" --bench compare -- "$@" ;;
-lint)
+build) prepare; build_command "$@" ;;
+run) prepare; build_command; exec "$target/release/tiebreak" "$@" ;;
+install) prepare; install_command "$@" ;;
+wheel) prepare; build_wheel "$@" ;;
+test)
     prepare
-    cargo fmt --manifest-path "$root/Cargo.toml" --check
-    cargo clippy "${cargo_flags[@]}" --all-targets -- -D warnings
+    # The optional data beside the project is made by scripts that need some of these packages.
+    use_test_python
+    cargo test "${cargo_flags[@]}" "${workspace[@]}" "$@"
+    [ $# != 0 ] || test_python
     ;;
-cargo) prepare; cargo "${1:?name a cargo command}" "${cargo_flags[@]}" "${@:2}" ;;
+pytest) prepare; test_python "$@" ;;
+bench) prepare; cargo bench --profile release "${cargo_flags[@]:1}" "${workspace[@]}" --bench compare -- "$@" ;;
+python) prepare; use_wheel; python "$@" ;;
+lint) prepare; lint ;;
+cargo) prepare; cargo "${1:?name a cargo command}" "${cargo_flags[@]}" "${manifest[@]}" "${@:2}" ;;
 help | -h | --help) usage ;;
 *) usage >&2 && exit 2 ;;
 esac
