@@ -19,11 +19,6 @@ const SHAPES: [(&str, Option<u64>); 8] = [
     ("wide", None),
 ];
 
-/// The generators' randomness: a number below 1, or below `count`, for each row and purpose.
-const MACROS: &str =
-    "CREATE MACRO draw(n, purpose) AS (hash(hash(n) // 2 + hash(purpose) // 2) >> 11) / 2 ** 53;
-    CREATE MACRO pick(n, purpose, count) AS floor(draw(n, purpose) * (count))::INTEGER;";
-
 const QUERY: &str = "query p.rules --out out";
 
 fn file(name: &str) -> Result<String> {
@@ -60,7 +55,7 @@ impl Bench {
             let data = file(&format!("{table}-data.sql"))?
                 .replace("{rows}", &rows.to_string())
                 .replace("{group}", &group.to_string());
-            run_sql(folder, "data.sql", &format!("{MACROS}\n{data}"))
+            run_sql(folder, "data.sql", &(file("macros.sql")? + &data))
         })?;
         std::fs::write(folder.join("p.rules"), file(&format!("{name}.rules"))?)?;
         Ok(folder)
