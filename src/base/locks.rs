@@ -1,9 +1,42 @@
 //! Locks on database files belong to a process. They do not keep out another library in the same one,
 //! and closing any handle of the file there ends them.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use crate::base::error::{Error, Result};
+
+fn shared() -> MutexGuard<'static, Vec<PathBuf>> {
+    static SHARED: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
+    SHARED.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Says, while it lives, that a lock on this DuckDB file is that of our own reading.
+pub struct Shared(PathBuf);
+
+impl Shared {
+    pub fn new(canonical: &Path) -> Self {
+        shared().push(canonical.into());
+        Self(canonical.into())
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.0
+    }
+
+    pub fn has(path: &Path) -> bool {
+        path.canonicalize().is_ok_and(|canonical| shared().contains(&canonical))
+    }
+}
+
+impl Drop for Shared {
+    fn drop(&mut self) {
+        let mut all = shared();
+        if let Some(at) = all.iter().position(|path| *path == self.0) {
+            all.swap_remove(at);
+        }
+    }
+}
 
 #[cfg(unix)]
 fn is_locked_here(path: &Path) -> bool {

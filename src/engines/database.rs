@@ -16,7 +16,7 @@ pub use super::rows::Rows;
 use super::rows::failure;
 use crate::base::error::{Context, Error, Result};
 use crate::base::interrupt::Interrupt;
-use crate::base::locks::locked_elsewhere;
+use crate::base::locks::{Shared, locked_elsewhere};
 use crate::base::options::Options;
 use crate::base::scratch::Scratch;
 use crate::engines::sql;
@@ -37,6 +37,8 @@ pub struct Database {
     /// After the connection, whose vectors may point into them.
     frames: Frames,
     interrupt: Option<Interrupt>,
+    /// The files that are attached for reading, each with its name.
+    sources: RefCell<Vec<(Shared, String)>>,
     functions: OnceCell<Functions>,
     has_guards: Cell<bool>,
     _spill: Scratch,
@@ -84,6 +86,7 @@ impl Database {
             lookups,
             frames,
             interrupt: options.interrupt.clone(),
+            sources: RefCell::default(),
             functions: OnceCell::new(),
             has_guards: Cell::new(false),
             _spill: spill,
@@ -346,6 +349,22 @@ impl Database {
         let path = path.to_str().ok_or_else(|| Error::new("the path is not UTF-8"))?;
         self.execute(&format!("ATTACH {} AS {name} (TYPE duckdb{options})", sql::text(path)))
             .map_err(|error| if error.message().contains("set lock") { locked_elsewhere() } else { error })
+    }
+
+    /// The name of a DuckDB file's database. It stays open until `detach_sources`, which no transaction allows.
+    pub fn attach_source(&self, path: &Path) -> Result<String> {
+        let path = path.canonicalize()?;
+        if let Some((_, name)) = self.sources.borrow().iter().find(|(own, _)| own.path() == path) {
+            return Ok(name.clone());
+        }
+        let (shared, name) = (Shared::new(&path), self.fresh_name("source"));
+        self.attach(&path, &name, ", READ_ONLY")?;
+        self.sources.borrow_mut().push((shared, name.clone()));
+        Ok(name)
+    }
+
+    pub fn detach_sources(&self) -> Result<()> {
+        self.sources.take().iter().try_for_each(|(_, name)| self.insist(&format!("DETACH {name}")))
     }
 
     pub fn drop_tables(&self, tables: impl IntoIterator<Item = impl std::fmt::Display>) -> Result<()> {

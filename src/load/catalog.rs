@@ -391,6 +391,12 @@ impl Catalog {
         self.relations[merge.source].has_any(&field.columns)
     }
 
+    /// The relation that was loaded: for a merged field its source, and else itself.
+    pub fn home_of(&self, relation: RelationId) -> RelationId {
+        let field = self.fields().find(|(_, field)| [field.relation, field.cells].contains(&relation));
+        field.map_or(relation, |(merge, _)| merge.source)
+    }
+
     pub fn is_merge_source(&self, relation: RelationId) -> bool {
         self.merges.iter().any(|merge| merge.source == relation)
     }

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use super::lakes;
 use crate::base::encoding::{extension, refuse_lfs_pointer};
 use crate::base::error::{Context, Error, Result, did_you_mean};
-use crate::base::locks::refuse_locked_here;
+use crate::base::locks::{Shared, refuse_locked_here};
 use crate::syntax::tree::{Given, Origin, Word};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -90,6 +90,9 @@ impl DataFile {
     pub fn format(&self) -> Result<Format> {
         let (named, mut start) = (self.format_by_name(), Vec::new());
         if named.is_none() {
+            if Shared::has(&self.path) {
+                return Ok(Format::DuckDb);
+            }
             refuse_locked_here(&self.path).context(&self.name)?;
         }
         std::fs::File::open(&self.path)

@@ -7,6 +7,8 @@ use itertools::Itertools;
 use rayon::prelude::*;
 use xxhash_rust::xxh3::Xxh3;
 
+use super::files::DataFile;
+use super::part::Part;
 use super::request::Request;
 use super::{Loader, files, source_statements};
 use crate::base::error::{Context, Result};
@@ -47,10 +49,12 @@ impl Loader<'_> {
                 files.extract_if(.., |file| file.format().map_or(true, |own| own.is_database())).collect();
             paths.extend(files.into_iter().map(|file| file.path));
             // A SELECT or a view may read anything, and a database has a log beside it, so their rows are what counts.
-            let has_no_file =
-                matches!(source.origin, Some(Origin::Sql(_) | Origin::Given(Given::Batches(..))));
-            if has_no_file || !databases.is_empty() {
-                self.hash_rows(index, source, &databases, hasher).map_err(|error| error.at(span))?;
+            if matches!(source.origin, Some(Origin::Sql(_) | Origin::Given(Given::Batches(..)))) {
+                let part = self.fileless_part(source).map_err(|error| error.at(span))?;
+                self.hash_part(&part, !matches!(source.origin, Some(Origin::Sql(_))), hasher)?;
+                self.fingerprinted.insert(index, part);
+            } else if !databases.is_empty() {
+                self.hash_databases(source, &databases, hasher).map_err(|error| error.at(span))?;
             }
         }
         for statement in self.program.statements.iter().filter(|statement| {
@@ -63,31 +67,22 @@ impl Loader<'_> {
         Ok(())
     }
 
-    fn hash_rows(
-        &mut self,
-        index: usize,
-        source: &Source,
-        databases: &[files::DataFile],
-        hasher: &mut Xxh3,
-    ) -> Result<()> {
-        let (settings, warnings) = (self.settings_of(source)?, self.catalog.warnings.len());
-        let request = Request { source, settings: &settings, schemas_only: false };
-        let parts = match databases {
-            [] => self.parts(index, &request)?,
-            _ => self.unprojected_parts(databases, &request)?,
-        };
-        for part in &parts {
-            self.database.row(&template!("load/digest", from = part.from))?.hash(hasher);
-            let columns =
-                part.columns.iter().map(|found| (serde_json::json!(found.column).to_string(), &found.value));
-            columns.collect_vec().hash(hasher);
-        }
-        // Files are read again, together with the statement's other files.
-        if databases.is_empty() {
-            self.fingerprinted.insert(index, parts);
-        } else {
-            self.catalog.warnings.truncate(warnings);
+    /// The SQL of a SELECT's columns tells their types. That of others does not tell a zone, or an order of categories.
+    fn hash_part(&self, part: &Part, with_types: bool, hasher: &mut Xxh3) -> Result<()> {
+        self.database.row(&template!("load/digest", from = part.from))?.hash(hasher);
+        part.columns.iter().map(|found| (&found.column.name, &found.value)).collect_vec().hash(hasher);
+        for found in part.columns.iter().filter(|_| with_types) {
+            serde_json::json!(found.column).to_string().hash(hasher);
         }
         Ok(())
+    }
+
+    /// Loading reads them again, together with the statement's other files, and warns then.
+    fn hash_databases(&mut self, source: &Source, files: &[DataFile], hasher: &mut Xxh3) -> Result<()> {
+        let (settings, warnings) = (self.settings_of(source)?, self.catalog.warnings.len());
+        let parts =
+            self.unprojected_parts(files, &Request { source, settings: &settings, schemas_only: false })?;
+        self.catalog.warnings.truncate(warnings);
+        parts.iter().try_for_each(|part| self.hash_part(part, true, hasher))
     }
 }

@@ -33,7 +33,7 @@ use std::path::Path;
 
 use itertools::Itertools;
 
-use self::demand::Demand;
+pub use self::demand::Demand;
 pub use self::files::pattern_of;
 use self::part::{Home, Part};
 use self::stated::StatedFact;
@@ -62,7 +62,7 @@ pub struct Loader<'a> {
     catalog: Catalog,
     pending: BTreeMap<String, Pending<'a>>,
     /// The parts that fingerprinting has read already, by statement.
-    fingerprinted: HashMap<usize, Vec<Part>>,
+    fingerprinted: HashMap<usize, Part>,
     temporary_tables: Vec<String>,
     mistakes: Mistakes,
     /// Set if only the columns that the program reads are wanted.

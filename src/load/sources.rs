@@ -48,34 +48,38 @@ impl Loader<'_> {
 
     /// Of the statement at `index`, which loads one table.
     pub(super) fn parts(&mut self, index: usize, request: &Request) -> Result<Vec<Part>> {
-        if let Some(parts) = self.fingerprinted.remove(&index) {
-            return Ok(parts);
-        }
         let source = request.source;
+        let owner = match &source.origin {
+            Some(Origin::Sql(_)) => "the SELECT",
+            Some(Origin::Given(Given::Batches(..))) => "the input",
+            Some(origin) => return self.file_parts(&files::of_origin(Some(origin))?, request),
+            None => "the declaration",
+        };
+        let mut parts =
+            vec![self.fingerprinted.remove(&index).map_or_else(|| self.fileless_part(source), Ok)?];
+        self.project(&mut parts, request, owner)?;
+        Ok(parts)
+    }
+
+    /// With all its columns.
+    pub(super) fn fileless_part(&mut self, source: &Source) -> Result<Part> {
         let name = source
             .relation
             .as_ref()
             .map(|name| self.vocabulary.relation(name))
             .transpose()?
             .unwrap_or_default();
-        let (part, owner) = match &source.origin {
-            Some(Origin::Sql(select)) => {
-                (self.sql_part(select).map_err(|error| error.at(&select.span))?, "the SELECT".into())
-            }
-            Some(Origin::Given(Given::Batches(schema, batches))) => {
-                (self.frame_part(&name, schema, batches)?, format!("the input `{name}`"))
-            }
-            Some(origin) => return self.file_parts(&files::of_origin(Some(origin))?, request),
-            None if source.columns.is_none() && !self.program.given.contains(&name) => {
-                return Err(Error::new(format!("`{name}` is given no input")).help(format!(
-                    "give it one with --input {name}=PATH, or `inputs` in Python; or write `{name} from \"PATH\"`"
-                )));
-            }
-            None => (Part::new(String::new(), "", Vec::new(), Vec::new()), "the declaration".into()),
-        };
-        let mut parts = vec![part];
-        self.project(&mut parts, request, &owner)?;
-        Ok(parts)
+        match &source.origin {
+            Some(Origin::Sql(select)) => self.sql_part(select).map_err(|error| error.at(&select.span)),
+            Some(Origin::Given(Given::Batches(schema, batches))) => self.frame_part(&name, schema, batches),
+            _ if source.columns.is_none() && !self.program.given.contains(&name) => Err(Error::new(format!(
+                "`{name}` is given no input"
+            ))
+            .help(format!(
+                "give it one with --input {name}=PATH, or `inputs` in Python; or write `{name} from \"PATH\"`"
+            ))),
+            _ => Ok(Part::new(String::new(), "", Vec::new(), Vec::new())),
+        }
     }
 
     pub(super) fn file_parts(&mut self, files: &[DataFile], request: &Request) -> Result<Vec<Part>> {

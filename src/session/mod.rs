@@ -94,6 +94,7 @@ impl Session {
             }
             Ok(built)
         })?;
+        database.detach_sources()?;
         let mut warnings = [program.warnings.clone(), built.theory.warnings()].concat();
         warnings.extend(unsatisfiable_warning(&built.conflicts.unsatisfiable));
         if options.repairs != Repairs::Subset {

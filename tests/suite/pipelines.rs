@@ -142,6 +142,11 @@ fn a_database_file_gives_the_table_that_is_named() {
             assert_eq!(with(&format!("with (table = \"{table}\")")).graded(&[]), GRADED);
             assert_eq!(folder.run("repair p.rules --format csv").ok(), "k,v,n\n1,b,2\n2,c,5\n3,e,0\n");
         }
+        folder.write(
+            "p.rules",
+            format!("facts t from \"{name}\". meta `it's` from \"{name}\" with (table = \"it's\")."),
+        );
+        assert_eq!(folder.sql("SELECT count(*) FROM data.t, data.\"it's\""), "25\n");
         assert!(folder.run("check p.rules").ok().starts_with("No mistakes"));
         with("").run("query p.rules").fails(&["several tables", "it's, t"]);
         with("with (table = \"t; DROP TABLE t\")")

@@ -10,7 +10,11 @@ use super::Loader;
 use super::files::{DataFile, Format};
 use super::part::Part;
 use super::request::Request;
-use crate::base::error::{Context, Result};
+use crate::base::error::{Context, Error, ErrorKind, Result};
+
+fn as_unreadable(error: Error) -> Error {
+    if error.kind == ErrorKind::Engine { error.prefixed("it is damaged, or cannot be read") } else { error }
+}
 
 impl Loader<'_> {
     pub(super) fn typed_parts(
@@ -21,9 +25,10 @@ impl Loader<'_> {
     ) -> Result<Vec<Part>> {
         match format {
             Format::Arrow => files.iter().map(|file| self.ipc_part(file)).collect(),
-            Format::DuckDb => {
-                files.iter().map(|file| self.duckdb_part(file, request).context(&file.name)).collect()
-            }
+            Format::DuckDb => files
+                .iter()
+                .map(|file| self.duckdb_part(file, request).map_err(as_unreadable).context(&file.name))
+                .collect(),
             _ => self.parquet_parts(files),
         }
     }

@@ -1,6 +1,6 @@
 //! Rows that DuckDB reads with its own types: those of a `from sql` statement, and of a DuckDB file.
 
-use crate::base::error::{Error, ErrorKind, Result};
+use crate::base::error::Result;
 use crate::engines::sql::{self, template};
 use crate::load::Loader;
 use crate::load::catalog::{Annotation, Column, Origin};
@@ -9,10 +9,6 @@ use crate::load::part::{Part, PartColumn};
 use crate::load::request::Request;
 use crate::load::select::{anchor_paths, refuse_stand_ins};
 use crate::syntax::tree::Word;
-
-fn as_unreadable(error: Error) -> Error {
-    if error.kind == ErrorKind::Engine { error.prefixed("it is damaged, or cannot be read") } else { error }
-}
 
 impl Loader<'_> {
     pub(in crate::load) fn sql_part(&mut self, select: &Word) -> Result<Part> {
@@ -25,22 +21,15 @@ impl Loader<'_> {
 
     /// A table or view of a DuckDB file.
     pub(super) fn duckdb_part(&mut self, file: &DataFile, request: &Request) -> Result<Part> {
-        let (database, attached) = (self.database, self.database.fresh_name("source"));
-        database.attach(&file.path, &attached, ", READ_ONLY").map_err(as_unreadable)?;
-        let mut read = || {
-            let tables: Vec<(String, String)> = database.records(&template!("load/tables", attached))?;
-            let name = |(schema, table): &(String, String)| match schema.as_str() {
-                "main" => table.clone(),
-                _ => format!("{schema}.{table}"),
-            };
-            let (schema, table) =
-                &tables[request.table_among(&tables.iter().map(name).collect::<Vec<_>>())?];
-            let scan = format!("{attached}.{}.{}", sql::identifier(schema), sql::identifier(table));
-            self.copied_part(&scan, file.name.clone())
+        let attached = self.database.attach_source(&file.path)?;
+        let tables: Vec<(String, String)> = self.database.records(&template!("load/tables", attached))?;
+        let name = |(schema, table): &(String, String)| match schema.as_str() {
+            "main" => table.clone(),
+            _ => format!("{schema}.{table}"),
         };
-        let part = read().map_err(as_unreadable);
-        let detached = database.insist(&format!("DETACH {attached}"));
-        part.and_then(|part| detached.map(|()| part))
+        let (schema, table) = &tables[request.table_among(&tables.iter().map(name).collect::<Vec<_>>())?];
+        let scan = format!("{attached}.{}.{}", sql::identifier(schema), sql::identifier(table));
+        self.copied_part(&scan, file.name.clone())
     }
 
     /// Reads on one thread, so that the rows come in the same order every time.
