@@ -2,6 +2,7 @@
 
 mod rows;
 mod session;
+mod stream;
 mod worker;
 
 use std::ffi::OsString;

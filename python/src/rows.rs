@@ -4,13 +4,13 @@ use std::ffi::CStr;
 
 use pyo3::prelude::*;
 use pyo3::types::PyCapsule;
-use tiebreak::arrow::array::{RecordBatch, RecordBatchIterator, RecordBatchReader};
-use tiebreak::arrow::datatypes::{Field, Schema, SchemaRef};
-use tiebreak::arrow::ffi::FFI_ArrowSchema;
-use tiebreak::arrow::ffi_stream::{ArrowArrayStreamReader, FFI_ArrowArrayStream};
+use tiebreak::arrow::array::{RecordBatch, RecordBatchIterator};
+use tiebreak::arrow::datatypes::SchemaRef;
+use tiebreak::arrow::ffi_stream::FFI_ArrowArrayStream;
 use tiebreak::{Input, Table};
 
 use crate::failure;
+use crate::stream::Stream;
 
 const STREAM: &CStr = c"arrow_array_stream";
 
@@ -36,18 +36,6 @@ impl Rows {
     }
 }
 
-/// For each column, whether its categories are ordered. Arrow's reader drops that flag, and they would compare as text.
-fn ordered_columns(stream: &mut FFI_ArrowArrayStream) -> PyResult<Vec<bool>> {
-    let mut schema = FFI_ArrowSchema::empty();
-    // SAFETY: a stream that is not released gives its schema as often as it is asked.
-    let status =
-        stream.release.and(stream.get_schema).map(|get_schema| unsafe { get_schema(stream, &mut schema) });
-    if status != Some(0) {
-        return Err(failure("the stream gives no schema"));
-    }
-    Ok(schema.children().map(FFI_ArrowSchema::dictionary_ordered).collect())
-}
-
 #[pymethods]
 impl Rows {
     /// Reads on the caller's thread, since a stream may come from a cursor that no other may use.
@@ -55,23 +43,14 @@ impl Rows {
     fn read(py: Python, capsule: &Bound<PyCapsule>) -> PyResult<Self> {
         let stream = capsule.pointer_checked(Some(STREAM))?.cast::<FFI_ArrowArrayStream>();
         // SAFETY: a capsule of this name holds such a stream. This moves it out, and marks the one there as released.
-        let mut stream = unsafe { FFI_ArrowArrayStream::from_raw(stream.as_ptr()) };
-        let are_ordered = ordered_columns(&mut stream)?;
-        let (mut reader, mut batches) =
-            (ArrowArrayStreamReader::try_new(stream).map_err(failure)?, Vec::new());
-        while let Some(batch) = py.detach(|| reader.next()) {
+        let mut stream =
+            Stream::open(unsafe { FFI_ArrowArrayStream::from_raw(stream.as_ptr()) }).map_err(failure)?;
+        let mut batches = Vec::new();
+        while let Some(batch) = py.detach(|| stream.next_batch()).map_err(failure)? {
             py.check_signals()?;
-            batches.push(batch.map_err(failure)?);
+            batches.push(batch);
         }
-        let fields = reader.schema().fields.clone();
-        let fields =
-            fields.iter().zip(are_ordered).map(|(field, own)| Field::clone(field).with_dict_is_ordered(own));
-        Ok(Self {
-            schema: Schema::new(fields.collect::<Vec<_>>()).into(),
-            batches,
-            unknown: 0,
-            warnings: Vec::new(),
-        })
+        Ok(Self { schema: stream.schema, batches, unknown: 0, warnings: Vec::new() })
     }
 
     /// The protocol lets a producer ignore the schema that is asked for.
