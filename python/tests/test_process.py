@@ -16,12 +16,11 @@ query q() :- """
     + ", ".join(f"seat({pigeon}, _)" for pigeon in range(15))
     + "."
 )
-HARD_TO_GROUND = """
-facts f from sql "SELECT i, hash(i, 1) % 3 AS score FROM range(1500) t(i)".
-meta link from sql "SELECT i % 1500 AS a, (hash(i) % 1500)::BIGINT AS b FROM range(6000) t(i)".
-deny :- f(?a, _), f(?b, _), link(?a, ?b), ?a != ?b.
-prefer ?x over ?y :- ?x = f(?a, 2), ?y = f(?b, _), ?a > ?b.
-query q(?i) :- f(?i, _).
+HARD_RANGE = """
+facts f from sql "FROM range(5000)".
+meta link from sql "SELECT i % 5000 AS a, (hash(i) % 5000)::BIGINT AS b FROM range(20000) t(i)".
+deny :- f(?a), f(?b), link(?a, ?b), ?a != ?b.
+query q(n: count()) :- f(_).
 """
 SLOW_SQL = "SELECT count(*) FROM range(10_000_000_000_000) WHERE hash(range) = 0"
 
@@ -50,13 +49,13 @@ def is_idle():
 
 
 @pytest.mark.parametrize(
-    ("program", "repairs"), [(HARD, "pareto"), (HARD_TO_GROUND, "completion")], ids=["search", "grounding"]
+    ("program", "column", "value"), [(HARD, "holds", "unknown"), (HARD_RANGE, "tight", False)], ids=["grade", "range"]
 )
-def test_a_timeout_carries_the_table_and_leaves_no_thread_at_work(program, repairs):
-    session = tiebreak.build(program, repairs=repairs, timeout=1, quiet=True)
+def test_a_timeout_carries_the_table_and_leaves_no_thread_at_work(program, column, value):
+    session = tiebreak.build(program, timeout=1)
     with pytest.raises(tiebreak.Timeout) as caught:
         session.query(semantics="all")
-    assert "unknown" in caught.value.table["holds"].to_pylist()
+    assert caught.value.table[column].to_pylist() == [value]
     assert is_idle()
 
 

@@ -94,6 +94,25 @@ def test_a_repair_has_the_types_of_its_input(copies):
     assert repaired["size"].chunk(0).dictionary.to_pylist() == ["S", "M", "L"]
 
 
+def test_decimals_that_are_not_aligned():
+    memory = pa.py_buffer(bytes(8) + (150).to_bytes(16, "little") + bytes(16))
+    start = 8 if memory.address % 16 == 0 else 16
+    column = pa.Array.from_buffers(pa.decimal128(38, 2), 1, [None, memory.slice(start, 16)])
+    assert column.buffers()[1].address % 16 == 8
+    assert (
+        tiebreak.build("facts r.", {"r": pa.table({"d": column})}).repair()["r"]["d"].to_pylist() == column.to_pylist()
+    )
+
+
+def test_a_stream_that_fails_half_way_is_an_error():
+    def batches():
+        yield pa.record_batch(ROWS)
+        raise ConnectionError("the server went away")
+
+    with pytest.raises(tiebreak.Error, match="the server went away"):
+        tiebreak.build(RULES, {"r": pa.RecordBatchReader.from_batches(pa.table(ROWS).schema, batches())})
+
+
 def test_ordered_categories_rank_rows():
     sizes = ["small", "medium", "large"]
     frames = [
@@ -120,6 +139,7 @@ def test_a_later_edit_of_a_frame_does_not_reach_the_session():
         (lambda: tiebreak.build(RULES, {"r": ROWS}), "is a dict, which is neither"),
         (lambda: tiebreak.build(RULES, {"r": pd.DataFrame({"k": [1, "a"]})}), "input `r` cannot be read"),
         (lambda: tiebreak.build(RULES, {"r": pa.chunked_array([[1]])}), "input `r` cannot be read"),
+        (lambda: tiebreak.build(RULES, {"r": pa.table({"v": pa.array([b"\xff"]).view(pa.string())})}), "not UTF-8"),
         (lambda: tiebreak.build("p.rules"), r"pathlib.Path\('p.rules'\)"),
         (lambda: tiebreak.build(pathlib.Path("gone.rules")), "gone.rules"),
         (lambda: tiebreak.build("", repairs="best"), "possible values: pareto"),
@@ -127,6 +147,9 @@ def test_a_later_edit_of_a_frame_does_not_reach_the_session():
         (lambda: tiebreak.build("", timeout=-1), "--timeout"),
         (lambda: tiebreak.build("query q() :- " + "not (" * 5000), "error"),
         (lambda: tiebreak.build("r(1).").query(sql="SELECT " + "(" * 5000), "error"),
+        (lambda: tiebreak.build("r(1).").query(sql=" UNION ".join(["SELECT 1"] * 300_000)), "too long"),
+        (lambda: tiebreak.build("r(1).").query(sql="SELECT 1" + " + 1" * 2_000_000), "too long"),
+        (lambda: tiebreak.build("r(1).").query(sql="SELECT 1" + " + 1" * 400_000), "error"),
         (lambda: tiebreak.build("r(1).").query("q"), "no query `q`"),
         (lambda: tiebreak.build("r(1).").query(), "name one query"),
         (lambda: tiebreak.build("r(1).").query("q", semantics="sure"), "one of: ar, iar"),

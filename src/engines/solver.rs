@@ -219,3 +219,16 @@ fn ground(control: &mut Control, facts: &Facts, part: &str, parameters: Vec<Symb
     drop(backend);
     control.ground(&[Part::new(part, parameters).context(CLINGO)?]).context(CLINGO)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_grounding_that_would_never_end_is_no_result() {
+        let deadline = Deadline::default().within(std::time::Duration::from_millis(50));
+        let endless = "{ a(1..10000) }. :- a(X), a(Y), a(Z).";
+        let mut solver = Solver::new(&[endless], &Facts::default(), deadline).unwrap();
+        assert_eq!(solver.model::<1>(&[], deadline).unwrap(), Err(Ended::TimedOut));
+    }
+}

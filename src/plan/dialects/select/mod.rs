@@ -10,8 +10,9 @@ mod scope;
 use itertools::Itertools;
 use sqlparser::ast::{self, SetExpr, SetQuantifier};
 use sqlparser::dialect::DuckDbDialect;
+use sqlparser::keywords::Keyword;
 use sqlparser::parser::Parser;
-use sqlparser::tokenizer::{Token, Tokenizer};
+use sqlparser::tokenizer::{Token, TokenWithSpan, Tokenizer};
 
 use self::case::{Case, Piece, uncounted};
 use self::expression::Rows;
@@ -21,6 +22,7 @@ use self::projection::Item;
 use self::scope::{Scope, Statement, refuse};
 use super::{Translated, branch_of, either};
 use crate::base::error::{Context, Error, Result, Span};
+use crate::base::options::MAX_REWRITING;
 use crate::plan::query::Output;
 use crate::plan::theory::Theory;
 use crate::syntax::expression::CONCATENATION;
@@ -208,9 +210,27 @@ fn whole(theory: &Theory, span: &Span, query: &ast::Query) -> Result<Translated>
     })
 }
 
+/// A chain of operators makes a tree as deep as it is long, and even dropping that recurses.
+fn is_too_long(tokens: &[TokenWithSpan]) -> bool {
+    let count = |test: fn(&Token) -> bool| tokens.iter().filter(|own| test(&own.token)).count();
+    let is_listed = |token: &Token| {
+        matches!(
+            token,
+            Token::Whitespace(_) | Token::Comma | Token::Number(..) | Token::SingleQuotedString(_)
+        )
+    };
+    let is_select = |token: &Token| matches!(token, Token::Word(word) if word.keyword == Keyword::SELECT);
+    tokens.len() - count(is_listed) > 500_000 || count(is_select) > 2 * MAX_REWRITING
+}
+
 pub fn translate(theory: &Theory, span: &Span) -> Result<Translated> {
     let mut tokens =
         Tokenizer::new(&DuckDbDialect {}, span.text()).tokenize_with_location().context("not valid SQL")?;
+    if is_too_long(&tokens) {
+        return Err(
+            Error::new("this query is too long").help("put its values into a `meta` table, and join that")
+        );
+    }
     if tokens.iter().any(|own| own.token == CONCATENATION) {
         return refuse(format!("the operator {CONCATENATION},"));
     }
