@@ -91,6 +91,16 @@ impl Term {
         }
     }
 
+    /// The negations in it, each by its index in the schema and with its arguments.
+    pub fn negations(&self) -> Vec<(usize, &[(Term, Type)])> {
+        let Self::Computed(computed) = self else { return Vec::new() };
+        let inner = computed.arguments.iter().flat_map(|(term, _)| term.negations());
+        match computed.function {
+            Function::Absent(index, _) => inner.chain([(index, &computed.arguments[..])]).collect(),
+            _ => inner.collect(),
+        }
+    }
+
     /// Replaces each variable and constant.
     pub fn map(&self, replace: &mut dyn FnMut(&Term) -> Term) -> Self {
         let Self::Computed(computed) = self else { return replace(self) };

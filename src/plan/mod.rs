@@ -7,4 +7,5 @@ pub mod logic;
 pub mod preference;
 pub mod query;
 pub mod rewriting;
+pub mod shards;
 pub mod theory;

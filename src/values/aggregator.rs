@@ -11,6 +11,11 @@ pub enum Aggregator {
 }
 
 impl Aggregator {
+    /// Whether its ranges over independent parts give its range over the whole.
+    pub fn adds_up(self) -> bool {
+        !matches!(self, Self::Avg | Self::CountDistinct)
+    }
+
     pub const NAMES: [&str; 5] = ["count", "sum", "avg", "min", "max"];
 
     /// In any letter case.

@@ -32,6 +32,7 @@ mod repair;
 mod report;
 mod routes;
 mod settings;
+mod shard_keys;
 mod support;
 mod typed_cells;
 mod typed_files;

@@ -27,6 +27,7 @@ use crate::load::catalog::Role;
 use crate::plan::logic::{Condition, Conjunction, Named};
 use crate::plan::preference::{Body, IdForm, Item, Preference};
 use crate::plan::rewriting::Branch;
+use crate::plan::shards::{NO_KEY, Sharding, written_key};
 use crate::plan::theory::Theory;
 use crate::reason::conflicts;
 use crate::syntax::program::Program;
@@ -53,6 +54,10 @@ pub struct Checked {
     pub witness: Option<Witness>,
     pub unsatisfiable: Vec<String>,
     pub warnings: Vec<String>,
+    /// One for each group of relations that must be sharded together.
+    pub shard_key: Option<Vec<String>>,
+    /// Why there is none.
+    pub unsharded: Option<String>,
 }
 
 /// Outside the class that is always decided, the search stops after so many paths.
@@ -238,7 +243,14 @@ pub fn check(program: &Program, mut mistakes: Mistakes, options: &Options) -> Re
     let mut warnings = [program.warnings.clone(), theory.warnings()].concat();
     warnings.extend(conflicts::unsatisfiable_warning(&unsatisfiable));
     let (acyclic, strongly_acyclic) = (Verdict::Yes, Verdict::Yes);
+    let sharding = Sharding::of(&theory);
+    let keys = |sharding: &Sharding| {
+        let tied = sharding.groups.iter().filter(|group| !group.key.is_empty());
+        tied.map(|group| written_key(theory.catalog(), group)).collect()
+    };
     let mut checked = Checked {
+        shard_key: sharding.as_ref().ok().map(keys),
+        unsharded: sharding.as_ref().err().map(|error| error.message().replace(NO_KEY, "")),
         acyclic,
         strongly_acyclic,
         acyclic_up_to_level: 0,
@@ -277,6 +289,15 @@ impl fmt::Display for Checked {
             )?,
         }
         self.reason.iter().try_for_each(|reason| writeln!(f, "Unknown because {}.", visible(reason)))?;
+        match &self.shard_key {
+            Some(keys) if keys.is_empty() => writeln!(f, "shard key: any")?,
+            Some(keys) => writeln!(f, "shard key: {}", visible(&keys.join("; ")))?,
+            None => writeln!(
+                f,
+                "shard key: none, since {}",
+                visible(self.unsharded.as_deref().unwrap_or_default())
+            )?,
+        }
         let Some(witness) = &self.witness else { return Ok(()) };
         writeln!(f, "\nWith these rows:")?;
         witness.facts.iter().try_for_each(|fact| writeln!(f, "  {}", visible(fact)))?;

@@ -56,6 +56,14 @@ impl Bindings<'_> {
         call(operation, &computed.arguments.iter().map(argument).collect_vec())
     }
 
+    /// The term's value, or NULL where it would fail.
+    pub fn attempt(&self, term: &Term) -> Operand {
+        match term {
+            Term::Computed(computed) => read(computed, &format!("try({})", self.unguarded(computed))),
+            _ => self.term(term),
+        }
+    }
+
     pub(super) fn computed(&self, computed: &Computed) -> Operand {
         let mut sql = self.unguarded(computed);
         if fails_somewhere(computed) {
