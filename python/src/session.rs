@@ -4,8 +4,8 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use pyo3::prelude::*;
-use tiebreak::bindings::{Interrupt, Settings, choice};
-use tiebreak::{Account, Error, Input, Options, Program, Question};
+use tiebreak::bindings::{Interrupt, Settings, choice, serve};
+use tiebreak::{Account, Error, Input, Options, Program, Question, Table};
 
 use crate::failure;
 use crate::rows::Rows;
@@ -23,6 +23,10 @@ pub struct Source<'py>(Option<String>, PathBuf, Vec<(String, Given<'py>)>);
 
 /// The text, the JSON, and whether some of it is unknown.
 type Told = (String, String, bool);
+
+fn named_rows(tables: Vec<(String, Table)>) -> Vec<(String, Rows)> {
+    tables.into_iter().map(|(name, table)| (name, table.into())).collect()
+}
 
 fn told(account: Account) -> Told {
     (account.to_string(), account.to_json(), account.has_unknowns)
@@ -68,12 +72,14 @@ impl Session {
 
 #[pymethods]
 impl Session {
+    /// Parsers recurse deeply, so the stack is as large as the command's. A task of Spark has little address space,
+    /// and parses only what the driver has.
     #[new]
-    fn new(flags: Vec<String>) -> PyResult<Self> {
+    #[pyo3(signature = (flags, is_task = false))]
+    fn new(flags: Vec<String>, is_task: bool) -> PyResult<Self> {
         let interrupt = Interrupt::default();
         let settings = Settings::parse(&flags, &interrupt).map_err(failure)?;
-        // Parsers recurse as deep as the nesting may go.
-        let stack = settings.max_nesting.clamp(64, 512) << 20;
+        let stack = if is_task { 64 << 20 } else { 512 << 20 };
         Ok(Self {
             worker: Worker::start(interrupt, settings.options.threads, stack)?,
             settings: Arc::new(settings),
@@ -101,8 +107,7 @@ impl Session {
     fn repair(&self, py: Python, keep: Option<&str>, seed: Option<u64>) -> PyResult<Repaired> {
         let keep = keep.map(|keep| choice("keep", keep)).transpose().map_err(failure)?;
         let repair = self.ask(py, move |session| session.repair(keep, seed))?;
-        let tables = repair.tables.into_iter().map(|(name, table)| (name, table.into())).collect();
-        Ok((tables, repair.warnings, repair.has_unknowns))
+        Ok((named_rows(repair.tables), repair.warnings, repair.has_unknowns))
     }
 
     /// `kind` says what the `subject` is: `query`, `sql` or `fact`.
@@ -126,6 +131,20 @@ impl Session {
 
     fn summary(&self, py: Python) -> PyResult<Told> {
         self.ask(py, |session| session.summary()).map(told)
+    }
+
+    /// For `tiebreak.spark`. `metadata` names the inputs that the driver has read already.
+    fn serve(
+        &self,
+        py: Python,
+        source: Source,
+        request: String,
+        metadata: Vec<String>,
+    ) -> PyResult<(String, Vec<(String, Rows)>)> {
+        let (reply, tables) = self.with_program(py, source, move |program, options, _| {
+            serve(program, options, &request, &metadata)
+        })?;
+        Ok((reply, named_rows(tables)))
     }
 
     fn close(&self, py: Python) -> PyResult<()> {

@@ -19,6 +19,7 @@ class ArrowStream(Protocol):
 
 Program: TypeAlias = str | os.PathLike[str]
 Input: TypeAlias = ArrowStream | str | os.PathLike[str]
+ReadInputs: TypeAlias = list[tuple[str, _native.Rows | str]]
 Repairs: TypeAlias = Literal["pareto", "completion", "global", "subset"]
 Cycles: TypeAlias = Literal["grounded", "down", "up", "refined-up"]
 Semantics: TypeAlias = Literal["ar", "certain", "iar", "brave", "possible", "all"]
@@ -66,7 +67,7 @@ def _rows(name: str, table: Any) -> _native.Rows:
         raise mistake(f"the input `{name}` cannot be read as an Arrow table", str(error)) from error
 
 
-def read_inputs(inputs: Mapping[str, Input]) -> _native.Inputs:
+def read_inputs(inputs: Mapping[str, Input]) -> ReadInputs:
     return [
         (name, os.fspath(given) if isinstance(given, str | os.PathLike) else _rows(name, given))
         for name, given in inputs.items()

@@ -35,7 +35,7 @@ def _complete(result: Result, has_unknowns: bool, what: str) -> Result:
     return result
 
 
-def _close(native: _native.Session, inputs: _native.Inputs) -> None:
+def _close(native: _native.Session, inputs: _arguments.ReadInputs) -> None:
     """The inputs must outlive the engine's use of them."""
     native.close()
     inputs.clear()
@@ -49,7 +49,7 @@ class Session:
     def __init__(self, flags: list[str], program: Program, inputs: Mapping[str, Input], quiet: bool) -> None:
         text, path = _arguments.text_and_path(program)
         self._native = _native.Session(flags)
-        given: _native.Inputs = []
+        given: _arguments.ReadInputs = []
         self._close = weakref.finalize(self, _close, self._native, given)
         self._turn = threading.RLock()
         self._quiet = quiet

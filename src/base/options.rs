@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use clap::ValueEnum;
 
+use super::error::{Error, Result};
 use super::interrupt::Interrupt;
 
 /// Which repairs count. Completion ⊆ global ⊆ Pareto ⊆ subset.
@@ -91,6 +92,15 @@ pub(crate) fn name_of(choice: impl ValueEnum) -> String {
     choice.to_possible_value().map(|value| value.get_name().to_string()).unwrap_or_default()
 }
 
+/// A choice by its name on the command line.
+pub fn choice<T: ValueEnum>(keyword: &str, name: &str) -> Result<T> {
+    T::from_str(name, false).map_err(|_| {
+        let names: Vec<_> = T::value_variants().iter().cloned().map(name_of).collect();
+        Error::usage(format!("`{keyword}` cannot be {name:?}"))
+            .help(format!("it is one of: {}", names.join(", ")))
+    })
+}
+
 pub(crate) const MAX_VIOLATIONS: u64 = 200_000_000;
 pub(crate) const MAX_REWRITING: usize = 10_000;
 pub(crate) const MAX_NESTING: usize = 64;
@@ -122,6 +132,10 @@ pub struct Options {
     pub(crate) interrupt: Option<Interrupt>,
     /// The process ends soon, so at a timeout it need not wait for the solvers to clear up.
     pub(crate) abandons_solvers: bool,
+    /// The data is one shard of more. Its tables have the same columns as those of the others, and no notes.
+    pub(crate) is_shard: bool,
+    /// Preference rules of this level and later ones are left out, as `--cycles up` found on all shards.
+    pub(crate) stop: Option<i32>,
     pub(crate) route: Route,
     /// For tests: clingo finds every range.
     pub(crate) searches_ranges: bool,
@@ -153,6 +167,8 @@ impl Default for Options {
             strict_ontology: false,
             interrupt: None,
             abandons_solvers: false,
+            is_shard: false,
+            stop: None,
             route: Route::default(),
             searches_ranges: false,
             reads_in_place: false,

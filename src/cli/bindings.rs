@@ -2,13 +2,15 @@
 
 use std::path::Path;
 
-use clap::{Parser, ValueEnum};
+use clap::Parser;
 
 use super::arguments::{Building, Running};
 pub use super::main_with as main;
 use crate::base::error::{Error, Result};
 pub use crate::base::interrupt::Interrupt;
-use crate::base::options::{Options, name_of};
+use crate::base::options::Options;
+pub use crate::base::options::choice;
+pub use crate::commands::shards::serve;
 use crate::syntax::program::Program;
 
 #[derive(Parser)]
@@ -24,8 +26,7 @@ struct Flags {
 pub struct Settings {
     /// For the session.
     pub options: Options,
-    /// For reading the program.
-    pub max_nesting: usize,
+    max_nesting: usize,
 }
 
 impl Settings {
@@ -52,13 +53,4 @@ impl Settings {
         };
         mistakes.finish().map(|()| program)
     }
-}
-
-/// A choice by its name on the command line.
-pub fn choice<T: ValueEnum>(keyword: &str, name: &str) -> Result<T> {
-    T::from_str(name, false).map_err(|_| {
-        let names: Vec<_> = T::value_variants().iter().cloned().map(name_of).collect();
-        Error::usage(format!("`{keyword}` cannot be {name:?}"))
-            .help(format!("it is one of: {}", names.join(", ")))
-    })
 }

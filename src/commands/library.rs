@@ -45,7 +45,7 @@ impl Session {
         }
         self.restart_timeout();
         let mut tables = Vec::new();
-        let written = repair::write(self, Mode::of(keep, seed), &mut Target::Memory(&mut tables))?;
+        let written = repair::write(self, Mode::of(keep, seed), &mut Target::Memory(&mut tables, None))?;
         Ok(Repair { tables, warnings: written.notes, has_unknowns: written.timed_out })
     }
 

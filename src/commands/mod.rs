@@ -9,3 +9,4 @@ pub mod filter;
 pub mod library;
 pub mod repair;
 pub mod report;
+pub mod shards;

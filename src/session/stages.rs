@@ -79,6 +79,7 @@ fn resolve(
     let mut mistakes = Mistakes::default();
     let mut theory = Theory::resolve(database, program, catalog, options, &mut mistakes);
     mistakes.finish()?;
+    theory.preferences.retain(|rule| options.stop.is_none_or(|stop| rule.level < stop));
     for query in foreign {
         query.add_to(database, &mut theory)?;
     }

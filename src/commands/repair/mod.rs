@@ -141,7 +141,9 @@ fn write_one(session: &mut Session, mode: Mode, target: &mut Target) -> Result<W
     let write = || Ok((target.add_repair(session, &removals)?, facts));
     session.store.borrow_mut().timed(&session.database, "output", write)?;
     let mut written = summary(session, mode, &removals, &place(target));
-    if let Mode::One(seed) = mode {
+    if let Mode::One(seed) = mode
+        && !session.options.is_shard
+    {
         written.notes = session.surprises(Some(&removals))?;
         if session.options.db.is_some() {
             session.store_repair(Some((seed, &removals)))?;

@@ -15,6 +15,7 @@ use crate::engines::lookup::Lookup;
 use crate::engines::sql::{self, aliased, template};
 use crate::load::catalog::{Column, Fact, Relation, RelationId, Role, table_of};
 use crate::plan::theory::Theory;
+use crate::session::Session;
 use crate::session::removals::{Removal, Removals};
 
 const LEADING: [(&str, &str); 8] = [
@@ -86,9 +87,13 @@ fn references(database: &Database, theory: &Theory, removals: &Removals) -> Resu
 }
 
 impl<'a> Removed<'a> {
-    pub fn new(database: &'a Database, theory: &'a Theory, removals: &'a Removals) -> Result<Self> {
+    pub fn new(session: &'a Session, removals: &'a Removals) -> Result<Self> {
+        let (database, theory) = (&session.database, &session.built.theory);
         let mut losing = theory.catalog().with_role(Role::Facts).collect_vec();
-        losing.retain(|(_, relation)| relation.numbers().any(|fact| removals.of(fact).is_some()));
+        losing.retain(|(id, relation)| match session.options.is_shard {
+            true => !theory.catalog().is_merge_source(*id),
+            false => relation.numbers().any(|fact| removals.of(fact).is_some()),
+        });
         let all = losing.iter().flat_map(|(_, relation)| &relation.columns).collect_vec();
         let names = |relation: &Relation| {
             relation.columns.iter().map(|column| name_in_table(relation, column, &all)).collect()

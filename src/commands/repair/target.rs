@@ -34,7 +34,8 @@ pub enum Target<'a> {
     Folder(Folder<'a>),
     /// There must be one table, which is printed.
     Printer(&'a mut (dyn Write + Send), Style),
-    Memory(&'a mut Vec<(String, Table)>),
+    /// Takes all tables, or the one of this name.
+    Memory(&'a mut Vec<(String, Table)>, Option<&'a str>),
 }
 
 const REMOVED: &str = "removed";
@@ -71,10 +72,16 @@ impl Target<'_> {
                 outputs.write(&path, |file| write(*style, file, fill))
             }
             Self::Printer(out, style) => write(*style, *out, fill),
-            Self::Memory(tables) => fill(Format::Parquet, &mut |schema, rows| {
-                let (schema, rows) = in_memory(&schema, rows);
-                Table::of(schema, rows).map(|table| tables.push((taken.claim(name), table)))
-            }),
+            Self::Memory(tables, wanted) => {
+                let name = taken.claim(name);
+                if wanted.is_some_and(|wanted| wanted != name) {
+                    return Ok(());
+                }
+                fill(Format::Parquet, &mut |schema, rows| {
+                    let (schema, rows) = in_memory(&schema, rows);
+                    Table::of(schema, rows).map(|table| tables.push((name.clone(), table)))
+                })
+            }
         }
     }
 
@@ -103,7 +110,7 @@ impl Target<'_> {
         self.add_tables(database, &repaired.tables, &mut taken)?;
         if !matches!(self, Self::Printer(..)) {
             self.add_tables(database, &repaired.sources, &mut taken)?;
-            let removed = Removed::new(database, &session.built.theory, removals)?;
+            let removed = Removed::new(session, removals)?;
             let columns =
                 removed.columns.iter().map(|(column, name)| (*column, name.clone(), false)).collect_vec();
             database.with_setting("preserve_insertion_order", "true", || {

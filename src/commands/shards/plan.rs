@@ -1,0 +1,219 @@
+//! On the driver: what to shard by, and how to put the shards' results together.
+
+use itertools::Itertools;
+use serde_json::{Value, json};
+
+use super::{Asked, Reply};
+use crate::base::error::{Error, Result};
+use crate::base::options::{Options, Semantics, choice};
+use crate::commands::repair::Target;
+use crate::engines::sql::{self, aliased, template};
+use crate::load::Demand;
+use crate::load::catalog::{RelationId, Role, table_of};
+use crate::plan::compile::Bindings;
+use crate::plan::dialects::Foreign;
+use crate::plan::logic::{Condition, Term};
+use crate::plan::query::{Output, Query};
+use crate::plan::shards::{Group, Joined, Sharding};
+use crate::plan::theory::Theory;
+use crate::reason::answers::column_of;
+use crate::reason::repairs::Grade;
+use crate::session::Session;
+use crate::session::listings::Listing;
+use crate::syntax::program::Program;
+use crate::syntax::tree::{Source, SourceKind, StatementKind};
+use crate::values::Type;
+
+fn sources(program: &Program) -> impl Iterator<Item = (String, &Source)> {
+    program.loaded_relations().into_iter().filter_map(|(name, at)| match &program.statements[at].kind {
+        StatementKind::Source(source) => Some((name, source)),
+        _ => None,
+    })
+}
+
+pub fn relations(program: &Program) -> Result<Reply> {
+    let of_kind = |kind| {
+        sources(program).filter(|(_, own)| own.kind == kind).map(|(name, _)| name).unique().collect_vec()
+    };
+    let (facts, metadata) = (of_kind(SourceKind::Facts), of_kind(SourceKind::Meta));
+    let declared = program.statements.iter().filter_map(|statement| match &statement.kind {
+        StatementKind::Fact { atom, meta: true } => program.vocabulary.relation(&atom.relation).ok(),
+        _ => None,
+    });
+    let true_ones = declared.chain(metadata).collect_vec();
+    for statement in &program.statements {
+        let what = match &statement.kind {
+            StatementKind::Fact { atom, .. }
+                if !true_ones.contains(&program.vocabulary.relation(&atom.relation)?) =>
+            {
+                "a fact that the program states"
+            }
+            StatementKind::Source(source) if source.kind == SourceKind::Triples => "`triples`",
+            StatementKind::Source(source) if source.relation.is_none() => {
+                "a statement that names no relation"
+            }
+            _ => continue,
+        };
+        return Err(statement
+            .span
+            .error(format!("{what} cannot be sharded"))
+            .help("declare each relation by its name, and give a DataFrame to each one of facts"));
+    }
+    if program.ontology.assertions.iter().any(|file| !file.quads.is_empty()) {
+        return Err(
+            Error::new("the assertions in an ontology cannot be sharded").help("facts come from DataFrames")
+        );
+    }
+    Ok((json!({"facts": facts, "files": program.files}), Vec::new()))
+}
+
+/// With no rows, nothing shows whether a column may hold NaN.
+fn session(program: &Program, foreign: &[Foreign], options: &Options) -> Result<Session> {
+    let mut session = Session::build_with(program, foreign, options)?;
+    let columns =
+        session.built.theory.schema.catalog.relations.iter_mut().flat_map(|relation| &mut relation.columns);
+    columns.for_each(|column| column.has_nan = column.kind.is_float());
+    Ok(session)
+}
+
+/// Each value is hashed with those in its list.
+fn hashes_sql(
+    theory: &Theory,
+    relation: RelationId,
+    conditions: &[Condition],
+    values: &[Vec<(&Term, &Type)>],
+) -> String {
+    let row = Bindings::of_row(theory, relation);
+    let rounded =
+        |(term, kind): &(&Term, &Type)| format!("({})::{}", row.attempt(term).nearest(kind).sql, kind.sql());
+    let hashes =
+        values.iter().map(|own| format!("(hash({}) >> 1)::BIGINT", own.iter().map(rounded).join(", ")));
+    let conditions = sql::all_of(row.conditions(conditions, Some(&[])));
+    template!("shards/hashes", hashes = aliased("h", hashes), table = table_of(relation), conditions)
+}
+
+fn group_json(program: &Program, theory: &Theory, group: &Group) -> Value {
+    let catalog = theory.catalog();
+    let relation = |id: &RelationId| {
+        let (own, key) = (
+            &catalog.relations[*id],
+            group.key.iter().map(|part| (&part.terms[id], &part.kind)).collect_vec(),
+        );
+        let has_settings =
+            sources(program).any(|(name, source)| name == own.name && !source.settings.is_empty());
+        // Spark can hash a column whose values are equal there exactly when they are here. One that was converted has no original type.
+        let column = |&(term, kind): &(&Term, &Type)| {
+            let column = &own.columns[term.variable()? as usize];
+            let is_plain =
+                matches!(kind, Type::Int | Type::Text | Type::Date | Type::Bool) && column.kind == *kind;
+            (is_plain && !has_settings && column.original.is_some()).then_some(&column.name)
+        };
+        let columns: Option<Vec<_>> = key.iter().map(column).collect();
+        let sql = (!key.is_empty()).then(|| hashes_sql(theory, *id, &[], std::slice::from_ref(&key)));
+        json!({"name": own.name, "columns": columns, "sql": sql})
+    };
+    group.relations.iter().map(relation).collect()
+}
+
+pub fn program(program: &Program, options: &Options) -> Result<Reply> {
+    let session = session(program, &[], options)?;
+    let (theory, catalog) = (&session.built.theory, session.built.theory.catalog());
+    let sharding = Sharding::of(theory)?;
+    let name = |id: RelationId| &catalog.relations[id].name;
+    let facts = catalog.with_role(Role::Facts).map(|(id, relation)| {
+        json!({"name": relation.name, "source": name(catalog.home_of(id)), "id": relation.id.as_ref().map(|(column, _)| &column.name)})
+    });
+    let ordered = sharding.ordered.iter().map(|rule| {
+        let message = format!("preference rule `{}` goes by the order of the rows of `{}`, and this DataFrame has none", rule.name, name(rule.item));
+        let help = "read it from Parquet files, whose rows have an order; or prefer a column, as in `prefer higher r(offset)`";
+        (name(rule.item).clone(), rule.span.error(message).help(help).to_string().into())
+    });
+    let reply = json!({
+        "warnings": session.warnings(),
+        "queries": session.queries(),
+        "facts": facts.collect_vec(),
+        "merges": catalog.merges.iter().map(|merge| (name(merge.merged).clone(), json!(name(merge.source)))).collect::<Value>(),
+        "groups": sharding.groups.iter().map(|group| group_json(program, theory, group)).collect_vec(),
+        "ordered": ordered.collect::<serde_json::Map<_, _>>(),
+    });
+    Ok((reply, Vec::new()))
+}
+
+/// The rows that the statements of `meta` load. Those that the program states travel with its text.
+pub fn metadata(program: &Program, options: &Options) -> Result<Reply> {
+    let mut loading = program.clone();
+    loading.statements.retain(|statement| matches!(statement.kind, StatementKind::Source(_)));
+    let (session, mut tables) = (Session::build(&loading, options)?, Vec::new());
+    let is_read =
+        |name: &String| sources(program).any(|(own, source)| own == *name && source.origin.is_some());
+    let catalog = session.built.theory.catalog();
+    for (id, relation) in catalog.with_role(Role::Meta).filter(|(_, relation)| is_read(&relation.name)) {
+        if let Some(column) = relation.columns.iter().find(|column| column.kind == Type::Mixed) {
+            return Err(Error::new(format!(
+                "column `{}` of `{}` has values of several types, which Arrow cannot carry to the shards",
+                column.name, relation.name
+            ))
+            .help("declare its type"));
+        }
+        Target::Memory(&mut tables, None).add_tables(
+            &session.database,
+            &[Listing::of(catalog, id, "")],
+            &mut Default::default(),
+        )?;
+    }
+    Ok((Value::Null, tables))
+}
+
+fn atom_json(theory: &Theory, atom: &Joined) -> Value {
+    let values = atom.values.iter().map(|(_, term, kind)| vec![(term, kind)]).collect_vec();
+    json!({
+        "relation": theory.catalog().relations[atom.relation].name,
+        "joins_on": atom.values.iter().map(|(number, ..)| number).collect_vec(),
+        "sql": hashes_sql(theory, atom.relation, &atom.conditions, &values),
+    })
+}
+
+/// What the user sees of the columns that `task::answer` gives.
+fn layout_json(query: &Query, semantics: Semantics) -> Value {
+    let reserved: &[&str] = match (semantics, query.aggregates.is_empty()) {
+        (Semantics::All, true) => &["holds"],
+        (Semantics::All, false) => &["tight", "holds"],
+        _ => &[],
+    };
+    let columns = query.layout.shown.iter().map(|&output| column_of(output));
+    let order =
+        query.layout.order.iter().map(|key| (column_of(key.output), key.is_descending, key.nulls_first));
+    json!({
+        "columns": (0..query.columns.len()).map(|at| column_of(Output::Column(at))).collect_vec(),
+        "aggregates": query.aggregates.iter().map(|own| format!("{:?}", own.function).to_lowercase()).collect_vec(),
+        "shown": columns.zip(query.names(&query.layout.shown, reserved)).collect_vec(),
+        "order": order.collect_vec(),
+        "limit": query.layout.limit,
+        "grades": Grade::NAMES,
+        "needed": Grade::needed_by(semantics).map(|grade| grade as u8),
+    })
+}
+
+pub fn query(program: &Program, options: &Options, asked: &Asked) -> Result<Reply> {
+    let ((name, foreign), semantics) = (asked.named(), choice("semantics", &asked.semantics)?);
+    let session = session(program, &foreign, options)?;
+    let (theory, catalog) = (&session.built.theory, session.built.theory.catalog());
+    let query = theory.query(name)?;
+    let spread = Sharding::of(theory)?.spread(query)?;
+    let demand = Demand::of(&program.statements, &program.vocabulary);
+    let unread = catalog.with_role(Role::Facts).map(|(_, relation)| {
+        let columns = relation.columns.iter().enumerate();
+        let unread =
+            columns.filter(|(at, own)| foreign.is_empty() && !demand.reads(&relation.name, *at, &own.name));
+        (relation.name.clone(), unread.map(|(_, own)| own.name.as_str()).collect::<Value>())
+    });
+    let reply = json!({
+        "groups": spread.groups.iter().map(|group| group_json(program, theory, group)).collect_vec(),
+        "joins": spread.joins.iter().map(|atoms| atoms.iter().map(|atom| atom_json(theory, atom)).collect_vec()).collect_vec(),
+        "has_own_answers": spread.has_own_answers,
+        "has_factless_matches": spread.has_factless_matches,
+        "unread": unread.collect::<Value>(),
+        "layout": layout_json(query, semantics),
+    });
+    Ok((reply, Vec::new()))
+}
