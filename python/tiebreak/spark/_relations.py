@@ -1,0 +1,143 @@
+"""A relation of facts as a DataFrame, and an order for its rows that no partitioning or retry changes."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import itertools
+import urllib.parse
+
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyspark.errors import AnalysisException
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+from pyspark.sql.pandas.types import to_arrow_schema
+from pyspark.sql.types import ArrayType, DataType, MapType, StructType
+
+from .._errors import Error, mistake
+
+
+def empty_table(frame: DataFrame) -> pa.Table:
+    return to_arrow_schema(frame.schema, timezone="UTC").empty_table()
+
+
+def _hashable(name: str, kind: DataType) -> list[Column]:
+    """Spark's hash skips NULLs, so that (NULL, 1) would be (1, NULL), and it takes no map."""
+    column = F.col(name)
+    if not isinstance(kind, ArrayType | MapType | StructType):
+        return [column.isNull(), column]
+    return [F.to_json(F.struct(column)), *([] if "map<" in kind.simpleString() else [column])]
+
+
+@dataclasses.dataclass(frozen=True)
+class Files:
+    """The files of a relation in the order of their names. One machine numbers the rows through them."""
+
+    hashes: list[int]
+    names: list[str]
+    starts: list[int]
+
+
+@dataclasses.dataclass(frozen=True)
+class Layout:
+    """How a relation's rows lie in a shuffled table."""
+
+    name: str
+    schema: pa.Schema
+    # For each field, the column that has it. A query leaves some behind.
+    columns: list[str | None]
+    is_ordered: bool = False
+    files: Files | None = None
+
+    def sorted(self, rows: pa.Table) -> pa.Table:
+        """Rows from files go by their place there, and others by a hash of their values. `_number` is what ids show."""
+        if not self.is_ordered:
+            return rows
+        if not self.files:
+            return rows.append_column("_number", pc.bit_wise_and(rows["_hash"], 2**63 - 1)).sort_by("_number")
+        file = pc.index_in(rows["_file"], pa.array(self.files.hashes, pa.int64()))
+        if file.null_count:
+            raise mistake(f"the files of `{self.name}` have changed", "build the session again")
+        number = pc.add(pa.array(self.files.starts, pa.int64()).take(file), rows["_row"])
+        rows = rows.drop_columns("_file").append_column("_file", file).append_column("_number", number)
+        return rows.sort_by([("_number", "ascending"), ("_hash", "ascending")])
+
+    def table(self, rows: pa.Table) -> pa.Table:
+        """The relation as the user has it."""
+        fields = zip(self.schema, self.columns, strict=True)
+        arrays = [rows[column] if column else pa.nulls(len(rows), field.type) for field, column in fields]
+        return pa.table(arrays, names=self.schema.names)
+
+
+class Relation:
+    """Its columns get names of ours, so that those of several relations fit in one DataFrame."""
+
+    def __init__(self, name: str, number: int, frame: DataFrame) -> None:
+        self.name = name
+        # What to say if the rows have no order, where a rule needs one.
+        self.refusal: str | None = None
+        self.empty = empty_table(frame)
+        self.columns = [f"r{number}_{at}" for at in range(len(frame.columns))]
+        try:
+            metadata = frame.metadataColumn("_metadata")
+            placed = frame.select("*", metadata.getField("file_path"), metadata.getField("row_index") + 1)
+            self.frame, self.has_files = placed.toDF(*self.columns, "_path", "_row"), True
+        except AnalysisException:
+            self.frame, self.has_files = frame.toDF(*self.columns), False
+
+    def refuse_unordered(self) -> None:
+        if self.refusal:
+            raise Error(self.refusal)
+
+    def column(self, name: str) -> Column | None:
+        names = self.empty.column_names
+        return F.col(self.columns[names.index(name)]) if name in names else None
+
+    def row_hash(self) -> Column:
+        return F.xxhash64(*(own for name in self.columns for own in _hashable(name, self.frame.schema[name].dataType)))
+
+    @functools.cached_property
+    def rows(self) -> int:
+        return self.frame.count()
+
+    @functools.cached_property
+    def size(self) -> float:
+        """About so many bytes, as the first rows show."""
+        sample = self.frame.select(*self.columns).limit(1000)
+        width = sample.agg(F.avg(F.octet_length(F.to_json(F.struct(*self.columns))))).collect()[0][0]
+        return self.rows * float(width or 0)
+
+    @functools.cached_property
+    def files(self) -> Files | None:
+        if not self.has_files:
+            return None
+        lengths = self.frame.groupBy("_path").agg(F.max("_row")).withColumn("_file", F.xxhash64("_path")).collect()
+        # An outer join can add rows that are from no file.
+        if any(path is None for path, *_ in lengths):
+            self.refuse_unordered()
+            return None
+        files = sorted((urllib.parse.unquote(path), length, own) for path, length, own in lengths)
+        starts = itertools.accumulate((length for _, length, _ in files), initial=0)
+        return Files([own for *_, own in files], [name for name, *_ in files], list(starts))
+
+    def select(self, unread: list[str], is_ordered: bool, *others: Column) -> tuple[DataFrame, Layout]:
+        """The columns that a shard needs, and some others."""
+        names = self.empty.column_names
+        columns = [None if name in unread else column for name, column in zip(names, self.columns, strict=True)]
+        selected = [F.col(column) for column in columns if column]
+        if is_ordered:
+            selected.append(self.row_hash().alias("_hash"))
+        if is_ordered and self.files:
+            selected += [F.xxhash64("_path").alias("_file"), F.col("_row")]
+        layout = Layout(self.name, self.empty.schema, columns, is_ordered, self.files if is_ordered else None)
+        return self.frame.select(*selected, *others), layout
+
+    def check_ids(self, name: str) -> None:
+        """A shard sees only its own."""
+        column = next(self.column(own) for own in self.empty.column_names if own.strip() == name)
+        assert column is not None
+        counts = self.frame.groupBy(column.alias("id")).count()
+        for faulty, count in counts.where("count > 1 OR id IS NULL").take(1):
+            cause = "a fact has no id" if faulty is None else f"{count} facts have the id {faulty!r}"
+            raise mistake(f"in `{self.name}`, {cause}", "an id names one row; without `id`, rows are numbered for you")
