@@ -32,20 +32,19 @@ workspace=("${manifest[@]}" --workspace)
 say() { echo "x: $*" >&2; }
 has() { command -v "$1" >/dev/null; }
 
-# clingo is compiled from source with cmake.
-install_cmake() {
-    has cmake && return
-    say "installing cmake"
+# Takes a name for messages, and the package of apt, of dnf and of brew.
+install_package() {
+    say "installing $1"
     local as_root=()
     [ "$(id -u)" = 0 ] || as_root=(sudo)
     if has apt-get; then
-        "${as_root[@]}" apt-get update -qq && "${as_root[@]}" apt-get install -y -qq cmake
+        "${as_root[@]}" apt-get update -qq && "${as_root[@]}" apt-get install -y -qq "$2"
     elif has dnf; then
-        "${as_root[@]}" dnf install -y cmake
+        "${as_root[@]}" dnf install -y "$3"
     elif has brew; then
-        brew install cmake
+        brew install "$4"
     else
-        say "no known package manager: install cmake and run this again"
+        say "no known package manager: install $1 and run this again"
         exit 1
     fi >&2
 }
@@ -117,7 +116,8 @@ choose_duckdb() {
 }
 
 prepare() {
-    install_cmake
+    # clingo is compiled from source.
+    has cmake || install_package cmake cmake cmake cmake
     choose_duckdb
     # CMake 4 refuses clingo's older minimum version without this.
     export CMAKE_POLICY_VERSION_MINIMUM=3.5
@@ -161,20 +161,33 @@ use_python() {
 
 use_test_python() { use_python venv -r "$root/python/requirements.txt"; }
 
+# maturin keeps our run paths. pip builds in the temporary folder, where anyone could later put a library for the module to load.
+forget_run_paths() {
+    local scratch
+    scratch=$(mktemp -d)
+    wheel unpack --dest "$scratch" "$1"/tiebreak-*.whl >/dev/null
+    patchelf --force-rpath --set-rpath "\$ORIGIN/../tiebreak.libs" "$scratch"/*/tiebreak/_native.abi3.so
+    wheel pack --dest-dir "$1" "$scratch"/* >/dev/null
+    rm -r "$scratch"
+}
+
 # maturin copies DuckDB into the wheel, under a name that no other copy in a process has.
 build_wheel() (
     local folder=${1:-$target/wheels}
     mkdir -p "$folder" && folder=$(cd "$folder" && pwd)
     # pip brings its own.
-    [ -n "${TIEBREAK_HAS_MATURIN:-}" ] || use_python maturin-venv 'maturin>=1.16,<2' "patchelf; sys_platform == 'linux'"
+    [ -n "${TIEBREAK_HAS_MATURIN:-}" ] || use_python maturin-venv 'maturin>=1.16,<2' wheel "patchelf; sys_platform == 'linux'"
     rm -f "$folder"/tiebreak-*.whl
     # It patches the module in place, and then does not know it again.
     rm -f "$target"/{maturin,release,release/deps}/lib_native.{so,dylib}
     cd "$root"
     MATURIN_NO_MISSING_BUILD_BACKEND_WARNING=1 maturin build "${cargo_flags[@]}" --auditwheel repair --out "$folder" >&2
+    [ -z "$duckdb_library" ] || [ "$(uname -s)" != Linux ] || forget_run_paths "$folder"
 )
 
 use_wheel() {
+    # Spark needs it.
+    java -version 2>/dev/null || install_package Java default-jre-headless java-21-openjdk-headless openjdk@21
     build_wheel
     use_test_python
     python -m pip install --quiet --disable-pip-version-check --force-reinstall --no-deps "$target"/wheels/tiebreak-*.whl

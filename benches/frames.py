@@ -10,8 +10,8 @@ from typing import Any
 import pandas
 import polars
 import pyarrow.parquet
-import shapes
 
+import shapes
 import tiebreak
 
 READERS: dict[str, Callable[[pathlib.Path], Any]] = {

@@ -22,11 +22,12 @@ def run(*command, **keywords):
 
 def assert_stands_alone(prefix, target):
     program = [prefix / "bin/tiebreak", "query", "datasets/customers/customers.rules", "cities", "--format", "csv"]
-    done = subprocess.run(program, capture_output=True, text=True, env={"LD_DEBUG": "files"})
+    done = subprocess.run(program, capture_output=True, text=True, env={"LD_DEBUG": "libs"})
     assert done.stdout == "name,city\nAcme,Lyon\nBirch,Oslo\nCobalt,Porto\nDune,Turin\n"
     loaded = [line for line in done.stderr.splitlines() if "calling init" in line]
     assert any(str(prefix) in line and "libduckdb" in line for line in loaded)
     assert not any(str(target) in line for line in loaded)
+    return done.stderr
 
 
 def test_the_wheel_needs_nothing_else(target, folder):
@@ -35,7 +36,8 @@ def test_the_wheel_needs_nothing_else(target, folder):
     assert {"tiebreak/py.typed", "tiebreak/_native.pyi"} <= set(zipfile.ZipFile(wheel).namelist())
     run(sys.executable, "-m", "venv", "clean")
     run("clean/bin/pip", "install", "--no-index", "--no-deps", wheel, env={})
-    assert_stands_alone(folder / "clean", target)
+    searched = assert_stands_alone(folder / "clean", target)
+    assert str(target) not in searched
 
 
 def test_pip_installs_the_checkout(project, target, folder):
