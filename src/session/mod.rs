@@ -14,7 +14,6 @@ mod user_sql;
 pub mod views;
 
 use std::cell::RefCell;
-use std::path::Path;
 
 use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
@@ -24,13 +23,13 @@ use self::publish::{ANSWERS, GRADES, REPAIRED, publish};
 use self::stages::Built;
 use self::store::{MIGRATED, Store};
 use self::user_sql::UserSql;
-use crate::base::error::{Error, ErrorKind, Result, SourceText};
+use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::options::{Options, Repairs, Semantics};
 use crate::base::prose::UniqueNames;
 use crate::engines::database::{Database, Rows};
 use crate::engines::deadline::Deadline;
 use crate::load::Loader;
-use crate::plan::dialects::{Foreign, from_sql};
+use crate::plan::dialects::Foreign;
 use crate::reason::conflicts::unsatisfiable_warning;
 use crate::reason::judge::Judge;
 use crate::reason::priority::cancelled_warning;
@@ -158,13 +157,8 @@ impl Session {
         sql: &str,
         work: impl FnOnce(&mut Self, &str) -> Result<T>,
     ) -> Result<T> {
-        let (queries, source) =
-            (self.built.theory.queries.clone(), SourceText::new("sql", Path::new(""), sql));
-        let query = Foreign {
-            name: UniqueNames::reserving(&self.queries()).claim("sql"),
-            source,
-            translate: from_sql,
-        };
+        let queries = self.built.theory.queries.clone();
+        let query = Foreign::sql(&UniqueNames::reserving(&self.queries()).claim("sql"), sql);
         let negations = self.built.theory.schema.negations.borrow().len();
         let result =
             query.add_to(&self.database, &mut self.built.theory).and_then(|()| work(self, &query.name));

@@ -18,7 +18,7 @@ from pyspark.sql import functions as F
 from ._engine import Engine
 from ._shards import Cluster, Keyed, Shard, union
 
-BRAVE, AR, IAR = 1, 2, 3
+BRAVE, IAR = 1, 3
 
 
 def _answers(request: Mapping[str, Any], engine: Engine, shard: Shard) -> pa.Table:

@@ -3,13 +3,11 @@
 mod plan;
 mod task;
 
-use std::path::Path;
-
 use serde::Deserialize;
 
-use crate::base::error::{Context, Result, SourceText};
+use crate::base::error::{Context, Result};
 use crate::base::options::Options;
-use crate::plan::dialects::{Foreign, from_sql};
+use crate::plan::dialects::Foreign;
 use crate::session::Table;
 use crate::syntax::program::Program;
 
@@ -24,9 +22,8 @@ struct Asked {
 impl Asked {
     /// Its name, and the query if the program lacks it.
     fn named(&self) -> (&str, Vec<Foreign>) {
-        let source = SourceText::new("sql", Path::new(""), &self.query);
         match self.is_sql {
-            true => ("sql", vec![Foreign { name: "sql".into(), source, translate: from_sql }]),
+            true => ("sql", vec![Foreign::sql("sql", &self.query)]),
             false => (&self.query, Vec::new()),
         }
     }

@@ -143,7 +143,7 @@ pub fn program(program: &Program, options: &Options) -> Result<Reply> {
 pub fn metadata(program: &Program, options: &Options) -> Result<Reply> {
     let mut loading = program.clone();
     loading.statements.retain(|statement| matches!(statement.kind, StatementKind::Source(_)));
-    let (session, mut tables) = (Session::build(&loading, options)?, Vec::new());
+    let (session, mut tables) = (Session::build_with(&loading, &[], options)?, Vec::new());
     let is_read =
         |name: &String| sources(program).any(|(own, source)| own == *name && source.origin.is_some());
     let catalog = session.built.theory.catalog();

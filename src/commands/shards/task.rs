@@ -47,7 +47,7 @@ pub fn hashes(program: &Program, options: &Options, sql: &str) -> Result<Reply> 
 }
 
 pub fn stop(program: &Program, options: &Options) -> Result<Reply> {
-    Ok((json!(Session::build(program, options)?.built.priority.stop), Vec::new()))
+    Ok((json!(Session::build_with(program, &[], options)?.built.priority.stop), Vec::new()))
 }
 
 pub fn repair(
@@ -57,8 +57,11 @@ pub fn repair(
     table: Option<&str>,
 ) -> Result<Reply> {
     let (mode, mut tables) = (Mode::of(keep.map(|keep| choice("keep", keep)).transpose()?, None), Vec::new());
-    let written =
-        repair::write(&mut Session::build(program, options)?, mode, &mut Target::Memory(&mut tables, table))?;
+    let written = repair::write(
+        &mut Session::build_with(program, &[], options)?,
+        mode,
+        &mut Target::Memory(&mut tables, table),
+    )?;
     if written.timed_out { Err(left_open()) } else { Ok((Value::Null, tables)) }
 }
 

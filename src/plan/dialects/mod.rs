@@ -3,6 +3,7 @@
 mod select;
 mod sparql;
 
+use std::path::Path;
 use std::sync::Arc;
 
 pub use self::select::translate as from_sql;
@@ -35,6 +36,11 @@ pub struct Translated {
 }
 
 impl Foreign {
+    /// SQL that a caller of the library gives as text.
+    pub fn sql(name: &str, text: &str) -> Self {
+        Self { name: name.into(), source: SourceText::new("sql", Path::new(""), text), translate: from_sql }
+    }
+
     pub fn add_to(&self, database: &Database, theory: &mut Theory) -> Result<()> {
         let span = self.source.whole();
         let Translated { columns, is_about_terms, branches, layout } =
