@@ -187,14 +187,14 @@ impl Database {
     pub fn stream(&self, sql: &str) -> Result<Rows<'_>> {
         let mut statement = self.prepare(sql)?;
         drop(statement.stream_arrow([]).map_err(failure)?);
-        Ok(Rows::of(statement))
+        Ok(Rows::of(statement, self.interrupt.as_ref()))
     }
 
     /// Computes the whole result first, so that other statements may run while it is read.
     pub fn materialized(&self, sql: &str) -> Result<Rows<'_>> {
         let mut statement = self.prepare(sql)?;
         drop(statement.query_arrow([]).map_err(failure)?);
-        Ok(Rows::of(statement))
+        Ok(Rows::of(statement, self.interrupt.as_ref()))
     }
 
     /// A small result as tuples, such as `(u64, Option<String>)`.

@@ -12,6 +12,7 @@ use arrow::error::ArrowError;
 use duckdb::core::LogicalTypeId;
 
 use crate::base::error::{Context, Error, Result};
+use crate::base::interrupt::Interrupt;
 
 /// DuckDB's message without the name of its exception, and without the excerpt of SQL, which no user wrote so.
 pub(super) fn failure(error: duckdb::Error) -> Error {
@@ -35,6 +36,7 @@ fn unsigned_as_text(column: &ArrayRef) -> ArrayRef {
 /// No other statement may run until they end.
 pub struct Rows<'a> {
     statement: duckdb::Statement<'a>,
+    interrupt: Option<&'a Interrupt>,
     read: Rc<Cell<u64>>,
     skips_repeats: bool,
     last_row: Option<RecordBatch>,
@@ -43,11 +45,11 @@ pub struct Rows<'a> {
 }
 
 impl<'a> Rows<'a> {
-    pub(super) fn of(statement: duckdb::Statement<'a>) -> Self {
+    pub(super) fn of(statement: duckdb::Statement<'a>, interrupt: Option<&'a Interrupt>) -> Self {
         let is_unsigned =
             |&at: &usize| matches!(statement.column_logical_type(at).try_id(), Ok(LogicalTypeId::UHugeint));
         let unsigned = (0..statement.column_count()).filter(is_unsigned).collect();
-        Self { statement, read: Rc::default(), skips_repeats: false, last_row: None, unsigned }
+        Self { statement, interrupt, read: Rc::default(), skips_repeats: false, last_row: None, unsigned }
     }
 
     pub fn schema(&self) -> SchemaRef {
@@ -110,7 +112,10 @@ impl Iterator for Rows<'_> {
 
     // DuckDB's own iterators panic when a fetch fails; `step` reports it.
     fn next(&mut self) -> Option<Self::Item> {
-        let fetched = self.statement.step().map_err(failure).transpose()?;
+        let Some(fetched) = self.statement.step().map_err(failure).transpose() else {
+            // An end that an interrupt brought about must not pass for the end of the rows.
+            return self.interrupt.take()?.check().err().map(Err);
+        };
         let batch = fetched.and_then(|batch| {
             self.exact(batch.into()).and_then(|batch| self.new_rows(batch)).context("comparing rows")
         });

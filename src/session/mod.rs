@@ -83,7 +83,7 @@ impl Session {
         let database = Database::in_memory(options)?;
         let mut store = Store::open(&database, options.db.as_deref())?;
         let mut migrated = Vec::new();
-        let built = store.transaction(&database, |store| {
+        let mut build = |store: &mut Store| {
             let built =
                 stages::run(&database, Cache::new(&database, store, options), program, foreign, options)?;
             if store.persistent {
@@ -92,7 +92,9 @@ impl Session {
                 publish(&database, store, &built)?;
             }
             Ok(built)
-        })?;
+        };
+        // A build that fails in memory leaves no session, and so has nothing to undo.
+        let built = if store.persistent { store.transaction(&database, build) } else { build(&mut store) }?;
         database.detach_sources()?;
         let mut warnings = [program.warnings.clone(), built.theory.warnings()].concat();
         warnings.extend(unsatisfiable_warning(&built.conflicts.unsatisfiable));
@@ -217,7 +219,8 @@ impl Session {
         if sql.reads_schema("causes") && !self.built.theory.catalog().merges.is_empty() {
             self.settle()?;
         }
-        self.store.get_mut().record(&self.database)?;
+        // Each transaction brings the table `stages` up to date.
+        self.store.get_mut().transaction(&self.database, |_| Ok(()))?;
         let run = || read(self.database.materialized(&sql.ordered())?);
         Ok((self.database.with_setting("preserve_insertion_order", "true", run)?, unknown))
     }

@@ -1,6 +1,6 @@
 //! Where the tables live: in memory, or in a `--db` file whose unchanged stages are reused.
 //!
-//! Changes to a file are made in a transaction, so a failure or a kill leaves what was there before.
+//! Changes are made in a transaction, so a failure, an interrupt or a kill leaves what was there before.
 
 use std::hash::Hash;
 use std::io::Read;
@@ -135,19 +135,18 @@ impl Store {
         Ok(Self { persistent: path.is_some(), earlier, stages: Vec::new() })
     }
 
-    /// Runs `work` so that all its changes reach the file, or none.
+    /// Runs `work` so that all its changes are kept, or none.
     pub fn transaction<T>(
         &mut self,
         database: &Database,
         work: impl FnOnce(&mut Self) -> Result<T>,
     ) -> Result<T> {
-        if !self.persistent {
-            return work(self);
-        }
         let before = (self.earlier.clone(), self.stages.clone());
-        database.execute("BEGIN")?;
+        // A statement that is interrupted may have taken effect all the same.
+        database.insist("BEGIN")?;
         let result = work(self).and_then(|result| {
-            self.record(database).and_then(|()| database.execute("COMMIT")).map(|()| result)
+            self.record(database)?;
+            database.insist("COMMIT").map(|()| result)
         });
         if result.is_err() {
             (self.earlier, self.stages) = before;
@@ -157,7 +156,7 @@ impl Store {
     }
 
     /// Writes the table that the `stages` view reads.
-    pub fn record(&self, database: &Database) -> Result<()> {
+    fn record(&self, database: &Database) -> Result<()> {
         let stages: Vec<&Stage> = self.stages.iter().chain(&self.earlier).collect();
         let fields: [fn(&Stage) -> String; 7] = [
             |stage| stage.name.clone(),

@@ -164,19 +164,55 @@ fn a_query_in_sql_leaves_the_session_as_it_was() {
     assert_eq!(session.queries(), ["sql"]);
 }
 
+type Call = fn(&mut Session) -> Result<Vec<RecordBatch>, tiebreak::Error>;
+const CALLS: [Call; 4] = [
+    |session| Ok(session.query("q", Semantics::All)?.batches),
+    |session| Ok(session.query("total", Semantics::All)?.batches),
+    |session| Ok(session.repair(None, None)?.tables.remove(1).1.batches),
+    |session| {
+        Ok(session.sql("SELECT holds, count(*) FROM (FROM answers.q UNION ALL BY NAME SELECT holds FROM grades) GROUP BY ALL ORDER BY ALL")?.batches)
+    },
+];
+
+/// Returns whether the call failed.
+fn interrupted(session: &mut Session, call: Call, interrupt: &Interrupt, delay: Duration) -> bool {
+    let has_failed = std::thread::scope(|scope| {
+        scope.spawn(|| {
+            std::thread::sleep(delay);
+            interrupt.raise();
+        });
+        call(session).is_err()
+    });
+    interrupt.clear();
+    has_failed
+}
+
+/// Each try gets a little further than the one before, so that few statements escape an interrupt.
+#[test]
+fn a_call_that_is_interrupted_again_and_again_ends_right() {
+    let program = program_on(&random_table(&mut fastrand::Rng::with_seed(1), 60), 50);
+    for_seeds(8, |seed| {
+        let (interrupt, folder, call) = (Interrupt::default(), Folder::new(), CALLS[seed as usize % 4]);
+        let flags = (seed % 8 > 3).then(|| format!("--db={}", folder.path("kept.duckdb").display()));
+        let options = Settings::parse(flags.as_slice(), &interrupt).unwrap().options;
+        let mut session = Session::build(&program, &options).unwrap();
+        for delay in (0..60).map(|step| Duration::from_micros(100).mul_f64(1.12f64.powi(step))) {
+            if !interrupted(&mut session, call, &interrupt, delay) && delay.as_millis() > 20 {
+                break;
+            }
+        }
+        let mut undisturbed = Session::build(&program, &Options::default()).unwrap();
+        for call in CALLS {
+            let [own, expected] = [&mut session, &mut undisturbed].map(|own| cells(&call(own).unwrap()));
+            assert_eq!(own, expected, "seed {seed}");
+        }
+    });
+}
+
 #[test]
 fn a_session_is_right_after_an_interrupt_at_any_point() {
-    type Call = fn(&mut Session) -> Result<Vec<RecordBatch>, tiebreak::Error>;
-    let calls: [Call; 4] = [
-        |session| Ok(session.query("q", Semantics::All)?.batches),
-        |session| Ok(session.query("total", Semantics::All)?.batches),
-        |session| Ok(session.repair(None, None)?.tables.remove(1).1.batches),
-        |session| {
-            Ok(session.sql("SELECT holds, count(*) FROM (FROM answers.q UNION ALL BY NAME SELECT holds FROM grades) GROUP BY ALL ORDER BY ALL")?.batches)
-        },
-    ];
     let program = program_on(&random_table(&mut fastrand::Rng::with_seed(1), 12_000), 5000);
-    let expected = calls.map(|call| {
+    let expected = CALLS.map(|call| {
         let (mut session, start) = (Session::build(&program, &Options::default()).unwrap(), Instant::now());
         (cells(&call(&mut session).unwrap()), start.elapsed())
     });
@@ -192,15 +228,8 @@ fn a_session_is_right_after_an_interrupt_at_any_point() {
         } else {
             expected[at].1.mul_f64(fastrand::Rng::with_seed(seed).f64())
         };
-        std::thread::scope(|scope| {
-            scope.spawn(|| {
-                std::thread::sleep(delay);
-                interrupt.raise();
-            });
-            was_stopped.fetch_or(calls[at](&mut session).is_err(), Ordering::Relaxed);
-        });
-        interrupt.clear();
-        for (call, (rows, _)) in calls.iter().zip(&expected) {
+        was_stopped.fetch_or(interrupted(&mut session, CALLS[at], &interrupt, delay), Ordering::Relaxed);
+        for (call, (rows, _)) in CALLS.iter().zip(&expected) {
             assert_eq!(&cells(&call(&mut session).unwrap()), rows, "seed {seed}");
         }
     });
