@@ -32,7 +32,7 @@
 //! |---|---|---|---|
 //! | `syntax` | text | statements | Rust |
 //! | `load` | files | one table per relation | DuckDB |
-//! | `plan` | statements, schemas | checked rules, rewritten through the ontology | Rust |
+//! | `logic` | statements, schemas | checked rules, rewritten through the ontology | Rust |
 //! | `reason::conflicts` | constraints | violations, and the minimal ones | DuckDB |
 //! | `reason::routes` | dependencies, scores | ranked groups of rows, whose pairs are never listed | DuckDB, Rust |
 //! | `reason::priority` | preference rules | `pref_init`, then an acyclic priority | DuckDB, clingo |
@@ -46,8 +46,8 @@ mod cli;
 mod commands;
 mod engines;
 mod load;
+mod logic;
 mod output;
-mod plan;
 mod reason;
 mod session;
 mod syntax;
@@ -68,6 +68,6 @@ pub use crate::cli::bindings;
 pub use crate::cli::main as run_command_line;
 pub use crate::commands::account::Account;
 pub use crate::commands::library::{Question, Repair};
-pub use crate::load::given::Input;
+pub use crate::load::inputs::given::Input;
 pub use crate::session::{Session, Table};
 pub use crate::syntax::program::Program;

@@ -8,7 +8,7 @@ use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_12
 use encoding_rs_io::DecodeReaderBytesBuilder;
 use flate2::bufread::MultiGzDecoder;
 
-use crate::base::error::{Context, Error, Result};
+use super::error::{Context, Error, Result};
 
 const BUFFER: usize = 1 << 16;
 

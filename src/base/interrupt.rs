@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use crate::base::error::{Error, Result};
+use super::error::{Error, Result};
 
 type Listeners = Vec<Box<dyn Fn() + Send>>;
 

@@ -4,7 +4,7 @@
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use crate::base::error::{Error, Result};
+use super::error::{Error, Result};
 
 fn shared() -> MutexGuard<'static, Vec<PathBuf>> {
     static SHARED: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());

@@ -5,7 +5,7 @@ use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use crate::base::error::{Context, Result};
+use super::error::{Context, Result};
 
 /// What an interrupt has to remove, since it ends the process without unwinding.
 static LIVE: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());

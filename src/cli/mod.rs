@@ -20,10 +20,10 @@ use crate::base::error::{Context, Error, ErrorKind, Mistakes, Result};
 use crate::base::options::Options;
 use crate::base::prose::{UniqueNames, visible};
 use crate::base::scratch::{self, Outputs};
-use crate::load::given::Input;
+use crate::load::inputs::given::Input;
+use crate::logic::dialects::Foreign;
 use crate::output::inputs::Inputs;
 use crate::output::{Format, Style};
-use crate::plan::dialects::Foreign;
 use crate::session::Session;
 use crate::syntax::program::Program;
 

@@ -16,12 +16,12 @@ use crate::base::options::{Options, Semantics};
 use crate::base::prose::{UniqueNames, visible};
 use crate::base::scratch::Outputs;
 use crate::engines::database::{Rows, text_column};
+use crate::logic::dialects::{Foreign, from_sparql, from_sql};
 use crate::output::inputs::Inputs;
 use crate::output::{Format, Style};
-use crate::plan::dialects::{Foreign, from_sparql, from_sql};
 use crate::reason::answers::{self, Doubts};
 use crate::session::Session;
-use crate::session::views;
+use crate::session::tables::views;
 use crate::syntax::program::{COMMAND_LINE, Program};
 use crate::syntax::tree::StatementKind;
 
@@ -184,7 +184,10 @@ fn wanted_names(arguments: &Query, program: &Program, foreign: &[Foreign]) -> Re
     let known = stated.chain(foreign.iter().map(|query| (query.name.clone(), true))).collect_vec();
     if let Some(missing) = arguments.names.iter().find(|name| !known.iter().any(|(known, _)| known == *name))
     {
-        return Err(crate::plan::theory::no_such_query(missing, known.iter().map(|(name, _)| name.as_str())));
+        return Err(crate::logic::theory::no_such_query(
+            missing,
+            known.iter().map(|(name, _)| name.as_str()),
+        ));
     }
     let given = known.iter().filter(|(_, given)| *given).map(|(name, _)| name);
     let mut names = arguments.names.iter().chain(given).unique().cloned().collect_vec();

@@ -10,9 +10,9 @@ use crate::base::error::Result;
 use crate::base::options::name_of;
 use crate::base::prose::{counted, grouped, listed, shortened};
 use crate::load::catalog::Role;
-use crate::load::rows::{Row, look_up};
+use crate::load::catalog::rows::{Row, look_up};
+use crate::logic::constraint::columns_in;
 use crate::output::text_table;
-use crate::plan::constraint::columns_in;
 use crate::session::Session;
 
 /// Constraints beyond these many are counted and not shown, except in JSON.

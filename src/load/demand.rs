@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use crate::load::catalog::folded;
+use super::catalog::folded;
 use crate::syntax::tree::{
     Argument, Columns, Determined, Literal, Name, Statement, StatementKind, TermKind, Word,
 };

@@ -7,10 +7,10 @@ use itertools::Itertools;
 use rayon::prelude::*;
 use xxhash_rust::xxh3::Xxh3;
 
-use super::files::DataFile;
-use super::part::Part;
-use super::request::Request;
-use super::{Loader, files, source_statements};
+use super::inputs::files::{self, DataFile};
+use super::inputs::request::Request;
+use super::parts::Part;
+use super::{Loader, source_statements};
 use crate::base::error::{Context, Result};
 use crate::engines::sql::template;
 use crate::syntax::tree::{Given, Origin, Source, StatementKind};

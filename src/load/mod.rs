@@ -2,47 +2,35 @@
 //!
 //! Each source becomes parts (`part.rs`), and the parts of a relation become its table (`assemble.rs`).
 
-mod assemble;
 pub mod catalog;
 mod demand;
-mod files;
 mod fingerprint;
-pub mod given;
-mod ids;
-mod lakes;
-pub mod merge;
-mod part;
-mod pipes;
-mod project;
-mod reading;
-mod request;
-pub mod rows;
-mod select;
-mod settings;
+pub mod inputs;
+pub mod parts;
+pub mod relations;
 mod sources;
-mod staging;
-mod stated;
 mod survey;
 mod text;
 mod triples;
 mod typed;
-mod unite;
 
 use std::collections::{BTreeMap, HashMap};
 use std::path::Path;
 
 use itertools::Itertools;
 
+use self::catalog::{Catalog, Role};
 pub use self::demand::Demand;
-pub use self::files::pattern_of;
-use self::part::{Home, Part};
-use self::stated::StatedFact;
-pub use self::stated::{arrange, coerce};
+pub use self::inputs::files::pattern_of;
+use self::inputs::select;
+use self::parts::stated::StatedFact;
+pub use self::parts::stated::{arrange, coerce};
+use self::parts::{Home, Part};
+use self::relations::{assemble, ids};
 pub use self::text::Members;
 use crate::base::error::{Mistakes, Result, Span};
 use crate::base::options::Options;
 use crate::engines::database::{Database, INTERNAL};
-use crate::load::catalog::{Catalog, Role};
 use crate::syntax::program::Program;
 use crate::syntax::tree::{Origin, Source, SourceKind, StatementKind};
 use crate::syntax::vocabulary::Vocabulary;

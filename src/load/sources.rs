@@ -3,10 +3,10 @@
 use itertools::Itertools;
 
 use super::Loader;
-use super::files::{self, DataFile, Format};
-use super::part::{self, Part};
-use super::request::Request;
-use super::settings::{self, Settings};
+use super::inputs::files::{self, DataFile, Format};
+use super::inputs::request::Request;
+use super::inputs::settings::{self, Settings};
+use super::parts::{self, Part};
 use crate::base::error::{Error, Result, Span};
 use crate::base::prose::listed;
 use crate::syntax::tree::{Given, Origin, Source};
@@ -84,7 +84,7 @@ impl Loader<'_> {
 
     pub(super) fn file_parts(&mut self, files: &[DataFile], request: &Request) -> Result<Vec<Part>> {
         let mut parts = self.unprojected_parts(files, request)?;
-        part::add_partitions(&mut parts, files, request)?;
+        parts::add_partitions(&mut parts, files, request)?;
         self.project(&mut parts, request, &listed(files.iter().map(|file| &file.name), 1))?;
         Ok(parts)
     }

@@ -2,14 +2,11 @@
 //! the groups; the priority; repairs; what is left out of them afterwards; the grades of answers; and the ranges of aggregates.
 
 pub mod answers;
-pub mod conflict_graph;
 pub mod conflicts;
 pub mod counts;
 pub mod disputes;
 pub mod groups;
-pub mod judge;
 pub mod priority;
-pub mod provenance;
 pub mod ranges;
 pub mod ranks;
 pub mod repairs;

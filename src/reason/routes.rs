@@ -18,7 +18,7 @@ use crate::base::options::{Options, name_of};
 use crate::base::prose::listed;
 use crate::engines::database::Database;
 use crate::engines::sql::template;
-use crate::plan::theory::Theory;
+use crate::logic::theory::Theory;
 
 /// Facts that fell back to pairs.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]

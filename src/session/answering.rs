@@ -1,24 +1,24 @@
 //! The stages after the priority, which run when a query needs them.
 
 use super::Session;
-use super::publish::{ANSWERS, answers_table};
 use super::store::fingerprint;
-use super::views;
+use super::tables::publish::{ANSWERS, answers_table};
+use super::tables::views;
 use crate::base::error::Result;
 use crate::base::options::{Repairs, Semantics};
 use crate::base::progress::Progress;
 use crate::engines::database::Rows;
-use crate::engines::deadline::Deadline;
+use crate::engines::solver::deadline::Deadline;
 use crate::load::catalog::Fact;
-use crate::plan::logic::Named;
-use crate::plan::query::Query;
+use crate::logic::conjunctions::Named;
+use crate::logic::query::Query;
 use crate::reason::answers::{self, Doubts, Graded};
 use crate::reason::conflicts::batches;
 use crate::reason::counts::Counts;
 use crate::reason::disputes::Disputes;
-use crate::reason::judge::Judge;
 use crate::reason::ranges;
 use crate::reason::repairs::{self, Engine, Fate, Peeled};
+use crate::reason::survival::grader::Judge;
 
 impl Session {
     /// Settles the forced facts, once. The timeout starts when that is done.

@@ -14,7 +14,7 @@ use crate::base::progress::Progress;
 use crate::engines::database::Database;
 use crate::load::Loader;
 use crate::load::catalog::Catalog;
-use crate::plan::theory::Theory;
+use crate::logic::theory::Theory;
 use crate::reason::conflicts::Conflicts;
 use crate::reason::priority::Priority;
 use crate::reason::routes::Routes;

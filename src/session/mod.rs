@@ -2,16 +2,10 @@
 
 mod answering;
 mod cache;
-mod grouped_views;
-pub mod listings;
-mod publish;
-pub mod removals;
-mod repaired;
+pub mod repair;
 mod stages;
 pub mod store;
-mod surprises;
-mod user_sql;
-pub mod views;
+pub mod tables;
 
 use std::cell::RefCell;
 
@@ -19,20 +13,21 @@ use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
 
 use self::cache::Cache;
-use self::publish::{ANSWERS, GRADES, REPAIRED, publish};
 use self::stages::Built;
 use self::store::{MIGRATED, Store};
-use self::user_sql::UserSql;
+use self::tables::publish::{ANSWERS, GRADES, REPAIRED, publish};
+use self::tables::user_sql::UserSql;
+use self::tables::views;
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::options::{Options, Repairs, Semantics};
 use crate::base::prose::UniqueNames;
 use crate::engines::database::{Database, Rows};
-use crate::engines::deadline::Deadline;
+use crate::engines::solver::deadline::Deadline;
 use crate::load::Loader;
-use crate::plan::dialects::Foreign;
+use crate::logic::dialects::Foreign;
 use crate::reason::conflicts::unsatisfiable_warning;
-use crate::reason::judge::Judge;
 use crate::reason::priority::cancelled_warning;
+use crate::reason::survival::grader::Judge;
 use crate::syntax::program::Program;
 use crate::syntax::tree::StatementKind;
 

@@ -6,9 +6,9 @@ use std::sync::Arc;
 use itertools::Itertools;
 use logos::Logos;
 
+use super::rules::unescape;
+use super::tokens::Tokens;
 use crate::base::error::{Result, SourceText, Span};
-use crate::syntax::rules::unescape;
-use crate::syntax::tokens::Tokens;
 use crate::values::{Operator, quoted};
 
 #[derive(Logos, Clone, Copy, Debug, PartialEq)]

@@ -3,12 +3,12 @@
 use std::collections::{BTreeSet, HashSet};
 use std::path::{Path, PathBuf};
 
+use super::owl::{self, Imported};
+use super::rules::Gathered;
+use super::tree::Statement;
+use super::vocabulary::Vocabulary;
 use crate::base::error::{Mistakes, Result, SourceText};
 use crate::base::options::MAX_NESTING;
-use crate::syntax::owl::{self, Imported};
-use crate::syntax::rules::Gathered;
-use crate::syntax::tree::Statement;
-use crate::syntax::vocabulary::Vocabulary;
 
 /// A `.rules` program: its sources, constraints, ontology, preferences and queries.
 ///

@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use itertools::Itertools;
 
+use super::tree::{Name, Spelling, Statement, StatementKind, Term, TermKind};
 use crate::base::error::{Mistakes, Result, Span, did_you_mean};
-use crate::syntax::tree::{Name, Spelling, Statement, StatementKind, Term, TermKind};
 use crate::values::Value;
 
 #[derive(Clone, Default, Hash)]

@@ -4,14 +4,14 @@ use std::collections::BTreeSet;
 
 use itertools::Itertools;
 
-use super::clashes::{Clash, Clashes};
 use super::knowledge::{EQUAL, GREATER, Key, Knowledge, LESS, Node, Presence, Row, bits};
+use super::shapes::{Clash, Clashes};
 use crate::load::catalog::{Catalog, RelationId, Role};
-use crate::plan::constraint::{Constraint, DependencyKind, columns_in};
-use crate::plan::logic::{Condition, Term, Variable};
-use crate::plan::preference::{BETTER, Body, IdForm, Item, Order, Preference, Ranking, WORSE};
-use crate::plan::rewriting::Way;
-use crate::plan::theory::Theory;
+use crate::logic::conjunctions::{Condition, Term, Variable};
+use crate::logic::constraint::{Constraint, DependencyKind, columns_in};
+use crate::logic::preference::{BETTER, Body, IdForm, Item, Order, Preference, Ranking, WORSE};
+use crate::logic::rewriting::Way;
+use crate::logic::theory::Theory;
 use crate::values::{Operator, Type, Value};
 
 /// An imagined fact. Until something needs its relation it has none, and no cells.

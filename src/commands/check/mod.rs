@@ -1,9 +1,9 @@
 //! `tiebreak check`: the mistakes that show without any rows, and whether the preferences can form a cycle.
 
-mod clashes;
 mod edge;
 mod knowledge;
 mod search;
+mod shapes;
 mod values;
 mod witness;
 
@@ -13,22 +13,22 @@ use std::fmt;
 use itertools::Itertools;
 use serde::Serialize;
 
-use self::clashes::Clashes;
 use self::edge::Signature;
 use self::search::{Found, Search};
+use self::shapes::Clashes;
 use self::witness::Witness;
 use crate::base::error::{Mistakes, Result};
 use crate::base::options::Options;
 use crate::base::prose::visible;
 use crate::engines::database::Database;
-use crate::engines::deadline::Deadline;
+use crate::engines::solver::deadline::Deadline;
 use crate::load::Loader;
 use crate::load::catalog::Role;
-use crate::plan::logic::{Condition, Conjunction, Named};
-use crate::plan::preference::{Body, IdForm, Item, Preference};
-use crate::plan::rewriting::Branch;
-use crate::plan::shards::{NO_KEY, Sharding, written_key};
-use crate::plan::theory::Theory;
+use crate::logic::conjunctions::{Condition, Conjunction, Named};
+use crate::logic::preference::{Body, IdForm, Item, Preference};
+use crate::logic::rewriting::Branch;
+use crate::logic::shards::{NO_KEY, Sharding, written_key};
+use crate::logic::theory::Theory;
 use crate::reason::conflicts;
 use crate::syntax::program::Program;
 

@@ -9,11 +9,11 @@ use std::collections::VecDeque;
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
 
-use super::clashes::{Clash, Clashes};
 use super::edge::{Case, Imagined, Signature};
 use super::knowledge::{Knowledge, Presence, Row};
+use super::shapes::{Clash, Clashes};
 use crate::base::error::Result;
-use crate::engines::deadline::Deadline;
+use crate::engines::solver::deadline::Deadline;
 use crate::load::catalog::Role;
 
 /// A path of preferences, by what is known of it.

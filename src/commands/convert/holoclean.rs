@@ -16,7 +16,7 @@ use crate::load::catalog::{Relation, table_of};
 use crate::load::coerce;
 use crate::output::Style;
 use crate::session::Session;
-use crate::session::listings::Listing;
+use crate::session::repair::listings::Listing;
 use crate::syntax::program::Program;
 use crate::syntax::rules::written_name;
 use crate::syntax::tree::Word;

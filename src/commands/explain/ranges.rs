@@ -11,9 +11,9 @@ use crate::base::error::Result;
 use crate::base::options::name_of;
 use crate::base::prose::{counted, visible};
 use crate::engines::database::Database;
-use crate::engines::operand::Operand;
 use crate::engines::sql;
-use crate::load::rows::{Row, look_up};
+use crate::engines::sql::operand::Operand;
+use crate::load::catalog::rows::{Row, look_up};
 use crate::reason::ranges::{self, Parts, Range, Solver};
 use crate::session::Session;
 

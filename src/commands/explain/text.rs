@@ -7,7 +7,7 @@ use itertools::Itertools;
 use super::{Afterwards, Cause, Conflict, Excerpt, Explanation, GradedRow, Order, Rival, Standing};
 use crate::base::prose::{counted, grouped, visible};
 use crate::load::catalog::Fact;
-use crate::reason::provenance::{Dropped, Step};
+use crate::reason::disputes::provenance::{Dropped, Step};
 
 struct Writer<'a, 'f> {
     explanation: &'a Explanation,

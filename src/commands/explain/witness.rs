@@ -9,8 +9,8 @@ use crate::base::error::Result;
 use crate::base::options::Semantics;
 use crate::load::catalog::Fact;
 use crate::reason::disputes::{Conflict, Disputes};
-use crate::reason::judge::Judge;
 use crate::reason::repairs::{Engine, Fate, Formula, Goal, Grade, Outcome};
+use crate::reason::survival::grader::Judge;
 
 /// Each further cause takes another search, so the list stops here and says so.
 const MOST_CAUSES: usize = 500;

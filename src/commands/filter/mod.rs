@@ -13,7 +13,7 @@ use crate::base::error::{Context, Error, Result};
 use crate::base::graph::{Lists, find_cycle};
 use crate::base::options::{Options, Repairs, Semantics};
 use crate::base::prose::counted;
-use crate::engines::deadline::Deadline;
+use crate::engines::solver::deadline::Deadline;
 use crate::load::catalog::Fact;
 use crate::reason::repairs::{Bounds, Engine, Formula, Problem};
 

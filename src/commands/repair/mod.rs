@@ -18,8 +18,8 @@ use crate::engines::solver::Ended;
 use crate::load::catalog::Fact;
 use crate::reason::repairs::{Fate, Grade, enumerate};
 use crate::session::Session;
-use crate::session::listings::Holds;
-use crate::session::removals::{Keep, Reason, Removals};
+use crate::session::repair::listings::Holds;
+use crate::session::repair::removals::{Keep, Reason, Removals};
 
 #[derive(Clone, Copy)]
 pub enum Mode {

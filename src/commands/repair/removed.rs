@@ -10,13 +10,13 @@ use itertools::Itertools;
 use rustc_hash::FxHashMap;
 
 use crate::base::error::{Context, Result};
+use crate::engines::database::lookup::Lookup;
 use crate::engines::database::{Database, text_column};
-use crate::engines::lookup::Lookup;
 use crate::engines::sql::{self, aliased, template};
 use crate::load::catalog::{Column, Fact, Relation, RelationId, Role, table_of};
-use crate::plan::theory::Theory;
+use crate::logic::theory::Theory;
 use crate::session::Session;
-use crate::session::removals::{Removal, Removals};
+use crate::session::repair::removals::{Removal, Removals};
 
 const LEADING: [(&str, &str); 8] = [
     ("relation", "VARCHAR"),

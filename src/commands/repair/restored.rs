@@ -11,7 +11,7 @@ use crate::engines::arrays::recast;
 use crate::engines::database::Database;
 use crate::load::catalog::{Annotation, Column};
 use crate::output::{Format, annotate};
-use crate::session::listings::Listing;
+use crate::session::repair::listings::Listing;
 use crate::values::Type;
 
 /// A column, its name in the output, and whether its dictionary keeps the type of its keys.

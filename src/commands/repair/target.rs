@@ -13,8 +13,8 @@ use crate::base::scratch::Outputs;
 use crate::engines::database::Database;
 use crate::output::inputs::Inputs;
 use crate::output::{Format, Style, in_memory};
-use crate::session::listings::{Listing, Repaired};
-use crate::session::removals::Removals;
+use crate::session::repair::listings::{Listing, Repaired};
+use crate::session::repair::removals::Removals;
 use crate::session::{Session, Table};
 
 pub struct Folder<'a> {

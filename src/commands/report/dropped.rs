@@ -8,8 +8,8 @@ use crate::base::options::Repairs;
 use crate::base::prose::shortened;
 use crate::engines::sql::template;
 use crate::load::catalog::Fact;
-use crate::load::rows::look_up;
-use crate::reason::provenance::Provenance;
+use crate::load::catalog::rows::look_up;
+use crate::reason::disputes::provenance::Provenance;
 use crate::reason::ranks::Routed;
 use crate::session::Session;
 

@@ -5,10 +5,10 @@ use serde::Serialize;
 
 use crate::base::error::Result;
 use crate::base::prose::shortened;
+use crate::load::catalog::rows::look_up;
 use crate::load::catalog::{Fact, Field, Merge};
-use crate::load::rows::look_up;
 use crate::session::Session;
-use crate::session::removals::{Keep, Reason, Removals};
+use crate::session::repair::removals::{Keep, Reason, Removals};
 
 const SECTIONS: usize = 15;
 const LINES: usize = 8;

@@ -8,7 +8,7 @@ use crate::base::options::Semantics;
 use crate::base::prose::shortened;
 use crate::engines::database::Database;
 use crate::engines::sql;
-use crate::plan::query::Query;
+use crate::logic::query::Query;
 use crate::reason::answers::HOLDS;
 use crate::reason::repairs::Grade;
 use crate::session::Session;

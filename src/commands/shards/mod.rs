@@ -7,7 +7,7 @@ use serde::Deserialize;
 
 use crate::base::error::{Context, Result};
 use crate::base::options::Options;
-use crate::plan::dialects::Foreign;
+use crate::logic::dialects::Foreign;
 use crate::session::Table;
 use crate::syntax::program::Program;
 

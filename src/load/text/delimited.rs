@@ -8,8 +8,8 @@ use super::sink::{Recurring, RowSink};
 use super::split::Splitter;
 use crate::base::encoding::{TextFile, extension};
 use crate::base::error::{Context, Result};
-use crate::load::files::DataFile;
-use crate::load::request::Request;
+use crate::load::inputs::files::DataFile;
+use crate::load::inputs::request::Request;
 
 const SAMPLE_BYTES: u64 = 1 << 16;
 

@@ -7,10 +7,10 @@ use super::record::Record;
 use super::sink::{Cell, Recurring, RowSink};
 use crate::base::error::{Error, Result};
 use crate::base::prose::counted;
-use crate::load::reading::Form;
-use crate::load::request::Request;
-use crate::load::settings::Settings;
+use crate::load::inputs::request::Request;
+use crate::load::inputs::settings::Settings;
 use crate::load::survey::looks_typed;
+use crate::load::survey::notation::Form;
 use crate::values::quoted;
 
 /// How many records are looked at to find the header.

@@ -6,7 +6,7 @@ use super::record::Record;
 use super::sink::RowSink;
 use crate::base::error::{Error, Result};
 use crate::base::prose::{counted, shortened};
-use crate::load::request::Request;
+use crate::load::inputs::request::Request;
 use crate::load::survey::{is_marker, looks_typed};
 use crate::syntax::tree::SourceKind;
 use crate::values::quoted;

@@ -13,9 +13,9 @@ use serde_json::value::RawValue;
 use super::sink::RowSink;
 use crate::base::encoding::{Edited, TextFile};
 use crate::base::error::{Context, Error, Result};
-use crate::load::files::DataFile;
-use crate::load::reading::Form;
-use crate::load::request::Request;
+use crate::load::inputs::files::DataFile;
+use crate::load::inputs::request::Request;
+use crate::load::survey::notation::Form;
 use crate::values::{Type, Value};
 
 /// An object's members in order, with repeated keys kept and the values left to `V`.

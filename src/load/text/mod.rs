@@ -18,14 +18,14 @@ use itertools::Itertools;
 pub use self::json::Members;
 use self::sink::{Cell, RowSink};
 use super::Loader;
-use super::part::{Part, PartColumn, match_names};
-use super::request::Request;
-use super::staging::Staging;
+use super::catalog::{Column, Origin, folded};
+use super::inputs::files::{DataFile, Format};
+use super::inputs::request::Request;
+use super::parts::staging::Staging;
+use super::parts::{Part, PartColumn, match_names};
+use super::survey::notation::{Conversion, Form};
+use super::survey::{Place, Survey};
 use crate::base::error::{Context, Result};
-use crate::load::catalog::{Column, Origin, folded};
-use crate::load::files::{DataFile, Format};
-use crate::load::reading::{Conversion, Form};
-use crate::load::survey::{Place, Survey};
 use crate::values::Type;
 
 fn read(request: &Request, file: &DataFile, sink: &mut dyn RowSink) -> Result<()> {

@@ -3,8 +3,8 @@
 use csv::StringRecord;
 
 use crate::load::catalog::folded;
-use crate::load::reading::Form;
 use crate::load::survey::looks_typed;
+use crate::load::survey::notation::Form;
 
 #[derive(Default)]
 pub struct Record {

@@ -2,7 +2,7 @@
 
 use crate::base::error::Result;
 use crate::base::prose::grouped;
-use crate::load::reading::Form;
+use crate::load::survey::notation::Form;
 
 /// `None` is a missing value.
 pub type Cell<'a> = Option<(&'a str, Form)>;

@@ -13,9 +13,9 @@ use super::sink::{Recurring, RowSink};
 use crate::base::error::{Error, Result};
 use crate::base::locks::locked_elsewhere;
 use crate::engines::sql;
-use crate::load::files::DataFile;
-use crate::load::reading::Form;
-use crate::load::request::Request;
+use crate::load::inputs::files::DataFile;
+use crate::load::inputs::request::Request;
+use crate::load::survey::notation::Form;
 
 fn failure(error: rusqlite::Error) -> Error {
     match error.sqlite_error_code() {

@@ -10,9 +10,9 @@ use super::record::Record;
 use super::sink::{Recurring, RowSink};
 use crate::base::error::{Context, Error, Result, did_you_mean};
 use crate::base::prose::listed;
-use crate::load::files::DataFile;
-use crate::load::reading::Form;
-use crate::load::request::Request;
+use crate::load::inputs::files::DataFile;
+use crate::load::inputs::request::Request;
+use crate::load::survey::notation::Form;
 use crate::values::{Value, quoted};
 
 /// The cells that hold something, by row and column.

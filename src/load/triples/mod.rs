@@ -9,15 +9,15 @@ use itertools::Itertools;
 
 use self::gathered::{Assertion, Extras, Triples};
 use self::nodes::{Node, Nodes};
-use super::files::{self, Format};
-use super::part::{Part, PartColumn};
-use super::request::Request;
+use super::catalog::{self, Column, find_column, punned};
+use super::inputs::files::{self, Format};
+use super::inputs::request::Request;
+use super::parts::{Part, PartColumn};
 use super::{Loader, source_statements};
 use crate::base::error::{Error, Result, Span};
 use crate::base::prose::{counted, listed};
 use crate::engines::printing::cells_of;
 use crate::engines::sql::{self, template};
-use crate::load::catalog::{self, Column, find_column, punned};
 use crate::syntax::tree::{Origin, Source, SourceKind, Word};
 use crate::values::Type;
 

@@ -13,13 +13,13 @@ use super::fields::{Described, columns_of};
 use crate::base::error::{Context, Error, Result};
 use crate::engines::arrays::{item_of, recast};
 use crate::engines::database::batch_of;
-use crate::engines::frames::Frame;
+use crate::engines::database::frames::Frame;
 use crate::engines::printing::texts_of;
 use crate::engines::sql::{self, fragment, template};
 use crate::load::Loader;
 use crate::load::catalog::{Annotation, Origin};
-use crate::load::files::DataFile;
-use crate::load::part::{Home, Part, PartColumn};
+use crate::load::inputs::files::DataFile;
+use crate::load::parts::{Home, Part, PartColumn};
 use crate::values::{Digits, Type};
 
 /// The precision and scale of a decimal.

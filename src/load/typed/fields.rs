@@ -7,7 +7,7 @@ use itertools::Itertools;
 use crate::base::error::Result;
 use crate::engines::printing::texts_of;
 use crate::load::catalog::{Annotation, Column, Doubt};
-use crate::load::part::{PartColumn, match_names};
+use crate::load::parts::{PartColumn, match_names};
 use crate::values::Type;
 
 /// What a file says of a column.

@@ -7,9 +7,9 @@ mod selected;
 
 pub use self::fields::merged_categories;
 use super::Loader;
-use super::files::{DataFile, Format};
-use super::part::Part;
-use super::request::Request;
+use super::inputs::files::{DataFile, Format};
+use super::inputs::request::Request;
+use super::parts::Part;
 use crate::base::error::{Context, Error, ErrorKind, Result};
 
 fn as_unreadable(error: Error) -> Error {

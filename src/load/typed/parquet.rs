@@ -19,8 +19,8 @@ use crate::engines::arrays::{any_leaf, with_leaves};
 use crate::engines::sql::{self, template};
 use crate::load::Loader;
 use crate::load::catalog::{Annotation, Origin};
-use crate::load::files::DataFile;
-use crate::load::part::{Home, Part};
+use crate::load::inputs::files::DataFile;
+use crate::load::parts::{Home, Part};
 
 type Builder = ParquetRecordBatchReaderBuilder<File>;
 

@@ -4,10 +4,10 @@ use crate::base::error::Result;
 use crate::engines::sql::{self, template};
 use crate::load::Loader;
 use crate::load::catalog::{Annotation, Column, Origin};
-use crate::load::files::DataFile;
-use crate::load::part::{Part, PartColumn};
-use crate::load::request::Request;
-use crate::load::select::{anchor_paths, refuse_stand_ins};
+use crate::load::inputs::files::DataFile;
+use crate::load::inputs::request::Request;
+use crate::load::inputs::select::{anchor_paths, refuse_stand_ins};
+use crate::load::parts::{Part, PartColumn};
 use crate::syntax::tree::Word;
 
 impl Loader<'_> {

@@ -5,18 +5,18 @@ mod support;
 use itertools::Itertools;
 
 pub use self::support::Support;
+use super::repairs::{Bounds, Grade};
+use super::survival::grader::Judge;
 use crate::base::error::Result;
 use crate::base::options::Semantics;
 use crate::base::prose::counted;
+use crate::engines::database::lookup::Lookup;
 use crate::engines::database::{Database, Rows};
-use crate::engines::lookup::Lookup;
-use crate::engines::operand::Operand;
+use crate::engines::sql::operand::Operand;
 use crate::engines::sql::{self, template};
-use crate::plan::logic::Named;
-use crate::plan::query::{Layout, Output, Query};
-use crate::plan::theory::Theory;
-use crate::reason::judge::Judge;
-use crate::reason::repairs::{Bounds, Grade};
+use crate::logic::conjunctions::Named;
+use crate::logic::query::{Layout, Output, Query};
+use crate::logic::theory::Theory;
 use crate::values::Type;
 
 /// The column of `Graded::source` that has an output.

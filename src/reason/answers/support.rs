@@ -13,12 +13,12 @@ use rustc_hash::FxHashMap;
 use crate::base::error::Result;
 use crate::base::graph::Lists;
 use crate::engines::database::Database;
-use crate::engines::lookup::Lookup;
+use crate::engines::database::lookup::Lookup;
 use crate::engines::sql::{self, aliased, template};
 use crate::load::catalog::{Fact, Role};
-use crate::plan::compile::BranchSql;
-use crate::plan::rewriting::Branch;
-use crate::plan::theory::Theory;
+use crate::logic::compile::BranchSql;
+use crate::logic::rewriting::Branch;
+use crate::logic::theory::Theory;
 use crate::reason::repairs::Formula;
 use crate::values::Type;
 

@@ -8,7 +8,7 @@ use crate::base::error::Result;
 use crate::base::options::Route;
 use crate::engines::sql::template;
 use crate::load::catalog::Fact;
-use crate::plan::compile::Dependencies;
+use crate::logic::compile::Dependencies;
 use crate::reason::groups::{Batches, Component};
 
 impl Finder<'_> {

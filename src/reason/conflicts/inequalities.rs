@@ -12,10 +12,10 @@ use crate::base::error::Result;
 use crate::base::graph::{Lists, NONE};
 use crate::base::prose::grouped;
 use crate::load::catalog::Fact;
-use crate::plan::compile::{Comparison, InequalityJoin};
+use crate::logic::compile::{Comparison, InequalityJoin};
+use crate::reason::groups::buckets::Source;
 use crate::reason::groups::codes::{Code, Coded, NULL, is_plain};
 use crate::reason::groups::numbering::Numbering;
-use crate::reason::groups::shards::Source;
 use crate::values::Operator;
 
 /// A row, and its side of two comparisons in the form `left < right`.

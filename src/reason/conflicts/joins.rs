@@ -6,9 +6,9 @@ use super::Finder;
 use crate::base::error::Result;
 use crate::base::prose::grouped;
 use crate::engines::sql::{aliased, template};
-use crate::plan::compile::BranchSql;
-use crate::plan::logic::Term;
-use crate::plan::rewriting::Branch;
+use crate::logic::compile::BranchSql;
+use crate::logic::conjunctions::Term;
+use crate::logic::rewriting::Branch;
 
 /// A join that gives fewer rows than this is not counted beforehand.
 const TRIAL: u64 = 2_000_000;

@@ -7,8 +7,8 @@ use crate::base::error::{Error, Result};
 use crate::base::prose::{counted, grouped, shortened};
 use crate::engines::database::Database;
 use crate::load::catalog::Fact;
-use crate::plan::compile::Dependencies;
-use crate::plan::theory::Theory;
+use crate::logic::compile::Dependencies;
+use crate::logic::theory::Theory;
 use crate::reason::groups::Component;
 
 pub struct Limit<'a> {

@@ -24,8 +24,8 @@ use crate::base::prose::listed;
 use crate::engines::database::Database;
 use crate::engines::sql::template;
 use crate::load::catalog::{Fact, Role};
-use crate::plan::compile::{Constraints, Dependencies, InequalityJoin};
-use crate::plan::theory::Theory;
+use crate::logic::compile::{Constraints, Dependencies, InequalityJoin};
+use crate::logic::theory::Theory;
 
 /// The `reason` of a violation that has only its own `rule` to tell.
 const NO_REASON: i32 = -1;
@@ -118,7 +118,8 @@ impl Finder<'_> {
         let alone: Option<(usize, String)> = self.database.record(&template!("conflicts/metadata_alone"))?;
         let Some((rule, rows)) = alone else { return Ok(()) };
         let constraint = &self.theory.constraints[rule];
-        let rows = crate::load::rows::look_up(self.database, self.theory.catalog(), facts_in(&rows))?;
+        let rows =
+            crate::load::catalog::rows::look_up(self.database, self.theory.catalog(), facts_in(&rows))?;
         let rows = rows
             .values()
             .sorted_by_key(|row| -row.fact)

@@ -7,7 +7,7 @@ use super::codes::{Code, Coded, NULL, SEVERAL, merge};
 use super::numbering::Numbering;
 use crate::base::graph::{Lists, NONE, Partition};
 use crate::load::catalog::Fact;
-use crate::plan::compile::Dependencies;
+use crate::logic::compile::Dependencies;
 
 /// For each number, the one value that its rows have in a column, or `SEVERAL`.
 fn values_of(numbering: &Numbering, column: &[Code]) -> Vec<Code> {

@@ -4,13 +4,13 @@
 //! one group and differ in a column that is checked there. A group and such a column are a *slot*, in which a
 //! consistent set has at most one value. Groups that share a row form a *component*.
 
+pub mod buckets;
 mod build;
 pub mod codes;
 mod count;
 pub mod numbering;
 mod read;
 mod rivals;
-pub mod shards;
 
 use std::ops::Range;
 
@@ -23,7 +23,7 @@ pub use self::read::Batches;
 pub use self::rivals::Rivals;
 use crate::base::graph::{Lists, NONE, Partition};
 use crate::load::catalog::Fact;
-use crate::plan::compile::Check;
+use crate::logic::compile::Check;
 
 /// Whole components. Every row is in some conflict.
 pub struct Shard {

@@ -4,13 +4,13 @@ use arrow::array::AsArray;
 use arrow::datatypes::Int64Type;
 use itertools::Itertools;
 
-use super::shards::{Source, hash_of};
+use super::buckets::{Source, hash_of};
 use super::{Groups, Shard};
 use crate::base::error::Result;
 use crate::engines::database::Database;
-use crate::engines::lookup::Lookup;
+use crate::engines::database::lookup::Lookup;
 use crate::engines::sql::template;
-use crate::plan::compile::Dependencies;
+use crate::logic::compile::Dependencies;
 
 /// The hashes that occur twice, and a few more.
 struct Repeats {

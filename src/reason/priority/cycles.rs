@@ -7,7 +7,7 @@ use super::reachability::Reachability;
 use crate::base::error::{Error, Result};
 use crate::base::graph::{Lists, NONE, strong_components};
 use crate::base::options::{Cycles, CyclesEngine};
-use crate::engines::deadline::Deadline;
+use crate::engines::solver::deadline::Deadline;
 use crate::engines::solver::{Facts, Solver};
 
 /// A rule of some level prefers one node to another.

@@ -5,8 +5,8 @@ use crate::base::options::Options;
 use crate::engines::database::Database;
 use crate::engines::sql::{self, template};
 use crate::load::catalog::{Role, table_of};
-use crate::plan::compile::{PreferenceSql, SharedUnions};
-use crate::plan::theory::Theory;
+use crate::logic::compile::{PreferenceSql, SharedUnions};
+use crate::logic::theory::Theory;
 use crate::reason::conflicts::Conflicts;
 
 /// Fills `_tiebreak.fired` from the listed conflicts, and returns how often each rule fired.

@@ -10,9 +10,9 @@ use rayon::prelude::*;
 use super::range::{Range, Ratio, Share, Shares};
 use crate::base::error::Result;
 use crate::load::catalog::Fact;
-use crate::plan::query::Aggregate;
-use crate::reason::judge::Judge;
+use crate::logic::query::Aggregate;
 use crate::reason::repairs::{Domains, Events, Fate, Formula};
+use crate::reason::survival::grader::Judge;
 use crate::values::{Aggregator, Type};
 
 /// The shares of one aggregate in the parts of a tally.

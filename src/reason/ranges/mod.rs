@@ -17,15 +17,15 @@ pub use self::group::{Dispute, Group, Solver};
 pub use self::parts::Parts;
 pub use self::range::Range;
 use super::answers::{Graded, head};
-use super::judge::Judge;
 use super::repairs::{Bounds, Grade};
+use super::survival::grader::Judge;
 use crate::base::error::Result;
 use crate::base::options::Semantics;
 use crate::engines::database::{Database, batch_of};
 use crate::engines::sql::template;
-use crate::plan::logic::Named;
-use crate::plan::query::Query;
-use crate::plan::theory::Theory;
+use crate::logic::conjunctions::Named;
+use crate::logic::query::Query;
+use crate::logic::theory::Theory;
 
 /// The grade of each group. With no group columns there is always one row.
 pub fn grades(judge: &Judge, query: &Query, groups: &[Group]) -> Result<Vec<Bounds>> {

@@ -13,15 +13,15 @@ use super::group::{Column, Group};
 use super::range::Share;
 use crate::base::error::{Error, Result};
 use crate::engines::database::Database;
-use crate::engines::operand::Operand;
+use crate::engines::sql::operand::Operand;
 use crate::engines::sql::{self, aliased, template};
 use crate::load::catalog::Fact;
-use crate::plan::logic::Named;
-use crate::plan::query::{Aggregate, Query};
-use crate::plan::theory::Theory;
+use crate::logic::conjunctions::Named;
+use crate::logic::query::{Aggregate, Query};
+use crate::logic::theory::Theory;
 use crate::reason::answers::{Support, head, same_answer};
-use crate::reason::judge::Judge;
 use crate::reason::repairs::Formula;
+use crate::reason::survival::grader::Judge;
 use crate::values::Aggregator;
 
 /// Tables of `sql/ranges/parts.sql` and `groups.sql`.

@@ -11,10 +11,10 @@ use crate::base::options::{Cycles, Options, Repairs, Route};
 use crate::engines::database::Database;
 use crate::engines::sql::{self, aliased, template};
 use crate::load::catalog::{Field, Merge, RelationId, table_of};
-use crate::load::merge::view_field;
-use crate::plan::compile::{Reading, RuleShape};
-use crate::plan::preference::{BETTER, Body, Item, WORSE};
-use crate::plan::theory::Theory;
+use crate::load::relations::merge::view_field;
+use crate::logic::compile::{Reading, RuleShape};
+use crate::logic::preference::{BETTER, Body, Item, WORSE};
+use crate::logic::theory::Theory;
 
 struct FirstScore {
     sql: String,

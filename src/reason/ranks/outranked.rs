@@ -13,10 +13,10 @@ use super::plan::{Plan, ScoreRule};
 use crate::base::error::Result;
 use crate::base::options::{Cycles, Options, Repairs, Route};
 use crate::engines::database::Database;
-use crate::engines::lookup::Lookup;
+use crate::engines::database::lookup::Lookup;
 use crate::engines::sql::{self, template};
 use crate::load::catalog::Fact;
-use crate::reason::groups::shards::hash_of;
+use crate::reason::groups::buckets::hash_of;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Standing {

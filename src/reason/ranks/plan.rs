@@ -8,8 +8,8 @@ use crate::base::error::Result;
 use crate::engines::database::Database;
 use crate::engines::sql::{self, aliased, template};
 use crate::load::catalog::Fact;
-use crate::plan::compile::{Dependencies, Reading, RuleShape};
-use crate::plan::theory::Theory;
+use crate::logic::compile::{Dependencies, Reading, RuleShape};
+use crate::logic::theory::Theory;
 use crate::reason::groups::codes::{NULL, SEVERAL};
 use crate::reason::groups::{Batches, Groups, Shard};
 

@@ -5,29 +5,14 @@
 //! conflicts, `peeling.rs` for ranked ones), the rest falls into independent components (`residue.rs`), and
 //! `choices.rs` or else `goals.rs` decides the goals over those. `events.rs` finds the least of a sum over the repairs.
 
-mod admissible;
-mod choices;
-mod effort;
-mod elimination;
-mod events;
-mod formula;
-mod goals;
-mod grade;
-mod greedy;
-mod insertion;
-mod narrowing;
-mod peeling;
-mod problem;
+pub mod model;
+pub mod optimizing;
 #[cfg(test)]
 mod ranked_tests;
-mod refinement;
-mod residue;
-mod sampling;
-mod selection;
-mod slots;
+pub mod search;
+pub mod settling;
 #[cfg(test)]
 mod tests;
-mod turns;
 
 use std::sync::Arc;
 
@@ -35,26 +20,27 @@ use itertools::Itertools;
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use self::choices::Literal;
-use self::effort::Effort;
-pub use self::elimination::Cost;
-pub use self::events::{Domains, Events};
-pub use self::formula::{Formula, Goal, Match, Outcome};
-use self::goals::GoalSolver;
-pub use self::grade::{Bounds, Grade};
-pub use self::greedy::Greedy;
-pub use self::insertion::{defeater, insert_greedily};
-pub use self::peeling::{Peeled, peel};
-pub use self::problem::{Fate, Problem, is_attacked, node_of, nodes_of};
-pub use self::refinement::enumerate;
-pub use self::residue::{Component, Pattern, Residue, Shape};
+use self::model::choices;
+use self::model::choices::Literal;
+pub use self::model::formula::{Formula, Goal, Match, Outcome};
+pub use self::model::grade::{Bounds, Grade};
+pub use self::model::problem::{Fate, Problem, is_attacked, node_of, nodes_of};
+pub use self::optimizing::costs::{Domains, Events};
+pub use self::optimizing::elimination::Cost;
+use self::search::effort::Effort;
+use self::search::goals::GoalSolver;
+pub use self::search::greedy::Greedy;
+pub use self::search::insertion::{defeater, insert_greedily};
+pub use self::search::refinement::enumerate;
+pub use self::settling::open_part::{Component, Pattern, Residue, Shape};
+pub use self::settling::ranked::{Peeled, peel};
+use super::conflicts::batches::{Batch, for_each_conflict};
 use crate::base::error::Result;
 use crate::base::graph::{Lists, Partition};
 use crate::base::options::{Options, Repairs, Semantics};
 use crate::engines::database::Database;
-use crate::engines::deadline::Deadline;
+use crate::engines::solver::deadline::Deadline;
 use crate::load::catalog::Fact;
-use crate::reason::conflicts::batches::{Batch, for_each_conflict};
 
 /// The conflicts and priority of a batch.
 pub fn load(database: &Database, facts: &[Fact], kind: Repairs) -> Result<Problem> {

@@ -16,11 +16,11 @@ use oxrdfio::RdfFormat;
 
 use self::axioms::Translator;
 use self::tree::Document;
+use super::rdf::{base_iri, is_xml, read_quads};
+use super::tree::{Name, Statement, StatementKind};
 use crate::base::encoding::{extension, read_text};
 use crate::base::error::{Context, Error, Mistakes, Result, SourceText, Span};
 use crate::base::prose::{counted, shortened};
-use crate::syntax::rdf::{base_iri, is_xml, read_quads};
-use crate::syntax::tree::{Name, Statement, StatementKind};
 
 /// The axioms that have no effect, or only part of theirs, by kind.
 #[derive(Clone, Default)]

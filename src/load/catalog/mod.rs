@@ -1,0 +1,438 @@
+//! What loading found: the relations, their columns, and where each fact came from.
+
+pub mod rows;
+
+use std::collections::BTreeSet;
+use std::ops::Range;
+
+use arrow::datatypes::DataType;
+use serde::{Deserialize, Serialize};
+
+use crate::base::error::{Result, did_you_mean};
+use crate::base::prose::listed;
+use crate::engines::database::INTERNAL;
+use crate::engines::sql::operand::Operand;
+use crate::engines::sql::{self, fragment};
+use crate::syntax::rules::written_name;
+use crate::syntax::tree::Word;
+use crate::values::Type;
+
+pub type RelationId = usize;
+
+/// A fact's internal number, from 1. Rows of metadata have negative numbers.
+pub type Fact = i32;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Role {
+    Facts,
+    Meta,
+    /// Only rules or an ontology name it.
+    Derived,
+    /// The facts of a merged field, and a row of NULLs for each key that has no value. Only queries read it.
+    Cells,
+}
+
+/// Why a column is text though it may have been meant as something else.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Doubt {
+    pub gravity: Gravity,
+    pub cause: String,
+    pub remedy: String,
+}
+
+impl Doubt {
+    pub fn about_categories(column: &str) -> Self {
+        Self {
+            gravity: Gravity::Unordered,
+            cause: "its rows do not all come with one order of their categories".into(),
+            remedy: format!(
+                "list the order with `prefer r({0}) in (...)`, or declare `{0}: text`",
+                written_name(column)
+            ),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Gravity {
+    /// Its values can be read in two ways, so no rule may read it.
+    Ambiguous,
+    /// Most of its values are numbers or dates, so ordering it as text would mislead.
+    Unordered,
+    /// It may hold a marker of missing values, such as `N/A`. Reading it warns, and it cannot be ordered.
+    Marked,
+    /// Some of its values start or end with a space, or hold a character that cannot be seen. Reading it warns.
+    Padded,
+    /// Some of its values have no order among the others. Ordering it warns.
+    PartlyOrdered,
+}
+
+/// What Parquet says of a column's bytes, and an Arrow type does not.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Annotation {
+    Uuid,
+    Enum,
+    Json,
+    Bson,
+    Interval,
+    /// A time of day in UTC, in microseconds.
+    TimeInUtc,
+    /// Each with its coordinate reference system.
+    Geometry(Option<String>),
+    Geography(Option<String>),
+    /// The categories of an ordered dictionary.
+    Ordered(Vec<String>),
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Column {
+    pub name: String,
+    pub kind: Type,
+    /// The DuckDB type in the table.
+    pub stored: String,
+    /// The Arrow type in the file, which `repair` writes again.
+    pub original: Option<String>,
+    pub annotation: Option<Annotation>,
+    /// It may hold NaN.
+    pub has_nan: bool,
+    pub doubt: Option<Doubt>,
+    /// Some of its values are terms of RDF, whose datatypes are stated and not guessed.
+    pub is_rdf: bool,
+    pub has_blank_nodes: bool,
+    /// It is known to hold no NULL.
+    pub is_complete: bool,
+}
+
+impl Column {
+    pub fn new(name: impl Into<String>, kind: Type) -> Self {
+        Self {
+            name: name.into(),
+            stored: kind.sql(),
+            kind,
+            original: None,
+            annotation: None,
+            has_nan: false,
+            doubt: None,
+            is_rdf: false,
+            has_blank_nodes: false,
+            is_complete: false,
+        }
+    }
+
+    pub fn stored_as(name: impl Into<String>, stored: &str) -> Self {
+        let column = Self::new(name, Type::of_sql(stored));
+        if column.kind == Type::Unknown { column } else { Self { stored: stored.into(), ..column } }
+    }
+
+    pub fn original_type(&self) -> Option<DataType> {
+        self.original.as_deref()?.parse().ok()
+    }
+
+    /// The value that rules see, given the stored one.
+    pub fn operand(&self, stored: &str) -> Operand {
+        let sql = match self.stored.as_str() {
+            _ if self.kind == Type::Unknown => "NULL".into(),
+            _ if self.has_nan => format!("nullif({stored}, 'NaN'::{})", self.stored),
+            "TIMESTAMP WITH TIME ZONE" => fragment!("values/in_utc", value = stored),
+            "VARCHAR" => stored.into(),
+            _ if self.kind.is_text() => format!("{stored}::VARCHAR"),
+            _ => stored.into(),
+        };
+        Operand::new(sql, self.kind.clone())
+    }
+
+    /// SQL for that value as text.
+    pub fn text(&self, stored: &str) -> String {
+        format!("{}::VARCHAR", self.operand(stored).sql)
+    }
+}
+
+/// What stays of a column's name when letter case is ignored, and a space may stand for an underscore.
+pub fn folded(name: &str) -> String {
+    name.split_whitespace().collect::<Vec<_>>().join("_").to_lowercase()
+}
+
+/// Finds a column by its exact name or, where that is unambiguous, in any case, or else [`folded`].
+pub fn find_column<'a>(
+    names: impl IntoIterator<Item = &'a str>,
+    wanted: &Word,
+    owner: &str,
+) -> Result<usize> {
+    let names: Vec<&str> = names.into_iter().collect();
+    if let Some(exact) = names.iter().position(|name| *name == wanted.text) {
+        return Ok(exact);
+    }
+    let alike = |key: fn(&str) -> String| -> Vec<usize> {
+        (0..names.len()).filter(|&at| key(names[at]) == key(&wanted.text)).collect()
+    };
+    match Some(alike(str::to_lowercase)).filter(|found| !found.is_empty()).unwrap_or_else(|| alike(folded))[..]
+    {
+        [only] => Ok(only),
+        [] if names.is_empty() => Err((wanted.span.error(format!("{owner} has no columns")))
+            .help("if its file is empty, name the columns where it is loaded: `facts r(a, b) from ...`")),
+        [] => Err((wanted.span.error(format!("{owner} has no column `{}`", wanted.text)))
+            .maybe_help(did_you_mean(&wanted.text, names.iter().copied()))
+            .help(format!("its columns are: {}", listed(&names, 30)))),
+        ref several => {
+            Err((wanted.span.error(format!("`{}` matches several columns of {owner}", wanted.text)))
+                .help(format!("write one of: {}", listed(several.iter().map(|&at| names[at]), 30))))
+        }
+    }
+}
+
+/// A run of consecutive facts from one file.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Origin {
+    pub file: String,
+    pub rows: u64,
+    /// What a fact's position in the file counts: `row`, `line` or `triple`.
+    pub unit: String,
+}
+
+impl Origin {
+    pub fn new(file: impl Into<String>, rows: u64, unit: &str) -> Self {
+        Self { file: file.into(), rows, unit: unit.into() }
+    }
+}
+
+/// A relation's table has the columns `fact`, `c0`, `c1`, ..., then `id` and `place` if it needs them.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Relation {
+    pub name: String,
+    pub role: Role,
+    pub columns: Vec<Column>,
+    /// The column that holds the ids, and its position among the others in the file.
+    pub id: Option<(Column, Option<usize>)>,
+    /// Whether the table says where in its file each fact stands. If not, the facts are the file's rows in order.
+    pub placed: bool,
+    /// The number of the first row, without its sign.
+    pub first: Fact,
+    pub rows: u64,
+    /// So many of the `rows` are left out, and their numbers unused: a merged field has no fact where it is NULL.
+    pub absent: u64,
+    pub origins: Vec<Origin>,
+    /// The table is a view of the files or of a table in memory, whose rows come in order. No `--db` file has such a table.
+    #[serde(skip)]
+    pub in_place: bool,
+}
+
+pub fn table_of(relation: RelationId) -> String {
+    format!("{INTERNAL}.relation_{relation}")
+}
+
+impl Relation {
+    pub fn without_rows(name: String, role: Role, columns: Vec<Column>) -> Self {
+        Self {
+            name,
+            role,
+            columns,
+            id: None,
+            placed: false,
+            first: 1,
+            rows: 0,
+            absent: 0,
+            origins: Vec::new(),
+            in_place: false,
+        }
+    }
+
+    pub fn column(&self, wanted: &Word) -> Result<usize> {
+        find_column(
+            self.columns.iter().map(|column| column.name.as_str()),
+            wanted,
+            &format!("`{}`", self.name),
+        )
+    }
+
+    /// A column's value in the relation's table.
+    pub fn operand(&self, column: usize) -> Operand {
+        self.columns[column].operand(&format!("c{column}"))
+    }
+
+    /// SQL for the values of some columns, in types that do not depend on how the files stored them.
+    pub fn values(&self, columns: &[usize]) -> Vec<String> {
+        columns
+            .iter()
+            .map(|&at| format!("({})::{}", self.operand(at).sql, self.columns[at].kind.sql()))
+            .collect()
+    }
+
+    /// The condition that these columns are not all NULL.
+    pub fn has_any(&self, columns: &[usize]) -> String {
+        let known: Vec<_> =
+            columns.iter().map(|&at| format!("{} IS NOT NULL", self.operand(at).sql)).collect();
+        format!("({})", known.join(" OR "))
+    }
+
+    /// The columns as the files had them, each with its name in the table.
+    pub fn original_columns(&self) -> Vec<(&Column, String)> {
+        let mut columns: Vec<_> =
+            self.columns.iter().enumerate().map(|(at, column)| (column, format!("c{at}"))).collect();
+        if let Some((id, Some(position))) = &self.id {
+            columns.insert(columns.len().min(*position), (id, "id".into()));
+        }
+        columns
+    }
+
+    /// The numbers of its rows, without their sign.
+    pub fn numbers(&self) -> Range<Fact> {
+        self.first..self.first + self.rows as Fact
+    }
+
+    pub fn has_integer_ids(&self) -> bool {
+        self.id.as_ref().is_some_and(|(column, _)| column.kind == Type::Int)
+    }
+
+    /// SQL for a row's id as text.
+    pub fn id_text(&self) -> String {
+        match &self.id {
+            Some((column, _)) => column.text("id"),
+            None => format!("{} || (abs(fact) - {})", sql::text(&format!("{}:", self.name)), self.first - 1),
+        }
+    }
+
+    /// SQL that sorts as the ids do, except that the ids that we give sort by their numbers.
+    pub fn id_order(&self) -> String {
+        let (id, prefix) = (self.id_text(), sql::text(&format!("{}:", self.name)));
+        let number = format!("({id})[length({prefix}) + 1:]");
+        let is_given =
+            format!("starts_with({id}, {prefix}) AND regexp_full_match({number}, '[1-9][0-9]{{0,9}}')");
+        format!("CASE WHEN {is_given} THEN {prefix} || lpad({number}, 10, '0') ELSE {id} END")
+    }
+
+    /// What puts the rows of a SELECT in the order of their facts, while DuckDB keeps the order of its scans.
+    pub fn order_sql(&self) -> &'static str {
+        if self.in_place { "" } else { "ORDER BY abs(fact)" }
+    }
+
+    /// The file of a row, and the row's number in it.
+    pub fn origin(&self, fact: Fact) -> Option<(&Origin, u64)> {
+        let mut row = (fact.abs() - self.first) as u64;
+        self.origins.iter().find_map(|origin| {
+            let found = (row < origin.rows).then_some((origin, row + 1));
+            row = row.saturating_sub(origin.rows);
+            found
+        })
+    }
+}
+
+/// Columns of a merge's source that are settled together.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Field {
+    pub columns: Vec<usize>,
+    /// Its facts, each numbered as its row is in the source.
+    pub relation: RelationId,
+    /// Has the key, the field, and then the links.
+    pub cells: RelationId,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Merge {
+    /// Has the key and then the fields, and no rows of its own.
+    pub merged: RelationId,
+    pub source: RelationId,
+    pub key: Vec<usize>,
+    pub fields: Vec<Field>,
+    /// Where a key has NULLs, the cells are joined on so many further columns, in which NULL is a value.
+    pub links: usize,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Catalog {
+    pub relations: Vec<Relation>,
+    pub merges: Vec<Merge>,
+    /// The classes and properties in the triples.
+    pub iris: BTreeSet<String>,
+    /// Hashes of the strings in the triples that look like IRIs, though no IRI there is spelt so.
+    pub strings_like_iris: BTreeSet<u64>,
+    /// An id that facts of two relations have, and those relations.
+    pub shared_id: Option<[String; 3]>,
+    pub warnings: Vec<String>,
+    /// Only the schemas were read, so every stored relation may have rows.
+    pub schemas_only: bool,
+    /// Triples were not read, so any name may be a relation.
+    pub open: bool,
+    /// Relations whose source could not be read, so that their columns are not known.
+    pub unread: Vec<String>,
+}
+
+/// What a class or property is called when the other of the two has its name, as OWL's punning allows.
+pub fn punned(name: &str, arity: usize) -> String {
+    format!("{name}/{arity}")
+}
+
+impl Catalog {
+    /// Whether no fact comes from a table, where text may be a string as well as an IRI.
+    pub fn has_only_triples(&self) -> bool {
+        let is_table = |relation: &Relation| relation.origins.iter().any(|origin| origin.unit != "triple");
+        !self.with_role(Role::Facts).any(|(_, relation)| is_table(relation))
+    }
+
+    /// Whether this text stands for a string in the triples, though it looks like an IRI.
+    pub fn is_string(&self, text: &str) -> bool {
+        self.strings_like_iris.contains(&xxhash_rust::xxh3::xxh3_64(text.as_bytes()))
+    }
+
+    pub fn with_role(&self, role: Role) -> impl Iterator<Item = (RelationId, &Relation)> {
+        self.relations.iter().enumerate().filter(move |(_, relation)| relation.role == role)
+    }
+
+    pub fn merge_into(&self, merged: RelationId) -> Option<&Merge> {
+        self.merges.iter().find(|merge| merge.merged == merged)
+    }
+
+    pub fn fields(&self) -> impl Iterator<Item = (&Merge, &Field)> {
+        self.merges.iter().flat_map(|merge| merge.fields.iter().map(move |field| (merge, field)))
+    }
+
+    /// The condition that a row of a merge's source has a fact of this field.
+    pub fn has_field(&self, merge: &Merge, field: &Field) -> String {
+        if self.relations[field.relation].absent == 0 {
+            return "true".into();
+        }
+        self.relations[merge.source].has_any(&field.columns)
+    }
+
+    /// The relation that was loaded: for a merged field its source, and else itself.
+    pub fn home_of(&self, relation: RelationId) -> RelationId {
+        let field = self.fields().find(|(_, field)| [field.relation, field.cells].contains(&relation));
+        field.map_or(relation, |(merge, _)| merge.source)
+    }
+
+    pub fn is_merge_source(&self, relation: RelationId) -> bool {
+        self.merges.iter().any(|merge| merge.source == relation)
+    }
+
+    pub fn is_part_of_merge(&self, relation: RelationId) -> bool {
+        self.merges.iter().any(|merge| {
+            [merge.merged, merge.source].contains(&relation)
+                || merge.fields.iter().any(|field| field.relation == relation)
+        })
+    }
+
+    /// The number of facts.
+    pub fn stated_facts(&self) -> u64 {
+        self.with_role(Role::Facts).map(|(_, relation)| relation.rows - relation.absent).sum()
+    }
+
+    /// The same without the sources of merges, whose fields stand for them.
+    pub fn repairable_facts(&self) -> u64 {
+        let sources = self.with_role(Role::Facts).filter(|(id, _)| self.is_merge_source(*id));
+        self.stated_facts() - sources.map(|(_, relation)| relation.rows).sum::<u64>()
+    }
+
+    /// The highest number that a fact may have.
+    pub fn facts(&self) -> u64 {
+        self.with_role(Role::Facts).map(|(_, relation)| relation.rows).sum()
+    }
+
+    pub fn may_have_rows(&self, relation: RelationId) -> bool {
+        let relation = &self.relations[relation];
+        relation.rows > 0 || (self.schemas_only && relation.role != Role::Derived)
+    }
+
+    pub fn relation_of(&self, fact: Fact) -> Option<RelationId> {
+        let role = if fact < 0 { Role::Meta } else { Role::Facts };
+        self.with_role(role).find(|(_, relation)| relation.numbers().contains(&fact.abs())).map(|(id, _)| id)
+    }
+}

@@ -1,0 +1,152 @@
+//! Rows on their way into a relation.
+
+pub mod project;
+pub mod staging;
+pub mod stated;
+
+use itertools::Itertools;
+
+use super::catalog::{Column, Origin, folded};
+use super::inputs::files::DataFile;
+use super::inputs::request::Request;
+use super::survey::notation::Form;
+use super::survey::{Place, Survey};
+use crate::base::error::Result;
+use crate::base::prose::listed;
+use crate::engines::sql;
+use crate::engines::sql::operand::Operand;
+
+#[derive(Clone)]
+pub struct PartColumn {
+    pub column: Column,
+    /// SQL for the value.
+    pub value: String,
+}
+
+impl PartColumn {
+    pub fn operand(&self) -> Operand {
+        self.column.operand(&format!("({})", self.value))
+    }
+}
+
+/// Where the rows of a part are, and so whether a view may read them later.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Home {
+    /// In tables that loading drops at its end.
+    Staged,
+    /// In files, which may change while a session lasts.
+    Files,
+    Memory,
+}
+
+/// Rows that one SELECT can read. Every field of text is SQL over `from`.
+#[derive(Clone)]
+pub struct Part {
+    pub from: String,
+    /// The row's number in the part, from 1. It may be a sum, so that DuckDB can add its constant to another.
+    pub row: String,
+    /// The index of the row's file in `origins`.
+    pub file: String,
+    /// The row's position in its file, if that is not its number there.
+    pub place: Option<String>,
+    pub columns: Vec<PartColumn>,
+    pub id: Option<(PartColumn, Option<usize>)>,
+    pub origins: Vec<Origin>,
+    /// The columns' names are ours, so they match those of other parts by position.
+    pub positional: bool,
+    pub home: Home,
+    /// Its columns came with types, so no reader of text has applied the settings.
+    pub is_typed: bool,
+}
+
+impl Part {
+    pub fn new(from: String, row: &str, columns: Vec<PartColumn>, origins: Vec<Origin>) -> Self {
+        Self {
+            from,
+            row: row.into(),
+            file: "0".into(),
+            place: None,
+            columns,
+            id: None,
+            origins,
+            positional: false,
+            home: Home::Staged,
+            is_typed: false,
+        }
+    }
+
+    pub fn rows(&self) -> u64 {
+        self.origins.iter().map(|origin| origin.rows).sum()
+    }
+
+    /// For a message.
+    pub fn files(&self) -> String {
+        if self.origins.is_empty() {
+            "the declaration".into()
+        } else {
+            listed(self.origins.iter().map(|origin| &origin.file), 1)
+        }
+    }
+
+    pub fn names(&self) -> Vec<String> {
+        self.columns.iter().map(|found| found.column.name.clone()).collect()
+    }
+}
+
+/// The index in `known` of each name, adding the new ones. Names are [`folded`], unless that joins two of one file.
+///
+/// An empty name becomes a NUL and its position, which no user can write.
+pub fn match_names(known: &mut Vec<String>, names: &[String]) -> Vec<usize> {
+    let mut own: Vec<String> = Vec::new();
+    for (at, name) in names.iter().enumerate() {
+        let mut unique = if name.is_empty() { format!("\0{at}") } else { name.clone() };
+        for attempt in 2.. {
+            if !own.contains(&unique) {
+                break;
+            }
+            unique = format!("{name}_{attempt}");
+        }
+        own.push(unique);
+    }
+    let mut indices: Vec<usize> = Vec::new();
+    for name in &own {
+        let alike = |at: &usize| {
+            folded(&known[*at]) == folded(name) && !own.contains(&known[*at]) && !indices.contains(at)
+        };
+        let found = known.iter().position(|other| other == name).or_else(|| (0..known.len()).find(alike));
+        indices.push(found.unwrap_or_else(|| {
+            known.push(name.clone());
+            known.len() - 1
+        }));
+    }
+    indices
+}
+
+/// Adds a column for each `key=value` folder. The parts hold the `files` in order.
+pub fn add_partitions(parts: &mut [Part], files: &[DataFile], request: &Request) -> Result<()> {
+    let partitions: Vec<_> = files.iter().map(DataFile::partitions).collect();
+    for key in partitions.iter().flatten().map(|(key, _)| key).unique() {
+        let values = partitions.iter().map(|own| own.iter().rfind(|(name, _)| name == key)?.1.as_deref());
+        let values = values.map(|value| request.settings.cleaned(value?));
+        let mut survey = Survey::new(key, request.declared_type(key), request.settings);
+        for (value, file) in values.clone().zip(files) {
+            if let Some(value) = value {
+                survey.observe(value, Form::Untyped, Place::somewhere_in(&file.name))?;
+            }
+        }
+        let (column, conversion) = survey.conclude(None, false)?;
+        let literal = |value: Option<&str>| {
+            let read = value.map_or(Ok(None), |value| conversion.apply(value, Form::Untyped))?;
+            Ok(read.map_or("NULL".into(), |text| sql::text(&text)))
+        };
+        let mut literals = values.map(literal).collect::<Result<Vec<String>>>()?.into_iter();
+        for part in parts.iter_mut() {
+            let list = literals.by_ref().take(part.origins.len()).join(", ");
+            if !part.names().iter().any(|name| folded(name) == folded(key)) {
+                let value = format!("([{list}]::VARCHAR[])[{}::INTEGER + 1]::{}", part.file, column.stored);
+                part.columns.push(PartColumn { column: column.clone(), value });
+            }
+        }
+    }
+    Ok(())
+}

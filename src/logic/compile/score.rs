@@ -1,0 +1,250 @@
+//! What a preference rule reads of the facts of one relation, and whether it only compares a score of each.
+//!
+//! It does if it says the same of both facts, and they meet in one strict comparison and perhaps some equalities.
+//! That is so for every shorthand, and for "the more trusted source" over metadata.
+
+use itertools::Itertools;
+
+use super::joins::{Joins, place_in};
+use super::sides::{FACTS, Sides};
+use super::{Bindings, aliased};
+use crate::engines::sql::compare::keys;
+use crate::engines::sql::operand::Operand;
+use crate::load::catalog::{Relation, RelationId};
+use crate::logic::conjunctions::{Condition, Term, Variable, variables_in};
+use crate::logic::preference::{Body, IdForm, Item, Order, Preference};
+use crate::logic::theory::Theory;
+use crate::values::Operator;
+
+/// How to get some values of each fact.
+#[derive(PartialEq, Eq)]
+pub enum Reading {
+    /// SQL over the relation's table.
+    Columns(Vec<String>),
+    /// From a SELECT of so many values `w0`, `w1`, ..., and of `l0`, `l1`, ..., which must equal the `links`, SQL over
+    /// the relation's table. A fact may have no row in it, or several.
+    Linked { select: String, values: usize, links: Vec<String> },
+}
+
+pub enum RuleShape {
+    /// The first value read is the score. The rule fires only on facts that agree on the other values.
+    Score { reading: Reading, higher_wins: bool, nulls_last: bool },
+    Other {
+        /// The rule fires only if each of these gives a value for one of the two facts.
+        needs: Vec<Reading>,
+        /// All that it reads of the two facts. `None` if it can tell equal rows apart.
+        reads: Option<Reading>,
+    },
+}
+
+/// The terms of the better and the worse side that stand for the same thing.
+type Counterparts = [Term; 2];
+
+struct Compiler<'a> {
+    theory: &'a Theory,
+    relation: RelationId,
+    sides: Sides,
+}
+
+impl RuleShape {
+    /// `None` if the rule cannot fire on two facts of the relation.
+    pub fn of(theory: &Theory, preference: &Preference, relation: RelationId) -> Option<Self> {
+        let mut sides = Sides::of(theory.catalog(), preference)?;
+        for (body, fact) in sides.bodies.iter_mut().zip(FACTS) {
+            for item in body.items.iter_mut().filter(|item| item.is_about(fact)) {
+                if let Item::Row { relations, .. } | Item::Id { relations, .. } = item {
+                    relations.retain(|&own| own == relation);
+                    relations.first()?;
+                }
+            }
+        }
+        let compiler = Compiler { theory, relation, sides };
+        Some(compiler.score().unwrap_or_else(|| compiler.other()))
+    }
+}
+
+impl Compiler<'_> {
+    fn relation(&self) -> &Relation {
+        &self.theory.catalog().relations[self.relation]
+    }
+
+    /// The two terms in the order of the sides, and whether that swapped them.
+    fn counterparts(&self, left: &Term, right: &Term) -> Option<(Counterparts, bool)> {
+        let owns = |side: usize, term: &Term| {
+            let variables = term.variables();
+            !variables.is_empty()
+                && variables.iter().all(|variable| self.sides.owned[side].contains(variable))
+        };
+        let swapped = !(owns(0, left) && owns(1, right));
+        let [one, other] = if swapped { [right, left] } else { [left, right] };
+        (owns(0, one) && owns(1, other)).then(|| ([one.clone(), other.clone()], swapped))
+    }
+
+    fn score(&self) -> Option<RuleShape> {
+        let Sides { rest, owned, bodies, .. } = &self.sides;
+        let has_sides = bodies.iter().all(|body| !body.items.is_empty());
+        let only_distinct =
+            rest.identities.iter().all(|&(one, other, same)| !same && are_the_facts(one, other));
+        if !(rest.items.is_empty() && rest.negations.is_empty() && only_distinct && has_sides) {
+            return None;
+        }
+        let mut guards = owned[0]
+            .intersection(&owned[1])
+            .map(|&shared| [shared, shared].map(Term::Variable))
+            .collect_vec();
+        let mut scores = rest
+            .ranking
+            .iter()
+            .map(|own| {
+                ([own.better.clone(), own.worse.clone()], matches!(own.order, Order::By(Operator::Greater)))
+            })
+            .collect_vec();
+        let order = rest.ranking.as_ref().map(|ranking| &ranking.order);
+        for condition in &rest.conditions {
+            let Condition::Compare(left, operator, right) = condition else { return None };
+            let (pair, swapped) = self.counterparts(left, right)?;
+            match operator {
+                Operator::Equal => guards.push(pair),
+                Operator::Greater => scores.push((pair, !swapped)),
+                Operator::Less => scores.push((pair, swapped)),
+                _ => return None,
+            }
+        }
+        let (score, higher_wins) = scores.into_iter().exactly_one().ok()?;
+        let [reading, of_worse] = [0, 1].map(|side| {
+            let terms = [&score].into_iter().chain(&guards).map(|pair| pair[side].clone()).collect_vec();
+            let mut kinds = Vec::new();
+            let reading = self.reading(side, &terms, |values| {
+                kinds.extend(values.iter().map(|value| value.kind.clone()));
+                let score = match order {
+                    Some(Order::Listed(listed)) => place_in(listed, &values[0]),
+                    _ => values[0].sort_key()?,
+                };
+                Some([score].into_iter().chain(values[1..].iter().map(|guard| guard.sql.clone())).collect())
+            });
+            reading.zip(Some(kinds))
+        });
+        let (reading, _) = reading.filter(|reading| Some(reading) == of_worse.as_ref())?;
+        // A fact that has no row in a joined table has no score at all, which is not the same as NULL.
+        let nulls_last = matches!(order, Some(Order::By(_)));
+        (!nulls_last || matches!(reading, Reading::Columns(_))).then_some(RuleShape::Score {
+            reading,
+            higher_wins,
+            nulls_last,
+        })
+    }
+
+    /// What `read` makes of the values of some terms of a side.
+    fn reading(
+        &self,
+        side: usize,
+        terms: &[Term],
+        read: impl FnOnce(Vec<Operand>) -> Option<Vec<String>>,
+    ) -> Option<Reading> {
+        let body = &self.sides.bodies[side];
+        if let Some(columns) = self.plain_columns(body, terms) {
+            return read(columns).map(Reading::Columns);
+        }
+        let (joins, links) =
+            self.beyond_the_row(body, &variables_in(terms).collect_vec()).unwrap_or_else(|| {
+                let joins = self.joins(body);
+                let fact = joins.bindings.of(FACTS[side]).sql.clone();
+                (joins, vec![[fact, "fact".into()]])
+            });
+        let values = read(terms.iter().map(|term| joins.bindings.term(term)).collect())?;
+        let (linked, links): (Vec<_>, _) = links.into_iter().map(|[linked, link]| (linked, link)).unzip();
+        let (count, columns) = (values.len(), aliased("w", values) + &aliased("l", linked));
+        Some(Reading::Linked {
+            select: format!("SELECT {} FROM {}", &columns[2..], joins.finish()),
+            values: count,
+            links,
+        })
+    }
+
+    fn joins(&self, body: &Body) -> Joins<'_> {
+        let mut joins = Joins::new(self.theory, None, &self.sides.uses, "(SELECT 1)".into());
+        joins.body(body);
+        joins
+    }
+
+    /// The variable of each column, if the item is an atom that every row matches.
+    fn plain_row(item: &Item) -> Option<Vec<Variable>> {
+        let Item::Row { class: None, terms, .. } = item else { return None };
+        terms.iter().map(Term::variable).collect::<Option<Vec<_>>>().filter(|own| own.iter().all_unique())
+    }
+
+    /// The terms over the relation's table, if the side is one such atom, or only the place of its fact.
+    fn plain_columns(&self, body: &Body, terms: &[Term]) -> Option<Vec<Operand>> {
+        let ([only], []) = (&body.items[..], &body.conditions[..]) else { return None };
+        let mut bindings = Bindings::new(self.theory);
+        match only {
+            Item::Id { id, form: IdForm::Position, .. } => bindings.bind_fact(id.variable()?, "fact"),
+            row => bindings.values.extend(
+                Self::plain_row(row)?
+                    .into_iter()
+                    .enumerate()
+                    .map(|(at, own)| (own, self.relation().operand(at))),
+            ),
+        }
+        variables_in(terms)
+            .all(|variable| bindings.has(variable))
+            .then(|| terms.iter().map(|term| bindings.term(term)).collect())
+    }
+
+    /// A side without its first atom, and the keys that link it to that, if nothing else of the row is needed.
+    /// The trust in each source is then looked up once, and not for each row.
+    fn beyond_the_row(&self, body: &Body, variables: &[Variable]) -> Option<(Joins<'_>, Vec<[String; 2]>)> {
+        let (row, others) = body.items.split_first()?;
+        let (own, bound) = (Self::plain_row(row)?, others.iter().flat_map(Item::variables).collect_vec());
+        let mut needed =
+            variables.iter().copied().chain(body.conditions.iter().flat_map(Condition::variables));
+        let linking = own.iter().positions(|variable| bound.contains(variable)).collect_vec();
+        let is_apart = needed.all(|variable| bound.contains(&variable))
+            && !FACTS.iter().any(|fact| bound.contains(fact));
+        if !is_apart || linking.is_empty() {
+            return None;
+        }
+        let joins = self.joins(&Body { items: others.to_vec(), ..body.clone() });
+        let link =
+            |&at: &usize| keys(joins.bindings.of(own[at]), Operator::Equal, &self.relation().operand(at));
+        let links = linking.iter().map(link).collect::<Option<_>>()?;
+        Some((joins, links))
+    }
+
+    fn other(&self) -> RuleShape {
+        let Sides { bodies, rest, .. } = &self.sides;
+        let narrowing = (0..2).filter(|&side| {
+            !bodies[side].items.is_empty() && self.plain_columns(&bodies[side], &[]).is_none()
+        });
+        let needs =
+            narrowing.filter_map(|side| self.reading(side, &[], |_| Some(vec!["true".into()]))).collect();
+        let mut columns = Vec::new();
+        let by_value = bodies.iter().chain([rest]).all(|body| self.add_read_columns(body, &mut columns));
+        let columns = columns.into_iter().sorted().dedup().map(|at| self.relation().operand(at).sql);
+        RuleShape::Other { needs, reads: by_value.then(|| Reading::Columns(columns.collect())) }
+    }
+
+    /// Notes the columns that a body reads of the two facts. Returns false if it reads which facts they are.
+    fn add_read_columns(&self, body: &Body, columns: &mut Vec<usize>) -> bool {
+        let is_read = |term: &Term| term.is_used(&self.sides.uses);
+        for item in &body.items {
+            match item {
+                Item::Id { fact, .. } if FACTS.contains(fact) => return false,
+                Item::Row { fact: Some(fact), relations, terms, .. }
+                    if FACTS.contains(fact) && relations.contains(&self.relation) =>
+                {
+                    columns.extend(terms.iter().positions(is_read));
+                }
+                _ => {}
+            }
+        }
+        let names_a_third =
+            |&(one, other, _): &(Variable, Variable, bool)| FACTS.contains(&one) != FACTS.contains(&other);
+        !body.identities.iter().any(names_a_third)
+            && body.negations.iter().all(|negation| self.add_read_columns(negation, columns))
+    }
+}
+
+fn are_the_facts(one: Variable, other: Variable) -> bool {
+    one != other && FACTS.contains(&one) && FACTS.contains(&other)
+}

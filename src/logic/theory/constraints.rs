@@ -1,0 +1,174 @@
+//! Resolves the constraints that name columns.
+
+use itertools::Itertools;
+
+use super::golden;
+use super::schema::Schema;
+use super::scope::{Context, Scope, Typed};
+use crate::base::error::Result;
+use crate::base::prose::counted;
+use crate::load::catalog::{RelationId, Role};
+use crate::logic::conjunctions::{Atom, Condition, Conjunction, Term, Variable};
+use crate::logic::constraint::{Constraint, Dependency, DependencyKind, ForeignKey};
+use crate::logic::preference::{Body, Item};
+use crate::logic::rewriting::Rewriter;
+use crate::syntax::tree::{self, Columns, Determined, Literal, Name, Word};
+use crate::values::{Operator, Type};
+
+/// The terms, each once, over a row whose columns are the variables from 0.
+pub fn row_terms(context: Context, relation: RelationId, terms: &[tree::Term]) -> Result<Vec<(Term, Type)>> {
+    let mut scope = Scope::of_row(context, relation, 0);
+    let values: Vec<Typed> =
+        terms.iter().map(|term| scope.value(term, &Type::Unknown, &mut Body::default())).try_collect()?;
+    Ok(values.into_iter().map(|value| (value.term, value.kind)).unique().collect())
+}
+
+/// A dependency between columns as they are.
+pub fn between(schema: &Schema, relation: RelationId, left: &[usize], right: &[usize]) -> Dependency {
+    let columns = &schema.columns[relation];
+    let terms = |own: &[usize]| {
+        own.iter().map(|&at| (Term::Variable(at as Variable), columns[at].kind.clone())).collect()
+    };
+    Dependency {
+        kind: DependencyKind::Fd,
+        relation,
+        arity: columns.len(),
+        left: terms(left),
+        right: terms(right),
+        nulls_equal: false,
+    }
+}
+
+/// A relation whose rows are all stated, for a constraint that is about the rows themselves.
+fn stored(schema: &Schema, rewriter: &Rewriter, name: &Name, what: &str) -> Result<RelationId> {
+    let relation = schema.relation(name)?;
+    golden::refuse_merged(schema, relation, &name.span)?;
+    if rewriter.derives(relation) {
+        let error = name.span.error(format!("rules derive `{name}`, and {what} is about stated rows"));
+        return Err(error.help("put it on the relations that the rules read, or use `key` or `deny`"));
+    }
+    Ok(relation)
+}
+
+pub fn dependency(
+    context: Context,
+    rewriter: &Rewriter,
+    left: &Columns,
+    right: &Determined,
+    nulls_equal: bool,
+) -> Result<Vec<Constraint>> {
+    let (schema, name) = (context.schema, &left.relation);
+    let relation = schema.relation(name)?;
+    let merge = schema.catalog.merge_into(relation);
+    let named = |count: usize| {
+        schema.columns[relation][..count]
+            .iter()
+            .map(|own| tree::Term::column(Word::new(&own.name, &name.span)))
+            .collect_vec()
+    };
+    let (kind, right) = match (right, merge) {
+        (Determined::Columns(terms), _) => (DependencyKind::Fd, terms.clone()),
+        // A merged relation has one row for each key.
+        (_, Some(merge)) => (DependencyKind::Fd, named(merge.key.len())),
+        (Determined::Rest, _) => (DependencyKind::Key, named(schema.columns[relation].len())),
+        (Determined::Row, _) if schema.columns[relation].is_empty() => {
+            return Err(name.span.error(format!("`{name}` has no columns, so `unique` has no key to go by")));
+        }
+        (Determined::Row, _) => {
+            stored(schema, rewriter, name, "`unique`").map(|_| (DependencyKind::Unique, Vec::new()))?
+        }
+    };
+    let (left, mut right) =
+        (row_terms(context, relation, &left.terms)?, row_terms(context, relation, &right)?);
+    right.retain(|term| !left.contains(term));
+    let dependency = Constraint::Dependency(Dependency {
+        kind,
+        relation,
+        arity: schema.columns[relation].len(),
+        left,
+        right,
+        nulls_equal,
+    });
+    if merge.is_none() {
+        return Ok(vec![dependency]);
+    }
+    Ok(dependency
+        .bodies()
+        .into_iter()
+        .map(|body| Constraint::Deny(golden::expanded(schema, body, golden::Reading::Facts)))
+        .collect())
+}
+
+pub fn tombstone(context: Context, rewriter: &Rewriter, columns: &Columns) -> Result<Constraint> {
+    let relation = stored(context.schema, rewriter, &columns.relation, "`tombstone`")?;
+    if context.schema.catalog.relations[relation].role != Role::Facts || columns.terms.is_empty() {
+        return Err(context
+            .statement
+            .span
+            .error("a tombstone takes a relation of facts and a condition")
+            .help("as in `tombstone feed(op = \"delete\").`"));
+    }
+    let literals = columns.terms.iter().cloned().flat_map(Literal::all_of).collect_vec();
+    Ok(Constraint::Tombstone(relation, Scope::of_row(context, relation, 0).body(&literals)?.conditions))
+}
+
+pub fn foreign_key(
+    context: Context,
+    rewriter: &Rewriter,
+    of_child: &Columns,
+    of_parent: &Columns,
+) -> Result<Constraint> {
+    let (schema, span) = (context.schema, &context.statement.span);
+    let child = stored(schema, rewriter, &of_child.relation, "a foreign key")?;
+    let parent = match golden::source_of_keys(context, of_parent)? {
+        Some(source) => source,
+        None => stored(schema, rewriter, &of_parent.relation, "a foreign key")?,
+    };
+    if of_child.terms.len() != of_parent.terms.len() || of_child.terms.is_empty() {
+        return Err(span.error(format!(
+            "{} cannot refer to {}",
+            counted(of_child.terms.len(), "column"),
+            of_parent.terms.len()
+        )));
+    }
+    let role = |relation: RelationId| schema.catalog.relations[relation].role;
+    if role(child) == Role::Meta && role(parent) != Role::Meta {
+        return Err(span
+            .error("metadata is never left out, so it cannot refer to facts")
+            .help("load both with `facts`, or both with `meta`"));
+    }
+    let [own, others] =
+        [child, parent].map(|relation| Atom::general(relation, schema.columns[relation].len()));
+    let first = own.terms.len() as Variable;
+    let (mut scope, mut parents) = (Scope::of_row(context, child, 0), Scope::of_row(context, parent, 0));
+    let terms = others.terms.iter().map(|term| term.shifted(first)).collect();
+    let mut found = Body {
+        items: vec![Item::Row { fact: None, class: None, relations: vec![parent], terms }],
+        ..Body::default()
+    };
+    let (mut references, mut key) = (Vec::new(), Vec::new());
+    for (reference, column) in of_child.terms.iter().zip(&of_parent.terms) {
+        let column = parents.value(column, &Type::Unknown, &mut Body::default())?;
+        let reference = scope.fitting(reference, &column, &mut Body::default())?.term;
+        found.conditions.push(Condition::Compare(
+            reference.clone(),
+            Operator::Equal,
+            column.term.shifted(first),
+        ));
+        references.push(reference);
+        key.push(column.term);
+    }
+    let conditions = references
+        .iter()
+        .cloned()
+        .map(Condition::Known)
+        .chain([scope.absence(found, first, span, true)])
+        .collect();
+    Ok(Constraint::ForeignKey(ForeignKey {
+        child,
+        references,
+        parent,
+        key,
+        violation: Conjunction::new(Vec::new(), vec![own], conditions),
+    }))
+}

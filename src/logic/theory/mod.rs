@@ -1,0 +1,300 @@
+//! A program checked against its data's schema: names resolved, types agreed, shorthands spelt out.
+
+mod comparisons;
+mod constraints;
+mod expressions;
+mod golden;
+mod preferences;
+pub mod print;
+mod queries;
+mod schema;
+mod scope;
+mod statements;
+mod validity;
+
+use std::collections::HashSet;
+use std::ops::Range;
+
+use itertools::Itertools;
+
+pub use self::schema::Schema;
+use self::scope::{Context, Scope};
+use super::conjunctions::{Atom, Conjunction, Named, Rule};
+use super::constraint::{Constraint, Dependency};
+use super::preference::Preference;
+use super::query::Query;
+use super::rewriting::{Branch, Rewriter, unsatisfiable};
+use crate::base::error::{Error, Mistakes, Result, did_you_mean};
+use crate::base::options::Options;
+use crate::base::prose::listed;
+use crate::engines::database::Database;
+use crate::load::catalog::{Catalog, Column, RelationId};
+use crate::syntax::program::{COMMAND_LINE, Program};
+use crate::syntax::tree::{Merge, Name, Statement, StatementKind};
+
+pub struct Theory {
+    pub schema: Schema,
+    pub rules: Vec<Named<Rule>>,
+    pub constraints: Vec<Named<Constraint>>,
+    pub preferences: Vec<Named<Preference>>,
+    pub queries: Vec<Named<Query>>,
+    pub rewriter: Rewriter,
+}
+
+fn named<T>(statement: &Statement, item: T) -> Named<T> {
+    Named { name: statement.name(), span: statement.span.clone(), item }
+}
+
+/// A head's expression has a type only once its body has, and gives that type to the rules that read the head.
+fn resolve_rules(
+    database: &Database,
+    program: &Program,
+    schema: &mut Schema,
+    mistakes: &mut Mistakes,
+) -> Vec<Named<Rule>> {
+    loop {
+        let (mut rules, mut found) = (Vec::new(), Mistakes::default());
+        for statement in &program.statements {
+            if let StatementKind::Rule { exists, head, body } = &statement.kind {
+                let scope = Scope::new(Context { schema, database, statement });
+                rules.extend(
+                    found
+                        .keep(statements::rule(scope, exists, head, body, &statement.span))
+                        .map(|rule| named(statement, rule)),
+                );
+            }
+        }
+        let mut has_changed = false;
+        for atom in rules.iter().flat_map(|rule| &rule.head) {
+            for (at, computed) in
+                atom.terms.iter().enumerate().filter_map(|(at, term)| Some((at, term.computed()?)))
+            {
+                has_changed |=
+                    schema.widen((atom.relation, at), &Column::stored_as("", &computed.stored), false);
+            }
+        }
+        if !has_changed {
+            mistakes.keep(found.finish());
+            return rules;
+        }
+        schema.derive_types(&program.statements);
+    }
+}
+
+impl Theory {
+    /// Resolves every statement that has no mistake.
+    pub fn resolve(
+        database: &Database,
+        program: &Program,
+        catalog: Catalog,
+        options: &Options,
+        mistakes: &mut Mistakes,
+    ) -> Self {
+        let mut schema = Schema::new(catalog, program);
+        let mut rules = resolve_rules(database, program, &mut schema, mistakes);
+        validity::refuse_recursive_joins(&mut rules, &schema, mistakes);
+        let rewriter =
+            Rewriter::new(rules.iter().map(|rule| rule.item.clone()).collect(), options.max_rewriting);
+        let (constraints, preferences, queries) = Default::default();
+        let mut theory = Self { schema, rules, constraints, preferences, queries, rewriter };
+        for statement in &program.statements {
+            mistakes.keep(theory.add(database, statement));
+        }
+        theory.preferences = golden::inherit(&theory.schema.catalog, theory.preferences);
+        theory.validate(mistakes);
+        if let Some(report) = theory.schema.unhonoured.report().filter(|_| options.strict_ontology) {
+            mistakes.push(Error::new(report).help("without --strict-ontology this is a warning"));
+        }
+        theory
+    }
+
+    pub fn catalog(&self) -> &Catalog {
+        &self.schema.catalog
+    }
+
+    /// A constraint, if it is a dependency on a relation that no rule derives.
+    pub fn stored_dependency(&self, rule: usize) -> Option<&Dependency> {
+        match &self.constraints[rule].item {
+            Constraint::Dependency(dependency) if !self.rewriter.derives(dependency.relation) => {
+                Some(dependency)
+            }
+            _ => None,
+        }
+    }
+
+    /// The preference rules of each statement. It has several if the fields of a merge inherit it.
+    pub fn preference_statements(&self) -> impl Iterator<Item = Range<usize>> {
+        let copies =
+            self.preferences.chunk_by(|one, other| (&one.name, &one.span) == (&other.name, &other.span));
+        copies.scan(0, |next, own| Some(std::mem::replace(next, *next + own.len())..*next))
+    }
+
+    /// Those whose facts may support an answer, or be the parents of such facts.
+    pub fn relations_behind_queries(&self) -> HashSet<RelationId> {
+        let of_rules =
+            self.rules.iter().flat_map(|rule| rule.head.iter().cartesian_product(&rule.body.atoms));
+        let of_keys = self.constraints.iter().filter_map(|rule| match &rule.item {
+            Constraint::ForeignKey(key) => Some((key.child, key.parent)),
+            _ => None,
+        });
+        let of_merges = self.catalog().fields().map(|(_, field)| (field.cells, field.relation));
+        let behind = of_rules
+            .map(|(head, body)| (head.relation, body.relation))
+            .chain(of_keys)
+            .chain(of_merges)
+            .into_group_map();
+        let bodies =
+            self.queries.iter().flat_map(|query| query.branches.iter().chain(&query.matches.branches));
+        let (mut waiting, mut found) =
+            (bodies.flat_map(|body| &body.atoms).map(|atom| atom.relation).collect_vec(), HashSet::new());
+        while let Some(relation) = waiting.pop() {
+            if found.insert(relation) {
+                waiting.extend(behind.get(&relation).into_iter().flatten());
+            }
+        }
+        found
+    }
+
+    pub fn rewritten_constraint(&self, rule: usize) -> Result<Vec<Branch>> {
+        let constraint = &self.constraints[rule];
+        let branches = self.rewriter.rewrite(&constraint.bodies());
+        branches
+            .map_err(|error| error.prefixed(format!("constraint `{}`", constraint.name)).at(&constraint.span))
+    }
+
+    /// The rewriting of an atom whose answers are its `used` columns.
+    pub fn entailing(&self, relation: RelationId, used: &[bool]) -> Result<Vec<Branch>> {
+        let atom = Atom::general(relation, used.len());
+        let head =
+            atom.terms.iter().zip(used).filter(|(_, used)| **used).map(|(term, _)| term.clone()).collect();
+        self.rewriter.rewrite(&[Conjunction { head, atoms: vec![atom], conditions: Vec::new() }])
+    }
+
+    pub fn rewritten_query(&self, query: &Named<Query>) -> Result<Vec<Branch>> {
+        self.rewritten_part(query, &query.branches)
+    }
+
+    /// Of a query's own branches, or of those of its matches.
+    pub fn rewritten_part(&self, query: &Named<Query>, branches: &[Conjunction]) -> Result<Vec<Branch>> {
+        let branches = self.rewriter.rewrite(branches);
+        branches.map_err(|error| error.prefixed(format!("query `{}`", query.name)).at(&query.span))
+    }
+
+    /// The names of the relations that no consistent data can have a fact of, given the constraints' branches.
+    pub fn unsatisfiable_relations(&self, branches: &[Branch]) -> Vec<String> {
+        unsatisfiable(branches)
+            .into_iter()
+            .map(|relation| self.schema.name(relation).to_string())
+            .sorted()
+            .collect()
+    }
+
+    pub fn warnings(&self) -> Vec<String> {
+        let own = self.schema.warnings.borrow();
+        self.catalog()
+            .warnings
+            .iter()
+            .chain(own.iter())
+            .cloned()
+            .chain(self.schema.unhonoured.report())
+            .collect()
+    }
+
+    fn functional(&mut self, property: &Name, inverse: bool, statement: &Statement) -> Result<Constraint> {
+        let (relation, value) = (statements::entity(&self.schema, property, 2)?, usize::from(!inverse));
+        if self.rewriter.may_merge_unnamed(relation, value)? {
+            let kind = "functional property that an existential restriction specializes (checked between named values only)";
+            self.schema.unhonoured.add(kind, statement.name());
+        }
+        if self.schema.columns[relation][value].has_blank_nodes {
+            let kind = "functional property with blank nodes as values (checked between named values only)";
+            self.schema.unhonoured.add(kind, statement.name());
+        }
+        Ok(Constraint::Dependency(constraints::between(&self.schema, relation, &[1 - value], &[value])))
+    }
+
+    /// The facts of a field conflict when they have the same key and differ in the field.
+    fn fields(&self, statement: &Merge) -> Result<Vec<Constraint>> {
+        let merged = self.schema.named(&statement.name.text);
+        let Some(merge) = merged.and_then(|merged| self.catalog().merge_into(merged)) else {
+            return Ok(Vec::new());
+        };
+        let columns = merge.key.iter().chain(merge.fields.iter().flat_map(|field| &field.columns));
+        for (&column, name) in columns.zip(statement.key.iter().chain(statement.fields.iter().flatten())) {
+            self.schema.read((merge.source, column), false, &name.span)?;
+        }
+        let dependencies = merge
+            .fields
+            .iter()
+            .map(|field| constraints::between(&self.schema, field.relation, &merge.key, &field.columns));
+        Ok(dependencies.map(|own| Constraint::Dependency(Dependency { nulls_equal: true, ..own })).collect())
+    }
+
+    pub fn add(&mut self, database: &Database, statement: &Statement) -> Result<()> {
+        let (schema, rewriter, span) = (&self.schema, &self.rewriter, &statement.span);
+        let context = Context { schema, database, statement };
+        let constraints = match &statement.kind {
+            StatementKind::Deny(body) => {
+                vec![Constraint::Deny(golden::expanded(
+                    schema,
+                    Scope::new(context).conjunction(body, span)?,
+                    golden::Reading::Facts,
+                ))]
+            }
+            StatementKind::Dependency { left, right, nulls_equal } => {
+                constraints::dependency(context, rewriter, left, right, *nulls_equal)?
+            }
+            StatementKind::ForeignKey { child, parent } => {
+                vec![constraints::foreign_key(context, rewriter, child, parent)?]
+            }
+            StatementKind::Tombstone(columns) => vec![constraints::tombstone(context, rewriter, columns)?],
+            StatementKind::Merge(merge) => self.fields(merge)?,
+            StatementKind::Functional { property, inverse } => {
+                vec![self.functional(property, *inverse, statement)?]
+            }
+            StatementKind::Entity { name, arity } => {
+                return statements::entity(schema, name, *arity).map(drop);
+            }
+            StatementKind::Prefer { level, form } => {
+                self.preferences
+                    .push(named(statement, preferences::preference(context, rewriter, *level, form)?));
+                return Ok(());
+            }
+            StatementKind::Query(stated) => {
+                let name = &stated.name;
+                let at = self.queries.iter().position(|query| query.name == name.text).unwrap_or_else(|| {
+                    self.queries.push(Named {
+                        name: name.text.clone(),
+                        span: span.clone(),
+                        item: Query::default(),
+                    });
+                    self.queries.len() - 1
+                });
+                // A query on the command line replaces one of its name in the program.
+                let query = &mut self.queries[at];
+                if span.source.name == COMMAND_LINE && query.span.source.name != COMMAND_LINE {
+                    (query.span, query.item) = (span.clone(), Query::default());
+                }
+                return queries::add_branch(Scope::new(context), rewriter, &mut query.item, stated, span);
+            }
+            _ => return Ok(()),
+        };
+        self.constraints.extend(constraints.into_iter().map(|constraint| named(statement, constraint)));
+        Ok(())
+    }
+
+    pub fn query(&self, name: &str) -> Result<&Named<Query>> {
+        let found = self.queries.iter().find(|query| query.name == name);
+        found.ok_or_else(|| no_such_query(name, self.queries.iter().map(|query| query.name.as_str())))
+    }
+}
+
+pub fn no_such_query<'a>(name: &str, known: impl Iterator<Item = &'a str>) -> Error {
+    let known = known.unique().collect_vec();
+    let help = if known.is_empty() {
+        "it has none".into()
+    } else {
+        format!("its queries are: {}", listed(&known, 30))
+    };
+    Error::new(format!("the program has no query `{name}`")).maybe_help(did_you_mean(name, known)).help(help)
+}

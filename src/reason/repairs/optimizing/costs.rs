@@ -1,0 +1,242 @@
+//! The least cost of a repair, where each of some *events* costs something if it happens. An event is a formula.
+//!
+//! Events tie the open components into *clusters*. Those are independent, so their least costs add up. A component with few
+//! repairs is a choice among them, and a cluster of choices goes to `elimination.rs`. Any other goes to clingo.
+
+use std::ops::Range;
+use std::sync::{Arc, OnceLock};
+
+use itertools::Itertools;
+use num_bigint::BigInt;
+use num_traits::{Signed, Zero};
+use rayon::prelude::*;
+use rustc_hash::FxHashMap;
+
+use super::elimination::{Cost, Elimination};
+use crate::base::error::Result;
+use crate::base::graph::Partition;
+use crate::engines::solver::Ended;
+use crate::load::catalog::Fact;
+use crate::reason::repairs::Engine;
+use crate::reason::repairs::model::choices::{self, Literal, Pick, Term};
+use crate::reason::repairs::model::formula::{Formula, Goal};
+use crate::reason::repairs::model::problem::{Fate, Problem};
+use crate::reason::repairs::search::refinement::{cheapest, enumerate};
+use crate::reason::repairs::settling::open_part::{Pattern, Shape};
+
+/// A component has its repairs listed if it has at most so many, and so many nodes.
+const MOST_REPAIRS: usize = 100;
+const MOST_NODES: usize = 200;
+
+/// The exact least cost, or else a value that none is below.
+pub type Least = Result<Cost, BigInt>;
+
+/// Which nodes each repair keeps.
+type Listed = Arc<Vec<Vec<bool>>>;
+
+/// The repairs of the small components.
+pub struct Domains<'a> {
+    engine: &'a Engine,
+    listed: FxHashMap<u32, Listed>,
+}
+
+impl<'a> Domains<'a> {
+    /// For events over these facts.
+    pub fn new(engine: &'a Engine, facts: impl Iterator<Item = Fact>) -> Result<Self> {
+        let residue = engine.residue();
+        let is_worth_listing = |&component: &u32| {
+            let own = &residue.components[component as usize];
+            engine.effort.eliminates && own.shape != Shape::Choice && own.nodes.len() <= MOST_NODES
+        };
+        let components =
+            facts.filter(|&fact| engine.fate(fact) == Fate::Open).map(|fact| residue.component_of_fact(fact));
+        let alike = components
+            .filter(is_worth_listing)
+            .unique()
+            .into_group_map_by(|&component| residue.pattern(component));
+        let list = |(Pattern { problem, kind, .. }, components): (Pattern, Vec<u32>)| {
+            let mut repairs = Vec::new();
+            let is_whole = !engine.deadline().passed()
+                && Ended::Exhausted
+                    == enumerate(kind, &problem, engine.deadline(), |kept| {
+                        repairs.push(kept.to_vec());
+                        repairs.len() <= MOST_REPAIRS
+                    })?;
+            let repairs = Arc::new(repairs);
+            Ok(components.into_iter().filter(|_| is_whole).map(|own| (own, repairs.clone())).collect_vec())
+        };
+        let listed = alike.into_par_iter().map(list).collect::<Result<Vec<_>>>()?;
+        Ok(Self { engine, listed: listed.into_iter().flatten().collect() })
+    }
+
+    /// Of an open fact.
+    fn literal(&self, fact: Fact) -> Option<Literal> {
+        let (residue, node) = (self.engine.residue(), self.engine.residue().node(fact));
+        if let Some(pick) = residue.pick(node) {
+            return Some(Literal::Picks([pick].into()));
+        }
+        let choice = residue.component_of(node);
+        let (repairs, own) =
+            (self.listed.get(&choice)?, node - residue.components[choice as usize].nodes.start);
+        let pick = |value: usize| Pick { choice, value: value as u32, values: repairs.len() as u32 };
+        Some(Literal::Picks(repairs.iter().positions(|kept| kept[own as usize]).map(pick).collect()))
+    }
+
+    /// For the formulas of one cluster, which have only open facts.
+    fn method(&self, formulas: &[&Formula]) -> Method {
+        let terms = formulas.iter().map(|formula| choices::terms(formula, |fact| self.literal(fact)));
+        let terms = terms.collect::<Option<Vec<_>>>();
+        if let Some(plan) =
+            terms.as_deref().filter(|_| self.engine.effort.eliminates).and_then(Elimination::plan)
+        {
+            return Method::Elimination(plan);
+        }
+        let facts = formulas.iter().flat_map(|formula| formula.facts());
+        let components = facts
+            .map(|fact| self.engine.residue().component_of_fact(fact))
+            .sorted_unstable()
+            .dedup()
+            .collect_vec();
+        let problem = self.engine.residue().extract(&components);
+        let nodes: FxHashMap<Fact, Fact> = problem.facts.iter().copied().zip(0..).collect();
+        let formulas = formulas.iter().map(|formula| formula.map(|fact| nodes[&fact])).collect();
+        Method::Search(Box::new(Hard { components, problem, formulas, terms, pieces: OnceLock::new() }))
+    }
+}
+
+struct Hard {
+    components: Vec<u32>,
+    problem: Problem,
+    /// Over its nodes.
+    formulas: Vec<Formula>,
+    /// The same over choices, if its components are such, and the pieces that those fall into once a bound is needed.
+    terms: Option<Vec<Vec<Term>>>,
+    pieces: OnceLock<Vec<(Range<usize>, Elimination)>>,
+}
+
+/// No repair costs less than if every gain happens, and no loss.
+fn all_gains(costs: &[Cost]) -> BigInt {
+    costs.iter().map(|own| &own.value).filter(|value| value.is_negative()).sum()
+}
+
+impl Hard {
+    /// A cost that no repair is below.
+    fn bound(&self, costs: &[Cost], cells: &mut Vec<Cost>) -> BigInt {
+        let pieces =
+            self.pieces.get_or_init(|| self.terms.as_deref().map_or(Vec::new(), Elimination::pieces));
+        let rises = pieces
+            .iter()
+            .map(|(run, plan)| plan.least(&costs[run.clone()], cells).value - all_gains(&costs[run.clone()]));
+        rises.sum::<BigInt>() + all_gains(costs)
+    }
+}
+
+enum Method {
+    /// The one event happens in every repair.
+    Certain,
+    /// Nothing is known of the one event.
+    Unknown,
+    Elimination(Elimination),
+    Search(Box<Hard>),
+}
+
+struct Cluster {
+    events: Vec<u32>,
+    method: Method,
+}
+
+pub struct Events<'a> {
+    engine: &'a Engine,
+    clusters: Vec<Cluster>,
+}
+
+impl<'a> Events<'a> {
+    /// `None` stands for a formula that is too large to spell out.
+    pub fn new(domains: &Domains<'a>, formulas: &[Option<&Formula>]) -> Self {
+        let engine = domains.engine;
+        let formulas: Vec<_> =
+            formulas.par_iter().map(|formula| formula.map(|own| engine.simplified(own))).collect();
+        let (mut linked, mut firsts) = (Partition::new(formulas.len()), FxHashMap::default());
+        for (formula, event) in formulas.iter().zip(0..) {
+            for fact in formula.iter().flat_map(Formula::facts) {
+                linked.unite(event, *firsts.entry(engine.residue().component_of_fact(fact)).or_insert(event));
+            }
+        }
+        let may_happen = |&event: &u32| formulas[event as usize].as_ref().is_none_or(|own| !own.0.is_empty());
+        let sets = linked.sets((0..formulas.len() as u32).filter(may_happen));
+        let cluster = |at: u32| {
+            let method = match sets[at]
+                .iter()
+                .map(|&event| formulas[event as usize].as_ref())
+                .collect::<Option<Vec<_>>>()
+            {
+                None => Method::Unknown,
+                Some(own) if own[0].is_true() => Method::Certain,
+                Some(own) => domains.method(&own),
+            };
+            Cluster { events: sets[at].to_vec(), method }
+        };
+        Self { engine, clusters: (0..sets.len() as u32).into_par_iter().map(cluster).collect() }
+    }
+
+    /// The events of each cluster.
+    pub fn clusters(&self) -> impl Iterator<Item = &[u32]> {
+        self.clusters.iter().map(|cluster| &cluster.events[..])
+    }
+
+    fn search(&self, hard: &Hard, costs: &[Cost]) -> Result<Option<Cost>> {
+        let deadline = self.engine.deadline();
+        if deadline.passed() {
+            return Ok(None);
+        }
+        // To gain by an event is to pay for its absence. A goal that is never reached leaves something to minimize.
+        let priced = hard.formulas.iter().zip(costs).filter(|(_, cost)| !cost.value.is_zero());
+        let (mut goals, mut prices): (Vec<_>, Vec<_>) = priced
+            .map(|(formula, cost)| {
+                (Goal::new(formula.clone(), cost.value.is_positive()), cost.value.magnitude().clone())
+            })
+            .unzip();
+        goals.push(Goal::new(Formula::default(), true));
+        prices.push(prices.first().cloned().unwrap_or(1u8.into()));
+        let kind = self.engine.residue().kind_for(&hard.components);
+        Ok(cheapest(kind, &hard.problem, &goals, &prices, deadline)?.map(|kept| {
+            let mut total = Cost::default();
+            let happening = hard
+                .formulas
+                .iter()
+                .zip(costs)
+                .filter(|(formula, _)| formula.holds(|node| kept[node as usize]));
+            happening.for_each(|(_, cost)| total += cost);
+            total
+        }))
+    }
+
+    /// The least cost of a repair, given that of each event.
+    pub fn least(&self, cost: impl Fn(usize) -> Cost + Sync) -> Result<Least> {
+        let of_cluster = |[costs, cells]: &mut [Vec<Cost>; 2], cluster: &Cluster| {
+            costs.clear();
+            costs.extend(cluster.events.iter().map(|&event| cost(event as usize)));
+            Ok(match &cluster.method {
+                _ if costs.iter().all(|own| *own == Cost::default()) => Ok(Cost::default()),
+                Method::Certain => Ok(costs[0].clone()),
+                Method::Unknown => Err(all_gains(costs)),
+                Method::Elimination(plan) => Ok(plan.least(costs, cells)),
+                Method::Search(hard) => self.search(hard, costs)?.ok_or_else(|| hard.bound(costs, cells)),
+            })
+        };
+        let add = |one: Least, other: Least| match (one, other) {
+            (Ok(mut one), Ok(other)) => {
+                one += &other;
+                Ok(Ok(one))
+            }
+            (one, other) => Ok(Err([one, other]
+                .into_iter()
+                .map(|own| own.map_or_else(|bound| bound, |cost| cost.value))
+                .sum())),
+        };
+        self.clusters
+            .par_iter()
+            .map_init(Default::default, of_cluster)
+            .try_reduce(|| Ok(Cost::default()), add)
+    }
+}

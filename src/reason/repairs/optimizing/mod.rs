@@ -1,0 +1,4 @@
+//! The least value of a sum over the repairs.
+
+pub mod costs;
+pub mod elimination;

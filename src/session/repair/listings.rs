@@ -1,0 +1,206 @@
+//! The tables that `repair` gives, as SQL.
+
+use std::sync::Arc;
+
+use itertools::Itertools;
+
+use super::removals::Removals;
+use crate::base::error::Result;
+use crate::base::prose::UniqueNames;
+use crate::engines::database::Database;
+use crate::engines::database::lookup::Lookup;
+use crate::engines::sql::{self, aliased, template};
+use crate::load::catalog::{Catalog, Column, Fact, Merge, Relation, RelationId, Role, table_of};
+use crate::reason::repairs::{Bounds, Grade};
+use crate::session::Session;
+use crate::values::Type;
+
+/// A table for a user. Its rows come in order while DuckDB keeps the order of its scans.
+pub struct Listing {
+    pub name: String,
+    /// Each with its SQL over `from`.
+    pub columns: Vec<(Column, String)>,
+    pub from: String,
+    order: &'static str,
+}
+
+impl Listing {
+    /// The rows of a relation that `filter`, the end of a FROM clause, leaves.
+    pub fn of(catalog: &Catalog, id: RelationId, filter: &str) -> Self {
+        let relation = &catalog.relations[id];
+        let columns =
+            relation.original_columns().into_iter().map(|(column, stored)| (column.clone(), stored));
+        let from = format!("{} {filter}", table_of(id));
+        Self { name: relation.name.clone(), columns: columns.collect(), from, order: relation.order_sql() }
+    }
+
+    /// Adds columns of our own. A user's column of such a name gets another.
+    fn with(mut self, added: &[(&str, Type, String)]) -> Self {
+        let mut names = UniqueNames::reserving(&added.iter().map(|(name, ..)| *name).collect_vec());
+        self.columns.iter_mut().for_each(|(column, _)| column.name = names.claim(&column.name));
+        self.columns
+            .extend(added.iter().map(|(name, kind, sql)| (Column::new(*name, kind.clone()), sql.clone())));
+        self
+    }
+
+    pub fn select(&self) -> String {
+        let mut names = UniqueNames::default();
+        let columns = self
+            .columns
+            .iter()
+            .map(|(column, sql)| format!("{sql} AS {}", sql::identifier(&names.claim(&column.name))));
+        let columns = if self.columns.is_empty() { "true AS holds".into() } else { { columns }.join(", ") };
+        // Inside, a user's names cannot be taken for ours.
+        format!("SELECT {columns} FROM (FROM {} {})", self.from, self.order)
+    }
+}
+
+/// The grade of each fact, for SQL.
+pub struct Holds {
+    lookup: Lookup,
+    pub unknown: usize,
+}
+
+impl Holds {
+    pub fn new(database: &Database, grades: Arc<Vec<Bounds>>) -> Self {
+        let is_exact = |bounds: &&Bounds| bounds.is_exact();
+        let unknown = grades.len() - grades.iter().filter(is_exact).count();
+        let position = move |fact| {
+            grades.get(fact as usize).filter(is_exact).map_or(1, |bounds| bounds.at_least as i32 + 2)
+        };
+        Self { lookup: database.lookup(position), unknown }
+    }
+
+    pub fn sql(&self) -> String {
+        format!("['unknown', '{}'][{}]", Grade::NAMES.join("', '"), self.lookup.at("fact"))
+    }
+
+    /// Every row that may be in dispute, with its grade. The fields of a merge stand for its source.
+    pub fn listings(&self, catalog: &Catalog) -> Vec<Listing> {
+        let relations = catalog.with_role(Role::Facts).filter(|(id, _)| !catalog.is_merge_source(*id));
+        relations
+            .map(|(id, _)| Listing::of(catalog, id, "").with(&[("holds", Type::Text, self.sql())]))
+            .collect()
+    }
+}
+
+/// What one repair keeps.
+pub struct Repaired {
+    pub tables: Vec<Listing>,
+    /// For each merge, where its cells came from.
+    pub sources: Vec<Listing>,
+    pub is_removed: Lookup,
+    lookups: Vec<Lookup>,
+    temporary: Vec<String>,
+}
+
+impl Repaired {
+    pub fn of(session: &Session, removals: &Removals) -> Result<Self> {
+        let (database, catalog) = (&session.database, session.built.theory.catalog());
+        let is_removed = removals.lookup(database);
+        let filter = format!("WHERE {} = 0", is_removed.at("fact"));
+        let unmerged = catalog.with_role(Role::Facts).filter(|(id, _)| !catalog.is_part_of_merge(*id));
+        let tables = unmerged.map(|(id, _)| Listing::of(catalog, id, &filter)).collect();
+        let mut repaired =
+            Self { tables, sources: Vec::new(), is_removed, lookups: Vec::new(), temporary: Vec::new() };
+        catalog.merges.iter().try_for_each(|merge| repaired.add_merge(database, catalog, merge))?;
+        Ok(repaired)
+    }
+
+    /// A table of `sql/repair/golden.sql`. Its columns are named as in the source.
+    fn golden(&mut self, database: &Database, catalog: &Catalog, merge: &Merge) -> Result<String> {
+        let source = &catalog.relations[merge.source];
+        let (mut kept, mut values) = (Vec::new(), Vec::new());
+        values.extend(merge.key.iter().map(|column| format!(", arg_min_null(c{column}, fact) AS c{column}")));
+        for (at, field) in merge.fields.iter().enumerate() {
+            let fact = format!("fact + {}", catalog.relations[field.relation].first - source.first);
+            kept.push(format!(
+                "CASE WHEN {} = 0 AND {} THEN fact END",
+                self.is_removed.at(&fact),
+                catalog.has_field(merge, field)
+            ));
+            let first = |value: &str, name: &str| {
+                format!(", arg_min_null({value}, kept{at}) FILTER (kept{at} IS NOT NULL) AS {name}")
+            };
+            values.extend(
+                field.columns.iter().map(|column| format!("c{column}")).map(|name| first(&name, &name)),
+            );
+            values.push(format!(", min(kept{at}) AS origin{at}"));
+            values.push(if source.placed {
+                first("place", &format!("place{at}"))
+            } else {
+                format!(", NULL::INTEGER AS place{at}")
+            });
+        }
+        let keys = source.values(&merge.key).join(", ");
+        let select = template!(
+            "repair/golden",
+            values = values.concat(),
+            kept = aliased("kept", kept),
+            source = table_of(merge.source),
+            keys
+        );
+        let table = database.temporary("golden", &select)?;
+        self.temporary.push(table.clone());
+        Ok(table)
+    }
+
+    /// SQL for the file and the row of the fact `origin`.
+    fn file_and_row(&mut self, database: &Database, source: &Relation) -> [String; 2] {
+        let starts = source
+            .origins
+            .iter()
+            .scan(source.first, |next, origin| Some(std::mem::replace(next, *next + origin.rows as Fact)));
+        let starts = starts.collect_vec();
+        let listed = starts.iter().join(", ");
+        let file =
+            database.lookup(move |fact| starts.partition_point(|&start| i64::from(start) <= fact) as i32);
+        let (names, at) =
+            (source.origins.iter().map(|origin| sql::text(&origin.file)).join(", "), file.at("origin"));
+        self.lookups.push(file);
+        [
+            format!("([{names}]::VARCHAR[])[{at}]"),
+            format!("coalesce(place, origin - ([{listed}]::INTEGER[])[{at}] + 1)::BIGINT"),
+        ]
+    }
+
+    fn add_merge(&mut self, database: &Database, catalog: &Catalog, merge: &Merge) -> Result<()> {
+        let (source, name) = (&catalog.relations[merge.source], &catalog.relations[merge.merged].name);
+        let golden = self.golden(database, catalog, merge)?;
+        let column = |at: &usize| (source.columns[*at].clone(), format!("c{at}"));
+        let cells = merge
+            .fields
+            .iter()
+            .enumerate()
+            .flat_map(|(at, field)| field.columns.iter().map(move |column| (at, column)));
+        let columns = merge.key.iter().chain(cells.clone().map(|(_, column)| column)).map(column).collect();
+        let cells = cells.enumerate().map(|(position, (field, &column))| {
+            template!(
+                "repair/golden_sources",
+                position,
+                name = sql::text(&source.columns[column].name),
+                field,
+                golden
+            )
+        });
+        let (from, [file, row]) =
+            (format!("({})", sql::union_all(cells)), self.file_and_row(database, source));
+        let sources = Listing {
+            name: format!("{name}_sources"),
+            columns: merge.key.iter().map(column).collect(),
+            from,
+            order: "ORDER BY fact, position",
+        };
+        self.sources.push(sources.with(&[
+            ("column", Type::Text, "name".into()),
+            ("file", Type::Text, file),
+            ("row", Type::Int, row),
+        ]));
+        self.tables.push(Listing { name: name.clone(), columns, from: golden, order: "ORDER BY fact" });
+        Ok(())
+    }
+
+    pub fn release(self, database: &Database) -> Result<()> {
+        database.drop_tables(self.temporary)
+    }
+}

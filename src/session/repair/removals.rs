@@ -1,0 +1,332 @@
+//! Which facts a repair leaves out, each with the best reason that the conflicts offer.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use itertools::Itertools;
+use rayon::prelude::*;
+use rustc_hash::FxHashMap;
+
+use crate::base::error::Result;
+use crate::base::graph::NONE;
+use crate::base::options::Semantics;
+use crate::engines::database::Database;
+use crate::engines::database::lookup::Lookup;
+use crate::engines::sql::template;
+use crate::load::catalog::Fact;
+use crate::reason::conflicts::batches::{self, Batch};
+use crate::reason::disputes::conflict_graph::ConflictGraph;
+use crate::reason::groups::{self, Rivals};
+use crate::reason::ranks::{Ranking, Routed};
+use crate::reason::repairs::{Bounds, Component, Fate, Grade, Greedy, defeater, insert_greedily, peel};
+use crate::reason::survival::{Need, Survivors};
+use crate::session::Session;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Reason {
+    Inconsistent,
+    Beaten,
+    Tie,
+    NotCertain,
+    Unknown,
+    Orphan,
+    Tombstone,
+}
+
+impl Reason {
+    pub const NAMES: [&str; 7] =
+        ["inconsistent", "beaten", "tie", "not_certain", "unknown", "orphan", "tombstone"];
+
+    pub fn name(self) -> &'static str {
+        Self::NAMES[self as usize]
+    }
+}
+
+/// What is to be kept.
+#[derive(Clone, Copy)]
+pub enum Keep<'a> {
+    /// One completion repair, with its ties broken by this seed or else by the order of the rows.
+    Greedy(Option<u64>),
+    /// The facts for which this gives `None`. For the others it gives the reason to state if no kept facts defeat them.
+    Given(&'a (dyn Fn(Fact) -> Option<Reason> + Sync)),
+}
+
+/// One conflict, or one need, that a fact was left out for.
+#[derive(Clone, Copy)]
+pub struct Removal {
+    pub reason: Reason,
+    pub constraint: u32,
+    /// The first rule that prefers another member to the fact, or `NONE`.
+    pub preference: u32,
+    /// The first other member, or the lost parent, or 0.
+    rival: Fact,
+}
+
+impl Removal {
+    fn for_need(need: &Need, reason: Option<Reason>) -> Self {
+        let parent = need.parents.first().copied();
+        let reason = reason.unwrap_or(if parent.is_some() { Reason::Orphan } else { Reason::Tombstone });
+        Self { reason, constraint: need.constraint as u32, preference: NONE, rival: parent.unwrap_or(0) }
+    }
+}
+
+/// Why a fact is not proved to be in every repair, or `None` if it is.
+fn doubt(bounds: Bounds) -> Option<Reason> {
+    match bounds.reaches(Grade::Iar) {
+        Some(true) => None,
+        Some(false) => Some(Reason::NotCertain),
+        None => Some(Reason::Unknown),
+    }
+}
+
+pub struct Removals {
+    by_fact: Vec<Option<Removal>>,
+    /// The members after the first, for conflicts of three or more.
+    further_rivals: FxHashMap<Fact, Vec<Fact>>,
+}
+
+/// A hash and not a shuffle, so that a repair does not depend on how components fall into batches.
+fn turn(fact: Fact, seed: u64) -> u64 {
+    xxhash_rust::xxh3::xxh3_64_with_seed(&fact.to_le_bytes(), seed)
+}
+
+/// `twins` are the facts that others stand for. Those take the earliest turn among them.
+fn greedy_repair(graph: &ConflictGraph, twins: &[(Fact, Fact)], seed: Option<u64>) -> Vec<bool> {
+    let (problem, mut order) = (&graph.problem, graph.problem.nodes().collect_vec());
+    if let Some(seed) = seed {
+        let mut turns = graph.batch.facts.iter().map(|&fact| turn(fact, seed)).collect_vec();
+        for (fact, node) in twins.iter().filter_map(|&(fact, twin)| Some((fact, graph.batch.node(twin)?))) {
+            turns[node as usize] = turns[node as usize].min(turn(fact, seed));
+        }
+        order.sort_by_key(|&node| turns[node as usize]);
+    }
+    let seats = problem.seats();
+    let mut greedy = Greedy::new(problem, &graph.incidence, &seats);
+    greedy.start([&Component::whole(problem)]);
+    greedy.finish(&order);
+    problem.nodes().map(|node| greedy.keeps(node)).collect()
+}
+
+/// For each fact, `None` if it is kept.
+fn verdicts(
+    facts: &[Fact],
+    keep: Keep,
+    greedy: impl FnOnce(Option<u64>) -> Vec<bool>,
+) -> Vec<Option<Reason>> {
+    match keep {
+        Keep::Greedy(seed) => greedy(seed).into_iter().map(|kept| (!kept).then_some(Reason::Tie)).collect(),
+        Keep::Given(verdict) => facts.iter().map(|&fact| verdict(fact)).collect(),
+    }
+}
+
+const THREATENED: &str = "a fact that is left out is attacked by facts that are not settled out";
+
+fn ranked_verdicts(component: groups::Component, ranks: &[u64], keep: Keep) -> Vec<Option<Reason>> {
+    verdicts(component.facts(), keep, |seed| {
+        insert_greedily(component, ranks, || {
+            let mut order = component.rows().collect_vec();
+            if let Some(seed) = seed {
+                order.sort_by_cached_key(|&row| turn(component.fact(row), seed));
+            }
+            order.into_iter()
+        })
+    })
+}
+
+/// The rows of a ranked component that are left out.
+fn ranked_removals(batch: &Routed, ranking: &Ranking, keep: Keep, stop: Option<i32>) -> Vec<(Fact, Removal)> {
+    let (component, ranks) = (ranking.component, ranking.ranks());
+    let verdicts = ranked_verdicts(component, &ranks, keep);
+    let kept =
+        Rivals::among(component, &ranks, component.rows().filter(|&row| verdicts[row as usize].is_none()));
+    let mut standing = None;
+    let mut removal = |row: u32, undefeated: Reason| {
+        let (rival, reason) = match defeater(&kept, &ranks, row) {
+            Some(rival) => (
+                rival,
+                if ranks[rival as usize] > ranks[row as usize] { Reason::Beaten } else { Reason::Tie },
+            ),
+            None => {
+                let standing = standing.get_or_insert_with(|| {
+                    let fates = peel(component, &ranks);
+                    Rivals::among(
+                        component,
+                        &ranks,
+                        component.rows().filter(|&row| fates[row as usize] != Fate::Out),
+                    )
+                });
+                (defeater(standing, &ranks, row).expect(THREATENED), undefeated)
+            }
+        };
+        let preference = batch.preference(component, rival, row, stop).filter(|(_, kept)| *kept);
+        Removal {
+            reason,
+            constraint: component.broken_rule(row, rival).expect("rivals conflict") as u32,
+            preference: preference.map_or(NONE, |(score, _)| score.rule as u32),
+            rival: component.fact(rival),
+        }
+    };
+    component
+        .rows()
+        .filter_map(|row| Some((component.fact(row), removal(row, verdicts[row as usize]?))))
+        .collect()
+}
+
+impl Removals {
+    /// Of one repair.
+    pub fn find(session: &Session, keep: Keep) -> Result<Self> {
+        let (mut removals, theory) = (Self::for_conflicts(session, keep)?, &session.built.theory);
+        if theory.constraints.iter().any(|rule| rule.prunes().is_some()) {
+            let fates =
+                removals.by_fact.iter().map(|removal| if removal.is_some() { Fate::Out } else { Fate::In });
+            for (fact, need) in
+                Survivors::among(&session.database, theory, Arc::new(fates.collect()))?.needy()
+            {
+                removals.by_fact[fact as usize] = Some(Removal::for_need(need, None));
+            }
+        }
+        Ok(removals)
+    }
+
+    /// The facts that do not survive in every repair, given their grades. `settle` comes first.
+    pub fn uncertain(session: &Session, grades: &[Bounds]) -> Result<Self> {
+        let (engine, survivors) = (session.engine(), &session.judge().survivors);
+        // A fact with needs may win its conflicts in every repair, and so defeat others, though it does not survive.
+        let needy = survivors.needy().map(|(fact, _)| fact).sorted_unstable().collect_vec();
+        let as_chosen: FxHashMap<_, _> =
+            needy.iter().zip(engine.grade_facts(&needy, Semantics::Iar)?).collect();
+        let verdict = |fact: Fact| doubt(*as_chosen.get(&fact).unwrap_or(&grades[fact as usize]));
+        let mut removals = Self::for_conflicts(session, Keep::Given(&verdict))?;
+        for (fact, need) in survivors.needy() {
+            let removal = &mut removals.by_fact[fact as usize];
+            let reason = doubt(grades[fact as usize]).filter(|_| removal.is_none());
+            if reason.is_some() {
+                *removal = Some(Removal::for_need(need, reason.filter(|_| need.fate == Fate::Open)));
+            }
+        }
+        Ok(removals)
+    }
+
+    /// What `lookup` gives for the usual repair. Most of the time goes into the reasons, and this finds none for ranked rows.
+    pub fn usual_lookup(session: &Session) -> Result<Lookup> {
+        let (database, built, keep) = (&session.database, &session.built, Keep::Greedy(None));
+        let has_listed = built.routes.members_with(&built.conflicts) > 0;
+        if has_listed || built.theory.constraints.iter().any(|rule| rule.prunes().is_some()) {
+            return Ok(Self::find(session, keep)?.lookup(database));
+        }
+        let flags = (0..=built.theory.catalog().facts()).map(|_| AtomicBool::new(false)).collect_vec();
+        built.grouped.for_each(database, |batch| {
+            batch.rankings(built.stop(session.options.repairs)).for_each(|ranking| {
+                let verdicts = ranked_verdicts(ranking.component, &ranking.ranks(), keep);
+                for (&fact, verdict) in ranking.component.facts().iter().zip(verdicts) {
+                    flags[fact as usize].store(verdict.is_some(), Ordering::Relaxed);
+                }
+            });
+            Ok(())
+        })?;
+        Ok(database.lookup(move |fact| {
+            flags.get(fact as usize).is_some_and(|flag| flag.load(Ordering::Relaxed)).into()
+        }))
+    }
+
+    /// Before tombstones and foreign keys have left anything out.
+    pub fn for_conflicts(session: &Session, keep: Keep) -> Result<Self> {
+        let (database, built, options) = (&session.database, &session.built, &session.options);
+        let facts = built.theory.catalog().facts() as usize;
+        let mut removals = Self { by_fact: vec![None; facts + 1], further_rivals: FxHashMap::default() };
+        let (twins, mut preferred) = (batches::twins(database)?, Vec::new());
+        for batch in
+            batches::plan(database, built.routes.members_with(&built.conflicts), options.memory_limit)?
+        {
+            let mut graph = ConflictGraph::load(database, Batch::of(batch), options.repairs)?;
+            let verdicts = verdicts(&graph.batch.facts, keep, |seed| greedy_repair(&graph, &twins, seed));
+            if matches!(keep, Keep::Given(_)) {
+                graph.problem.settle(&graph.incidence);
+            }
+            removals.add_listed(&graph, &verdicts, &mut preferred);
+        }
+        if !preferred.is_empty() {
+            let preferred = database.integer_table("preferred", ["better", "worse"], preferred)?;
+            database.integers(&template!("repair/deciding", preferred), |[fact, rule]| {
+                removals.by_fact[fact as usize]
+                    .iter_mut()
+                    .for_each(|removal| removal.preference = rule as u32);
+            })?;
+            database.drop_tables([preferred])?;
+        }
+        twins
+            .iter()
+            .for_each(|&(fact, twin)| removals.by_fact[fact as usize] = removals.by_fact[twin as usize]);
+        let stop = built.stop(options.repairs);
+        built.grouped.for_each(database, |batch| {
+            let found: Vec<_> =
+                batch.rankings(stop).map(|ranking| ranked_removals(batch, &ranking, keep, stop)).collect();
+            found
+                .into_iter()
+                .flatten()
+                .for_each(|(fact, removal)| removals.by_fact[fact as usize] = Some(removal));
+            Ok(())
+        })?;
+        Ok(removals)
+    }
+
+    /// Notes in `preferred` each rival that is preferred to the fact that it is named for.
+    fn add_listed(
+        &mut self,
+        graph: &ConflictGraph,
+        verdicts: &[Option<Reason>],
+        preferred: &mut Vec<[Fact; 2]>,
+    ) {
+        let best = |node: u32, counts: &dyn Fn(u32) -> bool| {
+            graph.defeats(node, counts).min_by_key(|&conflict| !graph.is_outranked(node, conflict))
+        };
+        let reason_for = |node: u32| {
+            let undefeated = verdicts[node as usize]?;
+            Some(match best(node, &|other| verdicts[other as usize].is_none()) {
+                Some(conflict) if graph.problem.conflicts[conflict].len() == 1 => {
+                    (node, conflict, Reason::Inconsistent)
+                }
+                Some(conflict) if graph.is_outranked(node, conflict) => (node, conflict, Reason::Beaten),
+                Some(conflict) => (node, conflict, Reason::Tie),
+                None => (
+                    node,
+                    best(node, &|other| graph.problem.fate(other) != Fate::Out).expect(THREATENED),
+                    undefeated,
+                ),
+            })
+        };
+        let lost: Vec<_> = graph.problem.nodes().into_par_iter().filter_map(reason_for).collect();
+        for (node, conflict, reason) in lost {
+            let (fact, others) = (graph.fact(node), graph.others(conflict, node));
+            let better = others.clone().filter(|&other| graph.problem.prefers(other, node));
+            preferred.extend(better.map(|other| [graph.fact(other), fact]));
+            let mut rivals = others.map(|other| graph.fact(other)).peekable();
+            let (constraint, rival) = (graph.constraints[conflict as usize], rivals.next().unwrap_or(0));
+            self.by_fact[fact as usize] = Some(Removal { reason, constraint, preference: NONE, rival });
+            if rivals.peek().is_some() {
+                self.further_rivals.insert(fact, rivals.collect());
+            }
+        }
+    }
+
+    /// `None` if the fact is kept.
+    pub fn of(&self, fact: Fact) -> Option<&Removal> {
+        self.by_fact.get(fact as usize)?.as_ref()
+    }
+
+    /// For SQL: 1 if a fact is left out, and 0 if it is kept.
+    pub fn lookup(&self, database: &Database) -> Lookup {
+        let flags = self.by_fact.iter().map(Option::is_some).collect_vec();
+        database.lookup(move |fact| (flags.get(fact as usize) == Some(&true)).into())
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = (Fact, &Removal)> {
+        (0..).zip(&self.by_fact).filter_map(|(fact, removal)| Some((fact, removal.as_ref()?)))
+    }
+
+    /// The other members of the conflict that a fact was left out for.
+    pub fn rivals(&self, fact: Fact) -> impl Iterator<Item = Fact> + Clone {
+        let first = self.of(fact).map(|removal| removal.rival).filter(|&rival| rival != 0);
+        first.into_iter().chain(self.further_rivals.get(&fact).into_iter().flatten().copied())
+    }
+}

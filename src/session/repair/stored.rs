@@ -1,0 +1,88 @@
+//! The tables `grades` and `repaired.RELATION`, which are made when something asks for them.
+
+use std::sync::Arc;
+
+use itertools::Itertools;
+
+use super::listings::{Holds, Repaired};
+use super::removals::{Keep, Removals};
+use crate::base::error::Result;
+use crate::base::options::Semantics;
+use crate::base::prose::UniqueNames;
+use crate::engines::database::INTERNAL;
+use crate::load::catalog::Fact;
+use crate::reason::repairs::Bounds;
+use crate::session::Session;
+use crate::session::store::fingerprint;
+use crate::session::tables::publish::{GRADES, REPAIRED, withdraw};
+use crate::session::tables::views::publish_result;
+
+impl Session {
+    /// By fact.
+    pub(crate) fn grades(&mut self, semantics: Semantics) -> Result<Arc<Vec<Bounds>>> {
+        self.settle()?;
+        self.judge().grade_all(self.built.theory.catalog().facts() as Fact, semantics).map(Arc::new)
+    }
+
+    /// Runs a stage whose state says which priority it follows from.
+    fn store_result(
+        &self,
+        stage: &str,
+        inputs: &str,
+        is_exact: bool,
+        work: impl FnOnce() -> Result<u64>,
+    ) -> Result<()> {
+        let database = &self.database;
+        self.store.borrow_mut().transaction(database, |store| {
+            store.stage(database, stage, inputs, || {
+                withdraw(database, stage)?;
+                let rows = database.with_setting("preserve_insertion_order", "true", work)?;
+                Ok((self.built.fingerprints.last.clone(), rows))
+            })?;
+            if !is_exact {
+                store.distrust(stage);
+            }
+            Ok(())
+        })
+    }
+
+    /// Stores the grades, which are computed unless they are given. Returns how many are unknown.
+    pub(crate) fn store_grades(&mut self, given: Option<Arc<Vec<Bounds>>>) -> Result<usize> {
+        self.publish()?;
+        let inputs = fingerprint((&self.built.fingerprints.last, self.options.repairs));
+        let grades = match given {
+            None if !self.store.get_mut().has(GRADES, &inputs) => self.grades(Semantics::All)?,
+            given => given.unwrap_or_default(),
+        };
+        let holds = Holds::new(&self.database, grades);
+        self.store_result(GRADES, &inputs, holds.unknown == 0, || {
+            let select = format!("SELECT fact, {} AS holds FROM main.facts", holds.sql());
+            publish_result(
+                &self.database,
+                GRADES,
+                ["main", GRADES],
+                &format!("{INTERNAL}.{GRADES}_0"),
+                &select,
+            )
+        })?;
+        Ok(holds.unknown)
+    }
+
+    /// Stores the repair that a seed gave, or else the usual one.
+    pub(crate) fn store_repair(&self, given: Option<(Option<u64>, &Removals)>) -> Result<()> {
+        let seed = given.and_then(|(seed, _)| seed);
+        let inputs = fingerprint((&self.built.fingerprints.last, self.options.repairs, seed));
+        self.store_result(REPAIRED, &inputs, true, || {
+            let found = given.is_none().then(|| Removals::find(self, Keep::Greedy(None))).transpose()?;
+            let removals =
+                given.map(|(_, removals)| removals).or(found.as_ref()).expect("it was given or found");
+            let (repaired, mut names) = (Repaired::of(self, removals)?, UniqueNames::default());
+            let rows = repaired.tables.iter().chain(&repaired.sources).enumerate().map(|(at, listing)| {
+                let (name, table) = (names.claim(&listing.name), format!("{INTERNAL}.{REPAIRED}_{at}"));
+                publish_result(&self.database, REPAIRED, [REPAIRED, &name], &table, &listing.select())
+            });
+            let rows = rows.process_results(|rows| rows.sum())?;
+            repaired.release(&self.database).map(|()| rows)
+        })
+    }
+}
