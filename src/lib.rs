@@ -60,14 +60,13 @@ mod brute_force;
 /// The Arrow crate whose batches a [`Table`] holds.
 pub use arrow;
 
-pub use crate::base::error::Error;
-pub use crate::base::options::{Cycles, CyclesEngine, Keep, Options, Repairs, Semantics};
+pub use crate::base::{Cycles, CyclesEngine, Error, Keep, Options, Repairs, Semantics};
 #[doc(hidden)]
 pub use crate::cli::bindings;
 #[doc(hidden)]
 pub use crate::cli::main as run_command_line;
 pub use crate::commands::account::Account;
 pub use crate::commands::library::{Question, Repair};
-pub use crate::load::inputs::given::Input;
+pub use crate::load::Input;
 pub use crate::session::{Session, Table};
-pub use crate::syntax::program::Program;
+pub use crate::syntax::Program;

@@ -8,11 +8,11 @@ use std::sync::Arc;
 
 use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
 
-pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
+pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// Text that a user wrote: a program file, or a query on the command line.
 #[derive(Debug)]
-pub(crate) struct SourceText {
+pub struct SourceText {
     pub name: String,
     /// Paths in the text are relative to this folder.
     pub folder: PathBuf,
@@ -37,7 +37,7 @@ impl SourceText {
 }
 
 #[derive(Clone)]
-pub(crate) struct Span {
+pub struct Span {
     pub source: Arc<SourceText>,
     pub range: Range<usize>,
 }
@@ -111,7 +111,7 @@ pub struct Error {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum ErrorKind {
+pub enum ErrorKind {
     Failure,
     /// DuckDB reported it, and may not have said which file is to blame.
     Engine,
@@ -212,7 +212,7 @@ fn without_labels(mut message: &str) -> &str {
 }
 
 /// Turns another library's error into ours without making its type part of our interface.
-pub(crate) trait Context<T> {
+pub trait Context<T> {
     fn context(self, context: impl fmt::Display) -> Result<T>;
 
     fn in_file(self, path: &Path) -> Result<T>
@@ -234,7 +234,7 @@ impl<T, E: fmt::Display + 'static> Context<T> for Result<T, E> {
 
 /// Collects mistakes, so that a user sees them all at once.
 #[derive(Default)]
-pub(crate) struct Mistakes(Vec<Diagnostic>);
+pub struct Mistakes(Vec<Diagnostic>);
 
 impl Mistakes {
     pub fn push(&mut self, error: Error) {
@@ -263,7 +263,7 @@ impl Mistakes {
 }
 
 /// "did you mean ...?", if one of `known` is close to `wrong`.
-pub(crate) fn did_you_mean<'a>(wrong: &str, known: impl IntoIterator<Item = &'a str>) -> Option<String> {
+pub fn did_you_mean<'a>(wrong: &str, known: impl IntoIterator<Item = &'a str>) -> Option<String> {
     let lower = wrong.to_lowercase();
     let (distance, best) =
         known.into_iter().map(|name| (strsim::osa_distance(&lower, &name.to_lowercase()), name)).min()?;

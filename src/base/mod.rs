@@ -1,11 +1,24 @@
 //! What every stage uses, and what knows of none.
 
-pub mod encoding;
-pub mod error;
-pub mod graph;
-pub mod interrupt;
-pub mod locks;
-pub mod options;
-pub mod progress;
-pub mod prose;
+mod encoding;
+mod error;
+mod graph;
+mod interrupt;
+mod locks;
+mod options;
+mod progress;
+mod prose;
 pub mod scratch;
+
+pub use self::encoding::{Edited, TextFile, extension, read_text, refuse_lfs_pointer};
+pub use self::error::{Context, Error, ErrorKind, Mistakes, Result, SourceText, Span, did_you_mean};
+pub use self::graph::{Lists, NONE, Partition, find_cycle, shortest_path, strong_components};
+pub use self::interrupt::Interrupt;
+pub use self::locks::{Shared, locked_elsewhere, refuse_locked_here};
+pub use self::options::{
+    Cycles, CyclesEngine, Keep, MAX_NESTING, MAX_REWRITING, MAX_VIOLATIONS, Options, Repairs, Route,
+    Semantics, choice, name_of,
+};
+pub use self::progress::Progress;
+pub use self::prose::{UniqueNames, counted, grouped, listed, shortened, visible};
+pub use self::scratch::{Outputs, Scratch};

@@ -80,7 +80,7 @@ pub enum Keep {
 
 /// The fastest route that the facts under dependencies may take. Every route gives the same result.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, ValueEnum)]
-pub(crate) enum Route {
+pub enum Route {
     #[default]
     Ranks,
     Twins,
@@ -88,7 +88,7 @@ pub(crate) enum Route {
 }
 
 /// The name of a choice on the command line.
-pub(crate) fn name_of(choice: impl ValueEnum) -> String {
+pub fn name_of(choice: impl ValueEnum) -> String {
     choice.to_possible_value().map(|value| value.get_name().to_string()).unwrap_or_default()
 }
 
@@ -101,9 +101,9 @@ pub fn choice<T: ValueEnum>(keyword: &str, name: &str) -> Result<T> {
     })
 }
 
-pub(crate) const MAX_VIOLATIONS: u64 = 200_000_000;
-pub(crate) const MAX_REWRITING: usize = 10_000;
-pub(crate) const MAX_NESTING: usize = 64;
+pub const MAX_VIOLATIONS: u64 = 200_000_000;
+pub const MAX_REWRITING: usize = 10_000;
+pub const MAX_NESTING: usize = 64;
 
 /// How to build and answer. Start from [`Options::default`] and set fields.
 #[derive(Clone, Debug)]

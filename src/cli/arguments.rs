@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
-use crate::base::options::{
+use crate::base::{
     Cycles, CyclesEngine, Keep, MAX_NESTING, MAX_REWRITING, MAX_VIOLATIONS, Options, Repairs, Route,
     Semantics,
 };

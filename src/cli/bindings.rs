@@ -6,12 +6,10 @@ use clap::Parser;
 
 use super::arguments::{Building, Running};
 pub use super::main_with as main;
-use crate::base::error::{Error, Result};
-pub use crate::base::interrupt::Interrupt;
-use crate::base::options::Options;
-pub use crate::base::options::choice;
+use crate::base::{Error, Options, Result};
+pub use crate::base::{Interrupt, choice};
 pub use crate::commands::shards::serve;
-use crate::syntax::program::Program;
+use crate::syntax::Program;
 
 #[derive(Parser)]
 #[command(no_binary_name = true, disable_help_flag = true, color = clap::ColorChoice::Never)]

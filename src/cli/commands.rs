@@ -8,16 +8,13 @@ use itertools::Itertools;
 
 use super::arguments::{self, Prose};
 use super::{Console, Exit, read_program};
-use crate::base::error::{Context, Error, Result};
-use crate::base::options::{Options, Semantics, name_of};
-use crate::base::scratch::Outputs;
+use crate::base::{Context, Error, Options, Outputs, Result, Semantics, name_of};
 use crate::commands::build::Summary;
 use crate::commands::check::Verdict;
 use crate::commands::explain::{Cut, Subject, explain};
 use crate::commands::repair::{self, Folder, Mode, Target};
-use crate::engines::database::text_column;
-use crate::output::inputs::Inputs;
-use crate::output::{Format, Style};
+use crate::engines::text_column;
+use crate::output::{Format, Inputs, Style};
 use crate::reason::repairs::{Bounds, Grade};
 
 fn unknown_if(open: bool) -> Exit {

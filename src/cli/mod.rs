@@ -16,16 +16,14 @@ use arrow::datatypes::SchemaRef;
 use clap::{CommandFactory, Parser};
 
 use self::arguments::{Building, Cli, Command, Prose, Reading, Running};
-use crate::base::error::{Context, Error, ErrorKind, Mistakes, Result};
-use crate::base::options::Options;
-use crate::base::prose::{UniqueNames, visible};
-use crate::base::scratch::{self, Outputs};
-use crate::load::inputs::given::Input;
+use crate::base::{
+    Context, Error, ErrorKind, Mistakes, Options, Outputs, Result, UniqueNames, scratch, visible,
+};
+use crate::load::Input;
 use crate::logic::dialects::Foreign;
-use crate::output::inputs::Inputs;
-use crate::output::{Format, Style};
+use crate::output::{Format, Inputs, Style};
 use crate::session::Session;
-use crate::syntax::program::Program;
+use crate::syntax::Program;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Exit {

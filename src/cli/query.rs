@@ -10,20 +10,18 @@ use itertools::Itertools;
 
 use super::arguments::{Query, Rewriting};
 use super::{Console, Exit, tell};
-use crate::base::encoding::read_text;
-use crate::base::error::{Context, Error, Result, SourceText};
-use crate::base::options::{Options, Semantics};
-use crate::base::prose::{UniqueNames, visible};
-use crate::base::scratch::Outputs;
-use crate::engines::database::{Rows, text_column};
+use crate::base::{
+    Context, Error, Options, Outputs, Result, Semantics, SourceText, UniqueNames, listed, read_text, visible,
+};
+use crate::engines::{Rows, text_column};
 use crate::logic::dialects::{Foreign, from_sparql, from_sql};
-use crate::output::inputs::Inputs;
-use crate::output::{Format, Style};
+use crate::logic::no_such_query;
+use crate::output::{Format, Inputs, Style};
 use crate::reason::answers::{self, Doubts};
 use crate::session::Session;
 use crate::session::tables::views;
-use crate::syntax::program::{COMMAND_LINE, Program};
 use crate::syntax::tree::StatementKind;
+use crate::syntax::{COMMAND_LINE, Program};
 
 impl Console {
     /// The text of `--sql` or `--sparql`. No query that we take is one word.
@@ -68,8 +66,7 @@ impl Console {
         {
             let error =
                 Error::usage(format!("this format holds one table, but there are {} queries", names.len()));
-            return Err(error
-                .help(format!("name one of {}, or use --out DIR", crate::base::prose::listed(&names, 10))));
+            return Err(error.help(format!("name one of {}, or use --out DIR", listed(&names, 10))));
         }
         let (inputs, mut taken) =
             (Inputs::of(&program, arguments.building.db.as_deref()), UniqueNames::default());
@@ -184,10 +181,7 @@ fn wanted_names(arguments: &Query, program: &Program, foreign: &[Foreign]) -> Re
     let known = stated.chain(foreign.iter().map(|query| (query.name.clone(), true))).collect_vec();
     if let Some(missing) = arguments.names.iter().find(|name| !known.iter().any(|(known, _)| known == *name))
     {
-        return Err(crate::logic::theory::no_such_query(
-            missing,
-            known.iter().map(|(name, _)| name.as_str()),
-        ));
+        return Err(no_such_query(missing, known.iter().map(|(name, _)| name.as_str())));
     }
     let given = known.iter().filter(|(_, given)| *given).map(|(name, _)| name);
     let mut names = arguments.names.iter().chain(given).unique().cloned().collect_vec();

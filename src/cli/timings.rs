@@ -1,10 +1,9 @@
 //! What `--timings` prints: the time of each stage, and the route that the facts in conflict took.
 
-use crate::base::prose::{counted, grouped};
+use crate::base::{counted, grouped};
 use crate::output::text_table;
 use crate::reason::routes;
-use crate::session::Session;
-use crate::session::store::Stage;
+use crate::session::{Session, Stage};
 
 fn stages(stages: &[Stage]) -> String {
     let row = |stage: &Stage| {

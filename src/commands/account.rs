@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::Serialize;
 
-use crate::base::error::{Context, Result};
+use crate::base::{Context, Result};
 
 /// A summary or an explanation. Its `Display` is the text that the command prints.
 #[derive(Clone, Debug, Serialize)]

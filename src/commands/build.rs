@@ -6,12 +6,9 @@ use std::fmt;
 use itertools::Itertools;
 use serde::Serialize;
 
-use crate::base::error::Result;
-use crate::base::options::name_of;
-use crate::base::prose::{counted, grouped, listed, shortened};
-use crate::load::catalog::Role;
-use crate::load::catalog::rows::{Row, look_up};
-use crate::logic::constraint::columns_in;
+use crate::base::{Result, counted, grouped, listed, name_of, shortened};
+use crate::load::{Role, Row, look_up};
+use crate::logic::columns_in;
 use crate::output::text_table;
 use crate::session::Session;
 

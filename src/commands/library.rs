@@ -4,8 +4,7 @@ use super::account::Account;
 use super::build::Summary;
 use super::explain::{Cut, Subject, explain};
 use super::repair::{self, Mode, Target};
-use crate::base::error::{Error, Result};
-use crate::base::options::{Keep, Semantics};
+use crate::base::{Error, Keep, Result, Semantics};
 use crate::session::{Session, Table};
 
 /// What `tiebreak repair` writes.

@@ -1,7 +1,12 @@
 //! The only doors to DuckDB, into SQL text, and to clingo.
 
-pub mod arrays;
-pub mod database;
-pub mod printing;
-pub mod solver;
+mod arrays;
+mod database;
+mod printing;
+mod solver;
 pub mod sql;
+
+pub use self::arrays::{any_leaf, item_of, recast, with_leaves};
+pub use self::database::{Database, Frame, INTERNAL, Lookup, Rows, batch_of, text_column};
+pub use self::printing::{cells_of, formatter, printable, texts_of};
+pub use self::solver::{Deadline, Ended, Facts, Literal, Solver, Strategy};

@@ -11,7 +11,7 @@ use arrow::util::display::{
 use chrono::{Datelike, NaiveDate, NaiveTime};
 
 use super::arrays::{recast, with_leaves};
-use crate::base::error::{Context, Result};
+use crate::base::{Context, Result};
 
 const USUAL: FormatOptions = FormatOptions::new().with_timestamp_format(Some("%Y-%m-%d %H:%M:%S%.f"));
 

@@ -3,10 +3,10 @@
 use std::collections::HashSet;
 
 use super::catalog::folded;
+use crate::syntax::Vocabulary;
 use crate::syntax::tree::{
     Argument, Columns, Determined, Literal, Name, Statement, StatementKind, TermKind, Word,
 };
-use crate::syntax::vocabulary::Vocabulary;
 
 /// It errs toward more columns: one that is named for any relation is read in all.
 #[derive(Default)]

@@ -7,11 +7,11 @@ use itertools::Itertools;
 use rayon::prelude::*;
 use xxhash_rust::xxh3::Xxh3;
 
+use super::inputs::Request;
 use super::inputs::files::{self, DataFile};
-use super::inputs::request::Request;
 use super::parts::Part;
 use super::{Loader, source_statements};
-use crate::base::error::{Context, Result};
+use crate::base::{Context, Result};
 use crate::engines::sql::template;
 use crate::syntax::tree::{Given, Origin, Source, StatementKind};
 

@@ -2,12 +2,12 @@
 //!
 //! Each source becomes parts (`part.rs`), and the parts of a relation become its table (`assemble.rs`).
 
-pub mod catalog;
+mod catalog;
 mod demand;
 mod fingerprint;
-pub mod inputs;
-pub mod parts;
-pub mod relations;
+mod inputs;
+mod parts;
+mod relations;
 mod sources;
 mod survey;
 mod text;
@@ -19,21 +19,23 @@ use std::path::Path;
 
 use itertools::Itertools;
 
-use self::catalog::{Catalog, Role};
+pub use self::catalog::{
+    Annotation, Catalog, Column, Fact, Field, Gravity, Merge, Relation, RelationId, Role, Row, Rows,
+    find_column, look_up, punned, table_of, text_sql,
+};
 pub use self::demand::Demand;
+pub use self::inputs::Input;
 pub use self::inputs::files::pattern_of;
 use self::inputs::select;
-use self::parts::stated::StatedFact;
-pub use self::parts::stated::{arrange, coerce};
-use self::parts::{Home, Part};
+use self::parts::{Home, Part, StatedFact};
+pub use self::parts::{arrange, coerce};
+pub use self::relations::view_field;
 use self::relations::{assemble, ids};
 pub use self::text::Members;
-use crate::base::error::{Mistakes, Result, Span};
-use crate::base::options::Options;
-use crate::engines::database::{Database, INTERNAL};
-use crate::syntax::program::Program;
+use crate::base::{Mistakes, Options, Result, Span};
+use crate::engines::{Database, INTERNAL};
 use crate::syntax::tree::{Origin, Source, SourceKind, StatementKind};
-use crate::syntax::vocabulary::Vocabulary;
+use crate::syntax::{Program, Vocabulary};
 
 /// A relation whose parts are being gathered.
 struct Pending<'a> {
@@ -179,11 +181,7 @@ impl<'a> Loader<'a> {
         Ok(())
     }
 
-    fn finish_relation(
-        &mut self,
-        name: &str,
-        pending: &mut Pending,
-    ) -> Result<crate::load::catalog::Relation> {
+    fn finish_relation(&mut self, name: &str, pending: &mut Pending) -> Result<Relation> {
         if !pending.stated.is_empty() {
             let known = if pending.parts.is_empty() {
                 None

@@ -3,12 +3,11 @@
 use itertools::Itertools;
 
 use super::Loader;
+use super::inputs::Request;
 use super::inputs::files::{self, DataFile, Format};
-use super::inputs::request::Request;
 use super::inputs::settings::{self, Settings};
 use super::parts::{self, Part};
-use crate::base::error::{Error, Result, Span};
-use crate::base::prose::listed;
+use crate::base::{Error, Result, Span, listed};
 use crate::syntax::tree::{Given, Origin, Source};
 
 impl Loader<'_> {

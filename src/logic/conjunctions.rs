@@ -6,10 +6,9 @@ use std::sync::Arc;
 use itertools::Itertools;
 use smallvec::SmallVec;
 
-use crate::base::error::Span;
-use crate::load::catalog::RelationId;
-use crate::values::datatypes::Members;
-use crate::values::{Operation, Operator, Type, Value};
+use crate::base::Span;
+use crate::load::RelationId;
+use crate::values::{Members, Operation, Operator, Type, Value};
 
 pub type Variable = u32;
 

@@ -3,7 +3,7 @@
 use itertools::Itertools;
 
 use super::conjunctions::{Atom, Condition, Conjunction, Function, Term, Variable, variables_in};
-use crate::load::catalog::RelationId;
+use crate::load::RelationId;
 use crate::values::{Operation, Operator, Type};
 
 #[derive(Clone, Debug, Hash)]

@@ -1,11 +1,18 @@
 //! From statements to SQL: names and types, rewriting through the ontology, and joins.
 
 pub mod compile;
-pub mod conjunctions;
-pub mod constraint;
+mod conjunctions;
+mod constraint;
 pub mod dialects;
-pub mod preference;
-pub mod query;
-pub mod rewriting;
+mod preference;
+mod query;
+mod rewriting;
 pub mod shards;
-pub mod theory;
+mod theory;
+
+pub use self::conjunctions::{Condition, Conjunction, Named, Term, Variable};
+pub use self::constraint::{Constraint, Dependency, DependencyKind, ForeignKey, columns_in};
+pub use self::preference::{BETTER, Body, IdForm, Item, Order, Preference, Ranking, WORSE};
+pub use self::query::{Aggregate, Layout, Output, Query};
+pub use self::rewriting::{Branch, Slot, Way};
+pub use self::theory::{Theory, no_such_query};

@@ -1,8 +1,8 @@
 //! Preference rules, with names resolved and shorthands spelt out.
 
 use super::conjunctions::{Condition, Term, Variable, variables_in};
-use crate::base::error::Span;
-use crate::load::catalog::RelationId;
+use crate::base::Span;
+use crate::load::RelationId;
 use crate::values::{Operator, Value};
 
 /// The variable of the preferred fact.

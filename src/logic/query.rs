@@ -3,7 +3,7 @@
 use itertools::Itertools;
 
 use super::conjunctions::Conjunction;
-use crate::base::prose::UniqueNames;
+use crate::base::UniqueNames;
 use crate::values::{Aggregator, Type};
 
 /// A union of conjunctive queries. With aggregates, its answers are the groups.

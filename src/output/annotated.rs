@@ -9,8 +9,8 @@ use arrow::error::ArrowError;
 use parquet::basic::{ConvertedType, LogicalType, Repetition, Type as Physical};
 use parquet::schema::types::Type;
 
-use crate::engines::arrays::{recast, with_leaves};
-use crate::load::catalog::Annotation;
+use crate::engines::{recast, with_leaves};
+use crate::load::Annotation;
 
 const KEY: &str = "tiebreak.annotation";
 

@@ -6,8 +6,8 @@ use arrow::array::{Array, RecordBatch};
 use arrow::datatypes::SchemaRef;
 use rayon::prelude::*;
 
-use crate::base::error::{Context, Result};
-use crate::engines::printing::{formatter, printable};
+use crate::base::{Context, Result};
+use crate::engines::{formatter, printable};
 
 fn csv_field(line: &mut String, text: &str, guard: bool) {
     let apostrophe =

@@ -2,8 +2,8 @@
 
 use std::path::{Component, Path, PathBuf};
 
-use crate::base::error::{Error, Result};
-use crate::syntax::program::Program;
+use crate::base::{Error, Result};
+use crate::syntax::Program;
 
 #[derive(Default)]
 pub struct Inputs {

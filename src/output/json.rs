@@ -7,8 +7,8 @@ use std::sync::Arc;
 use arrow::array::{Array, ArrayRef, AsArray, RecordBatch};
 use arrow::datatypes::DataType;
 
-use crate::base::error::Result;
-use crate::engines::printing::texts_of;
+use crate::base::Result;
+use crate::engines::texts_of;
 
 /// Each value of a column as JSON. Decimals keep all their digits.
 fn json_values(column: &ArrayRef) -> Result<Vec<String>> {

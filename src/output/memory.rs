@@ -9,9 +9,9 @@ use arrow::error::ArrowError;
 use itertools::Itertools;
 
 use super::annotated::{annotation_of, storable, stored_values};
-use crate::base::error::{Context, Result};
-use crate::engines::arrays::recast;
-use crate::load::catalog::Annotation;
+use crate::base::{Context, Result};
+use crate::engines::recast;
+use crate::load::Annotation;
 
 fn plain(field: &Field) -> Field {
     match annotation_of(field) {

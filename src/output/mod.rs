@@ -3,7 +3,7 @@
 mod annotated;
 mod categories;
 mod csv;
-pub mod inputs;
+mod inputs;
 mod json;
 mod memory;
 mod parquet;
@@ -16,9 +16,10 @@ use arrow::datatypes::SchemaRef;
 use clap::ValueEnum;
 
 pub use self::annotated::annotate;
+pub use self::inputs::Inputs;
 pub use self::memory::in_memory;
 pub use self::table::text_table;
-use crate::base::error::Result;
+use crate::base::{Result, UniqueNames};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 pub enum Format {
@@ -42,7 +43,7 @@ impl Style {
     pub const PARQUET: Self = Self { format: Format::Parquet, max_rows: usize::MAX, safe_csv: false };
 
     /// The file for a query or relation. Characters that file systems treat specially become `_`.
-    pub fn file_name(&self, name: &str, taken: &mut crate::base::prose::UniqueNames) -> String {
+    pub fn file_name(&self, name: &str, taken: &mut UniqueNames) -> String {
         let stem = name.replace(|c: char| c.is_control() || r#"/\:*?"<>|"#.contains(c), "_");
         let stem = stem.strip_prefix('.').map_or(stem.clone(), |rest| format!("_{rest}"));
         format!("{}.{}", taken.claim(&stem), ["txt", "csv", "json", "jsonl", "parquet"][self.format as usize])

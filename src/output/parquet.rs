@@ -16,9 +16,9 @@ use rayon::prelude::*;
 
 use super::annotated::{annotation_of, parquet_type, storable, stored_values};
 use super::categories;
-use crate::base::error::{Error, Result};
-use crate::engines::arrays::recast;
-use crate::load::catalog::Annotation;
+use crate::base::{Error, Result};
+use crate::engines::recast;
+use crate::load::Annotation;
 
 fn parquet_failure(error: parquet::errors::ParquetError) -> Error {
     match error {

@@ -6,9 +6,8 @@ use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
 use comfy_table::{CellAlignment, LineStyle, presets};
 
-use crate::base::error::Result;
-use crate::base::prose::{counted, grouped, visible};
-use crate::engines::printing::cells_of;
+use crate::base::{Result, counted, grouped, visible};
+use crate::engines::cells_of;
 
 /// A plain table with a rule under its header.
 pub fn text_table(

@@ -10,7 +10,7 @@ use super::conflicts::Conflicts;
 use super::priority::Priority;
 use super::ranks::Routed;
 use super::routes::Routes;
-use crate::load::catalog::Fact;
+use crate::load::Fact;
 
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub struct RuleCounts {

@@ -13,12 +13,10 @@ use super::groups::Component;
 use super::priority::{count_by_rule, fire_on};
 use super::ranks::{Grouped, Obstacle, Routed, stop_for};
 use super::repairs::Peeled;
-use crate::base::error::Result;
-use crate::base::options::{Options, name_of};
-use crate::base::prose::listed;
-use crate::engines::database::Database;
+use crate::base::{Options, Result, listed, name_of};
+use crate::engines::Database;
 use crate::engines::sql::template;
-use crate::logic::theory::Theory;
+use crate::logic::Theory;
 
 /// Facts that fell back to pairs.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]

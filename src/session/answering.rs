@@ -2,23 +2,18 @@
 
 use super::Session;
 use super::store::fingerprint;
-use super::tables::publish::{ANSWERS, answers_table};
-use super::tables::views;
-use crate::base::error::Result;
-use crate::base::options::{Repairs, Semantics};
-use crate::base::progress::Progress;
-use crate::engines::database::Rows;
-use crate::engines::solver::deadline::Deadline;
-use crate::load::catalog::Fact;
-use crate::logic::conjunctions::Named;
-use crate::logic::query::Query;
+use super::tables::{ANSWERS, answers_table, views};
+use crate::base::{Progress, Repairs, Result, Semantics};
+use crate::engines::{Deadline, Rows};
+use crate::load::Fact;
+use crate::logic::{Named, Query};
 use crate::reason::answers::{self, Doubts, Graded};
 use crate::reason::conflicts::batches;
 use crate::reason::counts::Counts;
 use crate::reason::disputes::Disputes;
 use crate::reason::ranges;
 use crate::reason::repairs::{self, Engine, Fate, Peeled};
-use crate::reason::survival::grader::Judge;
+use crate::reason::survival::Judge;
 
 impl Session {
     /// Settles the forced facts, once. The timeout starts when that is done.

@@ -8,13 +8,10 @@ use serde::de::DeserializeOwned;
 use xxhash_rust::xxh3::Xxh3;
 
 use super::store::{Store, fingerprint};
-use crate::base::error::Result;
-use crate::base::options::{Options, Route};
-use crate::base::progress::Progress;
-use crate::engines::database::Database;
-use crate::load::Loader;
-use crate::load::catalog::Catalog;
-use crate::logic::theory::Theory;
+use crate::base::{Options, Progress, Result, Route};
+use crate::engines::Database;
+use crate::load::{Catalog, Loader};
+use crate::logic::Theory;
 use crate::reason::conflicts::Conflicts;
 use crate::reason::priority::Priority;
 use crate::reason::routes::Routes;

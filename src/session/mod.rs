@@ -2,9 +2,9 @@
 
 mod answering;
 mod cache;
-pub mod repair;
+mod repair;
 mod stages;
-pub mod store;
+mod store;
 pub mod tables;
 
 use std::cell::RefCell;
@@ -13,22 +13,19 @@ use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
 
 use self::cache::Cache;
+pub use self::repair::{Holds, Keep, Listing, Reason, Removal, Removals, Repaired};
 use self::stages::Built;
-use self::store::{MIGRATED, Store};
-use self::tables::publish::{ANSWERS, GRADES, REPAIRED, publish};
-use self::tables::user_sql::UserSql;
-use self::tables::views;
-use crate::base::error::{Error, ErrorKind, Result};
-use crate::base::options::{Options, Repairs, Semantics};
-use crate::base::prose::UniqueNames;
-use crate::engines::database::{Database, Rows};
-use crate::engines::solver::deadline::Deadline;
+use self::store::MIGRATED;
+pub use self::store::{Stage, Store};
+use self::tables::{ANSWERS, GRADES, REPAIRED, UserSql, publish, views};
+use crate::base::{Error, ErrorKind, Options, Repairs, Result, Semantics, UniqueNames};
+use crate::engines::{Database, Deadline, Rows};
 use crate::load::Loader;
 use crate::logic::dialects::Foreign;
 use crate::reason::conflicts::unsatisfiable_warning;
 use crate::reason::priority::cancelled_warning;
-use crate::reason::survival::grader::Judge;
-use crate::syntax::program::Program;
+use crate::reason::survival::Judge;
+use crate::syntax::Program;
 use crate::syntax::tree::StatementKind;
 
 /// A program's data, loaded, with its conflicts and priority: ready for queries.

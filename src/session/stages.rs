@@ -3,19 +3,17 @@
 use itertools::Itertools;
 
 use super::cache::{Cache, Fingerprints, Stage};
-use crate::base::error::{Mistakes, Result};
-use crate::base::options::{Options, Repairs};
-use crate::engines::database::Database;
-use crate::load::Loader;
-use crate::load::catalog::Catalog;
+use crate::base::{Mistakes, Options, Repairs, Result};
+use crate::engines::Database;
+use crate::load::{Catalog, Loader};
+use crate::logic::Theory;
 use crate::logic::dialects::Foreign;
-use crate::logic::theory::Theory;
 use crate::reason::conflicts::{self, Conflicts};
 use crate::reason::priority::{self, Priority};
 use crate::reason::ranks::{Grouped, narrow_fields, stop_for};
 use crate::reason::repairs::Peeled;
 use crate::reason::routes::{self, Routes};
-use crate::syntax::program::Program;
+use crate::syntax::Program;
 
 /// What the stages up to the priority found.
 pub struct Built {

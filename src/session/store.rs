@@ -11,11 +11,9 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use xxhash_rust::xxh3::Xxh3;
 
-use crate::base::error::{Context, Error, Result};
-use crate::base::locks::refuse_locked_here;
-use crate::base::scratch::Scratch;
-use crate::engines::database::{Database, batch_of, text_column};
+use crate::base::{Context, Error, Result, Scratch, refuse_locked_here};
 use crate::engines::sql::template;
+use crate::engines::{Database, batch_of, text_column};
 
 /// Raise this, and add a step to `migrate`, when what the file holds changes.
 const FORMAT: u64 = 4;

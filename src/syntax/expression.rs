@@ -6,7 +6,7 @@ use sqlparser::ast::{
 use sqlparser::tokenizer::Token;
 
 use super::tree::{Term, TermKind};
-use crate::base::error::{Error, Result, Span, did_you_mean};
+use crate::base::{Error, Result, Span, did_you_mean};
 use crate::values::{Operation, Operator, Value};
 
 /// The types that a cast may name, as DuckDB means them.

@@ -8,7 +8,7 @@ use logos::Logos;
 
 use super::rules::unescape;
 use super::tokens::Tokens;
-use crate::base::error::{Result, SourceText, Span};
+use crate::base::{MAX_NESTING, Result, SourceText, Span};
 use crate::values::{Operator, quoted};
 
 #[derive(Logos, Clone, Copy, Debug, PartialEq)]
@@ -143,11 +143,7 @@ impl Parser<'_> {
     }
 
     fn atom(&mut self) -> Result<Term> {
-        if self.0.is(0, Token::Name) {
-            self.term(crate::base::options::MAX_NESTING)
-        } else {
-            Err(self.0.unexpected("an atom"))
-        }
+        if self.0.is(0, Token::Name) { self.term(MAX_NESTING) } else { Err(self.0.unexpected("an atom")) }
     }
 
     fn literal(&mut self) -> Result<Literal> {
@@ -155,11 +151,11 @@ impl Parser<'_> {
             self.0.advance();
             return self.atom().map(Literal::Not);
         }
-        let left = self.term(crate::base::options::MAX_NESTING)?;
+        let left = self.term(MAX_NESTING)?;
         match self.0.peek(0) {
             Some(Token::Compare(operator)) => {
                 self.0.advance();
-                Ok(Literal::Compare(left, operator, self.term(crate::base::options::MAX_NESTING)?))
+                Ok(Literal::Compare(left, operator, self.term(MAX_NESTING)?))
             }
             _ if left.parts().0.is_empty() => Err(self.0.unexpected("a comparison")),
             _ => Ok(Literal::Holds(left)),

@@ -3,9 +3,12 @@
 pub mod expression;
 pub mod logic_program;
 pub mod owl;
-pub mod program;
+mod program;
 pub mod rdf;
 pub mod rules;
-pub mod tokens;
+mod tokens;
 pub mod tree;
-pub mod vocabulary;
+mod vocabulary;
+
+pub use self::program::{COMMAND_LINE, Program};
+pub use self::vocabulary::Vocabulary;

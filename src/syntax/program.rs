@@ -7,8 +7,7 @@ use super::owl::{self, Imported};
 use super::rules::Gathered;
 use super::tree::Statement;
 use super::vocabulary::Vocabulary;
-use crate::base::error::{Mistakes, Result, SourceText};
-use crate::base::options::MAX_NESTING;
+use crate::base::{MAX_NESTING, Mistakes, Result, SourceText};
 
 /// A `.rules` program: its sources, constraints, ontology, preferences and queries.
 ///
@@ -65,4 +64,4 @@ impl Program {
 }
 
 /// The name of text that was given with `-e`.
-pub(crate) const COMMAND_LINE: &str = "-e";
+pub const COMMAND_LINE: &str = "-e";

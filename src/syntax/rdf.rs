@@ -9,8 +9,7 @@ use oxrdf::{Literal, Quad};
 use oxrdfio::{RdfFormat, RdfParser};
 use regex::Regex;
 
-use crate::base::encoding::{Edited, TextFile};
-use crate::base::error::{Context, Error, Result};
+use crate::base::{Context, Edited, Error, Result, TextFile};
 use crate::values::Value;
 use crate::values::namespaces::{OWL, RDF, RDFS};
 use crate::values::terms::tagged;

@@ -5,8 +5,7 @@ use std::sync::Arc;
 
 use logos::Logos;
 
-use crate::base::error::{Error, Result, SourceText, Span};
-use crate::base::prose::shortened;
+use crate::base::{Error, Result, SourceText, Span, shortened};
 
 pub struct Tokens<'a, T> {
     source: &'a Arc<SourceText>,

@@ -8,8 +8,7 @@ use std::sync::Arc;
 use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
 
-use crate::base::error::Span;
-use crate::base::scratch::Scratch;
+use crate::base::{Scratch, Span};
 use crate::values::{Aggregator, Operation, Operator, Type, Value};
 
 #[derive(Clone, Debug, Hash, PartialEq)]

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use itertools::Itertools;
 
 use super::tree::{Name, Spelling, Statement, StatementKind, Term, TermKind};
-use crate::base::error::{Mistakes, Result, Span, did_you_mean};
+use crate::base::{Mistakes, Result, Span, did_you_mean};
 use crate::values::Value;
 
 #[derive(Clone, Default, Hash)]

@@ -2,7 +2,7 @@
 
 mod aggregator;
 mod constant;
-pub mod datatypes;
+mod datatypes;
 pub mod dates;
 mod extent;
 pub mod namespaces;
@@ -15,6 +15,7 @@ pub mod xsd;
 
 pub use self::aggregator::Aggregator;
 pub use self::constant::{Value, quoted};
+pub use self::datatypes::Members;
 pub use self::extent::Extent;
 pub use self::operation::Operation;
 pub use self::operator::Operator;

@@ -6,12 +6,12 @@ use itertools::Itertools;
 
 use super::knowledge::{EQUAL, GREATER, Key, Knowledge, LESS, Node, Presence, Row, bits};
 use super::shapes::{Clash, Clashes};
-use crate::load::catalog::{Catalog, RelationId, Role};
-use crate::logic::conjunctions::{Condition, Term, Variable};
-use crate::logic::constraint::{Constraint, DependencyKind, columns_in};
-use crate::logic::preference::{BETTER, Body, IdForm, Item, Order, Preference, Ranking, WORSE};
-use crate::logic::rewriting::Way;
-use crate::logic::theory::Theory;
+use crate::base::Partition;
+use crate::load::{Catalog, RelationId, Role};
+use crate::logic::{
+    BETTER, Body, Condition, Constraint, DependencyKind, IdForm, Item, Order, Preference, Ranking, Term,
+    Theory, Variable, WORSE, Way, columns_in,
+};
 use crate::values::{Operator, Type, Value};
 
 /// An imagined fact. Until something needs its relation it has none, and no cells.
@@ -309,7 +309,7 @@ impl<'a> Signature<'a> {
     pub fn fire(&self, mut case: Case, rule: &Preference) -> Vec<Case> {
         let (body, width) = (&rule.body, rule.width as usize);
         (case.values, case.fact_of) = (vec![None; width], vec![None; width]);
-        let mut same = crate::base::graph::Partition::new(width);
+        let mut same = Partition::new(width);
         body.identities
             .iter()
             .filter(|identity| identity.2)

@@ -8,7 +8,7 @@ use std::cmp::Ordering;
 
 use itertools::Itertools;
 
-use crate::load::catalog::RelationId;
+use crate::load::RelationId;
 use crate::values::{Operator, Value};
 
 pub type Node = usize;

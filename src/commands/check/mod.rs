@@ -17,20 +17,13 @@ use self::edge::Signature;
 use self::search::{Found, Search};
 use self::shapes::Clashes;
 use self::witness::Witness;
-use crate::base::error::{Mistakes, Result};
-use crate::base::options::Options;
-use crate::base::prose::visible;
-use crate::engines::database::Database;
-use crate::engines::solver::deadline::Deadline;
-use crate::load::Loader;
-use crate::load::catalog::Role;
-use crate::logic::conjunctions::{Condition, Conjunction, Named};
-use crate::logic::preference::{Body, IdForm, Item, Preference};
-use crate::logic::rewriting::Branch;
+use crate::base::{Mistakes, Options, Result, visible};
+use crate::engines::{Database, Deadline};
+use crate::load::{Loader, Role};
 use crate::logic::shards::{NO_KEY, Sharding, written_key};
-use crate::logic::theory::Theory;
+use crate::logic::{Body, Branch, Condition, Conjunction, IdForm, Item, Named, Preference, Theory};
 use crate::reason::conflicts;
-use crate::syntax::program::Program;
+use crate::syntax::Program;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]

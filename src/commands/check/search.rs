@@ -12,9 +12,9 @@ use rustc_hash::FxHashMap;
 use super::edge::{Case, Imagined, Signature};
 use super::knowledge::{Knowledge, Presence, Row};
 use super::shapes::{Clash, Clashes};
-use crate::base::error::Result;
-use crate::engines::solver::deadline::Deadline;
-use crate::load::catalog::Role;
+use crate::base::Result;
+use crate::engines::Deadline;
+use crate::load::Role;
 
 /// A path of preferences, by what is known of it.
 #[derive(Clone)]

@@ -5,9 +5,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use itertools::Itertools;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::load::catalog::{Catalog, RelationId, Role};
-use crate::logic::conjunctions::{Condition, Conjunction, Term, Variable};
-use crate::logic::rewriting::{Branch, Slot, Way};
+use crate::load::{Catalog, RelationId, Role};
+use crate::logic::{Branch, Condition, Conjunction, Slot, Term, Variable, Way};
 use crate::values::Operator;
 
 /// Two atoms of a constraint's branch, each matched in one way.

@@ -5,8 +5,8 @@ use itertools::Itertools;
 
 use super::edge::Signature;
 use super::knowledge::{EQUAL, GREATER, Knowledge, LESS, Node, Presence, bit};
-use crate::base::graph::Partition;
-use crate::load::catalog::{RelationId, Role};
+use crate::base::Partition;
+use crate::load::{RelationId, Role};
 use crate::values::{Type, Value};
 
 /// A row of a witness. `None` is NULL.

@@ -7,11 +7,8 @@ use std::path::{Path, PathBuf};
 
 use itertools::Itertools;
 
-use crate::base::encoding::{extension, read_text};
-use crate::base::error::{Result, SourceText};
-use crate::base::options::Options;
-use crate::base::scratch::Outputs;
-use crate::output::inputs::Inputs;
+use crate::base::{Options, Outputs, Result, SourceText, extension, read_text};
+use crate::output::Inputs;
 
 /// The folder that is being filled.
 struct Converted<'a> {

@@ -7,13 +7,10 @@ use serde::Serialize;
 
 use super::excerpt::{Cut, Excerpt};
 use super::subject::answer_of;
-use crate::base::error::Result;
-use crate::base::options::name_of;
-use crate::base::prose::{counted, visible};
-use crate::engines::database::Database;
-use crate::engines::sql;
-use crate::engines::sql::operand::Operand;
-use crate::load::catalog::rows::{Row, look_up};
+use crate::base::{Result, counted, name_of, visible};
+use crate::engines::Database;
+use crate::engines::sql::{self, Operand};
+use crate::load::{Row, look_up};
 use crate::reason::ranges::{self, Parts, Range, Solver};
 use crate::session::Session;
 

@@ -2,19 +2,12 @@
 
 use itertools::Itertools;
 
-use crate::base::error::{Error, Result, Span};
-use crate::base::prose::{counted, listed};
-use crate::engines::database::Database;
-use crate::engines::sql::compare::compare;
-use crate::engines::sql::operand::Operand;
-use crate::engines::sql::{self, template};
-use crate::load::catalog::rows::look_up;
-use crate::load::catalog::{Fact, Role, table_of};
-use crate::load::coerce;
+use crate::base::{Error, Result, Span, counted, listed};
+use crate::engines::Database;
+use crate::engines::sql::{self, Operand, compare, template};
+use crate::load::{Fact, Role, coerce, look_up, table_of};
 use crate::logic::compile::BranchSql;
-use crate::logic::conjunctions::Named;
-use crate::logic::query::Query;
-use crate::logic::rewriting::Branch;
+use crate::logic::{Branch, Named, Query};
 use crate::reason::repairs::Formula;
 use crate::session::Session;
 use crate::values::dates::read_unambiguous;

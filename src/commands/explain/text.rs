@@ -5,9 +5,9 @@ use std::fmt::{self, Display, Formatter};
 use itertools::Itertools;
 
 use super::{Afterwards, Cause, Conflict, Excerpt, Explanation, GradedRow, Order, Rival, Standing};
-use crate::base::prose::{counted, grouped, visible};
-use crate::load::catalog::Fact;
-use crate::reason::disputes::provenance::{Dropped, Step};
+use crate::base::{counted, grouped, visible};
+use crate::load::Fact;
+use crate::reason::disputes::{Dropped, Step};
 
 struct Writer<'a, 'f> {
     explanation: &'a Explanation,

@@ -5,12 +5,11 @@ use std::collections::BTreeSet;
 use itertools::Itertools;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::base::error::Result;
-use crate::base::options::Semantics;
-use crate::load::catalog::Fact;
+use crate::base::{Result, Semantics};
+use crate::load::Fact;
 use crate::reason::disputes::{Conflict, Disputes};
 use crate::reason::repairs::{Engine, Fate, Formula, Goal, Grade, Outcome};
-use crate::reason::survival::grader::Judge;
+use crate::reason::survival::Judge;
 
 /// Each further cause takes another search, so the list stops here and says so.
 const MOST_CAUSES: usize = 500;

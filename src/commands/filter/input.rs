@@ -8,7 +8,7 @@ use itertools::Itertools;
 use rustc_hash::FxHashMap;
 use serde::de::{Deserialize, Deserializer, Visitor};
 
-use crate::base::error::{Context, Result, SourceText};
+use crate::base::{Context, Result, SourceText, extension};
 use crate::load::Members;
 use crate::syntax::logic_program::{self, Rule, Term};
 
@@ -74,7 +74,7 @@ impl<'de> Visitor<'de> for Name<'de> {
 }
 
 fn is_json(path: &Path, text: &str) -> bool {
-    text.trim_start().starts_with(['{', '[']) || crate::base::encoding::extension(path) == "json"
+    text.trim_start().starts_with(['{', '[']) || extension(path) == "json"
 }
 
 /// Passes on the ground facts of a logic program. `visit` returns whether it knows the predicate.

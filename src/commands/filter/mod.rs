@@ -8,13 +8,11 @@ use itertools::Itertools;
 use rustc_hash::FxHashSet;
 
 use self::input::{Causes, Conflicts, Names, read_causes, read_conflicts};
-use crate::base::encoding::read_text;
-use crate::base::error::{Context, Error, Result};
-use crate::base::graph::{Lists, find_cycle};
-use crate::base::options::{Options, Repairs, Semantics};
-use crate::base::prose::counted;
-use crate::engines::solver::deadline::Deadline;
-use crate::load::catalog::Fact;
+use crate::base::{
+    Context, Error, Lists, Options, Repairs, Result, Semantics, counted, find_cycle, read_text,
+};
+use crate::engines::Deadline;
+use crate::load::Fact;
 use crate::reason::repairs::{Bounds, Engine, Formula, Problem};
 
 pub struct Input {

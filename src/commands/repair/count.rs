@@ -7,10 +7,8 @@ use num_bigint::BigUint;
 use rayon::prelude::*;
 use serde::{Serialize, Serializer};
 
-use crate::base::error::Result;
-use crate::base::options::name_of;
-use crate::base::prose::{counted, grouped};
-use crate::engines::solver::Ended;
+use crate::base::{Result, counted, grouped, name_of};
+use crate::engines::Ended;
 use crate::reason::repairs::{Fate, Pattern, Shape, enumerate};
 use crate::session::Session;
 

@@ -10,16 +10,11 @@ use rustc_hash::FxHashMap;
 
 pub use self::count::count;
 pub use self::target::{Folder, Target, write_listing};
-use crate::base::error::Result;
-use crate::base::options::{self, Repairs, Semantics, name_of};
-use crate::base::progress::Progress;
-use crate::base::prose::{UniqueNames, counted, grouped};
-use crate::engines::solver::Ended;
-use crate::load::catalog::Fact;
+use crate::base::{self, Progress, Repairs, Result, Semantics, UniqueNames, counted, grouped, name_of};
+use crate::engines::Ended;
+use crate::load::Fact;
 use crate::reason::repairs::{Fate, Grade, enumerate};
-use crate::session::Session;
-use crate::session::repair::listings::Holds;
-use crate::session::repair::removals::{Keep, Reason, Removals};
+use crate::session::{Holds, Keep, Reason, Removals, Session};
 
 #[derive(Clone, Copy)]
 pub enum Mode {
@@ -33,10 +28,10 @@ pub enum Mode {
 }
 
 impl Mode {
-    pub fn of(keep: Option<options::Keep>, seed: Option<u64>) -> Self {
+    pub fn of(keep: Option<base::Keep>, seed: Option<u64>) -> Self {
         match keep {
-            Some(options::Keep::Iar) => Self::Intersection,
-            Some(options::Keep::All) => Self::Graded,
+            Some(base::Keep::Iar) => Self::Intersection,
+            Some(base::Keep::All) => Self::Graded,
             None => Self::One(seed),
         }
     }

@@ -9,14 +9,12 @@ use arrow::datatypes::{DataType, Int32Type, SchemaRef};
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
 
-use crate::base::error::{Context, Result};
-use crate::engines::database::lookup::Lookup;
-use crate::engines::database::{Database, text_column};
+use crate::base::{Context, Result};
 use crate::engines::sql::{self, aliased, template};
-use crate::load::catalog::{Column, Fact, Relation, RelationId, Role, table_of};
-use crate::logic::theory::Theory;
-use crate::session::Session;
-use crate::session::repair::removals::{Removal, Removals};
+use crate::engines::{Database, Lookup, text_column};
+use crate::load::{Column, Fact, Relation, RelationId, Role, table_of};
+use crate::logic::Theory;
+use crate::session::{Removal, Removals, Session};
 
 const LEADING: [(&str, &str); 8] = [
     ("relation", "VARCHAR"),

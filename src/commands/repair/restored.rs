@@ -6,12 +6,11 @@ use arrow::array::{RecordBatch, new_empty_array};
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef, TimeUnit};
 use itertools::Itertools;
 
-use crate::base::error::{Context, Result};
-use crate::engines::arrays::recast;
-use crate::engines::database::Database;
-use crate::load::catalog::{Annotation, Column};
+use crate::base::{Context, Result};
+use crate::engines::{Database, recast};
+use crate::load::{Annotation, Column};
 use crate::output::{Format, annotate};
-use crate::session::repair::listings::Listing;
+use crate::session::Listing;
 use crate::values::Type;
 
 /// A column, its name in the output, and whether its dictionary keeps the type of its keys.

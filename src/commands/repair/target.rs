@@ -7,15 +7,10 @@ use itertools::Itertools;
 
 use super::removed::Removed;
 use super::restored::{Sink, restore, restore_listing};
-use crate::base::error::{Error, Result};
-use crate::base::prose::{UniqueNames, listed};
-use crate::base::scratch::Outputs;
-use crate::engines::database::Database;
-use crate::output::inputs::Inputs;
-use crate::output::{Format, Style, in_memory};
-use crate::session::repair::listings::{Listing, Repaired};
-use crate::session::repair::removals::Removals;
-use crate::session::{Session, Table};
+use crate::base::{Error, Outputs, Result, UniqueNames, listed};
+use crate::engines::Database;
+use crate::output::{Format, Inputs, Style, in_memory};
+use crate::session::{Listing, Removals, Repaired, Session, Table};
 
 pub struct Folder<'a> {
     pub path: PathBuf,

@@ -6,8 +6,8 @@ use itertools::Itertools;
 use rayon::prelude::*;
 
 use super::{Standing, Survey};
-use crate::base::graph::Partition;
-use crate::load::catalog::Fact;
+use crate::base::Partition;
+use crate::load::Fact;
 use crate::reason::groups::Component;
 use crate::reason::repairs::nodes_of;
 

@@ -11,9 +11,8 @@ use serde::Serialize;
 
 use super::clusters::{Cluster, Scope};
 use super::{Standing, Survey};
-use crate::base::error::Result;
-use crate::base::prose::shortened;
-use crate::load::catalog::Fact;
+use crate::base::{Result, shortened};
+use crate::load::Fact;
 use crate::reason::disputes::Conflict;
 
 const MOST_FACTS: usize = 400;

@@ -3,13 +3,10 @@
 use itertools::Itertools;
 use serde::Serialize;
 
-use crate::base::error::Result;
-use crate::base::options::Repairs;
-use crate::base::prose::shortened;
+use crate::base::{Repairs, Result, shortened};
 use crate::engines::sql::template;
-use crate::load::catalog::Fact;
-use crate::load::catalog::rows::look_up;
-use crate::reason::disputes::provenance::Provenance;
+use crate::load::{Fact, look_up};
+use crate::reason::disputes::Provenance;
 use crate::reason::ranks::Routed;
 use crate::session::Session;
 

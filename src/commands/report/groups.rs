@@ -5,11 +5,9 @@ use serde::Serialize;
 
 use super::Survey;
 use super::clusters::{Cluster, Scope};
-use crate::base::error::Result;
-use crate::base::prose::shortened;
-use crate::load::catalog::Fact;
-use crate::load::catalog::rows::{Row, Rows};
-use crate::logic::constraint::{Dependency, DependencyKind, columns_in};
+use crate::base::{Result, shortened};
+use crate::load::{Fact, Row, Rows};
+use crate::logic::{Dependency, DependencyKind, columns_in};
 
 /// The most facts of a group that are looked at, and the most lines that it gets.
 const LOOKED_AT: usize = 300;

@@ -3,12 +3,9 @@
 use itertools::Itertools;
 use serde::Serialize;
 
-use crate::base::error::Result;
-use crate::base::prose::shortened;
-use crate::load::catalog::rows::look_up;
-use crate::load::catalog::{Fact, Field, Merge};
-use crate::session::Session;
-use crate::session::repair::removals::{Keep, Reason, Removals};
+use crate::base::{Result, shortened};
+use crate::load::{Fact, Field, Merge, look_up};
+use crate::session::{Keep, Reason, Removals, Session};
 
 const SECTIONS: usize = 15;
 const LINES: usize = 8;

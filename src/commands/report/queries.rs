@@ -3,12 +3,9 @@
 use itertools::Itertools;
 use serde::Serialize;
 
-use crate::base::error::Result;
-use crate::base::options::Semantics;
-use crate::base::prose::shortened;
-use crate::engines::database::Database;
-use crate::engines::sql;
-use crate::logic::query::Query;
+use crate::base::{Result, Semantics, shortened};
+use crate::engines::{Database, sql};
+use crate::logic::Query;
 use crate::reason::answers::HOLDS;
 use crate::reason::repairs::Grade;
 use crate::session::Session;

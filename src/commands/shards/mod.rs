@@ -5,11 +5,10 @@ mod task;
 
 use serde::Deserialize;
 
-use crate::base::error::{Context, Result};
-use crate::base::options::Options;
+use crate::base::{Context, Options, Result};
 use crate::logic::dialects::Foreign;
 use crate::session::Table;
-use crate::syntax::program::Program;
+use crate::syntax::Program;
 
 /// A query of the program by its name, or one in SQL.
 #[derive(Deserialize)]

@@ -4,23 +4,18 @@ use itertools::Itertools;
 use serde_json::{Value, json};
 
 use super::{Asked, Reply};
-use crate::base::error::{Error, Result};
-use crate::base::options::{Options, Semantics, choice};
+use crate::base::{Error, Options, Result, Semantics, choice};
 use crate::commands::repair::Target;
 use crate::engines::sql::{self, aliased, template};
-use crate::load::Demand;
-use crate::load::catalog::{RelationId, Role, table_of};
+use crate::load::{Demand, RelationId, Role, table_of};
 use crate::logic::compile::Bindings;
-use crate::logic::conjunctions::{Condition, Term};
 use crate::logic::dialects::Foreign;
-use crate::logic::query::{Output, Query};
 use crate::logic::shards::{Group, Joined, Sharding};
-use crate::logic::theory::Theory;
+use crate::logic::{Condition, Output, Query, Term, Theory};
 use crate::reason::answers::column_of;
 use crate::reason::repairs::Grade;
-use crate::session::Session;
-use crate::session::repair::listings::Listing;
-use crate::syntax::program::Program;
+use crate::session::{Listing, Session};
+use crate::syntax::Program;
 use crate::syntax::tree::{Source, SourceKind, StatementKind};
 use crate::values::Type;
 

@@ -4,19 +4,17 @@ use itertools::Itertools;
 use serde_json::{Value, json};
 
 use super::{Asked, Reply};
-use crate::base::error::{Error, Result};
-use crate::base::options::{Options, Semantics, choice};
+use crate::base::{Error, Options, Result, Semantics, choice};
 use crate::commands::repair::{self, Mode, Target};
-use crate::engines::database::Database;
+use crate::engines::Database;
 use crate::engines::sql::template;
 use crate::load::Loader;
-use crate::logic::query::{Aggregate, Output, Query};
+use crate::logic::{Aggregate, Output, Query};
 use crate::reason::answers::{column_of, head, same_answer};
 use crate::reason::repairs::Grade;
-use crate::session::store::Store;
 use crate::session::tables::views;
-use crate::session::{Session, Table};
-use crate::syntax::program::Program;
+use crate::session::{Session, Store, Table};
+use crate::syntax::Program;
 use crate::syntax::tree::StatementKind;
 use crate::values::Aggregator;
 

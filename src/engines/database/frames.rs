@@ -11,7 +11,7 @@ use duckdb::ffi::duckdb_data_chunk_get_vector;
 use duckdb::vtab::arrow::{to_duckdb_logical_type, write_arrow_array_to_vector};
 use duckdb::vtab::{BindInfo, InitInfo, TableFunctionInfo, VTab};
 
-use crate::base::error::Result;
+use crate::base::Result;
 
 pub(super) const FUNCTION: &str = "_tiebreak_frame";
 

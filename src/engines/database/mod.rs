@@ -1,8 +1,8 @@
 //! All that touches DuckDB's API.
 
-pub mod frames;
-pub mod lookup;
-pub mod rows;
+mod frames;
+mod lookup;
+mod rows;
 
 use std::cell::{Cell, OnceCell, RefCell};
 use std::path::Path;
@@ -12,18 +12,16 @@ use arrow::array::{ArrayRef, AsArray, Int32Array, RecordBatch, StringArray};
 use arrow::datatypes::Int32Type;
 use duckdb::{Config, Connection};
 
-use self::frames::{Frame, Frames};
-use self::lookup::{Lookup, Lookups};
+pub use self::frames::Frame;
+use self::frames::Frames;
+pub use self::lookup::Lookup;
+use self::lookup::Lookups;
 pub use self::rows::Rows;
 use self::rows::failure;
 use super::printing::cells_of;
 use super::sql;
 use super::sql::functions::Functions;
-use crate::base::error::{Context, Error, Result};
-use crate::base::interrupt::Interrupt;
-use crate::base::locks::{Shared, locked_elsewhere};
-use crate::base::options::Options;
-use crate::base::scratch::Scratch;
+use crate::base::{Context, Error, Interrupt, Options, Result, Scratch, Shared, locked_elsewhere};
 
 /// The optimizer that would move a repeated expression out of its `try`.
 const HOISTING: &str = "common_subexpressions";

@@ -11,8 +11,7 @@ use arrow::datatypes::{DataType, Decimal128Type, Field, Schema, SchemaRef};
 use arrow::error::ArrowError;
 use duckdb::core::LogicalTypeId;
 
-use crate::base::error::{Context, Error, Result};
-use crate::base::interrupt::Interrupt;
+use crate::base::{Context, Error, Interrupt, Result};
 
 /// DuckDB's message without the name of its exception, and without the excerpt of SQL, which no user wrote so.
 pub(super) fn failure(error: duckdb::Error) -> Error {

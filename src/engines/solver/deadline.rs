@@ -3,8 +3,7 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use crate::base::interrupt::Interrupt;
-use crate::base::options::Options;
+use crate::base::{Interrupt, Options};
 
 #[derive(Clone, Copy, Default)]
 pub struct Deadline {

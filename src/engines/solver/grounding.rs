@@ -11,7 +11,7 @@ use clingo_sys::{
 };
 
 use super::deadline::Deadline;
-use crate::base::error::{Error, Result};
+use crate::base::{Error, Result};
 
 struct State {
     deadline: Deadline,

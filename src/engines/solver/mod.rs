@@ -1,16 +1,16 @@
 //! All that touches clingo. Facts go in as integers: symbols are never freed, and text stays out of logic programs.
 
-pub mod deadline;
-pub mod grounding;
+mod deadline;
+mod grounding;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use clingo::{Control, Part, ShowType, SolveMode, SolveResult, SolverLiteral, Symbol};
 use rustc_hash::FxHashMap;
 
-use self::deadline::Deadline;
+pub use self::deadline::Deadline;
 use self::grounding::Watch;
-use crate::base::error::{Context, Error, Result};
+use crate::base::{Context, Error, Result};
 
 /// Making symbols from two threads may race, so grounding takes turns. Solving does not.
 fn symbol_lock() -> MutexGuard<'static, ()> {

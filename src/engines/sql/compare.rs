@@ -3,16 +3,14 @@
 //! Numbers compare exactly, whatever their types, and a float is the number of [`Value::float`]. Times and durations
 //! compare whatever their units. Values of different kinds are unequal and have no order.
 //!
-//! [`Value::float`]: crate::values::Value::float
+//! [`Value::float`]: Value::float
 
 use itertools::Itertools;
 
-use super::fragment;
 use super::operand::{Operand, quoted_string};
-use crate::engines::sql;
-use crate::values::datatypes::Members;
+use crate::engines::sql::{self, fragment};
 use crate::values::terms::{BLANK, NUMBER, TIME, special};
-use crate::values::{Operator, Terms, Type};
+use crate::values::{Members, Operator, Terms, Type};
 
 impl Operand {
     /// The condition that this is no blank node, if it could be one.

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::base::error::{Error, Result, did_you_mean};
+use crate::base::{Error, Result, did_you_mean};
 
 /// These are syntax to DuckDB, and so are not in its catalog.
 pub const SYNTAX: [&str; 3] = ["coalesce", "ifnull", "if"];

@@ -1,11 +1,14 @@
 //! Quoting, and the templates in `sql/`. All text from users enters SQL through this file.
 
-pub mod compare;
+mod compare;
 pub mod expression;
 pub mod functions;
-pub mod operand;
+mod operand;
 
 use itertools::Itertools;
+
+pub use self::compare::{compare, keys};
+pub use self::operand::Operand;
 
 pub fn identifier(name: &str) -> String {
     format!("\"{}\"", name.replace('"', "\"\"").replace('\0', " "))

@@ -2,8 +2,7 @@
 //!
 //! DuckDB's own casts round in silence, so every change of type goes through here.
 
-use super::fragment;
-use crate::engines::sql;
+use crate::engines::sql::{self, fragment};
 use crate::values::namespaces::written_datatype;
 use crate::values::terms::not_text;
 use crate::values::{Terms, Type, Value};

@@ -1,6 +1,6 @@
 //! What loading found: the relations, their columns, and where each fact came from.
 
-pub mod rows;
+mod rows;
 
 use std::collections::BTreeSet;
 use std::ops::Range;
@@ -8,11 +8,10 @@ use std::ops::Range;
 use arrow::datatypes::DataType;
 use serde::{Deserialize, Serialize};
 
-use crate::base::error::{Result, did_you_mean};
-use crate::base::prose::listed;
-use crate::engines::database::INTERNAL;
-use crate::engines::sql::operand::Operand;
-use crate::engines::sql::{self, fragment};
+pub use self::rows::{Row, Rows, look_up, text_sql};
+use crate::base::{Result, did_you_mean, listed};
+use crate::engines::INTERNAL;
+use crate::engines::sql::{self, Operand, fragment};
 use crate::syntax::rules::written_name;
 use crate::syntax::tree::Word;
 use crate::values::Type;

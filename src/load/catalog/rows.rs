@@ -5,10 +5,9 @@ use std::collections::HashMap;
 use itertools::Itertools;
 use serde::Serialize;
 
-use super::{Catalog, Fact, Relation, table_of};
-use crate::base::error::{Context, Result};
-use crate::engines::database::Database;
-use crate::engines::sql;
+use super::{Catalog, Column, Fact, Relation, table_of};
+use crate::base::{Context, Result};
+use crate::engines::{Database, sql};
 use crate::values::Type;
 
 #[derive(Clone, Debug, Serialize)]
@@ -51,7 +50,7 @@ impl Row {
     }
 }
 
-fn shown_values(relation: &Relation) -> impl Iterator<Item = (&crate::load::catalog::Column, String)> {
+fn shown_values(relation: &Relation) -> impl Iterator<Item = (&Column, String)> {
     relation.columns.iter().enumerate().map(|(at, column)| (column, column.text(&format!("c{at}"))))
 }
 

@@ -4,9 +4,9 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use super::lakes;
-use crate::base::encoding::{extension, refuse_lfs_pointer};
-use crate::base::error::{Context, Error, Result, did_you_mean};
-use crate::base::locks::{Shared, refuse_locked_here};
+use crate::base::{
+    Context, Error, Result, Shared, did_you_mean, extension, refuse_lfs_pointer, refuse_locked_here,
+};
 use crate::syntax::tree::{Given, Origin, Word};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -8,9 +8,8 @@ use itertools::Itertools;
 
 use super::files;
 use super::pipes::{is_pipe, spool};
-use crate::base::error::{Error, Result, SourceText, did_you_mean};
-use crate::base::prose::listed;
-use crate::syntax::program::Program;
+use crate::base::{Error, Result, SourceText, did_you_mean, listed};
+use crate::syntax::Program;
 use crate::syntax::tree::{
     Given, Name, Origin, Source, SourceKind, Spelling, Statement, StatementKind, Word,
 };

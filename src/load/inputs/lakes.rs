@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use itertools::Itertools;
 
-use crate::base::error::{Error, Result};
+use crate::base::{Error, Result};
 
 fn has_iceberg_metadata(folder: &Path) -> bool {
     let entries = std::fs::read_dir(folder.join("metadata")).into_iter().flatten().flatten();

@@ -1,9 +1,12 @@
 //! From what a statement or a caller names to the files and settings that a reader gets.
 
 pub mod files;
-pub mod given;
-pub mod lakes;
-pub mod pipes;
-pub mod request;
+mod given;
+mod lakes;
+mod pipes;
+mod request;
 pub mod select;
 pub mod settings;
+
+pub use self::given::Input;
+pub use self::request::Request;

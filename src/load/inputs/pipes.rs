@@ -8,9 +8,7 @@ use std::sync::{Arc, LazyLock};
 use regex::Regex;
 
 use super::files::Format;
-use crate::base::encoding::TextFile;
-use crate::base::error::{Context, Error, Result};
-use crate::base::scratch::Scratch;
+use crate::base::{Context, Error, Result, Scratch, TextFile};
 use crate::syntax::tree::Given;
 
 pub fn is_pipe(path: &Path) -> bool {

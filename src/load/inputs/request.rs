@@ -3,8 +3,7 @@
 use itertools::Itertools;
 
 use super::settings::Settings;
-use crate::base::error::{Error, Result, did_you_mean};
-use crate::base::prose::listed;
+use crate::base::{Error, Result, did_you_mean, listed};
 use crate::load::catalog::folded;
 use crate::syntax::tree::Source;
 use crate::values::Type;

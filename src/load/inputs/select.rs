@@ -8,8 +8,7 @@ use sqlparser::tokenizer::{Location, Token, Tokenizer};
 
 use super::files::pattern_of;
 use super::lakes::refuse_tables;
-use crate::base::encoding::refuse_lfs_pointer;
-use crate::base::error::{Context, Result};
+use crate::base::{Context, Result, extension, refuse_lfs_pointer};
 use crate::engines::sql;
 use crate::syntax::tree::Word;
 
@@ -74,9 +73,7 @@ pub fn anchor_paths(select: &str, folder: &Path) -> String {
     for (path, range) in paths_in(select).into_iter().rev() {
         let pattern = pattern_of(folder, &path);
         let exists = glob::glob(&pattern).is_ok_and(|mut found| found.next().is_some());
-        if exists
-            || (crate::base::encoding::extension(Path::new(&path)).len() > 1 && Path::new(&path).exists())
-        {
+        if exists || (extension(Path::new(&path)).len() > 1 && Path::new(&path).exists()) {
             anchored.replace_range(range, &sql::text(&pattern));
         }
     }

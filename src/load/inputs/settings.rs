@@ -5,7 +5,7 @@ use encoding_rs::Encoding;
 use itertools::Itertools;
 
 use super::files::Format;
-use crate::base::error::{Mistakes, Result, did_you_mean};
+use crate::base::{Mistakes, Result, did_you_mean};
 use crate::syntax::tree::{Source, Word};
 use crate::values::dates::{DayOrder, offset};
 use crate::values::numbers::Mark;

@@ -1,20 +1,19 @@
 //! Rows on their way into a relation.
 
-pub mod project;
-pub mod staging;
-pub mod stated;
+mod project;
+mod staging;
+mod stated;
 
 use itertools::Itertools;
 
+pub use self::staging::Staging;
+pub use self::stated::{StatedFact, arrange, coerce};
 use super::catalog::{Column, Origin, folded};
+use super::inputs::Request;
 use super::inputs::files::DataFile;
-use super::inputs::request::Request;
-use super::survey::notation::Form;
-use super::survey::{Place, Survey};
-use crate::base::error::Result;
-use crate::base::prose::listed;
-use crate::engines::sql;
-use crate::engines::sql::operand::Operand;
+use super::survey::{Form, Place, Survey};
+use crate::base::{Result, listed};
+use crate::engines::sql::{self, Operand};
 
 #[derive(Clone)]
 pub struct PartColumn {

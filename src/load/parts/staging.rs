@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use arrow::array::{ArrayRef, Int32Builder, StringBuilder};
 
-use crate::base::error::{Error, Result};
-use crate::engines::database::{Database, batch_of};
+use crate::base::{Error, Result};
 use crate::engines::sql::numbered;
+use crate::engines::{Database, batch_of};
 
 /// Its columns are the integers `i0, i1, ...` and the texts `t0, t1, ...`.
 pub struct Staging<'a> {

@@ -4,8 +4,7 @@ use itertools::Itertools;
 
 use super::staging::Staging;
 use super::{Part, PartColumn};
-use crate::base::error::{Result, Span};
-use crate::base::prose::counted;
+use crate::base::{Result, Span, counted, listed};
 use crate::load::Loader;
 use crate::load::catalog::{Column, Origin, find_column};
 use crate::syntax::tree::{Argument, Atom, Term, TermKind};
@@ -37,9 +36,7 @@ pub fn arrange<'a>(
         let example = names().next().map_or(String::new(), |first| {
             format!(", or name some: `{relation}({}: ?x)`", crate::syntax::rules::written_name(first))
         });
-        return Err(span
-            .error(message)
-            .help(format!("list all of ({}){example}", crate::base::prose::listed(names(), 30))));
+        return Err(span.error(message).help(format!("list all of ({}){example}", listed(names(), 30))));
     }
     let mut terms = vec![None; columns.len()];
     for argument in arguments {

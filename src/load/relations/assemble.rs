@@ -3,9 +3,8 @@
 use itertools::Itertools;
 
 use super::unite::{unite, value_as};
-use crate::base::error::{Error, Result};
-use crate::base::prose::counted;
-use crate::engines::database::Database;
+use crate::base::{Error, Result, counted};
+use crate::engines::Database;
 use crate::engines::sql::{self, template};
 use crate::load::Loader;
 use crate::load::catalog::{Column, Fact, Relation, Role, table_of};

@@ -2,8 +2,8 @@
 
 use itertools::Itertools;
 
-use crate::base::error::{Error, Result};
-use crate::engines::database::Database;
+use crate::base::{Error, Result};
+use crate::engines::Database;
 use crate::engines::sql::{self, template};
 use crate::load::catalog::{Catalog, Fact, Relation, Role, table_of};
 use crate::values::quoted;

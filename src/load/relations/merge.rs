@@ -2,10 +2,9 @@
 
 use itertools::Itertools;
 
-use crate::base::error::{Error, Result, did_you_mean};
-use crate::engines::database::Database;
-use crate::engines::sql::operand::Operand;
-use crate::engines::sql::{self, aliased, template};
+use crate::base::{Error, Result, did_you_mean};
+use crate::engines::Database;
+use crate::engines::sql::{self, Operand, aliased, template};
 use crate::load::Loader;
 use crate::load::catalog::{Catalog, Column, Fact, Field, Merge, Relation, RelationId, Role, table_of};
 use crate::syntax::tree::{self, StatementKind, Word};

@@ -2,5 +2,7 @@
 
 pub mod assemble;
 pub mod ids;
-pub mod merge;
-pub mod unite;
+mod merge;
+mod unite;
+
+pub use self::merge::view_field;

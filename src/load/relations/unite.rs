@@ -2,8 +2,8 @@
 
 use itertools::Itertools;
 
-use crate::base::error::{Error, Result};
-use crate::engines::database::Database;
+use crate::base::{Error, Result};
+use crate::engines::Database;
 use crate::engines::sql::template;
 use crate::load::catalog::{Column, Doubt, Gravity};
 use crate::load::parts::{Part, PartColumn};

@@ -1,16 +1,16 @@
 //! Chooses the type of a column of text: a type is chosen only if every value survives it.
 
-pub mod notation;
+mod notation;
 
 use std::collections::HashMap;
 
 use chrono::FixedOffset;
 
-use self::notation::{Candidate, Conversion, Form, Reading, is_infinite, is_nan};
+use self::notation::{Candidate, Reading, is_infinite, is_nan};
+pub use self::notation::{Conversion, Form};
 use super::catalog::{Column, Doubt, Gravity};
 use super::inputs::settings::Settings;
-use crate::base::error::{Error, Result};
-use crate::base::prose::shortened;
+use crate::base::{Error, Result, shortened};
 use crate::syntax::rules::written_name;
 use crate::values::dates::{DayOrder, read_moment};
 use crate::values::numbers::{Mark, read_number};

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use chrono::{FixedOffset, NaiveTime, Timelike};
 
-use crate::base::error::{Error, Result};
+use crate::base::{Error, Result};
 use crate::values::dates::{DayOrder, read_moment};
 use crate::values::numbers::{Mark, read_number};
 use crate::values::{Type, Value};

@@ -6,10 +6,9 @@ use super::dialect::{Sample, Trial};
 use super::grid::read_grid;
 use super::sink::{Recurring, RowSink};
 use super::split::Splitter;
-use crate::base::encoding::{TextFile, extension};
-use crate::base::error::{Context, Result};
+use crate::base::{Context, Result, TextFile, extension};
+use crate::load::inputs::Request;
 use crate::load::inputs::files::DataFile;
-use crate::load::inputs::request::Request;
 
 const SAMPLE_BYTES: u64 = 1 << 16;
 

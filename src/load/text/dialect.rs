@@ -6,8 +6,8 @@ use itertools::Itertools;
 
 use super::record::Record;
 use super::split::{Dialect, Splitter};
-use crate::base::error::{Error, Result};
-use crate::load::inputs::request::Request;
+use crate::base::{Error, Result};
+use crate::load::inputs::Request;
 use crate::load::survey::looks_typed;
 use crate::syntax::tree::SourceKind;
 

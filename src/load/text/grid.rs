@@ -5,12 +5,10 @@ use std::collections::VecDeque;
 use super::header::{column_names, drop_titles};
 use super::record::Record;
 use super::sink::{Cell, Recurring, RowSink};
-use crate::base::error::{Error, Result};
-use crate::base::prose::counted;
-use crate::load::inputs::request::Request;
+use crate::base::{Error, Result, counted};
+use crate::load::inputs::Request;
 use crate::load::inputs::settings::Settings;
-use crate::load::survey::looks_typed;
-use crate::load::survey::notation::Form;
+use crate::load::survey::{Form, looks_typed};
 use crate::values::quoted;
 
 /// How many records are looked at to find the header.

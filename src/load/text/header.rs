@@ -4,9 +4,8 @@ use itertools::Itertools;
 
 use super::record::Record;
 use super::sink::RowSink;
-use crate::base::error::{Error, Result};
-use crate::base::prose::{counted, shortened};
-use crate::load::inputs::request::Request;
+use crate::base::{Error, Result, counted, shortened};
+use crate::load::inputs::Request;
 use crate::load::survey::{is_marker, looks_typed};
 use crate::syntax::tree::SourceKind;
 use crate::values::quoted;

@@ -11,11 +11,10 @@ use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
 use super::sink::RowSink;
-use crate::base::encoding::{Edited, TextFile};
-use crate::base::error::{Context, Error, Result};
+use crate::base::{Context, Edited, Error, Result, TextFile};
+use crate::load::inputs::Request;
 use crate::load::inputs::files::DataFile;
-use crate::load::inputs::request::Request;
-use crate::load::survey::notation::Form;
+use crate::load::survey::Form;
 use crate::values::{Type, Value};
 
 /// An object's members in order, with repeated keys kept and the values left to `V`.

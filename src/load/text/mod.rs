@@ -19,13 +19,11 @@ pub use self::json::Members;
 use self::sink::{Cell, RowSink};
 use super::Loader;
 use super::catalog::{Column, Origin, folded};
+use super::inputs::Request;
 use super::inputs::files::{DataFile, Format};
-use super::inputs::request::Request;
-use super::parts::staging::Staging;
-use super::parts::{Part, PartColumn, match_names};
-use super::survey::notation::{Conversion, Form};
-use super::survey::{Place, Survey};
-use crate::base::error::{Context, Result};
+use super::parts::{Part, PartColumn, Staging, match_names};
+use super::survey::{Conversion, Form, Place, Survey};
+use crate::base::{Context, Result};
 use crate::values::Type;
 
 fn read(request: &Request, file: &DataFile, sink: &mut dyn RowSink) -> Result<()> {

@@ -3,8 +3,7 @@
 use csv::StringRecord;
 
 use crate::load::catalog::folded;
-use crate::load::survey::looks_typed;
-use crate::load::survey::notation::Form;
+use crate::load::survey::{Form, looks_typed};
 
 #[derive(Default)]
 pub struct Record {

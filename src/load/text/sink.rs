@@ -1,8 +1,7 @@
 //! What the readers of text formats give: rows of cells.
 
-use crate::base::error::Result;
-use crate::base::prose::grouped;
-use crate::load::survey::notation::Form;
+use crate::base::{Result, grouped};
+use crate::load::survey::Form;
 
 /// `None` is a missing value.
 pub type Cell<'a> = Option<(&'a str, Form)>;

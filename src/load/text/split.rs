@@ -7,7 +7,7 @@ use csv::StringRecord;
 use regex::Regex;
 
 use super::record::Record;
-use crate::base::error::{Error, Result};
+use crate::base::{Error, Result};
 use crate::values::quoted;
 
 #[derive(Clone, Copy, PartialEq, Eq)]

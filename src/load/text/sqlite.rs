@@ -10,12 +10,11 @@ use rusqlite::types::ValueRef;
 use rusqlite::{Connection, ErrorCode, OpenFlags};
 
 use super::sink::{Recurring, RowSink};
-use crate::base::error::{Error, Result};
-use crate::base::locks::locked_elsewhere;
+use crate::base::{Error, Result, locked_elsewhere};
 use crate::engines::sql;
+use crate::load::inputs::Request;
 use crate::load::inputs::files::DataFile;
-use crate::load::inputs::request::Request;
-use crate::load::survey::notation::Form;
+use crate::load::survey::Form;
 
 fn failure(error: rusqlite::Error) -> Error {
     match error.sqlite_error_code() {

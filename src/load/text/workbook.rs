@@ -8,11 +8,10 @@ use calamine::{Data, Dimensions, Reader, Xlsx, XlsxError, open_workbook};
 use super::grid::read_grid;
 use super::record::Record;
 use super::sink::{Recurring, RowSink};
-use crate::base::error::{Context, Error, Result, did_you_mean};
-use crate::base::prose::listed;
+use crate::base::{Context, Error, Result, did_you_mean, listed};
+use crate::load::inputs::Request;
 use crate::load::inputs::files::DataFile;
-use crate::load::inputs::request::Request;
-use crate::load::survey::notation::Form;
+use crate::load::survey::Form;
 use crate::values::{Value, quoted};
 
 /// The cells that hold something, by row and column.

@@ -6,11 +6,11 @@ use oxrdf::vocab::rdf;
 use oxrdf::{GraphName, Quad, Term};
 
 use super::nodes::{Node, Nodes, Sort};
-use crate::base::error::{Context, Result, Span};
+use crate::base::{Context, Result, Span};
+use crate::engines::Database;
 use crate::load::catalog::Origin;
 use crate::load::inputs::files::DataFile;
-use crate::load::parts::PartColumn;
-use crate::load::parts::staging::Staging;
+use crate::load::parts::{PartColumn, Staging};
 use crate::syntax::rdf::{built_in, is_for_data, read_quads};
 use crate::values::Value;
 use crate::values::terms::blank;
@@ -59,7 +59,7 @@ pub struct Assertion<'a> {
 }
 
 impl<'a> Triples<'a> {
-    pub fn new(database: &'a crate::engines::database::Database) -> Result<Self> {
+    pub fn new(database: &'a Database) -> Result<Self> {
         let (predicates, index, extras, blank_nodes, axioms) = Default::default();
         Ok(Self {
             staging: Staging::new(database, 6, 6)?,

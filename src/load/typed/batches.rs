@@ -10,12 +10,9 @@ use arrow::ipc::reader::{FileReader, StreamReader};
 use itertools::Itertools;
 
 use super::fields::{Described, columns_of};
-use crate::base::error::{Context, Error, Result};
-use crate::engines::arrays::{item_of, recast};
-use crate::engines::database::batch_of;
-use crate::engines::database::frames::Frame;
-use crate::engines::printing::texts_of;
+use crate::base::{Context, Error, Result};
 use crate::engines::sql::{self, fragment, template};
+use crate::engines::{Frame, batch_of, item_of, recast, texts_of};
 use crate::load::Loader;
 use crate::load::catalog::{Annotation, Origin};
 use crate::load::inputs::files::DataFile;

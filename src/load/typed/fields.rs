@@ -4,8 +4,8 @@ use arrow::array::{Array, ArrayRef, AsArray};
 use arrow::datatypes::{DataType, Field, TimeUnit};
 use itertools::Itertools;
 
-use crate::base::error::Result;
-use crate::engines::printing::texts_of;
+use crate::base::Result;
+use crate::engines::texts_of;
 use crate::load::catalog::{Annotation, Column, Doubt};
 use crate::load::parts::{PartColumn, match_names};
 use crate::values::Type;

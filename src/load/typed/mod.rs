@@ -7,10 +7,10 @@ mod selected;
 
 pub use self::fields::merged_categories;
 use super::Loader;
+use super::inputs::Request;
 use super::inputs::files::{DataFile, Format};
-use super::inputs::request::Request;
 use super::parts::Part;
-use crate::base::error::{Context, Error, ErrorKind, Result};
+use crate::base::{Context, Error, ErrorKind, Result};
 
 fn as_unreadable(error: Error) -> Error {
     if error.kind == ErrorKind::Engine { error.prefixed("it is damaged, or cannot be read") } else { error }

@@ -14,9 +14,9 @@ use parquet::file::reader::{FileReader, SerializedFileReader};
 
 use super::batches::{importable, is_wide};
 use super::fields::{Described, columns_of};
-use crate::base::error::{Context, Result};
-use crate::engines::arrays::{any_leaf, with_leaves};
+use crate::base::{Context, Result};
 use crate::engines::sql::{self, template};
+use crate::engines::{any_leaf, with_leaves};
 use crate::load::Loader;
 use crate::load::catalog::{Annotation, Origin};
 use crate::load::inputs::files::DataFile;

@@ -1,11 +1,11 @@
 //! Rows that DuckDB reads with its own types: those of a `from sql` statement, and of a DuckDB file.
 
-use crate::base::error::Result;
+use crate::base::Result;
 use crate::engines::sql::{self, template};
 use crate::load::Loader;
 use crate::load::catalog::{Annotation, Column, Origin};
+use crate::load::inputs::Request;
 use crate::load::inputs::files::DataFile;
-use crate::load::inputs::request::Request;
 use crate::load::inputs::select::{anchor_paths, refuse_stand_ins};
 use crate::load::parts::{Part, PartColumn};
 use crate::syntax::tree::Word;

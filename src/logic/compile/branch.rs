@@ -3,11 +3,10 @@
 use itertools::Itertools;
 
 use super::{Bindings, aliased};
-use crate::base::error::Result;
-use crate::engines::database::Database;
-use crate::engines::sql;
-use crate::engines::sql::operand::Operand;
-use crate::load::catalog::{RelationId, table_of};
+use crate::base::Result;
+use crate::engines::Database;
+use crate::engines::sql::{self, Operand};
+use crate::load::{RelationId, table_of};
 use crate::logic::conjunctions::{Condition, Term, variables_in};
 use crate::logic::rewriting::{Branch, Slot, Way};
 use crate::logic::theory::Theory;

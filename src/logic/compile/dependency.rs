@@ -4,10 +4,9 @@ use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
 use super::{Bindings, aliased, position_or_push, scans_of, slot_types};
-use crate::base::error::Result;
-use crate::engines::sql;
-use crate::engines::sql::operand::Operand;
-use crate::load::catalog::{RelationId, Role, table_of};
+use crate::base::Result;
+use crate::engines::sql::{self, Operand};
+use crate::load::{RelationId, Role, table_of};
 use crate::logic::conjunctions::{Condition, Term};
 use crate::logic::constraint::{Dependency, DependencyKind};
 use crate::logic::rewriting::Branch;

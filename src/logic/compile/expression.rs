@@ -4,9 +4,9 @@ use itertools::Itertools;
 
 use super::Bindings;
 use super::joins::Joins;
+use crate::engines::sql::Operand;
 use crate::engines::sql::expression::{self, call, guarded};
-use crate::engines::sql::operand::Operand;
-use crate::load::catalog::Column;
+use crate::load::Column;
 use crate::logic::conjunctions::{Computed, Function, Term};
 use crate::values::Type;
 

@@ -3,10 +3,8 @@
 use itertools::Itertools;
 
 use super::{BranchSql, aliased, position_or_push, slot_types};
-use crate::engines::sql;
-use crate::engines::sql::compare::keys;
-use crate::engines::sql::operand::Operand;
-use crate::load::catalog::table_of;
+use crate::engines::sql::{self, Operand, keys};
+use crate::load::table_of;
 use crate::logic::conjunctions::{Condition, Variable};
 use crate::logic::rewriting::Branch;
 use crate::logic::theory::Theory;

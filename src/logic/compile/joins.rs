@@ -6,12 +6,10 @@ use itertools::Itertools;
 
 use super::branch::BranchSql;
 use super::{Bindings, aliased, position_or_push};
-use crate::base::error::Result;
-use crate::engines::database::Database;
-use crate::engines::sql;
-use crate::engines::sql::compare::compare;
-use crate::engines::sql::operand::Operand;
-use crate::load::catalog::{Relation, RelationId, table_of};
+use crate::base::Result;
+use crate::engines::Database;
+use crate::engines::sql::{self, Operand, compare};
+use crate::load::{Relation, RelationId, table_of};
 use crate::logic::conjunctions::{Term, Variable};
 use crate::logic::preference::{Body, IdForm, Item, Order, Ranking};
 use crate::logic::theory::Theory;

@@ -22,12 +22,9 @@ pub use self::preference::PreferenceSql;
 pub use self::score::{Reading, RuleShape};
 use super::conjunctions::{Condition, Term, Variable};
 use super::theory::Theory;
-use crate::engines::sql::compare::compare;
-use crate::engines::sql::operand::Operand;
-use crate::engines::sql::{self, aliased};
-use crate::load::catalog::RelationId;
-use crate::values::datatypes::Members;
-use crate::values::{Operator, Type};
+use crate::engines::sql::{self, Operand, aliased, compare};
+use crate::load::RelationId;
+use crate::values::{Members, Operator, Type};
 
 /// The value of each variable that has one so far.
 #[derive(Clone)]

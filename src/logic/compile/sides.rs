@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::load::catalog::{Catalog, RelationId};
+use crate::load::{Catalog, RelationId};
 use crate::logic::conjunctions::{Condition, Term, Variable};
 use crate::logic::preference::{BETTER, Body, IdForm, Item, Preference, WORSE};
 use crate::values::Type;

@@ -6,11 +6,12 @@ use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
 use spargebra::{Query, SparqlParser};
 
 use super::{Cases, Translated, both, branch_of, either};
-use crate::base::error::{Context, Error, Result, Span};
-use crate::load::catalog::Catalog;
+use crate::base::{Context, Error, Result, Span};
+use crate::load::Catalog;
 use crate::logic::theory::Theory;
 use crate::syntax::rdf::literal_value;
 use crate::syntax::tree::{Atom, Literal, Name, Term};
+use crate::values::namespaces::{RDF, RDFS, XSD};
 use crate::values::terms::is_like_iri;
 use crate::values::{Operator, Value};
 
@@ -194,11 +195,7 @@ fn is_known(body: &[Literal], theory: &Theory) -> bool {
 pub fn translate(theory: &Theory, span: &Span) -> Result<Translated> {
     let prefixes =
         theory.schema.vocabulary.prefixes.iter().map(|(prefix, iri)| (prefix.as_str(), iri.as_str()));
-    let standard = [
-        ("rdf", crate::values::namespaces::RDF),
-        ("rdfs", crate::values::namespaces::RDFS),
-        ("xsd", crate::values::namespaces::XSD),
-    ];
+    let standard = [("rdf", RDF), ("rdfs", RDFS), ("xsd", XSD)];
     let parser = standard
         .into_iter()
         .chain(prefixes)

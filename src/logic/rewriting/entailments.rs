@@ -6,8 +6,8 @@ use itertools::Itertools;
 use rustc_hash::FxHashMap;
 
 use super::{Branch, Rewriter, Slot};
-use crate::base::error::Result;
-use crate::load::catalog::RelationId;
+use crate::base::Result;
+use crate::load::RelationId;
 use crate::logic::conjunctions::{Atom, Conjunction, Term, Variable, variables_in};
 
 impl Rewriter {

@@ -19,9 +19,8 @@ pub use self::entailments::unsatisfiable;
 use self::unifier::Unifier;
 pub use self::union::{Union, Way};
 use super::conjunctions::{Atom, Condition, Conjunction, Rule, Term, Variable, variables_in};
-use crate::base::error::{Error, Result};
-use crate::base::prose::grouped;
-use crate::load::catalog::RelationId;
+use crate::base::{Error, Result, grouped};
+use crate::load::RelationId;
 
 pub struct Rewriter {
     rules: Vec<Rule>,

@@ -4,7 +4,7 @@ use rustc_hash::FxHashSet;
 
 use super::Rewriter;
 use super::unifier::Unifier;
-use crate::base::error::Result;
+use crate::base::Result;
 use crate::logic::conjunctions::{Atom, Condition, Conjunction, Term, Variable};
 
 /// A one-atom query whose answers are answers of the union's pattern.

@@ -5,9 +5,8 @@ use std::collections::HashMap;
 use itertools::Itertools;
 
 use super::equalities::{equated_by, rebuilt};
-use crate::base::error::{Error, Result};
-use crate::base::prose::grouped;
-use crate::load::catalog::{Catalog, RelationId, Role};
+use crate::base::{Error, Result, grouped};
+use crate::load::{Catalog, RelationId, Role};
 use crate::logic::conjunctions::{Atom, Conjunction, Term, Variable};
 use crate::logic::rewriting::{Branch, Way};
 

@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use itertools::Itertools;
 
 use super::ties::Tie;
-use crate::base::graph::Partition;
-use crate::load::catalog::{Catalog, RelationId};
+use crate::base::Partition;
+use crate::load::{Catalog, RelationId};
 use crate::logic::conjunctions::Term;
 use crate::values::Type;
 

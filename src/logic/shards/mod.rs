@@ -17,8 +17,8 @@ use super::conjunctions::{Atom, Conjunction, Function, Named, Term};
 use super::constraint::Constraint;
 use super::preference::{Body, IdForm, Item};
 use super::theory::Theory;
-use crate::base::error::{Error, Result, Span};
-use crate::load::catalog::{Catalog, RelationId, Role};
+use crate::base::{Error, Result, Span};
+use crate::load::{Catalog, RelationId, Role};
 use crate::syntax::rules::written_name;
 
 /// How each refusal starts.

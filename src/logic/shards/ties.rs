@@ -4,8 +4,8 @@ use itertools::Itertools;
 
 use super::bodies::{Join, Member};
 use super::equalities::{Equalities, equated_by, rebuilt};
-use crate::base::error::{Error, Result};
-use crate::load::catalog::RelationId;
+use crate::base::{Error, Result};
+use crate::load::RelationId;
 use crate::logic::conjunctions::{Condition, Term, Variable};
 use crate::logic::preference::{BETTER, Body, Item, WORSE};
 use crate::logic::theory::Theory;

@@ -1,9 +1,8 @@
 //! Resolves a comparison: of two facts, of categories, or of values whose types must agree.
 
 use super::scope::{Binding, Scope, Typed};
-use crate::base::error::{Error, Result};
-use crate::base::prose::listed;
-use crate::load::catalog::RelationId;
+use crate::base::{Error, Result, listed};
+use crate::load::RelationId;
 use crate::logic::conjunctions::{Condition, Term, Variable};
 use crate::logic::preference::{Body, IdForm};
 use crate::syntax::tree::{self, TermKind};

@@ -5,9 +5,9 @@ use std::sync::Arc;
 use itertools::Itertools;
 
 use super::scope::{Scope, Typed};
-use crate::base::error::{Error, Result, Span};
+use crate::base::{Error, Result, Span};
+use crate::engines::sql::Operand;
 use crate::engines::sql::expression::call;
-use crate::engines::sql::operand::Operand;
 use crate::logic::conjunctions::{Computed, Condition, Function, Term, Variable};
 use crate::logic::preference::Body;
 use crate::syntax::tree::{self, Literal, Spelling, StatementKind, TermKind, Word};

@@ -4,9 +4,8 @@ use itertools::Itertools;
 
 use super::schema::Schema;
 use super::scope::Context;
-use crate::base::error::{Result, Span};
-use crate::base::prose::listed;
-use crate::load::catalog::{Catalog, Merge, RelationId};
+use crate::base::{Result, Span, listed};
+use crate::load::{Catalog, Merge, RelationId};
 use crate::logic::conjunctions::{Atom, Condition, Conjunction, Named, Term, Variable, variables_in};
 use crate::logic::preference::{BETTER, Item, Preference, WORSE};
 use crate::syntax::tree::{Columns, TermKind};

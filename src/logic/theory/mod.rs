@@ -24,13 +24,11 @@ use super::constraint::{Constraint, Dependency};
 use super::preference::Preference;
 use super::query::Query;
 use super::rewriting::{Branch, Rewriter, unsatisfiable};
-use crate::base::error::{Error, Mistakes, Result, did_you_mean};
-use crate::base::options::Options;
-use crate::base::prose::listed;
-use crate::engines::database::Database;
-use crate::load::catalog::{Catalog, Column, RelationId};
-use crate::syntax::program::{COMMAND_LINE, Program};
+use crate::base::{Error, Mistakes, Options, Result, did_you_mean, listed};
+use crate::engines::Database;
+use crate::load::{Catalog, Column, RelationId};
 use crate::syntax::tree::{Merge, Name, Statement, StatementKind};
+use crate::syntax::{COMMAND_LINE, Program};
 
 pub struct Theory {
     pub schema: Schema,

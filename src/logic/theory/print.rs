@@ -5,8 +5,8 @@ use std::collections::HashMap;
 use itertools::Itertools;
 
 use super::Theory;
-use crate::base::prose::UniqueNames;
-use crate::load::catalog::RelationId;
+use crate::base::UniqueNames;
+use crate::load::RelationId;
 use crate::logic::conjunctions::{
     Atom, Condition, Conjunction, Function, Named, Rule, Term, Variable, variables_in,
 };

@@ -4,8 +4,7 @@ use itertools::Itertools;
 
 use super::golden::{self, Reading};
 use super::scope::{Scope, Typed};
-use crate::base::error::{Result, Span};
-use crate::base::prose::{UniqueNames, counted};
+use crate::base::{Result, Span, UniqueNames, counted};
 use crate::logic::conjunctions::{Conjunction, Term};
 use crate::logic::preference::Body;
 use crate::logic::query::{Aggregate, Output, Query};

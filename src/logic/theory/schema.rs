@@ -5,17 +5,14 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 
 use itertools::Itertools;
 
-use crate::base::error::{Result, Span, did_you_mean};
-use crate::base::prose::UniqueNames;
-use crate::load::arrange;
-use crate::load::catalog::{Catalog, Column, Gravity, Relation, RelationId, Role, punned};
+use crate::base::{Result, Span, UniqueNames, did_you_mean};
+use crate::load::{Catalog, Column, Gravity, Relation, RelationId, Role, arrange, punned};
 use crate::logic::conjunctions;
 use crate::logic::preference::Negation;
 use crate::syntax::owl::Unhonoured;
-use crate::syntax::program::Program;
 use crate::syntax::tree::{Argument, Atom, Literal, Name, Statement, StatementKind, Word};
-use crate::syntax::vocabulary::Vocabulary;
-use crate::values::Type;
+use crate::syntax::{Program, Vocabulary};
+use crate::values::{Operator, Type};
 
 pub struct Schema {
     /// With the derived relations after the stored ones.
@@ -179,16 +176,8 @@ impl Schema {
                     .filter(|(_, source)| source.variable_name().is_some() && source.kind == term.kind);
                 flows.extend(same.map(|(source, _)| (*source, target, statement.is_about_terms)));
                 let equated = body.iter().filter_map(|literal| match literal {
-                    Literal::Compare(left, crate::values::Operator::Equal, right)
-                        if left.kind == term.kind =>
-                    {
-                        Some(right)
-                    }
-                    Literal::Compare(left, crate::values::Operator::Equal, right)
-                        if right.kind == term.kind =>
-                    {
-                        Some(left)
-                    }
+                    Literal::Compare(left, Operator::Equal, right) if left.kind == term.kind => Some(right),
+                    Literal::Compare(left, Operator::Equal, right) if right.kind == term.kind => Some(left),
                     _ => None,
                 });
                 for other in std::iter::once(term)

@@ -7,15 +7,14 @@ use itertools::Itertools;
 use rustc_hash::FxBuildHasher;
 
 use super::schema::Schema;
-use crate::base::error::{Error, Mistakes, Result, Span, did_you_mean};
-use crate::engines::database::Database;
-use crate::load::catalog::{RelationId, Role};
-use crate::load::{arrange, coerce};
+use crate::base::{Error, Mistakes, Result, Span, did_you_mean};
+use crate::engines::Database;
+use crate::load::{RelationId, Role, arrange, coerce};
 use crate::logic::conjunctions::{Atom, Condition, Conjunction, Function, Term, Variable};
 use crate::logic::preference::{Body, IdForm, Item, Negation};
 use crate::logic::rewriting::Rewriter;
 use crate::syntax::tree::{self, Argument, Literal, Statement, StatementKind, TermKind, Word};
-use crate::values::{Operator, Type, Value};
+use crate::values::{Operator, Type, Value, quoted};
 
 /// A value, with its type and the column that it comes from.
 #[derive(Clone)]
@@ -374,7 +373,7 @@ impl<'a> Scope<'a> {
         let respelt = match (&value.term, &other.kind) {
             // A column that nearly holds numbers is better mended than compared as text.
             (Term::Value(constant), text) if text.is_text() && doubt.is_none() => {
-                Some(crate::values::quoted(&constant.plain()))
+                Some(quoted(&constant.plain()))
             }
             (Term::Value(constant), kind) if kind.is_number() => {
                 Value::number(&constant.plain()).map(|number| number.plain())

@@ -3,10 +3,8 @@
 use super::golden;
 use super::schema::Schema;
 use super::scope::{Scope, Typed};
-use crate::base::error::{Result, Span};
-use crate::base::prose::counted;
-use crate::load::arrange;
-use crate::load::catalog::RelationId;
+use crate::base::{Result, Span, counted};
+use crate::load::{RelationId, arrange};
 use crate::logic::conjunctions::{Atom, Rule, Term, Variable};
 use crate::logic::preference::Body;
 use crate::syntax::tree::{self, Literal, Name, TermKind, Word};

@@ -6,9 +6,8 @@ use itertools::Itertools;
 
 use super::schema::Schema;
 use super::{Theory, golden};
-use crate::base::error::{Mistakes, Result};
-use crate::base::graph::{Lists, strong_components};
-use crate::load::catalog::{RelationId, Role};
+use crate::base::{Lists, Mistakes, Result, strong_components};
+use crate::load::{RelationId, Role};
 use crate::logic::conjunctions::{Condition, Named, Rule};
 use crate::logic::constraint::Constraint;
 use crate::logic::preference::{Item, Negation};

@@ -6,17 +6,11 @@ use itertools::Itertools;
 
 pub use self::support::Support;
 use super::repairs::{Bounds, Grade};
-use super::survival::grader::Judge;
-use crate::base::error::Result;
-use crate::base::options::Semantics;
-use crate::base::prose::counted;
-use crate::engines::database::lookup::Lookup;
-use crate::engines::database::{Database, Rows};
-use crate::engines::sql::operand::Operand;
-use crate::engines::sql::{self, template};
-use crate::logic::conjunctions::Named;
-use crate::logic::query::{Layout, Output, Query};
-use crate::logic::theory::Theory;
+use super::survival::Judge;
+use crate::base::{Result, Semantics, counted};
+use crate::engines::sql::{self, Operand, template};
+use crate::engines::{Database, Lookup, Rows};
+use crate::logic::{Layout, Named, Output, Query, Theory};
 use crate::values::Type;
 
 /// The column of `Graded::source` that has an output.

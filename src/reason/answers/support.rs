@@ -10,15 +10,12 @@ use itertools::Itertools;
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-use crate::base::error::Result;
-use crate::base::graph::Lists;
-use crate::engines::database::Database;
-use crate::engines::database::lookup::Lookup;
+use crate::base::{Lists, Result};
 use crate::engines::sql::{self, aliased, template};
-use crate::load::catalog::{Fact, Role};
+use crate::engines::{Database, Lookup};
+use crate::load::{Fact, Role};
 use crate::logic::compile::BranchSql;
-use crate::logic::rewriting::Branch;
-use crate::logic::theory::Theory;
+use crate::logic::{Branch, Theory};
 use crate::reason::repairs::Formula;
 use crate::values::Type;
 

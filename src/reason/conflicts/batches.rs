@@ -2,10 +2,9 @@
 
 use rayon::prelude::*;
 
-use crate::base::error::Result;
-use crate::base::graph::{NONE, Partition};
-use crate::engines::database::Database;
-use crate::load::catalog::Fact;
+use crate::base::{NONE, Partition, Result};
+use crate::engines::Database;
+use crate::load::Fact;
 
 /// Some components of the conflict graph, whose facts are nodes from 0.
 pub struct Batch {

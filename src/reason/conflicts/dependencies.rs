@@ -4,10 +4,9 @@ use itertools::Itertools;
 use rustc_hash::FxHashSet;
 
 use super::Finder;
-use crate::base::error::Result;
-use crate::base::options::Route;
+use crate::base::{Result, Route};
 use crate::engines::sql::template;
-use crate::load::catalog::Fact;
+use crate::load::Fact;
 use crate::logic::compile::Dependencies;
 use crate::reason::groups::{Batches, Component};
 

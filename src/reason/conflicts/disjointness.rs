@@ -9,12 +9,10 @@ use itertools::Itertools;
 use rustc_hash::FxHashMap;
 
 use super::Finder;
-use crate::base::error::Result;
-use crate::base::prose::counted;
+use crate::base::{Result, counted};
 use crate::engines::sql::{self, template};
 use crate::logic::compile::{Scan, scans_of, slot_types};
-use crate::logic::rewriting::{Branch, Slot};
-use crate::logic::theory::Theory;
+use crate::logic::{Branch, Slot, Theory};
 use crate::values::Type;
 
 /// So many sides are matched at a time, since larger hash tables cost more for each row.

@@ -8,14 +8,10 @@ use itertools::Itertools;
 
 use super::limit::key_of;
 use super::{Finder, NO_REASON};
-use crate::base::error::Result;
-use crate::base::graph::{Lists, NONE};
-use crate::base::prose::grouped;
-use crate::load::catalog::Fact;
+use crate::base::{Lists, NONE, Result, grouped};
+use crate::load::Fact;
 use crate::logic::compile::{Comparison, InequalityJoin};
-use crate::reason::groups::buckets::Source;
-use crate::reason::groups::codes::{Code, Coded, NULL, is_plain};
-use crate::reason::groups::numbering::Numbering;
+use crate::reason::groups::{Code, Coded, NULL, Numbering, Source, is_plain};
 use crate::values::Operator;
 
 /// A row, and its side of two comparisons in the form `left < right`.

@@ -3,12 +3,10 @@
 use itertools::Itertools;
 
 use super::Finder;
-use crate::base::error::Result;
-use crate::base::prose::grouped;
+use crate::base::{Result, grouped};
 use crate::engines::sql::{aliased, template};
 use crate::logic::compile::BranchSql;
-use crate::logic::conjunctions::Term;
-use crate::logic::rewriting::Branch;
+use crate::logic::{Branch, Term};
 
 /// A join that gives fewer rows than this is not counted beforehand.
 const TRIAL: u64 = 2_000_000;

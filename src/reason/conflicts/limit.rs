@@ -3,12 +3,11 @@
 use itertools::Itertools;
 use rayon::prelude::*;
 
-use crate::base::error::{Error, Result};
-use crate::base::prose::{counted, grouped, shortened};
-use crate::engines::database::Database;
-use crate::load::catalog::Fact;
+use crate::base::{Error, Result, counted, grouped, shortened};
+use crate::engines::Database;
+use crate::load::Fact;
+use crate::logic::Theory;
 use crate::logic::compile::Dependencies;
-use crate::logic::theory::Theory;
 use crate::reason::groups::Component;
 
 pub struct Limit<'a> {

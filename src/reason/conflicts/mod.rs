@@ -18,14 +18,12 @@ use serde::{Deserialize, Serialize};
 
 use self::disjointness::Disjointness;
 use self::limit::Limit;
-use crate::base::error::Result;
-use crate::base::options::Options;
-use crate::base::prose::listed;
-use crate::engines::database::Database;
+use crate::base::{Options, Result, listed};
+use crate::engines::Database;
 use crate::engines::sql::template;
-use crate::load::catalog::{Fact, Role};
+use crate::load::{Fact, Role, look_up};
+use crate::logic::Theory;
 use crate::logic::compile::{Constraints, Dependencies, InequalityJoin};
-use crate::logic::theory::Theory;
 
 /// The `reason` of a violation that has only its own `rule` to tell.
 const NO_REASON: i32 = -1;
@@ -118,8 +116,7 @@ impl Finder<'_> {
         let alone: Option<(usize, String)> = self.database.record(&template!("conflicts/metadata_alone"))?;
         let Some((rule, rows)) = alone else { return Ok(()) };
         let constraint = &self.theory.constraints[rule];
-        let rows =
-            crate::load::catalog::rows::look_up(self.database, self.theory.catalog(), facts_in(&rows))?;
+        let rows = look_up(self.database, self.theory.catalog(), facts_in(&rows))?;
         let rows = rows
             .values()
             .sorted_by_key(|row| -row.fact)

@@ -4,11 +4,9 @@ use itertools::Itertools;
 use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 
-use crate::base::error::Result;
-use crate::base::graph::Lists;
-use crate::base::options::Repairs;
-use crate::engines::database::Database;
-use crate::load::catalog::Fact;
+use crate::base::{Lists, Repairs, Result};
+use crate::engines::Database;
+use crate::load::Fact;
 use crate::reason::conflicts::batches::{self, Batch, for_each_conflict};
 use crate::reason::repairs::{self, Problem, is_attacked, node_of, nodes_of};
 

@@ -1,7 +1,7 @@
 //! Who conflicts with whom and who is preferred, fact by fact, whichever route their component took.
 
-pub mod conflict_graph;
-pub mod provenance;
+mod conflict_graph;
+mod provenance;
 
 use std::cell::RefCell;
 use std::sync::Arc;
@@ -10,16 +10,15 @@ use itertools::Itertools;
 use rustc_hash::FxHashMap;
 use smallvec::{SmallVec, smallvec};
 
-use self::conflict_graph::ConflictGraph;
+pub use self::conflict_graph::ConflictGraph;
+pub use self::provenance::{Dropped, Provenance, Step};
 use super::conflicts::batches;
 use super::groups::{Component, Rivals};
 use super::ranks::{Grouped, Routed, ScoreRule};
 use super::repairs::{defeater, nodes_of};
-use crate::base::error::Result;
-use crate::base::graph::{Lists, NONE};
-use crate::base::options::Repairs;
-use crate::engines::database::Database;
-use crate::load::catalog::Fact;
+use crate::base::{Lists, NONE, Repairs, Result};
+use crate::engines::Database;
+use crate::load::Fact;
 
 /// A conflict as one of its facts sees it.
 #[derive(Clone)]

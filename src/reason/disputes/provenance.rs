@@ -7,12 +7,11 @@ use rustc_hash::FxHashMap;
 use serde::Serialize;
 
 use super::Disputes;
-use crate::base::error::Result;
-use crate::base::graph::{find_cycle, shortest_path};
-use crate::engines::database::Database;
+use crate::base::{Result, find_cycle, shortest_path};
+use crate::engines::Database;
 use crate::engines::sql::template;
-use crate::load::catalog::Fact;
-use crate::logic::theory::Theory;
+use crate::load::Fact;
+use crate::logic::Theory;
 
 /// A rule that prefers one fact to another.
 #[derive(Clone, Debug, Serialize)]

@@ -9,9 +9,8 @@ use itertools::Itertools;
 use rayon::prelude::*;
 
 use super::codes::{Coded, is_plain};
-use crate::base::error::{Context, Result};
-use crate::base::graph::Lists;
-use crate::engines::database::Database;
+use crate::base::{Context, Lists, Result};
+use crate::engines::Database;
 use crate::engines::sql::template;
 
 const ROWS_PER_SHARD: u64 = 1 << 17;

@@ -5,8 +5,8 @@ use itertools::Itertools;
 use super::Shard;
 use super::codes::{Code, Coded, NULL, SEVERAL, merge};
 use super::numbering::Numbering;
-use crate::base::graph::{Lists, NONE, Partition};
-use crate::load::catalog::Fact;
+use crate::base::{Lists, NONE, Partition};
+use crate::load::Fact;
 use crate::logic::compile::Dependencies;
 
 /// For each number, the one value that its rows have in a column, or `SEVERAL`.

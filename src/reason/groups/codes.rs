@@ -12,8 +12,8 @@ use itertools::Itertools;
 use rayon::prelude::*;
 use rustc_hash::FxBuildHasher;
 
-use crate::base::error::{Context, Result};
-use crate::load::catalog::Fact;
+use crate::base::{Context, Result};
+use crate::load::Fact;
 use crate::values::Type;
 
 pub type Code = u64;

@@ -4,11 +4,11 @@
 //! one group and differ in a column that is checked there. A group and such a column are a *slot*, in which a
 //! consistent set has at most one value. Groups that share a row form a *component*.
 
-pub mod buckets;
+mod buckets;
 mod build;
-pub mod codes;
+mod codes;
 mod count;
-pub mod numbering;
+mod numbering;
 mod read;
 mod rivals;
 
@@ -17,12 +17,14 @@ use std::ops::Range;
 use itertools::Itertools;
 use rayon::prelude::*;
 
-use self::codes::{Code, NULL, SEVERAL, merge};
+pub use self::buckets::{Source, hash_of};
+pub use self::codes::{Code, Coded, NULL, SEVERAL, is_plain, merge};
 pub use self::count::pairs_of;
+pub use self::numbering::Numbering;
 pub use self::read::Batches;
 pub use self::rivals::Rivals;
-use crate::base::graph::{Lists, NONE, Partition};
-use crate::load::catalog::Fact;
+use crate::base::{Lists, NONE, Partition};
+use crate::load::Fact;
 use crate::logic::compile::Check;
 
 /// Whole components. Every row is in some conflict.

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::codes::{Code, NULL};
-use crate::base::graph::NONE;
+use crate::base::NONE;
 
 /// A number for each row, which rows with equal values share. It is `NONE` where a value is NULL.
 pub struct Numbering {

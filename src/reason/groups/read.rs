@@ -6,10 +6,9 @@ use itertools::Itertools;
 
 use super::buckets::{Source, hash_of};
 use super::{Groups, Shard};
-use crate::base::error::Result;
-use crate::engines::database::Database;
-use crate::engines::database::lookup::Lookup;
+use crate::base::Result;
 use crate::engines::sql::template;
+use crate::engines::{Database, Lookup};
 use crate::logic::compile::Dependencies;
 
 /// The hashes that occur twice, and a few more.

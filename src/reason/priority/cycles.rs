@@ -4,11 +4,8 @@ use itertools::Itertools;
 use rustc_hash::FxHashSet;
 
 use super::reachability::Reachability;
-use crate::base::error::{Error, Result};
-use crate::base::graph::{Lists, NONE, strong_components};
-use crate::base::options::{Cycles, CyclesEngine};
-use crate::engines::solver::deadline::Deadline;
-use crate::engines::solver::{Facts, Solver};
+use crate::base::{Cycles, CyclesEngine, Error, Lists, NONE, Result, strong_components};
+use crate::engines::{Deadline, Facts, Solver};
 
 /// A rule of some level prefers one node to another.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

@@ -1,12 +1,11 @@
 //! `pref_init`: the pairs of conflicting facts that each preference rule fires on.
 
-use crate::base::error::Result;
-use crate::base::options::Options;
-use crate::engines::database::Database;
+use crate::base::{Options, Result};
+use crate::engines::Database;
 use crate::engines::sql::{self, template};
-use crate::load::catalog::{Role, table_of};
+use crate::load::{Role, table_of};
+use crate::logic::Theory;
 use crate::logic::compile::{PreferenceSql, SharedUnions};
-use crate::logic::theory::Theory;
 use crate::reason::conflicts::Conflicts;
 
 /// Fills `_tiebreak.fired` from the listed conflicts, and returns how often each rule fired.

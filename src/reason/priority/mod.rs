@@ -10,14 +10,11 @@ use serde::{Deserialize, Serialize};
 pub use self::cycles::{Stated, resolve};
 pub use self::fire::{fire, fire_on};
 use super::conflicts::batches::{self, Batch};
-use crate::base::error::Result;
-use crate::base::options::{Cycles, Options};
-use crate::base::prose::counted;
-use crate::engines::database::Database;
+use crate::base::{Cycles, Options, Result, counted};
+use crate::engines::Database;
 use crate::engines::sql::template;
-use crate::load::catalog::Fact;
-use crate::logic::conjunctions::Named;
-use crate::logic::preference::Preference;
+use crate::load::Fact;
+use crate::logic::{Named, Preference};
 
 /// Of the listed conflicts. A pair of twins counts for all the pairs that it stands for.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]

@@ -1,6 +1,6 @@
 //! Many reachability questions about one acyclic graph.
 
-use crate::base::graph::{Lists, NONE};
+use crate::base::{Lists, NONE};
 
 /// One depth-first search gives each node labels that answer most questions at once, and prune the rest.
 pub struct Reachability<'a> {

@@ -8,11 +8,11 @@ use num_traits::{Pow, Signed, Zero};
 use rayon::prelude::*;
 
 use super::range::{Range, Ratio, Share, Shares};
-use crate::base::error::Result;
-use crate::load::catalog::Fact;
-use crate::logic::query::Aggregate;
+use crate::base::Result;
+use crate::load::Fact;
+use crate::logic::Aggregate;
 use crate::reason::repairs::{Domains, Events, Fate, Formula};
-use crate::reason::survival::grader::Judge;
+use crate::reason::survival::Judge;
 use crate::values::{Aggregator, Type};
 
 /// The shares of one aggregate in the parts of a tally.

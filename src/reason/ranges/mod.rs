@@ -18,14 +18,11 @@ pub use self::parts::Parts;
 pub use self::range::Range;
 use super::answers::{Graded, head};
 use super::repairs::{Bounds, Grade};
-use super::survival::grader::Judge;
-use crate::base::error::Result;
-use crate::base::options::Semantics;
-use crate::engines::database::{Database, batch_of};
+use super::survival::Judge;
+use crate::base::{Result, Semantics};
 use crate::engines::sql::template;
-use crate::logic::conjunctions::Named;
-use crate::logic::query::Query;
-use crate::logic::theory::Theory;
+use crate::engines::{Database, batch_of};
+use crate::logic::{Named, Query, Theory};
 
 /// The grade of each group. With no group columns there is always one row.
 pub fn grades(judge: &Judge, query: &Query, groups: &[Group]) -> Result<Vec<Bounds>> {

@@ -11,17 +11,14 @@ use rustc_hash::FxHashMap;
 
 use super::group::{Column, Group};
 use super::range::Share;
-use crate::base::error::{Error, Result};
-use crate::engines::database::Database;
-use crate::engines::sql::operand::Operand;
-use crate::engines::sql::{self, aliased, template};
-use crate::load::catalog::Fact;
-use crate::logic::conjunctions::Named;
-use crate::logic::query::{Aggregate, Query};
-use crate::logic::theory::Theory;
+use crate::base::{Error, Result};
+use crate::engines::Database;
+use crate::engines::sql::{self, Operand, aliased, template};
+use crate::load::Fact;
+use crate::logic::{Aggregate, Named, Query, Theory};
 use crate::reason::answers::{Support, head, same_answer};
 use crate::reason::repairs::Formula;
-use crate::reason::survival::grader::Judge;
+use crate::reason::survival::Judge;
 use crate::values::Aggregator;
 
 /// Tables of `sql/ranges/parts.sql` and `groups.sql`.

@@ -6,7 +6,7 @@ use itertools::Itertools;
 use num_bigint::BigInt;
 use num_traits::{Signed, Zero};
 
-use crate::base::error::Result;
+use crate::base::Result;
 use crate::reason::repairs::{Cost, Domains, Events, Formula};
 use crate::values::Aggregator;
 

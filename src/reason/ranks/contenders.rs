@@ -6,15 +6,12 @@
 
 use itertools::Itertools;
 
-use crate::base::error::Result;
-use crate::base::options::{Cycles, Options, Repairs, Route};
-use crate::engines::database::Database;
+use crate::base::{Cycles, Options, Repairs, Result, Route};
+use crate::engines::Database;
 use crate::engines::sql::{self, aliased, template};
-use crate::load::catalog::{Field, Merge, RelationId, table_of};
-use crate::load::relations::merge::view_field;
+use crate::load::{Field, Merge, RelationId, table_of, view_field};
 use crate::logic::compile::{Reading, RuleShape};
-use crate::logic::preference::{BETTER, Body, Item, WORSE};
-use crate::logic::theory::Theory;
+use crate::logic::{BETTER, Body, Item, Theory, WORSE};
 
 struct FirstScore {
     sql: String,

@@ -23,11 +23,10 @@ pub use self::ranking::Ranking;
 use self::ranking::Scores;
 pub use self::route::Obstacle;
 use super::groups::{Component, Groups};
-use crate::base::error::Result;
-use crate::base::options::{Options, Repairs, Route};
-use crate::engines::database::Database;
+use crate::base::{Options, Repairs, Result, Route};
+use crate::engines::Database;
+use crate::logic::Theory;
 use crate::logic::compile::Dependencies;
-use crate::logic::theory::Theory;
 
 /// Subset repairs ignore the preference rules of every level.
 pub fn stop_for(kind: Repairs) -> Option<i32> {

@@ -10,13 +10,11 @@ use std::sync::Arc;
 use itertools::Itertools;
 
 use super::plan::{Plan, ScoreRule};
-use crate::base::error::Result;
-use crate::base::options::{Cycles, Options, Repairs, Route};
-use crate::engines::database::Database;
-use crate::engines::database::lookup::Lookup;
+use crate::base::{Cycles, Options, Repairs, Result, Route};
 use crate::engines::sql::{self, template};
-use crate::load::catalog::Fact;
-use crate::reason::groups::buckets::hash_of;
+use crate::engines::{Database, Lookup};
+use crate::load::Fact;
+use crate::reason::groups::hash_of;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Standing {

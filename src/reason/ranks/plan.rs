@@ -4,14 +4,13 @@ use std::ops::Range;
 
 use itertools::Itertools;
 
-use crate::base::error::Result;
-use crate::engines::database::Database;
+use crate::base::Result;
+use crate::engines::Database;
 use crate::engines::sql::{self, aliased, template};
-use crate::load::catalog::Fact;
+use crate::load::Fact;
+use crate::logic::Theory;
 use crate::logic::compile::{Dependencies, Reading, RuleShape};
-use crate::logic::theory::Theory;
-use crate::reason::groups::codes::{NULL, SEVERAL};
-use crate::reason::groups::{Batches, Groups, Shard};
+use crate::reason::groups::{Batches, Groups, NULL, SEVERAL, Shard};
 
 /// A preference rule that compares a score. The numbers are columns of the groups.
 pub struct ScoreRule {

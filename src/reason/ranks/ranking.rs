@@ -6,8 +6,7 @@ use itertools::Itertools;
 use smallvec::SmallVec;
 
 use super::plan::ScoreRule;
-use crate::reason::groups::Component;
-use crate::reason::groups::codes::{Code, NULL, SEVERAL};
+use crate::reason::groups::{Code, Component, NULL, SEVERAL};
 
 /// One rule's scores in one component.
 #[derive(Clone, Copy)]

@@ -5,9 +5,8 @@ use serde::{Deserialize, Serialize};
 
 use super::plan::Plan;
 use super::ranking::{Ranking, Scores};
-use crate::base::options::Cycles;
-use crate::reason::groups::Component;
-use crate::reason::groups::codes::{Code, NULL, SEVERAL};
+use crate::base::Cycles;
+use crate::reason::groups::{Code, Component, NULL, SEVERAL};
 
 /// Why the priority of a component is no ranking. Each names a preference rule.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]

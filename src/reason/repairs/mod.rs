@@ -5,12 +5,12 @@
 //! conflicts, `peeling.rs` for ranked ones), the rest falls into independent components (`residue.rs`), and
 //! `choices.rs` or else `goals.rs` decides the goals over those. `events.rs` finds the least of a sum over the repairs.
 
-pub mod model;
-pub mod optimizing;
+mod model;
+mod optimizing;
 #[cfg(test)]
 mod ranked_tests;
-pub mod search;
-pub mod settling;
+mod search;
+mod settling;
 #[cfg(test)]
 mod tests;
 
@@ -20,27 +20,18 @@ use itertools::Itertools;
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use self::model::choices;
-use self::model::choices::Literal;
-pub use self::model::formula::{Formula, Goal, Match, Outcome};
-pub use self::model::grade::{Bounds, Grade};
-pub use self::model::problem::{Fate, Problem, is_attacked, node_of, nodes_of};
-pub use self::optimizing::costs::{Domains, Events};
-pub use self::optimizing::elimination::Cost;
-use self::search::effort::Effort;
-use self::search::goals::GoalSolver;
-pub use self::search::greedy::Greedy;
-pub use self::search::insertion::{defeater, insert_greedily};
-pub use self::search::refinement::enumerate;
-pub use self::settling::open_part::{Component, Pattern, Residue, Shape};
-pub use self::settling::ranked::{Peeled, peel};
+use self::model::choices::{self, Literal};
+pub use self::model::{
+    Bounds, Fate, Formula, Goal, Grade, Match, Outcome, Problem, is_attacked, node_of, nodes_of,
+};
+pub use self::optimizing::{Cost, Domains, Events};
+use self::search::{Effort, GoalSolver};
+pub use self::search::{Greedy, defeater, enumerate, insert_greedily};
+pub use self::settling::{Component, Pattern, Peeled, Residue, Shape, peel};
 use super::conflicts::batches::{Batch, for_each_conflict};
-use crate::base::error::Result;
-use crate::base::graph::{Lists, Partition};
-use crate::base::options::{Options, Repairs, Semantics};
-use crate::engines::database::Database;
-use crate::engines::solver::deadline::Deadline;
-use crate::load::catalog::Fact;
+use crate::base::{Lists, Options, Partition, Repairs, Result, Semantics};
+use crate::engines::{Database, Deadline};
+use crate::load::Fact;
 
 /// The conflicts and priority of a batch.
 pub fn load(database: &Database, facts: &[Fact], kind: Repairs) -> Result<Problem> {

@@ -6,11 +6,9 @@ use fastrand::Rng;
 
 use super::tests::{compare_with, engine_for};
 use super::*;
-use crate::brute_force;
-use crate::brute_force::{Instance, set_of};
+use crate::brute_force::{self, Instance, set_of};
 use crate::logic::compile::{Check, Dependencies};
-use crate::reason::groups::codes::{Coded, NULL};
-use crate::reason::groups::{Groups, Shard};
+use crate::reason::groups::{Coded, Groups, NULL, Shard};
 use crate::reason::ranks::{Ranking, ScoreRule};
 
 /// Two keys, three checked columns and three scores, for the facts from `first` on.

@@ -6,8 +6,7 @@ use clap::ValueEnum;
 use fastrand::Rng;
 
 use super::*;
-use crate::brute_force;
-use crate::brute_force::{Instance, KINDS, Set, has, members, set_of};
+use crate::brute_force::{self, Instance, KINDS, Set, has, members, set_of};
 
 pub fn engine_for(instance: &Instance, kind: &str) -> Engine {
     let options =

@@ -5,12 +5,11 @@ use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::Survivors;
-use crate::base::error::{Error, Result};
-use crate::base::options::Semantics;
-use crate::engines::database::Database;
+use crate::base::{Error, Result, Semantics};
+use crate::engines::Database;
 use crate::engines::sql::{self, aliased, template};
-use crate::load::catalog::{Fact, Field, Merge, table_of};
-use crate::logic::theory::Theory;
+use crate::load::{Fact, Field, Merge, table_of};
+use crate::logic::Theory;
 use crate::reason::repairs::{Bounds, Engine, Fate, Formula, Grade};
 
 pub struct Judge {

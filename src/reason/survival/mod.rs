@@ -3,7 +3,7 @@
 //! A row *survives* in a repair if the repair keeps it and each of its needs is met. A need is met if one of its
 //! parents survives. A tombstone is a need with no parents.
 
-pub mod grader;
+mod grader;
 
 use std::sync::Arc;
 
@@ -11,18 +11,14 @@ use itertools::Itertools;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
+pub use self::grader::Judge;
 use super::repairs::{Fate, Formula, Match, fate_in};
-use crate::base::error::Result;
-use crate::engines::database::Database;
-use crate::engines::database::lookup::Lookup;
-use crate::engines::sql::compare::compare;
-use crate::engines::sql::operand::Operand;
-use crate::engines::sql::{self, aliased, template};
-use crate::load::catalog::{Fact, RelationId, Role, table_of};
+use crate::base::Result;
+use crate::engines::sql::{self, Operand, aliased, compare, template};
+use crate::engines::{Database, Lookup};
+use crate::load::{Fact, RelationId, Role, table_of};
 use crate::logic::compile::Bindings;
-use crate::logic::conjunctions::{Condition, Term};
-use crate::logic::constraint::{Constraint, ForeignKey};
-use crate::logic::theory::Theory;
+use crate::logic::{Condition, Constraint, ForeignKey, Term, Theory};
 use crate::values::Operator;
 
 /// Spelling out the parents of several atoms multiplies their alternatives. Beyond so many, the grade stays unknown.

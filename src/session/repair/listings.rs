@@ -5,12 +5,10 @@ use std::sync::Arc;
 use itertools::Itertools;
 
 use super::removals::Removals;
-use crate::base::error::Result;
-use crate::base::prose::UniqueNames;
-use crate::engines::database::Database;
-use crate::engines::database::lookup::Lookup;
+use crate::base::{Result, UniqueNames};
 use crate::engines::sql::{self, aliased, template};
-use crate::load::catalog::{Catalog, Column, Fact, Merge, Relation, RelationId, Role, table_of};
+use crate::engines::{Database, Lookup};
+use crate::load::{Catalog, Column, Fact, Merge, Relation, RelationId, Role, table_of};
 use crate::reason::repairs::{Bounds, Grade};
 use crate::session::Session;
 use crate::values::Type;

@@ -1,6 +1,9 @@
 //! One repair of a session, and the tables that show it.
 
-pub mod listings;
-pub mod notes;
-pub mod removals;
-pub mod stored;
+mod listings;
+mod notes;
+mod removals;
+mod stored;
+
+pub use self::listings::{Holds, Listing, Repaired};
+pub use self::removals::{Keep, Reason, Removal, Removals};

@@ -7,15 +7,11 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::removals::{Keep, Removals};
-use crate::base::error::Result;
-use crate::base::options::Repairs;
-use crate::base::prose::counted;
+use crate::base::{Repairs, Result, counted};
 use crate::engines::sql::{self, aliased, template};
-use crate::load::catalog::{Fact, RelationId, Role, table_of};
+use crate::load::{Fact, RelationId, Role, table_of};
 use crate::logic::compile::Bindings;
-use crate::logic::conjunctions::Term;
-use crate::logic::constraint::{Dependency, DependencyKind};
-use crate::logic::theory::Theory;
+use crate::logic::{Dependency, DependencyKind, Term, Theory};
 use crate::reason::repairs::Fate;
 use crate::session::Session;
 use crate::session::store::fingerprint;

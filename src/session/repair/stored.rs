@@ -6,16 +6,14 @@ use itertools::Itertools;
 
 use super::listings::{Holds, Repaired};
 use super::removals::{Keep, Removals};
-use crate::base::error::Result;
-use crate::base::options::Semantics;
-use crate::base::prose::UniqueNames;
-use crate::engines::database::INTERNAL;
-use crate::load::catalog::Fact;
+use crate::base::{Result, Semantics, UniqueNames};
+use crate::engines::INTERNAL;
+use crate::load::Fact;
 use crate::reason::repairs::Bounds;
 use crate::session::Session;
 use crate::session::store::fingerprint;
-use crate::session::tables::publish::{GRADES, REPAIRED, withdraw};
 use crate::session::tables::views::publish_result;
+use crate::session::tables::{GRADES, REPAIRED, withdraw};
 
 impl Session {
     /// By fact.

@@ -5,9 +5,9 @@ use std::sync::Arc;
 use arrow::array::{ArrayRef, Int32Array, UInt64Array};
 use itertools::Itertools;
 
-use crate::base::error::Result;
-use crate::engines::database::{Database, batch_of};
+use crate::base::Result;
 use crate::engines::sql::{self, template};
+use crate::engines::{Database, batch_of};
 use crate::logic::compile::{Check, Dependencies};
 use crate::reason::ranks::{Routed, ScoreRule};
 use crate::session::stages::Built;

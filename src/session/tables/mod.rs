@@ -1,6 +1,9 @@
 //! The public tables, as views of the internal ones.
 
-pub mod grouped_views;
-pub mod publish;
-pub mod user_sql;
+mod grouped_views;
+mod publish;
+mod user_sql;
 pub mod views;
+
+pub use self::publish::{ANSWERS, GRADES, REPAIRED, answers_table, publish, withdraw};
+pub use self::user_sql::UserSql;

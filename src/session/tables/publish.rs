@@ -3,9 +3,9 @@
 use itertools::Itertools;
 
 use super::{grouped_views, views};
-use crate::base::error::Result;
-use crate::engines::database::{Database, INTERNAL};
+use crate::base::Result;
 use crate::engines::sql::template;
+use crate::engines::{Database, INTERNAL};
 use crate::session::stages::Built;
 use crate::session::store::{Store, fingerprint};
 

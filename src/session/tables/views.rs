@@ -2,16 +2,12 @@
 
 use itertools::Itertools;
 
-use crate::base::error::Result;
-use crate::base::prose::UniqueNames;
-use crate::engines::database::{Database, batch_of, text_column};
+use crate::base::{Result, UniqueNames};
 use crate::engines::sql::{self, aliased, template};
-use crate::load::catalog::rows::text_sql;
-use crate::load::catalog::{Relation, RelationId, Role, table_of};
+use crate::engines::{Database, batch_of, text_column};
+use crate::load::{Relation, RelationId, Role, table_of, text_sql};
 use crate::logic::compile::BranchSql;
-use crate::logic::conjunctions::Named;
-use crate::logic::query::Query;
-use crate::logic::theory::Theory;
+use crate::logic::{Named, Query, Theory};
 use crate::reason::answers::{self, named_columns};
 
 const FIXED: [&str; 8] = [

@@ -8,7 +8,7 @@ use oxrdf::{BlankNode, GraphName, NamedNode, NamedOrBlankNode, Quad};
 
 use super::expressions::{datatypes, existential, is_built_in, is_empty, is_top};
 use super::tree::Node;
-use crate::base::error::Span;
+use crate::base::Span;
 use crate::syntax::rdf::{built_in, is_for_data, literal_value};
 use crate::syntax::tree::{Atom, Literal, Name, StatementKind, Term, Word};
 use crate::values::Value;

@@ -4,7 +4,7 @@ use itertools::Itertools;
 
 use super::tree::Node;
 use crate::syntax::rdf::built_in;
-use crate::values::datatypes::Members;
+use crate::values::Members;
 
 pub fn is_built_in(node: &Node, names: &[&str]) -> bool {
     node.iri().and_then(built_in).is_some_and(|name| names.contains(&name))

@@ -6,9 +6,9 @@ use itertools::Itertools;
 use oxrdf::{Quad, Term};
 
 use super::tree::{Document, Node, too_deep};
-use crate::base::error::Result;
+use crate::base::Result;
 use crate::syntax::rdf::{built_in, is_for_data};
-use crate::values::namespaces::XSD;
+use crate::values::namespaces::{OWL, XSD};
 
 const SWRL: &str = "http://www.w3.org/2003/11/swrl";
 
@@ -201,10 +201,9 @@ impl<'a> Graph<'a> {
                     .filter_map(|part| self.get(subject, part).map(plain));
                 ("NegativeObjectPropertyAssertion".into(), property.into_iter().chain(ends).collect())
             }
-            "Nothing" => (
-                "ClassAssertion".into(),
-                vec![Node::Iri(format!("{}Nothing", crate::values::namespaces::OWL)), plain(subject)],
-            ),
+            "Nothing" => {
+                ("ClassAssertion".into(), vec![Node::Iri(format!("{}Nothing", OWL)), plain(subject)])
+            }
             "OntologyProperty" | "DeprecatedProperty" | "ContainerMembershipProperty" => return Ok(None),
             _ => match class.strip_suffix("Property") {
                 Some(quality) => (format!("{quality}ObjectProperty"), vec![self.expression(subject, 0)?]),

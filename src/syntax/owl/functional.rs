@@ -7,7 +7,7 @@ use logos::Logos;
 use oxrdf::{Literal, NamedNode};
 
 use super::tree::{Document, Node, standard_prefixes, too_deep};
-use crate::base::error::{Result, SourceText};
+use crate::base::{Result, SourceText};
 use crate::syntax::tokens::Tokens;
 
 #[derive(Logos, Clone, Copy, Debug, PartialEq)]

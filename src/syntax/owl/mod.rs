@@ -18,9 +18,9 @@ use self::axioms::Translator;
 use self::tree::Document;
 use super::rdf::{base_iri, is_xml, read_quads};
 use super::tree::{Name, Statement, StatementKind};
-use crate::base::encoding::{extension, read_text};
-use crate::base::error::{Context, Error, Mistakes, Result, SourceText, Span};
-use crate::base::prose::{counted, shortened};
+use crate::base::{
+    Context, Error, Mistakes, Result, SourceText, Span, counted, extension, read_text, shortened,
+};
 
 /// The axioms that have no effect, or only part of theirs, by kind.
 #[derive(Clone, Default)]

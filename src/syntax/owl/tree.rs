@@ -5,6 +5,7 @@ use std::fmt;
 use itertools::Itertools;
 use oxrdf::Literal;
 
+use crate::base::Error;
 use crate::syntax::vocabulary::local_name;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -55,8 +56,8 @@ pub struct Document {
     pub axioms: Vec<Node>,
 }
 
-pub fn too_deep() -> crate::base::error::Error {
-    crate::base::error::Error::new("an expression is nested too deeply, or contains itself")
+pub fn too_deep() -> Error {
+    Error::new("an expression is nested too deeply, or contains itself")
         .help("raise the limit with --max-nesting")
 }
 

@@ -6,7 +6,7 @@ use oxrdf::{Literal, NamedNode};
 use roxmltree::NS_XML_URI;
 
 use super::tree::{Document, Node, standard_prefixes, too_deep};
-use crate::base::error::{Context, Error, Result};
+use crate::base::{Context, Error, Result};
 use crate::values::namespaces::{OWL, RDF};
 
 pub fn parse_xml(text: &str) -> Result<roxmltree::Document<'_>> {

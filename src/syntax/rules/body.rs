@@ -1,7 +1,7 @@
 //! Parses terms, atoms and bodies.
 
 use super::lexer::{Token, unescape};
-use crate::base::error::{Error, Result, did_you_mean};
+use crate::base::{Error, Result, did_you_mean};
 use crate::syntax::tokens::Tokens;
 use crate::syntax::tree::*;
 use crate::values::terms::tagged;

@@ -2,7 +2,7 @@
 
 use super::body::Parser;
 use super::lexer::Token;
-use crate::base::error::Result;
+use crate::base::Result;
 use crate::syntax::tree::{Columns, Determined, Merge, StatementKind, Term, Word};
 
 impl Parser<'_> {

@@ -6,7 +6,7 @@ use sqlparser::tokenizer::{Location, Token as Sql, TokenWithSpan};
 
 use super::body::Parser;
 use super::lexer::Token;
-use crate::base::error::{Result, Span};
+use crate::base::{Result, Span};
 use crate::syntax::expression::{self, Leaves};
 use crate::syntax::tree::{Term, TermKind};
 use crate::values::{Operator, Value};

@@ -2,7 +2,7 @@
 
 use super::body::Parser;
 use super::lexer::Token;
-use crate::base::error::Error;
+use crate::base::Error;
 
 const TODAY: &str =
     "the same input must give the same repairs, so write the day as a constant: \"2025-01-31\"";

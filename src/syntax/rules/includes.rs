@@ -7,8 +7,7 @@ use std::sync::Arc;
 use itertools::Itertools;
 
 use super::parser::parse;
-use crate::base::encoding::read_text;
-use crate::base::error::{Context, Mistakes, Result, SourceText};
+use crate::base::{Context, Mistakes, Result, SourceText, read_text};
 use crate::syntax::tree::{Statement, StatementKind, Word};
 
 /// The statements of a program, in the order of reading.

@@ -2,7 +2,7 @@
 
 use logos::Logos;
 
-use crate::values::Operator;
+use crate::values::{Operator, quoted};
 
 #[derive(Logos, Clone, Copy, Debug, PartialEq)]
 #[logos(skip r"[\s\u{feff}\u{200b}\x1a]+")]
@@ -89,5 +89,5 @@ pub fn written_name(name: &str) -> String {
 
 pub fn written_label(label: &str) -> String {
     let plain = !label.is_empty() && label.trim() == label && !label.contains([']', '"', '\n', '\r']);
-    format!("[{}]", if plain { label.into() } else { crate::values::quoted(label) })
+    format!("[{}]", if plain { label.into() } else { quoted(label) })
 }

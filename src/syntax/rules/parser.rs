@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::body::Parser;
 use super::lexer::{Token, unescape};
-use crate::base::error::{Mistakes, Result, SourceText, did_you_mean};
+use crate::base::{Mistakes, Result, SourceText, did_you_mean};
 use crate::syntax::tokens::Tokens;
 use crate::syntax::tree::*;
 use crate::values::{Operator, Type, Value};

@@ -6,11 +6,9 @@ use std::sync::Arc;
 use arrow::array::{ArrayRef, Int64Array, RecordBatch};
 use itertools::Itertools;
 
-use crate::base::error::{Context, Result};
-use crate::base::graph::Partition;
-use crate::base::prose::UniqueNames;
+use crate::base::{Context, Partition, Result, UniqueNames};
 use crate::commands::convert::Converted;
-use crate::engines::database::text_column;
+use crate::engines::text_column;
 use crate::output::Style;
 use crate::syntax::logic_program::{Literal, Rule, Term};
 use crate::syntax::rules::written_name;

@@ -10,8 +10,7 @@ use itertools::Itertools;
 
 use self::facts::{Database, atoms_of};
 use super::Converted;
-use crate::base::error::{Mistakes, Result, SourceText};
-use crate::base::prose::UniqueNames;
+use crate::base::{Mistakes, Result, SourceText, UniqueNames};
 use crate::syntax::logic_program;
 
 pub fn convert(sources: &[Arc<SourceText>], converted: &mut Converted) -> Result<()> {

@@ -6,7 +6,7 @@ use std::path::Path;
 use itertools::Itertools;
 
 use super::facts::{Content, Database, atoms_of};
-use crate::base::error::{Error, Mistakes, Result};
+use crate::base::{Error, Mistakes, Result};
 use crate::syntax::logic_program::{Literal, Rule, Term};
 use crate::syntax::rules::written_name;
 use crate::values::{Operator, quoted};

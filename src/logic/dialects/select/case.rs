@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use crate::base::error::Span;
+use crate::base::Span;
 use crate::syntax::tree::{self, Literal, Mark, Term, TermKind};
 use crate::values::Operator;
 

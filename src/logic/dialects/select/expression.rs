@@ -7,7 +7,7 @@ use sqlparser::ast::{self, Expr, Ident};
 
 use super::case::{Case, Piece, uncounted};
 use super::scope::{Scope, refuse};
-use crate::base::error::{Result, Span};
+use crate::base::{Result, Span};
 use crate::logic::dialects::{both, either};
 use crate::syntax::expression::{self, Leaves};
 use crate::syntax::tree::{Literal, Term, TermKind};

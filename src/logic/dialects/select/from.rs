@@ -6,7 +6,7 @@ use sqlparser::ast::{self, Ident, JoinConstraint, JoinOperator, TableFactor};
 use super::case::{Case, Piece};
 use super::expression::{Rows, Subquery, condition, null};
 use super::scope::{FromColumn, Scope, refuse};
-use crate::base::error::{Error, Result};
+use crate::base::{Error, Result};
 use crate::logic::dialects::{both, either};
 use crate::syntax::tree::{Atom, Name, Spelling, Term};
 use crate::values::Operator;

@@ -4,7 +4,7 @@ use sqlparser::ast::{self, Expr, LimitClause, OrderByKind, OrderBySort, SelectIt
 
 use super::projection::ordinal;
 use super::scope::refuse;
-use crate::base::error::{Error, Result};
+use crate::base::{Error, Result};
 use crate::logic::query::{Layout, Output, SortKey};
 
 /// An item of SELECT. An aggregate stands by its low end.

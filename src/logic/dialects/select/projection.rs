@@ -5,7 +5,7 @@ use sqlparser::ast::{self, Expr, FunctionArg, FunctionArgExpr, FunctionArguments
 
 use super::expression::{null, value};
 use super::scope::{Scope, refuse};
-use crate::base::error::{Error, Result};
+use crate::base::{Error, Result};
 use crate::syntax::tree::{Aggregate, Term, TermKind, Word};
 use crate::values::{Aggregator, Operation, Value};
 

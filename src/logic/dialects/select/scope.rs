@@ -5,8 +5,8 @@ use std::cell::Cell;
 use itertools::Itertools;
 use sqlparser::ast::{self, Ident};
 
-use crate::base::error::{Error, Result, Span};
-use crate::load::catalog::find_column;
+use crate::base::{Error, Result, Span};
+use crate::load::find_column;
 use crate::logic::theory::Theory;
 use crate::syntax::tree::{Term, Word};
 

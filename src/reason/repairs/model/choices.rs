@@ -5,7 +5,7 @@ use smallvec::SmallVec;
 
 use super::formula::Formula;
 use super::grade::Grade;
-use crate::load::catalog::Fact;
+use crate::load::Fact;
 
 /// A choice takes one of its values.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

@@ -3,7 +3,7 @@
 use itertools::Itertools;
 
 use super::problem::Fate;
-use crate::load::catalog::Fact;
+use crate::load::Fact;
 
 /// Facts of which one suffices.
 pub type Clause = Vec<Fact>;

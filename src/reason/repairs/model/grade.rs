@@ -1,6 +1,6 @@
 //! The grades of answers, and what is proved about them.
 
-use crate::base::options::Semantics;
+use crate::base::Semantics;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Grade {

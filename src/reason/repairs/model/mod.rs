@@ -1,7 +1,12 @@
 //! What the repair semantics is about: conflicts and a priority over numbered facts, and formulas over those.
 
 pub mod choices;
-pub mod formula;
-pub mod grade;
-pub mod problem;
-pub mod slots;
+mod formula;
+mod grade;
+mod problem;
+mod slots;
+
+pub use self::formula::{Clause, Formula, Goal, GoalGroup, Match, Outcome};
+pub use self::grade::{Bounds, Grade};
+pub use self::problem::{Fate, Problem, is_attacked, member, node_of, nodes_of};
+pub use self::slots::{Occupancy, OwnSeat, Seat};

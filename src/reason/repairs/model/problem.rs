@@ -3,10 +3,9 @@
 use std::ops::Range;
 
 use super::slots::{self, OwnSeat, Seat};
-use crate::base::graph::{Lists, NONE};
-use crate::base::options::Repairs;
-use crate::engines::solver::Facts;
-use crate::load::catalog::Fact;
+use crate::base::{Lists, NONE, Repairs};
+use crate::engines::Facts;
+use crate::load::Fact;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, serde::Serialize)]
 #[serde(rename_all = "lowercase")]

@@ -1,6 +1,6 @@
 //! Conflicts in linear size, for what a ranking leaves open in large groups. `asp/repairs/ranks.lp` has their meaning.
 
-use crate::base::graph::{Lists, NONE};
+use crate::base::{Lists, NONE};
 
 /// A node's value and rank in a slot, both numbered from 0 there. The best rank is 0.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]

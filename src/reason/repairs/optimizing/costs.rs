@@ -13,16 +13,14 @@ use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::elimination::{Cost, Elimination};
-use crate::base::error::Result;
-use crate::base::graph::Partition;
-use crate::engines::solver::Ended;
-use crate::load::catalog::Fact;
+use crate::base::{Partition, Result};
+use crate::engines::Ended;
+use crate::load::Fact;
 use crate::reason::repairs::Engine;
 use crate::reason::repairs::model::choices::{self, Literal, Pick, Term};
-use crate::reason::repairs::model::formula::{Formula, Goal};
-use crate::reason::repairs::model::problem::{Fate, Problem};
-use crate::reason::repairs::search::refinement::{cheapest, enumerate};
-use crate::reason::repairs::settling::open_part::{Pattern, Shape};
+use crate::reason::repairs::model::{Fate, Formula, Goal, Problem};
+use crate::reason::repairs::search::{cheapest, enumerate};
+use crate::reason::repairs::settling::{Pattern, Shape};
 
 /// A component has its repairs listed if it has at most so many, and so many nodes.
 const MOST_REPAIRS: usize = 100;

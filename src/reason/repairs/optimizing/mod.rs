@@ -1,4 +1,7 @@
 //! The least value of a sum over the repairs.
 
-pub mod costs;
-pub mod elimination;
+mod costs;
+mod elimination;
+
+pub use self::costs::{Domains, Events};
+pub use self::elimination::Cost;

@@ -4,9 +4,8 @@
 //! a member is beaten by a member. So a goal needs only the facts that defend it, not their whole
 //! component. What no Pareto repair reaches, no global or completion repair does.
 
-use crate::base::graph::Lists;
-use crate::reason::repairs::model::formula::{Clause, Goal};
-use crate::reason::repairs::model::problem::{Fate, Problem, is_attacked, node_of};
+use crate::base::Lists;
+use crate::reason::repairs::model::{Clause, Fate, Goal, Problem, is_attacked, node_of};
 
 /// Deeper searches are left to clingo.
 const DEEPEST: usize = 64;

@@ -1,8 +1,7 @@
 //! How hard the engine works on goals, and what it keeps of the repairs that it finds.
 
-use crate::engines::solver::deadline::Deadline;
-use crate::reason::repairs::model::formula::Outcome;
-use crate::reason::repairs::model::problem::Problem;
+use crate::engines::Deadline;
+use crate::reason::repairs::model::{Outcome, Problem};
 
 #[derive(Clone, Copy)]
 pub struct Effort {

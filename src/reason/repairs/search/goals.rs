@@ -11,14 +11,11 @@ use rustc_hash::FxHashMap;
 use super::effort::Effort;
 use super::refinement::reach_goals;
 use super::sampling::Sampler;
-use crate::base::error::{Error, Result};
-use crate::base::graph::Partition;
-use crate::base::options::Repairs;
-use crate::engines::solver::Ended;
-use crate::load::catalog::Fact;
-use crate::reason::repairs::model::formula::{Goal, GoalGroup, Outcome};
-use crate::reason::repairs::model::problem::{Fate, Problem};
-use crate::reason::repairs::settling::open_part::Residue;
+use crate::base::{Error, Partition, Repairs, Result};
+use crate::engines::Ended;
+use crate::load::Fact;
+use crate::reason::repairs::model::{Fate, Goal, GoalGroup, Outcome, Problem};
+use crate::reason::repairs::settling::Residue;
 
 /// Nodes and conflicts that are grounded together. Each model costs time in proportion.
 const BATCH_SIZE: usize = 3000;

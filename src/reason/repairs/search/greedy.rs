@@ -2,11 +2,11 @@
 
 use fastrand::Rng;
 
-use crate::base::graph::Lists;
-use crate::reason::repairs::model::formula::Goal;
-use crate::reason::repairs::model::problem::{Fate, Problem, is_attacked, node_of, nodes_of};
-use crate::reason::repairs::model::slots::{Occupancy, OwnSeat};
-use crate::reason::repairs::settling::open_part::Component;
+use crate::base::Lists;
+use crate::reason::repairs::model::{
+    Fate, Goal, Occupancy, OwnSeat, Problem, is_attacked, node_of, nodes_of,
+};
+use crate::reason::repairs::settling::Component;
 
 /// How many levels of better rivals aiming tries to defeat, and how many conflicts of a node it looks at.
 const DEPTH: usize = 4;

@@ -2,10 +2,9 @@
 //!
 //! Both are exactly what the listed pairs would give, so that the route never shows in a result.
 
-use crate::reason::groups::codes::NULL;
-use crate::reason::groups::{Component, Rivals};
-use crate::reason::repairs::model::problem::Fate;
-use crate::reason::repairs::settling::ranked::peel;
+use crate::reason::groups::{Component, NULL, Rivals};
+use crate::reason::repairs::model::Fate;
+use crate::reason::repairs::settling::peel;
 
 /// Inserts the rows in some order, each after those that are preferred to it, which take their turns as they stand in the input.
 pub fn insert_greedily<I: Iterator<Item = u32>>(

@@ -1,9 +1,15 @@
 //! Finds repairs, or proves that none reaches a goal.
 
-pub mod admissible;
-pub mod effort;
-pub mod goals;
-pub mod greedy;
-pub mod insertion;
-pub mod refinement;
-pub mod sampling;
+mod admissible;
+mod effort;
+mod goals;
+mod greedy;
+mod insertion;
+mod refinement;
+mod sampling;
+
+pub use self::effort::Effort;
+pub use self::goals::GoalSolver;
+pub use self::greedy::Greedy;
+pub use self::insertion::{defeater, insert_greedily};
+pub use self::refinement::{cheapest, enumerate};

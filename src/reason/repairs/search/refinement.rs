@@ -10,13 +10,9 @@ use num_bigint::BigUint;
 use num_integer::Integer;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::base::error::Result;
-use crate::base::graph::{Lists, Partition};
-use crate::base::options::Repairs;
-use crate::engines::solver::deadline::Deadline;
-use crate::engines::solver::{Ended, Facts, Literal, Solver, Strategy};
-use crate::reason::repairs::model::formula::Goal;
-use crate::reason::repairs::model::problem::{Problem, nodes_of};
+use crate::base::{Lists, Partition, Repairs, Result};
+use crate::engines::{Deadline, Ended, Facts, Literal, Solver, Strategy};
+use crate::reason::repairs::model::{Goal, Problem, nodes_of};
 
 const PARETO: &str = include_str!("../../../../asp/repairs/pareto.lp");
 const COMPLETION: &str = include_str!("../../../../asp/repairs/completion.lp");

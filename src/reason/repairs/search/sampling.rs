@@ -6,10 +6,9 @@ use itertools::Itertools;
 use super::admissible::AdmissibleSearch;
 use super::effort::Effort;
 use super::greedy::Greedy;
-use crate::base::graph::Lists;
-use crate::base::options::Repairs;
-use crate::reason::repairs::model::formula::{Goal, GoalGroup, Outcome};
-use crate::reason::repairs::settling::open_part::Residue;
+use crate::base::{Lists, Repairs};
+use crate::reason::repairs::model::{Goal, GoalGroup, Outcome};
+use crate::reason::repairs::settling::Residue;
 
 pub struct Sampler<'a> {
     residue: &'a Residue,

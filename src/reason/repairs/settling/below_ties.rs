@@ -5,12 +5,10 @@ use std::cmp::Reverse;
 use itertools::Itertools;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::base::graph::Lists;
-use crate::load::catalog::Fact;
-use crate::reason::groups::codes::{Code, NULL, SEVERAL, merge};
-use crate::reason::groups::{Cell, Component};
-use crate::reason::repairs::model::problem::Fate;
-use crate::reason::repairs::model::slots::Seat;
+use crate::base::Lists;
+use crate::load::Fact;
+use crate::reason::groups::{Cell, Code, Component, NULL, SEVERAL, merge};
+use crate::reason::repairs::model::{Fate, Seat};
 
 /// Open facts that depend on each other, and on no others.
 pub struct OpenComponent {

@@ -3,8 +3,8 @@
 //! A fact can be inserted only after each better rival has been refused, and refused only after an attacker has been
 //! inserted. The least fixpoint of those two rules has all that can happen in any order.
 
-use crate::base::graph::Lists;
-use crate::reason::repairs::model::problem::{Fate, Problem, is_attacked, node_of, nodes_of};
+use crate::base::Lists;
+use crate::reason::repairs::model::{Fate, Problem, is_attacked, node_of, nodes_of};
 
 /// Each round is linear, and the first ones do nearly all that can be done.
 const MOST_ROUNDS: usize = 4;

@@ -6,8 +6,8 @@
 
 use itertools::Itertools;
 
-use crate::base::graph::{Lists, Partition, strong_components};
-use crate::reason::repairs::model::problem::{Fate, Problem, is_attacked, node_of, nodes_of};
+use crate::base::{Lists, Partition, strong_components};
+use crate::reason::repairs::model::{Fate, Problem, is_attacked, node_of, nodes_of};
 
 /// Which nodes and conflicts of a settled problem stay, and which of them belong together.
 pub struct Selection {

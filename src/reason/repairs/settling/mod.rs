@@ -1,7 +1,10 @@
 //! Settles, in linear time, the facts that every repair keeps or leaves out.
 
-pub mod below_ties;
-pub mod completion;
-pub mod localization;
-pub mod open_part;
-pub mod ranked;
+mod below_ties;
+mod completion;
+mod localization;
+mod open_part;
+mod ranked;
+
+pub use self::open_part::{Component, Pattern, Residue, Shape};
+pub use self::ranked::{Peeled, peel};

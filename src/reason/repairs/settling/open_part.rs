@@ -9,12 +9,10 @@ use rustc_hash::FxHashMap;
 use super::below_ties::OpenComponent;
 use super::completion::fates_by_turns;
 use super::localization::Selection;
-use crate::base::graph::{Lists, NONE};
-use crate::base::options::Repairs;
-use crate::load::catalog::Fact;
+use crate::base::{Lists, NONE, Repairs};
+use crate::load::Fact;
 use crate::reason::repairs::model::choices::Pick;
-use crate::reason::repairs::model::problem::{Fate, Problem, is_attacked, member, node_of, nodes_of};
-use crate::reason::repairs::model::slots::{OwnSeat, Seat};
+use crate::reason::repairs::model::{Fate, OwnSeat, Problem, Seat, is_attacked, member, node_of, nodes_of};
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
 pub enum Shape {

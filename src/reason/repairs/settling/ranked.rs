@@ -7,11 +7,10 @@ use itertools::Itertools;
 use rayon::prelude::*;
 
 use super::below_ties::{OpenComponent, narrow};
-use crate::load::catalog::Fact;
-use crate::reason::groups::Component;
-use crate::reason::groups::codes::{NULL, merge};
+use crate::load::Fact;
+use crate::reason::groups::{Component, NULL, merge};
 use crate::reason::ranks::Ranking;
-use crate::reason::repairs::model::problem::Fate;
+use crate::reason::repairs::model::Fate;
 
 /// The grounded fixpoint. A row that outranks every rival still standing is in, and what conflicts with it is out.
 ///
