@@ -1,5 +1,5 @@
 -- The keys at which two disjoint kinds of side meet. Facts come in only once these are counted.
-INSERT INTO {clashes}
+INSERT INTO {violated}
 WITH present AS MATERIALIZED (SELECT kind, key, count(*) AS size FROM {sides} WHERE {slice} GROUP BY ALL),
 together AS MATERIALIZED (
     SELECT key, x.kind AS one, y.kind AS other,

@@ -1,2 +1,2 @@
--- The rows of one pass, each with its shard.
-SELECT fact::INTEGER{columns}, ({hash} & {last_shard})::INTEGER FROM ({rows}) WHERE {wanted};
+-- The rows of one pass, each with its bucket.
+SELECT fact::INTEGER{columns}, ({hash} & {last_bucket})::INTEGER FROM ({rows}) WHERE {wanted};

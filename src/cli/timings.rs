@@ -16,12 +16,12 @@ fn stages(stages: &[Stage]) -> String {
 fn routes(session: &Session) -> String {
     let (built, theory) = (&session.built, &session.built.theory);
     let mut rows = vec![vec!["ranks".into(), grouped(built.routes.ranked), String::new()]];
-    for (obstacle, fallback) in &built.routes.fallbacks {
+    for (why, fallback) in &built.routes.fallbacks {
         let route = match fallback.twins < fallback.facts {
             true => format!("pairs of {}", counted(fallback.twins, "twin")),
             false => "pairs".into(),
         };
-        rows.push(vec![route, grouped(fallback.facts), routes::explain(*obstacle, theory, &session.options)]);
+        rows.push(vec![route, grouped(fallback.facts), routes::explain(*why, theory, &session.options)]);
     }
     if built.conflicts.facts_in_conflict > 0 {
         let cause = routes::explain_listed(&built.conflicts, theory);

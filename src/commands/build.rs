@@ -103,7 +103,7 @@ impl Summary {
                 .filter(|rule| rule.fired == 0)
                 .map(|rule| format!("preference rule `{}` never fired", rule.name)),
         );
-        notes.extend(session.surprises(None)?);
+        notes.extend(session.notes(None)?);
         Ok(Self {
             facts: theory.catalog().stated_facts(),
             conflicts: counts.conflicts(),

@@ -11,8 +11,8 @@ use super::conflicts::Conflicts;
 use super::conflicts::limit::Limit;
 use super::groups::Component;
 use super::priority::{count_by_rule, fire_on};
-use super::ranks::{Grouped, Obstacle, Routed, stop_for};
-use super::repairs::Peeled;
+use super::ranks::{Grouped, Routed, WhyUnranked, stop_for};
+use super::repairs::SettledRanks;
 use crate::base::{Options, Result, listed, name_of};
 use crate::engines::Database;
 use crate::engines::sql::template;
@@ -30,7 +30,7 @@ pub struct Fallback {
 pub struct Routes {
     /// The facts in ranked components.
     pub ranked: u64,
-    pub fallbacks: Vec<(Obstacle, Fallback)>,
+    pub fallbacks: Vec<(WhyUnranked, Fallback)>,
     /// The conflicts among twins.
     pub twin_pairs: u64,
     /// How often each preference rule fired on the facts that fell back.
@@ -50,14 +50,14 @@ impl Routes {
 }
 
 /// As a clause that follows "because".
-pub fn explain(obstacle: Obstacle, theory: &Theory, options: &Options) -> String {
-    let (rule, cause) = match obstacle {
-        Obstacle::Forced => return "--route says so".into(),
-        Obstacle::NoScore(rule) => (rule, "does more than compare one value of each fact".into()),
-        Obstacle::MissingScore(rule) => (rule, "has no value, or NULL, for one of the facts".into()),
-        Obstacle::SeveralScores(rule) => (rule, "has several values for one of the facts".into()),
-        Obstacle::Guard(rule) => (rule, "compares only some of the facts that conflict".into()),
-        Obstacle::Contradiction(rule) => {
+pub fn explain(why: WhyUnranked, theory: &Theory, options: &Options) -> String {
+    let (rule, cause) = match why {
+        WhyUnranked::Forced => return "--route says so".into(),
+        WhyUnranked::NoScore(rule) => (rule, "does more than compare one value of each fact".into()),
+        WhyUnranked::MissingScore(rule) => (rule, "has no value, or NULL, for one of the facts".into()),
+        WhyUnranked::SeveralScores(rule) => (rule, "has several values for one of the facts".into()),
+        WhyUnranked::Guard(rule) => (rule, "compares only some of the facts that conflict".into()),
+        WhyUnranked::Contradiction(rule) => {
             let level = theory.preferences[rule].level;
             let shares_level = theory.preferences.iter().filter(|other| other.level == level).count() > 1;
             let setting = match shares_level {
@@ -88,7 +88,7 @@ struct Unranked {
 
 impl Unranked {
     fn of(batch: &Arc<Routed>) -> Self {
-        let components = batch.obstacles.par_iter().positions(Option::is_some);
+        let components = batch.unranked_for.par_iter().positions(Option::is_some);
         Self { twins: components.map(|at| (at, batch.twins(at))).collect(), batch: batch.clone() }
     }
 
@@ -120,7 +120,7 @@ struct Router<'a> {
     options: &'a Options,
     limit: Limit<'a>,
     ranked: u64,
-    fallbacks: BTreeMap<Obstacle, Fallback>,
+    fallbacks: BTreeMap<WhyUnranked, Fallback>,
     /// Unless memory is short, nothing is listed before all is known to fit.
     waiting: Vec<Unranked>,
 }
@@ -132,15 +132,16 @@ impl Router<'_> {
         if unranked.twins.is_empty() {
             return Ok(());
         }
-        let (standing, obstacles) = (unranked.standing(), batch.obstacles.iter().flatten().collect_vec());
-        for ((component, twins), &&obstacle) in standing.iter().zip(&obstacles) {
-            let fallback = self.fallbacks.entry(obstacle).or_default();
+        let (standing, unranked_for) =
+            (unranked.standing(), batch.unranked_for.iter().flatten().collect_vec());
+        for ((component, twins), &&why) in standing.iter().zip(&unranked_for) {
+            let fallback = self.fallbacks.entry(why).or_default();
             fallback.facts += component.facts().len() as u64;
             fallback.twins += twins.len() as u64;
             self.ranked -= component.facts().len() as u64;
         }
         let (theory, options) = (self.limit.theory, self.options);
-        let cause = |at: usize| explain(*obstacles[at], theory, options);
+        let cause = |at: usize| explain(*unranked_for[at], theory, options);
         self.limit.admit_groups(self.database, &batch.plan.dependencies, &standing, cause)?;
         match options.memory_limit {
             Some(_) => unranked.list(self.database)?,
@@ -150,14 +151,14 @@ impl Router<'_> {
     }
 }
 
-/// Fills `_tiebreak.twins` and `twin_pairs`, and adds those to `fired`. Given `peeled`, settles the ranked
+/// Fills `_tiebreak.twins` and `twin_pairs`, and adds those to `fired`. Given `ranked`, settles the ranked
 /// components while they are in memory.
 pub fn choose(
     database: &Database,
     theory: &Theory,
     (conflicts, grouped): (&Conflicts, &Grouped),
     options: &Options,
-    mut peeled: Option<&mut Peeled>,
+    mut ranked: Option<&mut SettledRanks>,
 ) -> Result<Routes> {
     database.execute(&template!("groups/forget_twins"))?;
     database.execute(&template!("groups/twin_tables"))?;
@@ -167,10 +168,10 @@ pub fn choose(
     let outranked = grouped.outranked(database)?;
     for own in outranked.iter().flatten() {
         router.ranked += own.in_conflict();
-        peeled.iter_mut().for_each(|peeled| peeled.put_out(own.facts()));
+        ranked.iter_mut().for_each(|ranked| ranked.put_out(own.facts()));
     }
     grouped.for_each_except(database, &outranked, |batch| {
-        peeled.iter_mut().for_each(|peeled| peeled.add(batch.rankings(stop_for(options.repairs))));
+        ranked.iter_mut().for_each(|ranked| ranked.add(batch.rankings(stop_for(options.repairs))));
         for own in outranked.iter().flatten() {
             router.ranked -= batch.groups.facts().filter(|&fact| own.outranks_another(fact)).count() as u64;
         }

@@ -12,8 +12,8 @@ use crate::reason::conflicts::batches;
 use crate::reason::counts::Counts;
 use crate::reason::disputes::Disputes;
 use crate::reason::ranges;
-use crate::reason::repairs::{self, Engine, Fate, Peeled};
-use crate::reason::survival::Judge;
+use crate::reason::repairs::{self, Engine, SettledRanks, Status};
+use crate::reason::survival::Grader;
 
 impl Session {
     /// Settles the forced facts, once. The timeout starts when that is done.
@@ -22,7 +22,7 @@ impl Session {
             return Ok(());
         }
         let (database, options, built) = (&self.database, &self.options, &mut self.built);
-        let judge = self.store.get_mut().timed(database, "settle", || {
+        let grader = self.store.get_mut().timed(database, "settle", || {
             let mut engine = Engine::new(options);
             for batch in
                 batches::plan(database, built.routes.members_with(&built.conflicts), options.memory_limit)?
@@ -32,31 +32,31 @@ impl Session {
                 engine.add(&mut problem, &incidence);
             }
             engine.add_twins(&batches::twins(database)?);
-            let is_peeled = built.peeled.is_some();
-            let mut peeled =
-                built.peeled.take().unwrap_or_else(|| Peeled::new(built.theory.catalog().facts()));
-            if !is_peeled {
+            let is_settled = built.ranked.is_some();
+            let mut ranked =
+                built.ranked.take().unwrap_or_else(|| SettledRanks::new(built.theory.catalog().facts()));
+            if !is_settled {
                 built.grouped.for_each(database, |batch| {
-                    peeled.add(batch.rankings(built.stop(options.repairs)));
+                    ranked.add(batch.rankings(built.stop(options.repairs)));
                     Ok(())
                 })?;
             }
-            engine.add_peeled(peeled);
-            let open = engine.doubtful().filter(|(_, fate)| *fate == Fate::Open).count();
+            engine.add_ranked(ranked);
+            let open = engine.doubtful().filter(|(_, status)| *status == Status::Open).count();
             engine.set_deadline(Deadline::of(options));
-            Ok((Judge::new(database, &built.theory, engine)?, open as u64))
+            Ok((Grader::new(database, &built.theory, engine)?, open as u64))
         })?;
-        self.settled = Some(judge);
+        self.settled = Some(grader);
         Ok(())
     }
 
     /// `settle` comes first.
-    pub(crate) fn judge(&self) -> &Judge {
+    pub(crate) fn grader(&self) -> &Grader {
         self.settled.as_ref().expect("the facts are settled first")
     }
 
     pub(crate) fn engine(&self) -> &Engine {
-        &self.judge().engine
+        &self.grader().engine
     }
 
     /// The conflicts and preferences of some facts, or of all, as they count for some kind of repair.
@@ -83,7 +83,7 @@ impl Session {
 
     fn grade(&self, query: &Named<Query>, semantics: Semantics) -> Result<Graded> {
         let grade = if query.aggregates.is_empty() { answers::grade } else { ranges::grade };
-        grade(&self.database, &self.built.theory, self.judge(), query, semantics)
+        grade(&self.database, &self.built.theory, self.grader(), query, semantics)
     }
 
     /// Grades every candidate of a query into `answers.NAME`, unless that is there already.

@@ -24,7 +24,7 @@ use crate::load::Loader;
 use crate::logic::dialects::Foreign;
 use crate::reason::conflicts::unsatisfiable_warning;
 use crate::reason::priority::cancelled_warning;
-use crate::reason::survival::Judge;
+use crate::reason::survival::Grader;
 use crate::syntax::Program;
 use crate::syntax::tree::StatementKind;
 
@@ -36,7 +36,7 @@ pub struct Session {
     pub(crate) built: Built,
     warnings: Vec<String>,
     /// What is known of the repairs, once a query has needed it.
-    settled: Option<Judge>,
+    settled: Option<Grader>,
 }
 
 /// The rows of a query or of SQL.
@@ -173,8 +173,8 @@ impl Session {
     }
 
     pub(crate) fn restart_timeout(&mut self) {
-        if let Some(judge) = &mut self.settled {
-            judge.engine.set_deadline(Deadline::of(&self.options));
+        if let Some(grader) = &mut self.settled {
+            grader.engine.set_deadline(Deadline::of(&self.options));
         }
     }
 

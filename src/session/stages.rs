@@ -11,7 +11,7 @@ use crate::logic::dialects::Foreign;
 use crate::reason::conflicts::{self, Conflicts};
 use crate::reason::priority::{self, Priority};
 use crate::reason::ranks::{Grouped, narrow_fields, stop_for};
-use crate::reason::repairs::Peeled;
+use crate::reason::repairs::SettledRanks;
 use crate::reason::routes::{self, Routes};
 use crate::syntax::Program;
 
@@ -25,7 +25,7 @@ pub struct Built {
     pub routes: Routes,
     pub priority: Priority,
     /// The ranked components, if they were settled while their routes were picked.
-    pub peeled: Option<Peeled>,
+    pub ranked: Option<SettledRanks>,
     pub fingerprints: Fingerprints,
 }
 
@@ -55,15 +55,15 @@ pub fn run(
     let fired =
         cache.run(Stage::PrefInit(&theory), || priority::fire(database, &theory, &conflicts, options))?;
     let grouped = Grouped::new(&theory, &conflicts.grouped, options);
-    let mut peeled = options.peels_early().then(|| Peeled::new(theory.catalog().facts()));
+    let mut ranked = options.peels_early().then(|| SettledRanks::new(theory.catalog().facts()));
     let routes = cache.run(Stage::Routes(options), || {
-        routes::choose(database, &theory, (&conflicts, &grouped), options, peeled.as_mut())
+        routes::choose(database, &theory, (&conflicts, &grouped), options, ranked.as_mut())
     })?;
     let priority = cache.run(Stage::Priority, || {
         let rules = fired.iter().zip(&routes.fired).map(|(listed, twins)| listed + twins).collect_vec();
         priority::compute(database, routes.members_with(&conflicts), &rules, options)
     })?;
-    Ok(Built { theory, conflicts, fired, grouped, routes, priority, peeled, fingerprints: cache.finish() })
+    Ok(Built { theory, conflicts, fired, grouped, routes, priority, ranked, fingerprints: cache.finish() })
 }
 
 /// Checks the program, and the queries in other languages, against the data's schema.

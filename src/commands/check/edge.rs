@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use itertools::Itertools;
 
 use super::knowledge::{EQUAL, GREATER, Key, Knowledge, LESS, Node, Presence, Row, bits};
-use super::shapes::{Clash, Clashes};
+use super::shapes::{ConflictShape, ConflictShapes};
 use crate::base::Partition;
 use crate::load::{Catalog, RelationId, Role};
 use crate::logic::{
@@ -351,15 +351,15 @@ impl<'a> Signature<'a> {
 
     /// Puts the two facts into a violation. A further atom that several ways can match gets a row only if the
     /// case is to be `concrete`, since a proof must not depend on the choice.
-    pub fn clash(&self, mut case: Case, clash: &Clash, concrete: bool) -> Option<Case> {
-        let branch = clash.branch;
+    pub fn with_conflict(&self, mut case: Case, conflict: &ConflictShape, concrete: bool) -> Option<Case> {
+        let branch = conflict.branch;
         case.values = vec![None; branch.query.width() as usize];
-        for (fact, &(slot, way)) in clash.sides.iter().enumerate() {
+        for (fact, &(slot, way)) in conflict.sides.iter().enumerate() {
             let cells = self.place(&mut case, fact, way.atom().relation)?;
             Self::match_way(&mut case, way, &branch.slots[slot].visible, cells)?;
         }
         for (_, slot) in
-            branch.slots.iter().enumerate().filter(|(at, _)| clash.sides.iter().all(|side| side.0 != *at))
+            branch.slots.iter().enumerate().filter(|(at, _)| conflict.sides.iter().all(|side| side.0 != *at))
         {
             let ways = slot
                 .union
@@ -380,8 +380,8 @@ impl<'a> Signature<'a> {
     }
 
     /// The cases in which a fact is consistent by itself: some condition of each pattern fails.
-    pub fn consistent_alone(&self, mut case: Case, fact: usize, clashes: &Clashes) -> Vec<Case> {
-        let Some(patterns) = case.facts[fact].relation.and_then(|relation| clashes.alone.get(&relation))
+    pub fn consistent_alone(&self, mut case: Case, fact: usize, conflicts: &ConflictShapes) -> Vec<Case> {
+        let Some(patterns) = case.facts[fact].relation.and_then(|relation| conflicts.alone.get(&relation))
         else {
             return vec![case];
         };

@@ -15,7 +15,7 @@ use serde::Serialize;
 
 use self::edge::Signature;
 use self::search::{Found, Search};
-use self::shapes::Clashes;
+use self::shapes::ConflictShapes;
 use self::witness::Witness;
 use crate::base::{Mistakes, Options, Result, visible};
 use crate::engines::{Database, Deadline};
@@ -59,7 +59,7 @@ const MOST_PATHS: usize = 50_000;
 struct Checker<'a> {
     signature: &'a Signature<'a>,
     branches: &'a [Branch],
-    clashes: OnceCell<Clashes<'a>>,
+    conflicts: OnceCell<ConflictShapes<'a>>,
     options: &'a Options,
     deadline: Deadline,
 }
@@ -73,19 +73,19 @@ fn verdict(found: &Found<Witness>) -> Verdict {
 }
 
 impl<'a> Checker<'a> {
-    fn clashes(&self) -> &Clashes<'a> {
-        self.clashes.get_or_init(|| Clashes::new(self.signature.catalog(), self.branches))
+    fn conflicts(&self) -> &ConflictShapes<'a> {
+        self.conflicts.get_or_init(|| ConflictShapes::new(self.signature.catalog(), self.branches))
     }
 
     fn search(&self, rules: Vec<usize>, in_conflict: bool) -> Search<'_> {
         let preferences = &self.signature.theory.preferences;
         let decidable = rules.iter().all(|&rule| preferences[rule].body.negations.is_empty())
-            && (!in_conflict || self.clashes().binary);
+            && (!in_conflict || self.conflicts().binary);
         let budget = if decidable { usize::MAX } else { MOST_PATHS };
         Search {
             signature: self.signature,
             rules,
-            clashes: in_conflict.then(|| self.clashes()),
+            conflicts: in_conflict.then(|| self.conflicts()),
             budget,
             deadline: self.deadline,
         }
@@ -188,7 +188,7 @@ impl<'a> Checker<'a> {
                 format!("rule `{}` has a negation, with which the question is undecidable", rule.name)
             }
             None if self.opaque().is_some() => self.opaque().unwrap_or_default(),
-            None if !self.clashes().binary => {
+            None if !self.conflicts().binary => {
                 "some constraint has more than two atoms or reads metadata, so a violation may not be minimal"
                     .into()
             }
@@ -256,7 +256,7 @@ pub fn check(program: &Program, mut mistakes: Mistakes, options: &Options) -> Re
     Checker {
         signature: &signature,
         branches: &branches,
-        clashes: OnceCell::new(),
+        conflicts: OnceCell::new(),
         options,
         deadline: Deadline::of(options),
     }

@@ -11,7 +11,7 @@ use rustc_hash::FxHashMap;
 
 use super::edge::{Case, Imagined, Signature};
 use super::knowledge::{Knowledge, Presence, Row};
-use super::shapes::{Clash, Clashes};
+use super::shapes::{ConflictShape, ConflictShapes};
 use crate::base::Result;
 use crate::engines::Deadline;
 use crate::load::Role;
@@ -28,7 +28,7 @@ pub struct Path {
 #[derive(Clone, Copy)]
 struct Step<'a> {
     rule: usize,
-    clash: Option<Clash<'a>>,
+    conflict: Option<ConflictShape<'a>>,
 }
 
 pub enum Found<T> {
@@ -43,7 +43,7 @@ pub struct Search<'a> {
     pub signature: &'a Signature<'a>,
     pub rules: Vec<usize>,
     /// `None` if facts are compared whether or not they conflict.
-    pub clashes: Option<&'a Clashes<'a>>,
+    pub conflicts: Option<&'a ConflictShapes<'a>>,
     /// The most paths to look at.
     pub budget: usize,
     pub deadline: Deadline,
@@ -99,18 +99,18 @@ impl<'a> Search<'a> {
     fn in_conflict(
         &self,
         case: Case,
-        clash: Option<Clash>,
+        conflict: Option<ConflictShape>,
         (starting, closing): (bool, bool),
         concrete: bool,
     ) -> Vec<Case> {
-        let (Some(clash), Some(clashes)) = (clash, self.clashes) else {
+        let (Some(conflict), Some(conflicts)) = (conflict, self.conflicts) else {
             return self.signature.conclude(case);
         };
-        let mut cases = self.signature.clash(case, &clash, concrete).into_iter().collect_vec();
+        let mut cases = self.signature.with_conflict(case, &conflict, concrete).into_iter().collect_vec();
         for fact in [starting.then_some(0), (!closing).then_some(1)].into_iter().flatten() {
             cases = cases
                 .into_iter()
-                .flat_map(|case| self.signature.consistent_alone(case, fact, clashes))
+                .flat_map(|case| self.signature.consistent_alone(case, fact, conflicts))
                 .collect();
         }
         cases.into_iter().flat_map(|case| self.signature.conclude(case)).collect()
@@ -133,14 +133,15 @@ impl<'a> Search<'a> {
         fired.flat_map(move |(rule, case)| {
             let [better, worse] = [0, 1]
                 .map(|fact| case.facts[fact].relation.map_or(0..=usize::MAX, |relation| relation..=relation));
-            let pairs = self.clashes.into_iter().flat_map(move |clashes| clashes.pairs.range(better.clone()));
-            let clashes = pairs
+            let pairs =
+                self.conflicts.into_iter().flat_map(move |conflicts| conflicts.pairs.range(better.clone()));
+            let conflicts = pairs
                 .flat_map(move |(_, by_worse)| by_worse.range(worse.clone()))
-                .flat_map(|(_, clashes)| clashes)
-                .map(|clash| Some(*clash));
-            clashes.chain(self.clashes.is_none().then_some(None)).flat_map(move |clash| {
-                let cases = self.in_conflict(case.clone(), clash, (starting, closing), false);
-                cases.into_iter().map(move |case| (Step { rule, clash }, path.after(case, starting)))
+                .flat_map(|(_, conflicts)| conflicts)
+                .map(|conflict| Some(*conflict));
+            conflicts.chain(self.conflicts.is_none().then_some(None)).flat_map(move |conflict| {
+                let cases = self.in_conflict(case.clone(), conflict, (starting, closing), false);
+                cases.into_iter().map(move |case| (Step { rule, conflict }, path.after(case, starting)))
             })
         })
     }
@@ -160,7 +161,7 @@ impl<'a> Search<'a> {
         for case in
             self.signature.fire(path.next(rest.is_empty()), &self.signature.theory.preferences[step.rule])
         {
-            for mut case in self.in_conflict(case, step.clash, (starting, rest.is_empty()), true) {
+            for mut case in self.in_conflict(case, step.conflict, (starting, rest.is_empty()), true) {
                 // A fact whose relation no rule names needs one all the same, once no later step can name it.
                 let finished = [(!starting).then_some(0), rest.is_empty().then_some(1)];
                 for (fact, (relation, _)) in finished
@@ -222,7 +223,9 @@ impl<'a> Search<'a> {
                 budget -= 1;
                 let steps = [&steps[..], &[step]].concat();
                 let closings = self.steps(&longer, &self.rules, false, true).map(|(step, _)| step);
-                for closing in closings.dedup_by(|one, other| one.rule == other.rule && one.clash.is_none()) {
+                for closing in
+                    closings.dedup_by(|one, other| one.rule == other.rule && one.conflict.is_none())
+                {
                     let mut candidates = Vec::new();
                     self.retrace(&Path::empty(), &[&steps[..], &[closing]].concat(), true, &mut candidates);
                     doubtful = true;

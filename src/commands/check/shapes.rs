@@ -11,15 +11,15 @@ use crate::values::Operator;
 
 /// Two atoms of a constraint's branch, each matched in one way.
 #[derive(Clone, Copy)]
-pub struct Clash<'a> {
+pub struct ConflictShape<'a> {
     pub branch: &'a Branch,
     pub sides: [(usize, &'a Way); 2],
 }
 
 #[derive(Default)]
-pub struct Clashes<'a> {
+pub struct ConflictShapes<'a> {
     /// By the relations of the two facts.
-    pub pairs: BTreeMap<RelationId, BTreeMap<RelationId, Vec<Clash<'a>>>>,
+    pub pairs: BTreeMap<RelationId, BTreeMap<RelationId, Vec<ConflictShape<'a>>>>,
     /// For a relation, the conditions on its columns, as variables, that make a row inconsistent alone.
     pub alone: FxHashMap<RelationId, BTreeSet<Vec<Condition>>>,
     /// Whether every conflict is of at most two facts, with no metadata involved.
@@ -76,9 +76,9 @@ fn conditions_on_one_row(branch: &Branch, ways: &[&Way]) -> Option<Vec<Condition
     possible.then(|| conditions.into_iter().sorted().dedup().collect())
 }
 
-impl<'a> Clashes<'a> {
+impl<'a> ConflictShapes<'a> {
     pub fn new(catalog: &Catalog, branches: &'a [Branch]) -> Self {
-        let mut clashes = Self { binary: true, ..Self::default() };
+        let mut found = Self { binary: true, ..Self::default() };
         let role = |way: &Way| catalog.relations[way.atom().relation].role;
         let has_facts = |branch: &&Branch| {
             branch.slots.iter().flat_map(|slot| &slot.union.ways).any(|way| role(way) == Role::Facts)
@@ -89,7 +89,7 @@ impl<'a> Clashes<'a> {
         let mut seen = FxHashSet::default();
         for slot in branches.iter().flat_map(|&branch| &branch.slots) {
             of_union.entry(slot.union.id).or_insert_with(|| {
-                clashes.binary &= slot.union.ways.iter().all(|way| role(way) != Role::Meta);
+                found.binary &= slot.union.ways.iter().all(|way| role(way) != Role::Meta);
                 let mut number = |way: &'a Way| {
                     let next = numbers.len();
                     (*numbers.entry(&way.query).or_insert(next), way)
@@ -100,7 +100,7 @@ impl<'a> Clashes<'a> {
         let ways = |slot: &Slot| &of_union[&slot.union.id];
         let mut shapes = FxHashMap::default();
         for (index, branch) in branches.into_iter().enumerate() {
-            clashes.binary &= branch.slots.len() <= 2;
+            found.binary &= branch.slots.len() <= 2;
             let plain = branch.slots.len() == 2 && branch.joint_conditions().next().is_none();
             for (one, other) in (0..branch.slots.len())
                 .cartesian_product(0..branch.slots.len())
@@ -116,14 +116,14 @@ impl<'a> Clashes<'a> {
                 let shape = *shapes.entry((shared, (!plain).then_some((index, one, other)))).or_insert(next);
                 for (&(first, left), &(second, right)) in ways(left).iter().cartesian_product(ways(right)) {
                     if seen.insert((shape, first, second)) {
-                        let clash = Clash { branch, sides: [(one, left), (other, right)] };
-                        clashes
+                        let conflict = ConflictShape { branch, sides: [(one, left), (other, right)] };
+                        found
                             .pairs
                             .entry(left.atom().relation)
                             .or_default()
                             .entry(right.atom().relation)
                             .or_default()
-                            .push(clash);
+                            .push(conflict);
                     }
                 }
             }
@@ -138,10 +138,10 @@ impl<'a> Clashes<'a> {
                 // Leaving some out, in a constraint of many atoms, can only add cycles.
                 let choices = branch.slots.iter().map(of_relation).multi_cartesian_product().take(10_000);
                 for conditions in choices.filter_map(|ways| conditions_on_one_row(branch, &ways)) {
-                    clashes.alone.entry(relation).or_default().insert(conditions);
+                    found.alone.entry(relation).or_default().insert(conditions);
                 }
             }
         }
-        clashes
+        found
     }
 }

@@ -20,7 +20,7 @@ use crate::base::{Repairs, Result, Semantics, name_of};
 use crate::load::{Fact, Row, look_up};
 use crate::logic::{Constraint, Theory};
 use crate::reason::disputes::{self, Disputes, Dropped, Provenance, Step};
-use crate::reason::repairs::{Engine, Fate, Formula, Grade};
+use crate::reason::repairs::{Engine, Formula, Grade, Status};
 use crate::reason::survival::{Need, Survivors};
 use crate::session::Session;
 
@@ -58,7 +58,7 @@ pub struct GradedRow {
 
 #[derive(Serialize)]
 pub struct Cause {
-    pub facts: Vec<Standing>,
+    pub facts: Vec<FactConflicts>,
     pub rules: Vec<UsedRule>,
 }
 
@@ -73,7 +73,7 @@ pub struct UsedRule {
 pub struct Counterexample {
     pub kept: Excerpt<Fact>,
     /// Each supporting fact that they defeat, with the conflict that does it.
-    pub defeated: Excerpt<Standing>,
+    pub defeated: Excerpt<FactConflicts>,
 }
 
 #[derive(Serialize)]
@@ -88,7 +88,7 @@ pub struct Afterwards {
 }
 
 #[derive(Serialize)]
-pub struct Standing {
+pub struct FactConflicts {
     pub fact: Fact,
     pub conflicts: Excerpt<Conflict>,
 }
@@ -149,11 +149,11 @@ impl Narrator<'_> {
 
     /// A fact's conflicts, those that matter most first. `path` holds the facts that led here.
     fn conflicts(&self, fact: Fact, path: &mut Vec<Fact>) -> Excerpt<Conflict> {
-        let (disputes, fate) = (self.disputes, |&other: &Fact| self.engine.fate(other));
+        let (disputes, status) = (self.disputes, |&other: &Fact| self.engine.status(other));
         let mut conflicts = disputes.conflicts_of(fact);
         if let Some(previous) = path.last() {
             let is_decisive = |conflict: &&disputes::Conflict| {
-                conflict.others.iter().all(|other| fate(other) == Fate::In)
+                conflict.others.iter().all(|other| status(other) == Status::In)
                     && disputes.attacks(conflict, fact)
             };
             match conflicts
@@ -170,7 +170,7 @@ impl Narrator<'_> {
         if affordable {
             conflicts.sort_by_cached_key(|conflict| {
                 (
-                    conflict.others.iter().map(|other| fate(other) as u8).max(),
+                    conflict.others.iter().map(|other| status(other) as u8).max(),
                     !disputes.attacks(conflict, fact),
                 )
             });
@@ -214,15 +214,15 @@ impl Narrator<'_> {
             .extend(dropped.iter().flat_map(|dropped| &dropped.cycle).map(|step| step.better));
         // A rival that is in every repair, or a mere tie between open facts, has no more to tell.
         let telling = order != Order::Beaten
-            && (self.engine.fate(rival) == Fate::Out
-                || (self.engine.fate(rival) == Fate::Open && order == Order::Preferred));
+            && (self.engine.status(rival) == Status::Out
+                || (self.engine.status(rival) == Status::Open && order == Order::Preferred));
         let conflicts = (telling && !path.contains(&rival)).then(|| self.conflicts(rival, path));
         Rival { fact: rival, order, preference, dropped, conflicts }
     }
 
-    fn standing(&self, fact: Fact) -> Standing {
+    fn standing(&self, fact: Fact) -> FactConflicts {
         let conflicts = self.conflicts(fact, &mut Vec::new());
-        Standing { fact: self.mention(fact), conflicts }
+        FactConflicts { fact: self.mention(fact), conflicts }
     }
 
     fn afterwards(&self, fact: Fact, need: &Need) -> Afterwards {
@@ -230,14 +230,14 @@ impl Narrator<'_> {
             fact: self.mention(fact),
             reason: need.reason(),
             constraint: self.theory.constraints[need.constraint].name.clone(),
-            always: need.fate == Fate::Out,
+            always: need.status == Status::Out,
             parents: Excerpt::of(&need.parents, self.cut.width, |&parent| self.mention(parent)),
         }
     }
 
-    fn defeated(&self, (fact, conflict): (Fact, disputes::Conflict)) -> Standing {
+    fn defeated(&self, (fact, conflict): (Fact, disputes::Conflict)) -> FactConflicts {
         let shown = vec![self.conflict(fact, &conflict, &mut Vec::new())];
-        Standing { fact: self.mention(fact), conflicts: Excerpt { shown, left_out: 0 } }
+        FactConflicts { fact: self.mention(fact), conflicts: Excerpt { shown, left_out: 0 } }
     }
 }
 
@@ -264,14 +264,14 @@ fn explain_grade(
 ) -> Result<Explanation> {
     session.settle()?;
     let supported = subject::supported(session, subject)?;
-    let (theory, options, judge) = (&session.built.theory, &session.options, session.judge());
+    let (theory, options, grader) = (&session.built.theory, &session.options, session.grader());
     let (formula, engine, needy) =
-        (&supported.formula, &judge.engine, needy_behind(&judge.survivors, &supported.formula));
+        (&supported.formula, &grader.engine, needy_behind(&grader.survivors, &supported.formula));
     let parents = needy.iter().flat_map(|(_, need)| &need.parents).copied();
     let disputes = session.disputes(options.repairs, Some(&formula.facts().chain(parents).collect_vec()))?;
-    let bounds = judge.grade([formula.clone()], Semantics::All)?[0];
-    let with_parents = judge.survivors.spelt_out(formula).unwrap_or_default();
-    let (causes, mut complete) = witness::causes(judge, formula, &with_parents, bounds.at_least)?;
+    let bounds = grader.grade([formula.clone()], Semantics::All)?[0];
+    let with_parents = grader.survivors.spelt_out(formula).unwrap_or_default();
+    let (causes, mut complete) = witness::causes(grader, formula, &with_parents, bounds.at_least)?;
     let refutable = bounds.at_most < Grade::Ar && !with_parents.0.is_empty();
     let counter = if refutable { witness::counter(&disputes, engine, &with_parents)? } else { None };
     complete &= counter.is_some() == refutable && bounds.is_exact();
@@ -293,7 +293,7 @@ fn explain_grade(
     // Needs tell something only where they cost the answer a repair. A fact that defeats it may have some too.
     let mut needy = if bounds.at_least >= Grade::Ar { Vec::new() } else { needy };
     let defeating = counter.iter().flat_map(|counter| counter.kept.iter().take(cut.width));
-    needy.extend(defeating.flat_map(|&fact| judge.survivors.needs_of(fact).map(move |need| (fact, need))));
+    needy.extend(defeating.flat_map(|&fact| grader.survivors.needs_of(fact).map(move |need| (fact, need))));
     let needy = needy.into_iter().unique_by(|(fact, need)| (*fact, need.constraint)).collect_vec();
     let counterexample = counter.map(|counter| Counterexample {
         kept: Excerpt::of(counter.kept, cut.width, |fact| narrator.mention(fact)),
@@ -304,7 +304,7 @@ fn explain_grade(
 
     let mentioned = narrator.mentioned.take().into_iter().collect_vec();
     let mut rows = look_up(&session.database, theory.catalog(), mentioned.iter().copied())?;
-    let grades = judge.grade_facts(&mentioned, Semantics::All)?;
+    let grades = grader.grade_facts(&mentioned, Semantics::All)?;
     Ok(Explanation {
         subject: supported.text.or_else(|| Some(rows.get(&own?)?.text.clone())).unwrap_or_default(),
         repairs: name_of(options.repairs),

@@ -102,9 +102,9 @@ pub fn explain_ranges(
 ) -> Result<RangeExplanation> {
     let (values, subject) = answer_of(session.built.theory.query(name)?, values)?;
     session.settle()?;
-    let (database, theory, judge) = (&session.database, &session.built.theory, session.judge());
+    let (database, theory, grader) = (&session.database, &session.built.theory, session.grader());
     let query = theory.query(name)?;
-    let parts = Parts::new(database, theory, judge, query, false)?;
+    let parts = Parts::new(database, theory, grader, query, false)?;
     let from = format!("{} AS own", parts.groups);
     let conditions = values.iter().zip(query.types()).enumerate().map(|(at, (value, kind))| {
         value.condition(&Operand::new(format!("own.h{at}"), kind), &from, database)
@@ -127,11 +127,11 @@ pub fn explain_ranges(
             ("iar", settled.collect::<Result<_>>()?)
         }
     } else {
-        let solver = Solver::new(judge, (&query.aggregates, &parts.tallies), &groups)?;
+        let solver = Solver::new(grader, (&query.aggregates, &parts.tallies), &groups)?;
         let ranges = solver.ranges(0)?;
         let aggregates =
             ranges.iter().enumerate().map(|range| open_aggregate(session, &parts, &solver, range, cut));
-        (ranges::grades(judge, query, &groups)?[0].name(), aggregates.collect::<Result<_>>()?)
+        (ranges::grades(grader, query, &groups)?[0].name(), aggregates.collect::<Result<_>>()?)
     };
     Ok(RangeExplanation { subject, repairs: name_of(session.options.repairs), holds, aggregates })
 }

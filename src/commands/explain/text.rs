@@ -4,7 +4,7 @@ use std::fmt::{self, Display, Formatter};
 
 use itertools::Itertools;
 
-use super::{Afterwards, Cause, Conflict, Excerpt, Explanation, GradedRow, Order, Rival, Standing};
+use super::{Afterwards, Cause, Conflict, Excerpt, Explanation, FactConflicts, GradedRow, Order, Rival};
 use crate::base::{counted, grouped, visible};
 use crate::load::Fact;
 use crate::reason::disputes::{Dropped, Step};
@@ -31,7 +31,7 @@ impl Writer<'_, '_> {
 
     fn fact(&mut self, indent: usize, lead: &str, fact: Fact) -> fmt::Result {
         let GradedRow { row, holds } = self.row(fact);
-        let fate = match *holds {
+        let status = match *holds {
             _ if fact < 0 => "metadata, taken as true",
             "iar" => "in every repair",
             "brave" => "in some repairs",
@@ -39,7 +39,7 @@ impl Writer<'_, '_> {
             _ => "its fate is unknown",
         };
         let (first, second) =
-            (format!("{lead}[{}] {}", row.reference(), row.text), format!("{}; {fate}", row.place()));
+            (format!("{lead}[{}] {}", row.reference(), row.text), format!("{}; {status}", row.place()));
         self.line(indent, first)?;
         self.line(indent, format!("{:1$}{second}", "", lead.len()))
     }
@@ -121,7 +121,7 @@ impl Writer<'_, '_> {
         })
     }
 
-    fn standing(&mut self, standing: &Standing) -> fmt::Result {
+    fn standing(&mut self, standing: &FactConflicts) -> fmt::Result {
         self.fact(1, "", standing.fact)?;
         self.conflicts(2, standing.fact, &standing.conflicts)
     }

@@ -8,8 +8,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use crate::base::{Result, Semantics};
 use crate::load::Fact;
 use crate::reason::disputes::{Conflict, Disputes};
-use crate::reason::repairs::{Engine, Fate, Formula, Goal, Grade, Outcome};
-use crate::reason::survival::Judge;
+use crate::reason::repairs::{Engine, Formula, Goal, Grade, Outcome, Status};
+use crate::reason::survival::Grader;
 
 /// Each further cause takes another search, so the list stops here and says so.
 const MOST_CAUSES: usize = 500;
@@ -29,9 +29,9 @@ impl<'a> Repair<'a> {
     }
 
     fn keeps(&self, fact: Fact) -> bool {
-        match self.engine.fate(fact) {
-            Fate::Open => self.open.contains(&self.engine.twin(fact)),
-            settled => settled == Fate::In,
+        match self.engine.status(fact) {
+            Status::Open => self.open.contains(&self.engine.twin(fact)),
+            settled => settled == Status::In,
         }
     }
 }
@@ -49,22 +49,22 @@ fn cause_among(formula: &Formula, kept: impl Fn(Fact) -> bool) -> Option<Vec<Fac
 
 /// Causes, and whether they prove the grade. A cause that depends on the repair has the parents that it needs.
 pub fn causes(
-    judge: &Judge,
+    grader: &Grader,
     formula: &Formula,
     with_parents: &Formula,
     grade: Grade,
 ) -> Result<(Vec<Vec<Fact>>, bool)> {
     let one = match grade {
-        Grade::Ar => return cover(&judge.engine, with_parents),
+        Grade::Ar => return cover(&grader.engine, with_parents),
         Grade::None => None,
-        Grade::Brave => Repair::reaching(&judge.engine, &Goal::new(with_parents.clone(), true))?
+        Grade::Brave => Repair::reaching(&grader.engine, &Goal::new(with_parents.clone(), true))?
             .ok()
             .and_then(|repair| cause_among(with_parents, |fact| repair.keeps(fact))),
-        Grade::Iar => match cause_among(formula, |fact| judge.survivors.fate(fact) == Fate::In) {
+        Grade::Iar => match cause_among(formula, |fact| grader.survivors.status(fact) == Status::In) {
             None => {
                 let facts = formula.facts().unique().collect_vec();
                 let bounds: FxHashMap<_, _> =
-                    facts.iter().zip(judge.grade_facts(&facts, Semantics::Iar)?).collect();
+                    facts.iter().zip(grader.grade_facts(&facts, Semantics::Iar)?).collect();
                 cause_among(formula, |fact| bounds[&fact].at_least == Grade::Iar)
             }
             settled => settled,
@@ -114,7 +114,7 @@ pub struct Counter {
 /// `None` if no repair without the answer was found.
 pub fn counter(disputes: &Disputes, engine: &Engine, formula: &Formula) -> Result<Option<Counter>> {
     // Below a tie a fact is out whichever wins, and the repair must say which.
-    let below_ties = disputes.ranked_with(formula.facts().filter(|&fact| engine.fate(fact) == Fate::Out));
+    let below_ties = disputes.ranked_with(formula.facts().filter(|&fact| engine.status(fact) == Status::Out));
     let goal = Goal {
         formula: formula.clone(),
         holds: false,

@@ -9,7 +9,7 @@ use serde::{Serialize, Serializer};
 
 use crate::base::{Result, counted, grouped, name_of};
 use crate::engines::Ended;
-use crate::reason::repairs::{Fate, Pattern, Shape, enumerate};
+use crate::reason::repairs::{Pattern, Shape, Status, enumerate};
 use crate::session::Session;
 
 /// Unless a limit is given: the most repairs to count in a component, and the most facts to read in them.
@@ -40,9 +40,9 @@ fn exactly<S: Serializer>(count: &BigUint, serializer: S) -> Result<S::Ok, S::Er
 pub fn count(session: &mut Session, limit: Option<u64>) -> Result<Count> {
     session.settle()?;
     let engine = session.engine();
-    let (residue, deadline) = (engine.residue(), engine.deadline());
-    let patterns = (0..residue.components.len() as u32).map(|component| residue.pattern(component));
-    let shapes = patterns.filter(|own| own.problem.fates.contains(&Fate::Open)).counts().into_iter();
+    let (open_part, deadline) = (engine.open_part(), engine.deadline());
+    let patterns = (0..open_part.components.len() as u32).map(|component| open_part.pattern(component));
+    let shapes = patterns.filter(|own| own.problem.statuses.contains(&Status::Open)).counts().into_iter();
     let shapes = shapes.sorted_by_key(|(own, _)| own.problem.facts.len()).collect_vec();
     let count_one = |(Pattern { problem, shape, kind }, copies): &(Pattern, usize)| {
         let (most, mut found) =
@@ -65,7 +65,7 @@ pub fn count(session: &mut Session, limit: Option<u64>) -> Result<Count> {
     let partial =
         counted.iter().filter(|(.., ended)| *ended != Ended::Exhausted).map(|(_, copies, _)| copies).sum();
     Ok(Count {
-        repairs: name_of(residue.kind),
+        repairs: name_of(open_part.kind),
         count: counted.iter().map(|(count, ..)| count).product(),
         exact: partial == 0,
         components: counted.iter().map(|(_, copies, _)| copies).sum(),

@@ -13,7 +13,7 @@ pub use self::target::{Folder, Target, write_listing};
 use crate::base::{self, Progress, Repairs, Result, Semantics, UniqueNames, counted, grouped, name_of};
 use crate::engines::Ended;
 use crate::load::Fact;
-use crate::reason::repairs::{Fate, Grade, enumerate};
+use crate::reason::repairs::{Grade, Status, enumerate};
 use crate::session::{Holds, Keep, Reason, Removals, Session};
 
 #[derive(Clone, Copy)]
@@ -48,17 +48,18 @@ pub struct Written {
 fn write_all(session: &Session, limit: usize, target: &mut Target) -> Result<Written> {
     let folder = target.folder().cloned().unwrap_or_default();
     let (one, engine) = (Removals::for_conflicts(session, Keep::Greedy(None))?, session.engine());
-    let (residue, mut choices, mut total, mut timed_out) = (engine.residue(), Vec::new(), 1usize, false);
-    let by_size = (0..residue.components.len() as u32).sorted_by_key(|&component| residue.size(&[component]));
+    let (open_part, mut choices, mut total, mut timed_out) = (engine.open_part(), Vec::new(), 1usize, false);
+    let by_size =
+        (0..open_part.components.len() as u32).sorted_by_key(|&component| open_part.size(&[component]));
     for problem in by_size
-        .map(|component| residue.extract(&[component]))
-        .filter(|problem| problem.fates.contains(&Fate::Open))
+        .map(|component| open_part.extract(&[component]))
+        .filter(|problem| problem.statuses.contains(&Status::Open))
     {
         if total > limit || timed_out {
             break;
         }
         let mut found = Vec::new();
-        let ended = enumerate(residue.kind, &problem, engine.deadline(), |repair| {
+        let ended = enumerate(open_part.kind, &problem, engine.deadline(), |repair| {
             found.push(repair.to_vec());
             found.len().saturating_mul(total) <= limit
         })?;
@@ -74,7 +75,7 @@ fn write_all(session: &Session, limit: usize, target: &mut Target) -> Result<Wri
             rest /= repairs.len();
         }
         let verdict = |fact: Fact| {
-            let own = if engine.fate(fact) == Fate::Open { varied.get(&engine.twin(fact)) } else { None };
+            let own = if engine.status(fact) == Status::Open { varied.get(&engine.twin(fact)) } else { None };
             let is_kept = own.map_or(one.of(fact).is_none(), |&&kept| kept);
             (!is_kept).then_some(Reason::Tie)
         };
@@ -86,7 +87,7 @@ fn write_all(session: &Session, limit: usize, target: &mut Target) -> Result<Wri
         (_, true) => "the timeout leaves it unknown whether there are more",
         _ => "there are no others",
     };
-    let written = counted(total.min(limit), &format!("{} repair", name_of(residue.kind)));
+    let written = counted(total.min(limit), &format!("{} repair", name_of(open_part.kind)));
     Ok(Written {
         description: format!("wrote {written} into numbered folders of {}; {extent}\n", folder.display()),
         notes: Vec::new(),
@@ -128,7 +129,7 @@ fn write_one(session: &mut Session, mode: Mode, target: &mut Target) -> Result<W
         Mode::One(seed) => Removals::find(session, Keep::Greedy(seed)),
         _ => Removals::uncertain(
             session,
-            &session.judge().grade_all(session.built.theory.catalog().facts() as Fact, Semantics::Iar)?,
+            &session.grader().grade_all(session.built.theory.catalog().facts() as Fact, Semantics::Iar)?,
         ),
     };
     let facts = session.built.theory.catalog().repairable_facts();
@@ -139,7 +140,7 @@ fn write_one(session: &mut Session, mode: Mode, target: &mut Target) -> Result<W
     if let Mode::One(seed) = mode
         && !session.options.is_shard
     {
-        written.notes = session.surprises(Some(&removals))?;
+        written.notes = session.notes(Some(&removals))?;
         if session.options.db.is_some() {
             session.store_repair(Some((seed, &removals)))?;
         }

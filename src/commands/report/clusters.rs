@@ -5,7 +5,7 @@ use std::cmp::Reverse;
 use itertools::Itertools;
 use rayon::prelude::*;
 
-use super::{Standing, Survey};
+use super::{Survey, Tag};
 use crate::base::Partition;
 use crate::load::Fact;
 use crate::reason::groups::Component;
@@ -34,12 +34,12 @@ pub struct Cluster<'a> {
     members: Members<'a>,
 }
 
-/// Of a large group, so many facts of each standing come first.
+/// Of a large group, so many facts of each tag come first.
 const OF_EACH: usize = 100;
 
 impl Survey<'_> {
     fn counts(&self, scope: Scope, fact: Fact) -> bool {
-        scope != Scope::Undecided || matches!(self.standing(fact), Standing::Open | Standing::Unknown)
+        scope != Scope::Undecided || matches!(self.tag(fact), Tag::Open | Tag::Unknown)
     }
 
     fn members(&self, conflict: u32) -> impl Iterator<Item = (u32, Fact)> + Clone {
@@ -51,7 +51,7 @@ impl Survey<'_> {
         let graph = &self.disputes.listed;
         let in_scope = |&conflict: &u32| match scope {
             Scope::All => true,
-            Scope::Undecided => self.members(conflict).all(|(_, fact)| self.standing(fact) != Standing::Lost),
+            Scope::Undecided => self.members(conflict).all(|(_, fact)| self.tag(fact) != Tag::Lost),
             Scope::Constraint(rule) => graph.constraints[conflict as usize] as usize == rule,
         };
         let of_twins =
@@ -76,12 +76,12 @@ impl Survey<'_> {
     /// The largest first.
     pub(super) fn clusters(&self, scope: Scope) -> Vec<Cluster<'_>> {
         let mut clusters = self.listed_clusters(scope);
-        let standings = &self.standings;
+        let tags = &self.tags;
         for batch in &self.disputes.batches {
             let checks = &batch.plan.dependencies.checks;
             if !matches!(scope, Scope::Constraint(rule) if checks.iter().all(|check| check.rule != rule)) {
                 clusters.par_extend(
-                    batch.groups.components().flat_map_iter(|own| grouped_clusters(own, scope, standings)),
+                    batch.groups.components().flat_map_iter(|own| grouped_clusters(own, scope, tags)),
                 );
             }
         }
@@ -105,9 +105,9 @@ impl Survey<'_> {
                 let (mut seen, mut facts) =
                     ([0; 4], rows.iter().map(|&row| component.fact(row)).collect_vec());
                 facts.sort_by_cached_key(|&fact| {
-                    let standing = self.standing(fact);
-                    seen[standing as usize] += 1;
-                    (seen[standing as usize] > OF_EACH, standing)
+                    let tag = self.tag(fact);
+                    seen[tag as usize] += 1;
+                    (seen[tag as usize] > OF_EACH, tag)
                 });
                 facts
             }
@@ -130,14 +130,12 @@ impl Survey<'_> {
     }
 }
 
-fn grouped_clusters<'a>(component: Component<'a>, scope: Scope, standings: &[Standing]) -> Vec<Cluster<'a>> {
+fn grouped_clusters<'a>(component: Component<'a>, scope: Scope, tags: &[Tag]) -> Vec<Cluster<'a>> {
     let mut rows = component.rows().collect_vec();
     let parts = match scope {
         Scope::All => vec![rows],
         Scope::Undecided => {
-            rows.retain(|&row| {
-                matches!(standings[component.fact(row) as usize], Standing::Open | Standing::Unknown)
-            });
+            rows.retain(|&row| matches!(tags[component.fact(row) as usize], Tag::Open | Tag::Unknown));
             component.connected(&rows, |_| true)
         }
         Scope::Constraint(rule) => component.connected(&rows, |check| check.rule == rule),

@@ -1,6 +1,6 @@
 //! Components of the conflict graph, laid out for SVG.
 //!
-//! Facts with the same rivals, preferences and fate are drawn as one. They stand on an ellipse, so that no
+//! Facts with the same rivals, preferences and status are drawn as one. They stand on an ellipse, so that no
 //! line passes through a third.
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -10,7 +10,7 @@ use itertools::Itertools;
 use serde::Serialize;
 
 use super::clusters::{Cluster, Scope};
-use super::{Standing, Survey};
+use super::{Survey, Tag};
 use crate::base::{Result, shortened};
 use crate::load::Fact;
 use crate::reason::disputes::Conflict;
@@ -23,7 +23,7 @@ const WIDTH: f64 = 560.0;
 struct Shape {
     x: f64,
     y: f64,
-    fate: &'static str,
+    status: &'static str,
     label: String,
     note: String,
     /// For a tooltip.
@@ -78,9 +78,8 @@ impl Survey<'_> {
     fn twins(&self, facts: &[Fact]) -> Vec<Vec<Fact>> {
         let disputes = &self.disputes;
         let rivals = |conflicts: Vec<Conflict>| conflicts.into_iter().flat_map(|conflict| conflict.others);
-        let mut near = vec![
-            facts.iter().copied().find(|&fact| self.standing(fact) == Standing::Open).unwrap_or(facts[0]),
-        ];
+        let mut near =
+            vec![facts.iter().copied().find(|&fact| self.tag(fact) == Tag::Open).unwrap_or(facts[0])];
         let mut next = 0;
         while next < near.len() && near.len() < MOST_FACTS.min(facts.len()) {
             let new =
@@ -91,13 +90,13 @@ impl Survey<'_> {
         let signature = |fact: Fact| {
             let order = |rival| (rival, disputes.prefers(fact, rival), disputes.prefers(rival, fact));
             (
-                self.standing(fact),
+                self.tag(fact),
                 rivals(disputes.conflicts_among(fact, &near)).map(order).sorted_unstable().collect_vec(),
             )
         };
         let alike = near.iter().copied().enumerate().into_group_map_by(|&(_, fact)| signature(fact));
         let mut sets = alike.into_values().sorted().take(MOST_SHAPES).collect_vec();
-        sets.sort_by_key(|set| (self.standing(set[0].1), std::cmp::Reverse(set.len())));
+        sets.sort_by_key(|set| (self.tag(set[0].1), std::cmp::Reverse(set.len())));
         sets.into_iter().map(|set| set.into_iter().map(|(_, fact)| fact).sorted().collect()).collect()
     }
 
@@ -136,7 +135,7 @@ impl Survey<'_> {
             Shape {
                 x,
                 y,
-                fate: self.standing(set[0]).name(),
+                status: self.tag(set[0]).name(),
                 label: shortened(&texts, 23),
                 note: shortened(&note, 27),
                 whole,
@@ -192,9 +191,8 @@ impl Survey<'_> {
     /// then the largest, but not so many that they crowd out those that can be drawn whole.
     pub(super) fn drawings(&self, cyclic: &[Fact], most: usize) -> Result<(Vec<Drawing>, usize)> {
         let all = self.clusters(Scope::All);
-        let has_open = |cluster: &&Cluster| {
-            self.facts_of(cluster).iter().any(|&fact| self.standing(fact) == Standing::Open)
-        };
+        let has_open =
+            |cluster: &&Cluster| self.facts_of(cluster).iter().any(|&fact| self.tag(fact) == Tag::Open);
         let has_cycle = |cluster: &&Cluster| {
             !cyclic.is_empty() && self.facts_of(cluster).iter().any(|fact| cyclic.contains(fact))
         };

@@ -18,7 +18,7 @@ const LINES: usize = 8;
 pub struct Line {
     text: String,
     rows: usize,
-    fate: &'static str,
+    status: &'static str,
     example: String,
 }
 
@@ -92,16 +92,16 @@ impl Survey<'_> {
         let text = |row: &Row| {
             shortened(&columns.as_ref().map_or(row.text.clone(), |(_, values)| row.shown(values)), 200)
         };
-        let alike = seen.iter().into_group_map_by(|(fact, row)| (self.standing(*fact), text(row)));
+        let alike = seen.iter().into_group_map_by(|(fact, row)| (self.tag(*fact), text(row)));
         let alike = alike
             .into_iter()
-            .sorted_by_key(|((fate, _), same)| (*fate, std::cmp::Reverse(same.len()), same[0].0))
+            .sorted_by_key(|((status, _), same)| (*status, std::cmp::Reverse(same.len()), same[0].0))
             .take(LINES);
         let lines = alike
-            .map(|((fate, text), same)| Line {
+            .map(|((status, text), same)| Line {
                 text,
                 rows: same.len(),
-                fate: fate.name(),
+                status: status.name(),
                 example: same[0].1.place(),
             })
             .collect_vec();

@@ -24,7 +24,7 @@ use crate::load::{Fact, Rows, look_up};
 use crate::reason::counts::Counts;
 use crate::reason::disputes::Disputes;
 use crate::reason::priority::count_by_rule;
-use crate::reason::repairs::Fate;
+use crate::reason::repairs::Status;
 use crate::session::Session;
 
 const CONSTRAINTS: usize = 15;
@@ -33,14 +33,14 @@ const DRAWINGS: usize = 8;
 const QUERIES: usize = 50;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-enum Standing {
+enum Tag {
     Kept,
     Open,
     Unknown,
     Lost,
 }
 
-impl Standing {
+impl Tag {
     fn name(self) -> &'static str {
         ["kept", "open", "unknown", "lost"][self as usize]
     }
@@ -51,7 +51,7 @@ struct Survey<'a> {
     session: &'a Session,
     disputes: Disputes,
     /// By fact.
-    standings: Vec<Standing>,
+    tags: Vec<Tag>,
 }
 
 #[derive(Serialize)]
@@ -77,7 +77,7 @@ struct Page<'a> {
     title: &'a str,
     repairs: String,
     summary: Summary,
-    fates: Vec<(&'static str, usize)>,
+    statuses: Vec<(&'static str, usize)>,
     undecided: Groups,
     drawings: Vec<Drawing>,
     components: usize,
@@ -91,8 +91,8 @@ struct Page<'a> {
 }
 
 impl Survey<'_> {
-    fn standing(&self, fact: Fact) -> Standing {
-        self.standings[fact as usize]
+    fn tag(&self, fact: Fact) -> Tag {
+        self.tags[fact as usize]
     }
 
     fn rows(&self, facts: impl Iterator<Item = Fact>) -> Result<Rows> {
@@ -121,22 +121,22 @@ impl Survey<'_> {
 }
 
 /// By fact.
-fn standings(session: &Session) -> Result<Vec<Standing>> {
+fn tags(session: &Session) -> Result<Vec<Tag>> {
     let (engine, mut open) = (session.engine(), Vec::new());
-    let mut standings = vec![Standing::Kept; session.built.theory.catalog().facts() as usize + 1];
-    for (fact, fate) in engine.doubtful() {
-        standings[fact as usize] = Standing::Lost;
-        open.extend((fate == Fate::Open).then_some(fact));
+    let mut tags = vec![Tag::Kept; session.built.theory.catalog().facts() as usize + 1];
+    for (fact, status) in engine.doubtful() {
+        tags[fact as usize] = Tag::Lost;
+        open.extend((status == Status::Open).then_some(fact));
     }
     for (&fact, bounds) in open.iter().zip(engine.grade_facts(&open, Semantics::All)?) {
-        standings[fact as usize] = match bounds.name() {
-            "iar" => Standing::Kept,
-            "brave" => Standing::Open,
-            "none" => Standing::Lost,
-            _ => Standing::Unknown,
+        tags[fact as usize] = match bounds.name() {
+            "iar" => Tag::Kept,
+            "brave" => Tag::Open,
+            "none" => Tag::Lost,
+            _ => Tag::Unknown,
         };
     }
-    Ok(standings)
+    Ok(tags)
 }
 
 fn rules(session: &Session, counts: &Counts) -> Result<Vec<RuleLine>> {
@@ -163,12 +163,11 @@ pub fn render(session: &mut Session, title: &str) -> Result<(String, bool)> {
         names.iter().take(QUERIES).map(|name| QuerySection::of(session, name)).try_collect()?;
     session.settle()?;
     let page = Progress::new(session.options.progress, 1).during("writing the report", || {
-        let (counts, standings) = (session.counts()?, standings(session)?);
-        let [open, lost, unknown] = [Standing::Open, Standing::Lost, Standing::Unknown]
-            .map(|fate| (fate.name(), standings.iter().filter(|own| **own == fate).count()));
-        let kept = (Standing::Kept.name(), counts.facts_in_conflict as usize - open.1 - lost.1 - unknown.1);
-        let survey =
-            Survey { session, disputes: session.disputes(session.options.repairs, None)?, standings };
+        let (counts, tags) = (session.counts()?, tags(session)?);
+        let [open, lost, unknown] = [Tag::Open, Tag::Lost, Tag::Unknown]
+            .map(|status| (status.name(), tags.iter().filter(|own| **own == status).count()));
+        let kept = (Tag::Kept.name(), counts.facts_in_conflict as usize - open.1 - lost.1 - unknown.1);
+        let survey = Survey { session, disputes: session.disputes(session.options.repairs, None)?, tags };
         let cycles = cycles(session)?;
         let (drawings, components) =
             survey.drawings(&cycles.iter().map(|cycle| cycle.fact).collect_vec(), DRAWINGS)?;
@@ -176,7 +175,7 @@ pub fn render(session: &mut Session, title: &str) -> Result<(String, bool)> {
             title,
             repairs: name_of(session.options.repairs),
             summary: Summary::of(session)?,
-            fates: vec![kept, open, lost, unknown],
+            statuses: vec![kept, open, lost, unknown],
             undecided: survey.groups(Scope::Undecided, GROUPS)?,
             drawings,
             components,
@@ -189,7 +188,7 @@ pub fn render(session: &mut Session, title: &str) -> Result<(String, bool)> {
             all_queries: names.len(),
         })
     })?;
-    let has_unknowns = page.fates[3].1 > 0 || page.queries.iter().any(|query| query.has_unknowns);
+    let has_unknowns = page.statuses[3].1 > 0 || page.queries.iter().any(|query| query.has_unknowns);
     let mut templates = minijinja::Environment::new();
     templates.add_filter("grouped", |number: u64| grouped(number));
     templates.add_filter("counted", |number: u64, noun: &str| counted(number, noun));

@@ -1,4 +1,4 @@
-//! Lets SQL read arrays that live in Rust, such as the fates of the facts. A join would cost a hash table.
+//! Lets SQL read arrays that live in Rust, such as the statuses of the facts. A join would cost a hash table.
 
 use std::sync::{Arc, PoisonError, RwLock, Weak};
 

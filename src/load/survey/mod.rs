@@ -6,7 +6,7 @@ use std::collections::HashMap;
 
 use chrono::FixedOffset;
 
-use self::notation::{Candidate, Reading, is_infinite, is_nan};
+use self::notation::{Candidate, Notation, is_infinite, is_nan};
 pub use self::notation::{Conversion, Form};
 use super::catalog::{Column, Doubt, Gravity};
 use super::inputs::settings::Settings;
@@ -55,7 +55,7 @@ pub struct Survey {
     typed_in_sample: usize,
     /// The value that made the column text, and whether it looks like a missing one.
     offender: Option<(String, bool)>,
-    /// A value that the surviving readings read differently, and whether it has a comma.
+    /// A value that the surviving notations read differently, and whether it has a comma.
     disputed: Option<(String, bool)>,
     short_year: Option<String>,
     /// A time without and one with an offset.
@@ -97,12 +97,12 @@ impl Survey {
         let marks = settings.decimal.map_or(vec![Mark::Point, Mark::Comma], |mark| vec![mark]);
         let orders =
             settings.dates.map_or(vec![DayOrder::DayFirst, DayOrder::MonthFirst], |order| vec![order]);
-        let readings = std::iter::once((Reading::Bool, Type::Bool))
-            .chain(marks.into_iter().map(|mark| (Reading::Number(mark), Type::Int)))
-            .chain(orders.into_iter().map(|order| (Reading::Time(order), Type::Date)));
-        let candidates = readings
+        let notations = std::iter::once((Notation::Bool, Type::Bool))
+            .chain(marks.into_iter().map(|mark| (Notation::Number(mark), Type::Int)))
+            .chain(orders.into_iter().map(|order| (Notation::Time(order), Type::Date)));
+        let candidates = notations
             .filter(|(_, kind)| declared.is_none_or(|declared| declared.join(kind).is_some()))
-            .map(|(reading, kind)| Candidate::new(reading, kind));
+            .map(|(notation, kind)| Candidate::new(notation, kind));
         Self {
             name: name.into(),
             declared: declared.cloned(),
@@ -152,7 +152,7 @@ impl Survey {
             differ |= *numbers.get_or_insert_with(|| read.clone()) != read;
             true
         });
-        if let Some(Reading::Time(order)) = self.candidates.first().map(|candidate| candidate.reading)
+        if let Some(Notation::Time(order)) = self.candidates.first().map(|candidate| candidate.notation)
             && let Some(moment) = read_moment(text, order)
         {
             differ = self.candidates.len() > 1 && read_moment(text, DayOrder::MonthFirst) != Some(moment);
@@ -214,7 +214,7 @@ impl Survey {
     /// The decimal mark that this column proves.
     pub fn proven_mark(&self) -> Option<Mark> {
         match self.candidates[..] {
-            [Candidate { reading: Reading::Number(mark), has_mark: true, .. }] => Some(mark),
+            [Candidate { notation: Notation::Number(mark), has_mark: true, .. }] => Some(mark),
             _ => None,
         }
     }
@@ -237,9 +237,9 @@ impl Survey {
             remedy: format!("to keep them apart, declare `{}: text`", written_name(&self.name)),
         });
         match self.choose(mark, semicolons) {
-            Ok(Some((kind, reading))) => Ok((
+            Ok(Some((kind, notation))) => Ok((
                 Column { doubt, ..Column::new(&self.name, kind.clone()) },
-                Conversion { reading: Some(reading), kind, zone: self.zone },
+                Conversion { notation: Some(notation), kind, zone: self.zone },
             )),
             Ok(None) => Ok(text(None)),
             Err((cause, remedy)) if self.declared.is_some() => Err(Error::new(cause).help(remedy)),
@@ -255,7 +255,7 @@ impl Survey {
         &self,
         mark: Option<Mark>,
         semicolons: bool,
-    ) -> Result<Option<(Type, Reading)>, (String, String)> {
+    ) -> Result<Option<(Type, Notation)>, (String, String)> {
         let mut chosen = &self.candidates[0];
         let ambiguous = |example: &str, why: &str, setting: &str| {
             Err((
@@ -263,8 +263,8 @@ impl Survey {
                 format!("add `with ({setting})` to the statement that loads it"),
             ))
         };
-        match (chosen.reading, self.disputed.as_ref().filter(|_| self.candidates.len() > 1)) {
-            (Reading::Number(_), Some((example, comma))) => match mark {
+        match (chosen.notation, self.disputed.as_ref().filter(|_| self.candidates.len() > 1)) {
+            (Notation::Number(_), Some((example, comma))) => match mark {
                 Some(mark) => chosen = &self.candidates[usize::from(mark == Mark::Comma)],
                 None if !comma && !semicolons => {}
                 None => {
@@ -272,12 +272,12 @@ impl Survey {
                     return ambiguous(example, why, "decimal = \".\")` or `with (decimal = \",\"");
                 }
             },
-            (Reading::Time(_), Some((example, _))) => {
+            (Notation::Time(_), Some((example, _))) => {
                 let why = "and no value shows whether the day or the month comes first";
                 return ambiguous(example, why, "dates = \"dmy\")` or `with (dates = \"mdy\"");
             }
             // Points alone, as in 555.123.456, do not make a number.
-            (Reading::Number(Mark::Comma), None)
+            (Notation::Number(Mark::Comma), None)
                 if !chosen.has_mark && mark != Some(Mark::Comma) && self.declared.is_none() =>
             {
                 return Ok(None);
@@ -314,7 +314,7 @@ impl Survey {
             None if chosen.kind == Type::Float && !chosen.fits_a_float => decimal,
             None => Some(chosen.kind.clone()),
         };
-        Ok(kind.map(|kind| (kind, chosen.reading)))
+        Ok(kind.map(|kind| (kind, chosen.notation)))
     }
 
     fn doubt_about_text(&self) -> Option<Doubt> {

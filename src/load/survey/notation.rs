@@ -24,7 +24,7 @@ pub enum Form {
 
 /// One way to read every value of a column.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Reading {
+pub enum Notation {
     Bool,
     Number(Mark),
     Time(DayOrder),
@@ -32,7 +32,7 @@ pub enum Reading {
 
 /// A reading that no value has contradicted yet, and what it has seen.
 pub struct Candidate {
-    pub reading: Reading,
+    pub notation: Notation,
     pub kind: Type,
     /// Digits before and after the point.
     pub digits: (usize, usize),
@@ -64,22 +64,22 @@ fn mark_for(form: Form, of_text: Mark) -> Mark {
 }
 
 impl Candidate {
-    pub fn new(reading: Reading, kind: Type) -> Self {
-        Self { reading, kind, digits: (0, 0), fits_a_float: true, fits_nanoseconds: true, has_mark: false }
+    pub fn new(notation: Notation, kind: Type) -> Self {
+        Self { notation, kind, digits: (0, 0), fits_a_float: true, fits_nanoseconds: true, has_mark: false }
     }
 
     /// The value's text under this reading, which then takes the value into account.
     pub fn admit<'a>(&mut self, text: &'a str, form: Form, declared: Option<&Type>) -> Option<Cow<'a, str>> {
-        match self.reading {
-            Reading::Time(order) => self.admit_time(text, order, declared).then_some("".into()),
+        match self.notation {
+            Notation::Time(order) => self.admit_time(text, order, declared).then_some("".into()),
             _ if form == Form::String && declared.is_none() => None,
-            Reading::Bool => read_bool(text, declared.is_some()).map(Cow::from),
-            Reading::Number(_) if is_nan(text) => Some(text.into()),
-            Reading::Number(_) if is_infinite(text) => {
+            Notation::Bool => read_bool(text, declared.is_some()).map(Cow::from),
+            Notation::Number(_) if is_nan(text) => Some(text.into()),
+            Notation::Number(_) if is_infinite(text) => {
                 (self.kind, self.digits.0) = (Type::Float, usize::from(u8::MAX));
                 declared.is_none_or(Type::is_float).then_some(text.into())
             }
-            Reading::Number(mark) => {
+            Notation::Number(mark) => {
                 let number = read_number(text, mark_for(form, mark), declared.is_some())?;
                 self.has_mark |= form != Form::Number && number.contains('.');
                 self.admit_number(&number, declared).map(|()| number)
@@ -121,24 +121,24 @@ impl Candidate {
 
 /// Rewrites the values of a surveyed column so that a cast in SQL reads them exactly.
 pub struct Conversion {
-    pub reading: Option<Reading>,
+    pub notation: Option<Notation>,
     pub kind: Type,
     pub zone: Option<FixedOffset>,
 }
 
 impl Conversion {
-    pub const KEEP: Self = Self { reading: None, kind: Type::Text, zone: None };
+    pub const KEEP: Self = Self { notation: None, kind: Type::Text, zone: None };
 
     /// `None` is NULL.
     pub fn apply<'a>(&self, value: &'a str, form: Form) -> Result<Option<Cow<'a, str>>> {
         let text = value.trim();
-        let converted = match self.reading {
+        let converted = match self.notation {
             None => Some(value.into()),
-            Some(Reading::Bool) => read_bool(text, true).map(Cow::from),
-            Some(Reading::Number(_)) if is_nan(text) => return Ok(None),
-            Some(Reading::Number(_)) if is_infinite(text) => Some(text.into()),
-            Some(Reading::Number(mark)) => read_number(text, mark_for(form, mark), true),
-            Some(Reading::Time(order)) => read_moment(text, order).map(|moment| match self.kind {
+            Some(Notation::Bool) => read_bool(text, true).map(Cow::from),
+            Some(Notation::Number(_)) if is_nan(text) => return Ok(None),
+            Some(Notation::Number(_)) if is_infinite(text) => Some(text.into()),
+            Some(Notation::Number(mark)) => read_number(text, mark_for(form, mark), true),
+            Some(Notation::Time(order)) => read_moment(text, order).map(|moment| match self.kind {
                 Type::Date => moment.local.date().to_string().into(),
                 _ => Value::Time(moment.utc(self.zone)).term().into(),
             }),

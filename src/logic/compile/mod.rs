@@ -19,7 +19,7 @@ use self::expression::may_fail;
 pub use self::inequality::{Comparison, InequalityJoin};
 pub use self::joins::SharedUnions;
 pub use self::preference::PreferenceSql;
-pub use self::score::{Reading, RuleShape};
+pub use self::score::{RuleShape, ValueSource};
 use super::conjunctions::{Condition, Term, Variable};
 use super::theory::Theory;
 use crate::engines::sql::{self, Operand, aliased, compare};

@@ -17,7 +17,7 @@ use crate::values::Operator;
 
 /// How to get some values of each fact.
 #[derive(PartialEq, Eq)]
-pub enum Reading {
+pub enum ValueSource {
     /// SQL over the relation's table.
     Columns(Vec<String>),
     /// From a SELECT of so many values `w0`, `w1`, ..., and of `l0`, `l1`, ..., which must equal the `links`, SQL over
@@ -27,12 +27,12 @@ pub enum Reading {
 
 pub enum RuleShape {
     /// The first value read is the score. The rule fires only on facts that agree on the other values.
-    Score { reading: Reading, higher_wins: bool, nulls_last: bool },
+    Score { source: ValueSource, higher_wins: bool, nulls_last: bool },
     Other {
         /// The rule fires only if each of these gives a value for one of the two facts.
-        needs: Vec<Reading>,
+        needs: Vec<ValueSource>,
         /// All that it reads of the two facts. `None` if it can tell equal rows apart.
-        reads: Option<Reading>,
+        reads: Option<ValueSource>,
     },
 }
 
@@ -110,10 +110,10 @@ impl Compiler<'_> {
             }
         }
         let (score, higher_wins) = scores.into_iter().exactly_one().ok()?;
-        let [reading, of_worse] = [0, 1].map(|side| {
+        let [source, of_worse] = [0, 1].map(|side| {
             let terms = [&score].into_iter().chain(&guards).map(|pair| pair[side].clone()).collect_vec();
             let mut kinds = Vec::new();
-            let reading = self.reading(side, &terms, |values| {
+            let source = self.source(side, &terms, |values| {
                 kinds.extend(values.iter().map(|value| value.kind.clone()));
                 let score = match order {
                     Some(Order::Listed(listed)) => place_in(listed, &values[0]),
@@ -121,28 +121,28 @@ impl Compiler<'_> {
                 };
                 Some([score].into_iter().chain(values[1..].iter().map(|guard| guard.sql.clone())).collect())
             });
-            reading.zip(Some(kinds))
+            source.zip(Some(kinds))
         });
-        let (reading, _) = reading.filter(|reading| Some(reading) == of_worse.as_ref())?;
+        let (source, _) = source.filter(|source| Some(source) == of_worse.as_ref())?;
         // A fact that has no row in a joined table has no score at all, which is not the same as NULL.
         let nulls_last = matches!(order, Some(Order::By(_)));
-        (!nulls_last || matches!(reading, Reading::Columns(_))).then_some(RuleShape::Score {
-            reading,
+        (!nulls_last || matches!(source, ValueSource::Columns(_))).then_some(RuleShape::Score {
+            source,
             higher_wins,
             nulls_last,
         })
     }
 
     /// What `read` makes of the values of some terms of a side.
-    fn reading(
+    fn source(
         &self,
         side: usize,
         terms: &[Term],
         read: impl FnOnce(Vec<Operand>) -> Option<Vec<String>>,
-    ) -> Option<Reading> {
+    ) -> Option<ValueSource> {
         let body = &self.sides.bodies[side];
         if let Some(columns) = self.plain_columns(body, terms) {
-            return read(columns).map(Reading::Columns);
+            return read(columns).map(ValueSource::Columns);
         }
         let (joins, links) =
             self.beyond_the_row(body, &variables_in(terms).collect_vec()).unwrap_or_else(|| {
@@ -153,7 +153,7 @@ impl Compiler<'_> {
         let values = read(terms.iter().map(|term| joins.bindings.term(term)).collect())?;
         let (linked, links): (Vec<_>, _) = links.into_iter().map(|[linked, link]| (linked, link)).unzip();
         let (count, columns) = (values.len(), aliased("w", values) + &aliased("l", linked));
-        Some(Reading::Linked {
+        Some(ValueSource::Linked {
             select: format!("SELECT {} FROM {}", &columns[2..], joins.finish()),
             values: count,
             links,
@@ -216,11 +216,11 @@ impl Compiler<'_> {
             !bodies[side].items.is_empty() && self.plain_columns(&bodies[side], &[]).is_none()
         });
         let needs =
-            narrowing.filter_map(|side| self.reading(side, &[], |_| Some(vec!["true".into()]))).collect();
+            narrowing.filter_map(|side| self.source(side, &[], |_| Some(vec!["true".into()]))).collect();
         let mut columns = Vec::new();
         let by_value = bodies.iter().chain([rest]).all(|body| self.add_read_columns(body, &mut columns));
         let columns = columns.into_iter().sorted().dedup().map(|at| self.relation().operand(at).sql);
-        RuleShape::Other { needs, reads: by_value.then(|| Reading::Columns(columns.collect())) }
+        RuleShape::Other { needs, reads: by_value.then(|| ValueSource::Columns(columns.collect())) }
     }
 
     /// Notes the columns that a body reads of the two facts. Returns false if it reads which facts they are.

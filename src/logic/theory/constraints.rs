@@ -94,7 +94,7 @@ pub fn dependency(
     Ok(dependency
         .bodies()
         .into_iter()
-        .map(|body| Constraint::Deny(golden::expanded(schema, body, golden::Reading::Facts)))
+        .map(|body| Constraint::Deny(golden::expanded(schema, body, golden::SeenAs::Facts)))
         .collect())
 }
 

@@ -11,7 +11,7 @@ use crate::logic::preference::{BETTER, Item, Preference, WORSE};
 use crate::syntax::tree::{Columns, TermKind};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Reading {
+pub enum SeenAs {
     /// For a constraint, which only facts can break.
     Facts,
     /// For a query, which sees NULL where a field has no value.
@@ -57,7 +57,7 @@ pub fn source_of_keys(Context { schema, .. }: Context, columns: &Columns) -> Res
 
 struct Expander<'a> {
     schema: &'a Schema,
-    reading: Reading,
+    seen_as: SeenAs,
     next: Variable,
 }
 
@@ -83,11 +83,11 @@ impl Expander<'_> {
             if !own.iter().any(&is_named) {
                 continue;
             }
-            atoms.push(match self.reading {
-                Reading::Facts => {
+            atoms.push(match self.seen_as {
+                SeenAs::Facts => {
                     self.row(field.relation, merge.key.iter().zip(key).chain(field.columns.iter().zip(own)))
                 }
-                Reading::Cells => {
+                SeenAs::Cells => {
                     let key = if atoms.is_empty() || links.is_empty() {
                         key.to_vec()
                     } else {
@@ -102,14 +102,14 @@ impl Expander<'_> {
 }
 
 /// The body with each atom over a merged relation spelt out.
-pub fn expanded(schema: &Schema, body: Conjunction, reading: Reading) -> Conjunction {
+pub fn expanded(schema: &Schema, body: Conjunction, seen_as: SeenAs) -> Conjunction {
     if body.atoms.iter().all(|atom| schema.catalog.merge_into(atom.relation).is_none()) {
         return body;
     }
     let elsewhere =
         variables_in(&body.head).chain(body.conditions.iter().flat_map(Condition::variables)).collect_vec();
     let is_named = |term: &Term| term.variable().is_none_or(|variable| elsewhere.contains(&variable));
-    let mut expander = Expander { schema, reading, next: body.width() };
+    let mut expander = Expander { schema, seen_as, next: body.width() };
     let atoms = body.atoms.iter().flat_map(|atom| match schema.catalog.merge_into(atom.relation) {
         Some(merge) => expander.atoms(merge, atom, is_named),
         None => vec![atom.clone()],

@@ -236,7 +236,7 @@ impl Theory {
                 vec![Constraint::Deny(golden::expanded(
                     schema,
                     Scope::new(context).conjunction(body, span)?,
-                    golden::Reading::Facts,
+                    golden::SeenAs::Facts,
                 ))]
             }
             StatementKind::Dependency { left, right, nulls_equal } => {

@@ -2,7 +2,7 @@
 
 use itertools::Itertools;
 
-use super::golden::{self, Reading};
+use super::golden::{self, SeenAs};
 use super::scope::{Scope, Typed};
 use crate::base::{Result, Span, UniqueNames, counted};
 use crate::logic::conjunctions::{Conjunction, Term};
@@ -133,7 +133,7 @@ fn add_matches(
     let are_all_rows = branch.atoms.iter().all(|atom| scope.schema.counts_rows(atom));
     matches.may_repeat |= !are_all_rows || matches.marked.contains(&marked);
     matches.marked.push(marked);
-    matches.branches.push(golden::expanded(scope.schema, branch, Reading::Cells));
+    matches.branches.push(golden::expanded(scope.schema, branch, SeenAs::Cells));
     Ok(())
 }
 
@@ -160,6 +160,6 @@ pub fn add_branch(
     for (term, (_, kind)) in stated.head.iter().zip(&mut query.columns) {
         branch.head.push(value_in(&mut scope, term, kind)?.term);
     }
-    query.branches.push(golden::expanded(scope.schema, branch.clone(), Reading::Cells));
+    query.branches.push(golden::expanded(scope.schema, branch.clone(), SeenAs::Cells));
     if stated.aggregates.is_empty() { Ok(()) } else { add_matches(scope, rewriter, query, stated, branch) }
 }

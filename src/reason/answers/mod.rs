@@ -6,7 +6,7 @@ use itertools::Itertools;
 
 pub use self::support::Support;
 use super::repairs::{Bounds, Grade};
-use super::survival::Judge;
+use super::survival::Grader;
 use crate::base::{Result, Semantics, counted};
 use crate::engines::sql::{self, Operand, template};
 use crate::engines::{Database, Lookup, Rows};
@@ -126,13 +126,17 @@ pub fn head(query: &Query) -> String {
 pub fn grade(
     database: &Database,
     theory: &Theory,
-    judge: &Judge,
+    grader: &Grader,
     query: &Named<Query>,
     semantics: Semantics,
 ) -> Result<Graded> {
-    let (fates, has_open, columns) = (judge.survivors.fates(database), judge.has_open(), head(query));
-    let support =
-        Support { database, fates: &fates, is_read_once: !has_open, with_lost: semantics == Semantics::All };
+    let (statuses, has_open, columns) = (grader.survivors.statuses(database), grader.has_open(), head(query));
+    let support = Support {
+        database,
+        statuses: &statuses,
+        is_read_once: !has_open,
+        with_lost: semantics == Semantics::All,
+    };
     let matches = support.matches(theory, &theory.rewritten_query(query)?, &query.types())?;
     let bounds = template!("answers/settled", columns, matches = matches.source);
     let mut graded =
@@ -147,7 +151,7 @@ pub fn grade(
             same_answer = same_answer(query)
         );
         let open = database.temporary("open", &select)?;
-        let bounds = judge.grade(support.formulas(&matches, &open)?, semantics)?;
+        let bounds = grader.grade(support.formulas(&matches, &open)?, semantics)?;
         graded.open = bounds.len() as u64;
         graded.inexact = bounds.iter().copied().filter(|bounds| !bounds.is_exact()).collect();
         let lookup = database.lookup(move |answer| {
@@ -158,7 +162,7 @@ pub fn grade(
         graded.lookups.push(lookup);
         graded.tables.push(open);
     }
-    graded.lookups.push(fates);
+    graded.lookups.push(statuses);
     Ok(graded)
 }
 

@@ -24,9 +24,9 @@ const LOST: i64 = 1 << 62;
 /// So many branches are one statement. DuckDB's time to plan a union grows faster than the union.
 const BRANCHES_AT_ONCE: usize = 8;
 
-/// A query's matches, with the columns `fate`, `clauses`, `h0`, `h1`, ...
+/// A query's matches, with the columns `status`, `clauses`, `h0`, `h1`, ...
 pub struct Matches {
-    /// A table or subquery. A match's fate is that of its worst clause: 0 settled in, 1 open, 2 settled out.
+    /// A table or subquery. A match's status is that of its worst clause: 0 settled in, 1 open, 2 settled out.
     pub source: String,
     /// Reading it takes no join.
     pub is_scan: bool,
@@ -38,7 +38,7 @@ pub struct Matches {
 
 pub struct Support<'a> {
     pub database: &'a Database,
-    pub fates: &'a Lookup,
+    pub statuses: &'a Lookup,
     /// If so, the matches need no table.
     pub is_read_once: bool,
     /// Whether answers that only lost facts support are wanted too.
@@ -64,9 +64,10 @@ impl Support<'_> {
         at: usize,
         grouped: &mut Grouped,
     ) -> String {
-        let (slot, filter) = (&branch.slots[at], if self.with_lost { "" } else { " WHERE fate != 2" });
+        let (slot, filter) = (&branch.slots[at], if self.with_lost { "" } else { " WHERE status != 2" });
         let values = sql::numbered(", v", slot.visible.len()).concat();
-        let rows = format!("(SELECT *, {} AS fate FROM ({}))", self.fates.at("fact"), compiled.union(at));
+        let rows =
+            format!("(SELECT *, {} AS status FROM ({}))", self.statuses.at("fact"), compiled.union(at));
         // Grouping costs a pass, and saves nothing where no join follows or rows hardly repeat.
         let whole_rows = matches!(compiled.scans[at][..], [(way, _)] if slot.union.ways[way].atom().terms.len() == slot.visible.len());
         let atom = &branch.query.atoms[at];
@@ -121,7 +122,7 @@ impl Support<'_> {
         }
         if selects.is_empty() {
             let nothing = aliased("h", types.iter().map(|kind| format!("NULL::{}", kind.sql())));
-            selects.push(format!("SELECT 2 AS fate, NULL::BIGINT[] AS clauses{nothing} WHERE false"));
+            selects.push(format!("SELECT 2 AS status, NULL::BIGINT[] AS clauses{nothing} WHERE false"));
         }
         let is_inline = selects.len() <= BRANCHES_AT_ONCE && self.is_read_once;
         let is_scan = !is_inline || branches.iter().all(|branch| branch.slots.len() == 1);

@@ -118,19 +118,19 @@ impl Finder<'_> {
         Ok(())
     }
 
-    /// The tables of the sides and their clashes, given SELECTs of `fact`, `kind` and `key`.
-    fn clashes(&self, selects: impl Iterator<Item = String>, disjoint: &str) -> Result<[String; 2]> {
-        let (sides, clashes) = (self.database.fresh_name("sides"), self.database.fresh_name("clashes"));
-        self.database.execute(&template!("conflicts/clash_tables", sides, clashes))?;
+    /// The tables of the sides and the violated keys, given SELECTs of `fact`, `kind` and `key`.
+    fn violated_keys(&self, selects: impl Iterator<Item = String>, disjoint: &str) -> Result<[String; 2]> {
+        let (sides, violated) = (self.database.fresh_name("sides"), self.database.fresh_name("violated"));
+        self.database.execute(&template!("conflicts/clash_tables", sides, violated))?;
         let mut rows = 0;
         for select in selects {
             rows += self.database.number(&format!("INSERT INTO {sides} {select}"))?;
         }
         let slices = rows.div_ceil(SLICE).next_power_of_two();
         for slice in (0..slices).map(|slice| format!("key & {} = {slice}", slices - 1)) {
-            self.database.execute(&template!("conflicts/clashes", clashes, sides, disjoint, slice))?;
+            self.database.execute(&template!("conflicts/clashes", violated, sides, disjoint, slice))?;
         }
-        Ok([sides, clashes])
+        Ok([sides, violated])
     }
 
     fn family(&mut self, family: &Family, key: &[Type], disjoint: &str) -> Result<()> {
@@ -140,26 +140,26 @@ impl Finder<'_> {
         let (hash, source) =
             (hash_of(key), sql::union_all(selects.iter().map(|select| format!("({select})"))));
         // Hashes are far cheaper to join than text. If two keys that matter share one, the keys are numbered instead.
-        let mut tables = self.clashes(
+        let mut tables = self.violated_keys(
             selects.iter().map(|select| format!("SELECT fact, kind, {hash} FROM ({select})")),
             disjoint,
         )?;
         let mut pairs = database.number(&format!("SELECT sum(pairs)::BIGINT FROM {}", tables[1]))?;
-        let collisions = template!("conflicts/collisions", keys, hash, source, clashes = tables[1]);
+        let collisions = template!("conflicts/collisions", keys, hash, source, violated = tables[1]);
         if width > 0 && pairs > 0 && !database.row(&collisions)?.is_empty() {
             database.drop_tables(&tables)?;
-            tables = self.clashes(
+            tables = self.violated_keys(
                 [format!("SELECT fact, kind, dense_rank() OVER (ORDER BY {keys}) FROM ({source})")]
                     .into_iter(),
                 disjoint,
             )?;
             pairs = database.number(&format!("SELECT sum(pairs)::BIGINT FROM {}", tables[1]))?;
         }
-        let [sides, clashes] = &tables;
+        let [sides, violated] = &tables;
         if !self.limit.admits(pairs) {
             let worst =
-                database.row(&template!("conflicts/clash_worst_key", keys, clashes, sides, source))?;
-            let [rule, pairs, key @ ..] = &worst[..] else { unreachable!("some clash has pairs") };
+                database.row(&template!("conflicts/clash_worst_key", keys, violated, sides, source))?;
+            let [rule, pairs, key @ ..] = &worst[..] else { unreachable!("some key has pairs") };
             return Err(self.limit.refusal(
                 rule.parse().unwrap_or(0),
                 &key[..width],
@@ -168,9 +168,9 @@ impl Finder<'_> {
             ));
         }
         if pairs > 0 {
-            database.execute(&template!("conflicts/clash_pairs", clashes, sides))?;
+            database.execute(&template!("conflicts/clash_pairs", violated, sides))?;
         }
-        database.drop_tables([sides.as_str(), clashes, disjoint])
+        database.drop_tables([sides.as_str(), violated, disjoint])
     }
 }
 

@@ -127,7 +127,7 @@ impl<'a> Sweep<'a> {
     }
 }
 
-/// What a first sweep of one shard found.
+/// What a first sweep of one bucket found.
 struct Found<'a> {
     pairs: Vec<[Fact; 2]>,
     /// The most matches that a key has, and one of its facts.
@@ -136,8 +136,8 @@ struct Found<'a> {
     crowded: Option<(Sweep<'a>, Vec<u32>)>,
 }
 
-/// Adds to the `total` of all shards, and gives up once that is past `room`.
-fn try_shard<'a>(sweep: Sweep<'a>, room: u64, total: &AtomicU64) -> Found<'a> {
+/// Adds to the `total` of all buckets, and gives up once that is past `room`.
+fn try_bucket<'a>(sweep: Sweep<'a>, room: u64, total: &AtomicU64) -> Found<'a> {
     let (mut pairs, mut worst, mut crowded) = (Vec::new(), (0, 0), Vec::new());
     for (rows, key) in sweep.keys.iter().zip(0..).filter(|(rows, _)| !rows.is_empty()) {
         let Some(left) = room.checked_sub(total.load(Ordering::Relaxed)) else { break };
@@ -172,10 +172,10 @@ impl Finder<'_> {
         let (room, total) = (self.limit.room(), AtomicU64::new(0));
         source.read(
             database,
-            |coded| try_shard(Sweep::new(join, coded), room, &total),
-            |shards| {
+            |coded| try_bucket(Sweep::new(join, coded), room, &total),
+            |buckets| {
                 if total.load(Ordering::Relaxed) > room {
-                    let (count, fact) = shards.iter().map(|found| found.worst).max().unwrap_or_default();
+                    let (count, fact) = buckets.iter().map(|found| found.worst).max().unwrap_or_default();
                     let key = key_of(database, select, &join.key, fact)?;
                     return Err(self.limit.refusal(
                         rule,
@@ -186,7 +186,7 @@ impl Finder<'_> {
                 }
                 database.append_each("_tiebreak.violation_pairs", |append| {
                     let mut list = |[a, b]: [Fact; 2]| append([a, b, rule as i32, NO_REASON]);
-                    for Found { pairs, crowded, .. } in shards {
+                    for Found { pairs, crowded, .. } in buckets {
                         pairs.into_iter().for_each(&mut list);
                         let Some((sweep, keys)) = crowded else { continue };
                         for key in keys {

@@ -94,7 +94,7 @@ impl Disputes {
     }
 
     fn ranked_place(&self, fact: Fact) -> Option<Place> {
-        self.place(fact).filter(|place| self.batches[place.batch].obstacles[place.component].is_none())
+        self.place(fact).filter(|place| self.batches[place.batch].unranked_for[place.component].is_none())
     }
 
     fn component(&self, place: Place) -> Component<'_> {

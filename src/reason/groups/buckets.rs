@@ -1,4 +1,4 @@
-//! Reads rows in shards that fit the processor's cache, with all the rows of a key in one.
+//! Reads rows in buckets that fit the processor's cache, with all the rows of a key in one.
 //!
 //! Sorting ten million rows by key in one piece misses the cache for each value, which costs more than all else.
 
@@ -13,9 +13,9 @@ use crate::base::{Context, Lists, Result};
 use crate::engines::Database;
 use crate::engines::sql::template;
 
-const ROWS_PER_SHARD: u64 = 1 << 17;
-const MOST_SHARDS: u64 = 1 << 8;
-/// So many shards for each thread are converted and visited together. The next then reuse their memory.
+const ROWS_PER_BUCKET: u64 = 1 << 17;
+const MOST_BUCKETS: u64 = 1 << 8;
+/// So many buckets for each thread are converted and visited together. The next then reuse their memory.
 const WAVE: usize = 8;
 /// So many rows are dealt out at a time.
 const CHUNK: usize = 1 << 17;
@@ -31,7 +31,7 @@ pub struct Source<'a> {
     pub select: &'a str,
     /// About so many.
     pub rows: u64,
-    /// Rows that agree in these columns stay together. Codes mean something only within a shard.
+    /// Rows that agree in these columns stay together. Codes mean something only within a bucket.
     pub key: &'a [usize],
     /// The columns whose codes are in the order of their values, and comparable across them if they have one plain
     /// type. In the others only equality means anything.
@@ -40,7 +40,7 @@ pub struct Source<'a> {
 }
 
 impl Source<'_> {
-    /// Passes each shard to `convert`, on all cores, and the results to `visit`, some at a time. Under a memory limit that may take
+    /// Passes each bucket to `convert`, on all cores, and the results to `visit`, some at a time. Under a memory limit that may take
     /// several passes over the source, each for some of the keys.
     pub fn read<T: Send>(
         &self,
@@ -55,9 +55,9 @@ impl Source<'_> {
             false => format!(", CASE WHEN {name} IS NOT NULL THEN dense_rank() OVER (ORDER BY {name}) END"),
         });
         let (columns, hash, passes) = ({ columns }.join(""), hash_of(self.key), self.passes(&described));
-        let shards =
-            if self.key.is_empty() { 1 } else { (self.rows / passes / ROWS_PER_SHARD).next_power_of_two() };
-        let shards = shards.min(MOST_SHARDS);
+        let buckets =
+            if self.key.is_empty() { 1 } else { (self.rows / passes / ROWS_PER_BUCKET).next_power_of_two() };
+        let buckets = buckets.min(MOST_BUCKETS);
         for pass in 0..passes {
             let wanted =
                 if passes == 1 { "true".into() } else { format!("({hash} >> 32) % {passes} = {pass}") };
@@ -65,13 +65,13 @@ impl Source<'_> {
                 "groups/shards",
                 columns,
                 hash,
-                last_shard = shards - 1,
+                last_bucket = buckets - 1,
                 rows = self.select,
                 wanted
             );
             // Rows that come in order need no sorting.
             let dealt = database
-                .with_setting("preserve_insertion_order", "true", || deal(database, &select, shards))?;
+                .with_setting("preserve_insertion_order", "true", || deal(database, &select, buckets))?;
             let convert = |batches: Vec<RecordBatch>| Coded::of(batches, self.ordered).map(&convert);
             let mut dealt = dealt.into_iter().filter(|batches| !batches.is_empty()).peekable();
             while dealt.peek().is_some() {
@@ -92,9 +92,9 @@ impl Source<'_> {
     }
 }
 
-/// The rows of each shard, without the last column, which names it.
-fn deal(database: &Database, select: &str, shards: u64) -> Result<Vec<Vec<RecordBatch>>> {
-    let mut dealt = vec![Vec::new(); shards as usize];
+/// The rows of each bucket, without the last column, which names it.
+fn deal(database: &Database, select: &str, buckets: u64) -> Result<Vec<Vec<RecordBatch>>> {
+    let mut dealt = vec![Vec::new(); buckets as usize];
     let mut rows = database.stream(select)?;
     let schema = rows.schema();
     let mut next_chunk = || -> Result<Vec<RecordBatch>> {
@@ -124,14 +124,14 @@ fn deal(database: &Database, select: &str, shards: u64) -> Result<Vec<Vec<Record
 }
 
 fn deal_out(mut rows: RecordBatch, dealt: &mut [Vec<RecordBatch>]) -> Result<(), arrow::error::ArrowError> {
-    let shards = rows.remove_column(rows.num_columns() - 1);
+    let buckets = rows.remove_column(rows.num_columns() - 1);
     if let [only] = dealt {
         only.push(rows);
         return Ok(());
     }
-    let shards = shards.as_primitive::<Int32Type>().values().iter().map(|&shard| shard as u32);
-    let by_shard: Lists = Lists::grouping(dealt.len(), shards.zip(0..));
-    for (own, batches) in by_shard.iter().zip(dealt).filter(|(own, _)| !own.is_empty()) {
+    let buckets = buckets.as_primitive::<Int32Type>().values().iter().map(|&bucket| bucket as u32);
+    let by_bucket: Lists = Lists::grouping(dealt.len(), buckets.zip(0..));
+    for (own, batches) in by_bucket.iter().zip(dealt).filter(|(own, _)| !own.is_empty()) {
         batches.push(take_record_batch(&rows, &arrow::array::UInt32Array::from(own.to_vec()))?);
     }
     Ok(())

@@ -2,7 +2,7 @@
 
 use itertools::Itertools;
 
-use super::Shard;
+use super::Bucket;
 use super::codes::{Code, Coded, NULL, SEVERAL, merge};
 use super::numbering::Numbering;
 use crate::base::{Lists, NONE, Partition};
@@ -109,7 +109,7 @@ fn renumber(keys: &mut [Numbering], components: &Lists) -> Vec<u32> {
     counts
 }
 
-impl Shard {
+impl Bucket {
     /// `coded` has the columns of the dependencies. Those that no check reads are kept only if they are `wanted`.
     pub fn new(dependencies: &Dependencies, mut coded: Coded, wanted: &[usize]) -> Self {
         let mut keys =

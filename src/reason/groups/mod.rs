@@ -28,7 +28,7 @@ use crate::load::Fact;
 use crate::logic::compile::Check;
 
 /// Whole components. Every row is in some conflict.
-pub struct Shard {
+pub struct Bucket {
     /// Component after component. They ascend within each.
     facts: Vec<Fact>,
     /// The columns of the dependencies, and any that were added. Those that only keys read are empty.
@@ -43,7 +43,7 @@ pub struct Shard {
     width: usize,
 }
 
-impl Shard {
+impl Bucket {
     fn component(&self, at: usize) -> Component<'_> {
         let ((start, groups), (end, _)) = (self.components[at], self.components[at + 1]);
         Component { all: self, start: start as usize, len: end - start, groups }
@@ -52,37 +52,37 @@ impl Shard {
 
 /// Whole components, in no particular order.
 pub struct Groups {
-    pub shards: Vec<Shard>,
-    /// The components and the rows before each shard, and in all.
+    pub buckets: Vec<Bucket>,
+    /// The components and the rows before each bucket, and in all.
     before: Vec<(usize, usize)>,
 }
 
 impl Groups {
-    pub fn of(shards: Vec<Shard>) -> Self {
+    pub fn of(buckets: Vec<Bucket>) -> Self {
         let mut before = vec![(0, 0)];
-        for shard in &shards {
+        for bucket in &buckets {
             let (components, rows) = before[before.len() - 1];
-            before.push((components + shard.components.len() - 1, rows + shard.facts.len()));
+            before.push((components + bucket.components.len() - 1, rows + bucket.facts.len()));
         }
-        Self { shards, before }
+        Self { buckets, before }
     }
 
     /// The number of components.
     pub fn count(&self) -> usize {
-        self.before[self.shards.len()].0
+        self.before[self.buckets.len()].0
     }
 
     pub fn rows(&self) -> usize {
-        self.before[self.shards.len()].1
+        self.before[self.buckets.len()].1
     }
 
     pub fn facts(&self) -> impl Iterator<Item = Fact> {
-        self.shards.iter().flat_map(|shard| &shard.facts).copied()
+        self.buckets.iter().flat_map(|bucket| &bucket.facts).copied()
     }
 
     pub fn component(&self, at: usize) -> Component<'_> {
-        let shard = self.before.partition_point(|&(components, _)| components <= at) - 1;
-        self.shards[shard].component(at - self.before[shard].0)
+        let bucket = self.before.partition_point(|&(components, _)| components <= at) - 1;
+        self.buckets[bucket].component(at - self.before[bucket].0)
     }
 
     pub fn components(&self) -> impl IndexedParallelIterator<Item = Component<'_>> {
@@ -91,10 +91,10 @@ impl Groups {
 
     /// The component and the row there, of a position in `facts`.
     pub fn locate(&self, position: usize) -> (usize, u32) {
-        let shard = self.before.partition_point(|&(_, rows)| rows <= position) - 1;
-        let (components, row) = (&self.shards[shard].components, (position - self.before[shard].1) as u32);
+        let bucket = self.before.partition_point(|&(_, rows)| rows <= position) - 1;
+        let (components, row) = (&self.buckets[bucket].components, (position - self.before[bucket].1) as u32);
         let at = components.partition_point(|&(start, _)| start <= row) - 1;
-        (self.before[shard].0 + at, row - components[at].0)
+        (self.before[bucket].0 + at, row - components[at].0)
     }
 }
 
@@ -108,7 +108,7 @@ pub struct Cell {
 /// Its rows are numbered from 0, in the order of their facts.
 #[derive(Clone, Copy)]
 pub struct Component<'a> {
-    all: &'a Shard,
+    all: &'a Bucket,
     start: usize,
     len: u32,
     groups: u32,

@@ -5,7 +5,7 @@ use arrow::datatypes::Int64Type;
 use itertools::Itertools;
 
 use super::buckets::{Source, hash_of};
-use super::{Groups, Shard};
+use super::{Bucket, Groups};
 use crate::base::Result;
 use crate::engines::sql::template;
 use crate::engines::{Database, Lookup};
@@ -105,8 +105,8 @@ impl Batches<'_> {
             Source { select: &select, rows, key: &dependencies.common_columns(), ordered, memory_limit };
         source.read(
             database,
-            |coded| Shard::new(dependencies, coded, self.wanted),
-            |shards| visit(Groups::of(shards)),
+            |coded| Bucket::new(dependencies, coded, self.wanted),
+            |buckets| visit(Groups::of(buckets)),
         )
     }
 }

@@ -11,8 +11,8 @@ use super::range::{Range, Ratio, Share, Shares};
 use crate::base::Result;
 use crate::load::Fact;
 use crate::logic::Aggregate;
-use crate::reason::repairs::{Domains, Events, Fate, Formula};
-use crate::reason::survival::Judge;
+use crate::reason::repairs::{Domains, Formula, Objective, Status};
+use crate::reason::survival::Grader;
 use crate::values::{Aggregator, Type};
 
 /// The shares of one aggregate in the parts of a tally.
@@ -37,7 +37,7 @@ pub struct Group {
     pub columns: Vec<Column>,
 }
 
-/// Facts whose fates hang together, and the range that they leave an aggregate if no other open match is counted.
+/// Facts whose statuses hang together, and the range that they leave an aggregate if no other open match is counted.
 pub struct Dispute {
     pub facts: Vec<Fact>,
     pub range: Range,
@@ -94,10 +94,10 @@ impl Group {
     }
 
     /// Each support as a formula over the repair itself, unless that is too large.
-    fn spelt_out(&self, judge: &Judge) -> Vec<Vec<Option<Formula>>> {
+    fn spelt_out(&self, grader: &Grader) -> Vec<Vec<Option<Formula>>> {
         self.supports
             .iter()
-            .map(|formulas| formulas.par_iter().map(|own| judge.survivors.spelt_out(own)).collect())
+            .map(|formulas| formulas.par_iter().map(|own| grader.survivors.spelt_out(own)).collect())
             .collect()
     }
 }
@@ -109,25 +109,25 @@ pub struct Solver<'a> {
     pub tallies: &'a [usize],
     pub groups: &'a [Group],
     domains: Domains<'a>,
-    judge: &'a Judge,
+    grader: &'a Grader,
     /// By group and tally, the supports with the parents that they need. `None` where no fact has any.
     spelt: Option<Vec<Vec<Vec<Option<Formula>>>>>,
 }
 
 impl<'a> Solver<'a> {
     pub fn new(
-        judge: &'a Judge,
+        grader: &'a Grader,
         (aggregates, tallies): (&'a [Aggregate], &'a [usize]),
         groups: &'a [Group],
     ) -> Result<Self> {
-        let spelt: Option<Vec<_>> = judge
+        let spelt: Option<Vec<_>> = grader
             .survivors
             .has_open_needs()
-            .then(|| groups.par_iter().map(|group| group.spelt_out(judge)).collect());
+            .then(|| groups.par_iter().map(|group| group.spelt_out(grader)).collect());
         let plain = groups.iter().flat_map(|group| group.supports.iter().flatten());
         let facts =
             plain.chain(spelt.iter().flatten().flatten().flatten().flatten()).flat_map(Formula::facts);
-        Ok(Self { aggregates, tallies, groups, domains: Domains::new(&judge.engine, facts)?, judge, spelt })
+        Ok(Self { aggregates, tallies, groups, domains: Domains::new(&grader.engine, facts)?, grader, spelt })
     }
 
     fn formulas(&self, group: usize, tally: usize) -> Vec<Option<&Formula>> {
@@ -143,42 +143,46 @@ impl<'a> Solver<'a> {
             .map(|tally| (self.formulas(group, tally), OnceCell::new()))
             .collect_vec();
         let range = |(at, Column { open, settled, .. }): (usize, &Column)| {
-            let (formulas, events) = &tallies[self.tallies[at]];
-            let events = || events.get_or_init(|| Events::new(&self.domains, formulas));
-            Shares::new(open, settled).range(self.aggregates[at].function, (&self.domains, formulas), events)
+            let (formulas, objective) = &tallies[self.tallies[at]];
+            let objective = || objective.get_or_init(|| Objective::new(&self.domains, formulas));
+            Shares::new(open, settled).range(
+                self.aggregates[at].function,
+                (&self.domains, formulas),
+                objective,
+            )
         };
         self.groups[group].columns.iter().enumerate().map(range).collect()
     }
 
     /// The open facts of the components that some formulas read, with one for all twins.
     fn rivals(&self, formulas: &[Option<&Formula>]) -> Vec<Fact> {
-        let (engine, residue) = (&self.judge.engine, self.judge.engine.residue());
-        let is_open = |&fact: &Fact| engine.fate(fact) == Fate::Open;
+        let (engine, open_part) = (&self.grader.engine, self.grader.engine.open_part());
+        let is_open = |&fact: &Fact| engine.status(fact) == Status::Open;
         let facts = formulas.iter().flatten().flat_map(|own| own.facts()).filter(is_open);
         let nodes = facts
-            .map(|fact| residue.component_of_fact(fact))
+            .map(|fact| open_part.component_of_fact(fact))
             .unique()
-            .flat_map(|own| residue.components[own as usize].nodes.clone());
-        nodes.map(|node| residue.problem.facts[node as usize]).filter(is_open).collect()
+            .flat_map(|own| open_part.components[own as usize].nodes.clone());
+        nodes.map(|node| open_part.problem.facts[node as usize]).filter(is_open).collect()
     }
 
     /// Those that widen an aggregate's range, the widest first. For sums and counts, their widths add up to that of the whole.
     pub fn disputes(&self, group: usize, at: usize) -> Result<Vec<Dispute>> {
         let (formulas, Column { open, settled, .. }) =
             (self.formulas(group, self.tallies[at]), &self.groups[group].columns[at]);
-        let (function, events) = (self.aggregates[at].function, Events::new(&self.domains, &formulas));
+        let (function, objective) = (self.aggregates[at].function, Objective::new(&self.domains, &formulas));
         let dispute = |events: &[u32]| {
             let (formulas, open): (Vec<_>, Vec<_>) =
                 events.iter().map(|&own| (formulas[own as usize], open[own as usize].clone())).unzip();
             let alone = OnceCell::new();
-            let events = || alone.get_or_init(|| Events::new(&self.domains, &formulas));
+            let objective = || alone.get_or_init(|| Objective::new(&self.domains, &formulas));
             Ok(Dispute {
-                range: Shares::new(&open, settled).range(function, (&self.domains, &formulas), events)?,
+                range: Shares::new(&open, settled).range(function, (&self.domains, &formulas), objective)?,
                 facts: self.rivals(&formulas),
             })
         };
         let disputes =
-            events.clusters().collect_vec().into_par_iter().map(dispute).collect::<Result<Vec<_>>>()?;
+            objective.clusters().collect_vec().into_par_iter().map(dispute).collect::<Result<Vec<_>>>()?;
         // With no settled value, a dispute that gives one value or none still moves a mean or an extreme.
         let is_additive = function.is_count() || function == Aggregator::Sum;
         let widths = disputes

@@ -18,18 +18,18 @@ pub use self::parts::Parts;
 pub use self::range::Range;
 use super::answers::{Graded, head};
 use super::repairs::{Bounds, Grade};
-use super::survival::Judge;
+use super::survival::Grader;
 use crate::base::{Result, Semantics};
 use crate::engines::sql::template;
 use crate::engines::{Database, batch_of};
 use crate::logic::{Named, Query, Theory};
 
 /// The grade of each group. With no group columns there is always one row.
-pub fn grades(judge: &Judge, query: &Query, groups: &[Group]) -> Result<Vec<Bounds>> {
+pub fn grades(grader: &Grader, query: &Query, groups: &[Group]) -> Result<Vec<Bounds>> {
     if query.columns.is_empty() {
         return Ok(vec![Bounds::exactly(Grade::Iar); groups.len()]);
     }
-    judge.grade(groups.par_iter().map(Group::formula), Semantics::All)
+    grader.grade(groups.par_iter().map(Group::formula), Semantics::All)
 }
 
 /// A table of the groups' numbers, grades and ranges, with each end as text.
@@ -68,14 +68,14 @@ fn solved_table(
 pub fn grade(
     database: &Database,
     theory: &Theory,
-    judge: &Judge,
+    grader: &Grader,
     query: &Named<Query>,
     semantics: Semantics,
 ) -> Result<Graded> {
-    let parts = Parts::new(database, theory, judge, query, semantics == Semantics::All)?;
+    let parts = Parts::new(database, theory, grader, query, semantics == Semantics::All)?;
     let groups = parts.open_groups("true")?;
     let (grades, solver) =
-        (grades(judge, query, &groups)?, Solver::new(judge, (&query.aggregates, &parts.tallies), &groups)?);
+        (grades(grader, query, &groups)?, Solver::new(grader, (&query.aggregates, &parts.tallies), &groups)?);
     let is_listed = |at: usize| Grade::needed_by(semantics).is_none_or(|grade| grades[at].at_least >= grade);
     let ranges = (0..groups.len())
         .into_par_iter()

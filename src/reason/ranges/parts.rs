@@ -18,7 +18,7 @@ use crate::load::Fact;
 use crate::logic::{Aggregate, Named, Query, Theory};
 use crate::reason::answers::{Support, head, same_answer};
 use crate::reason::repairs::Formula;
-use crate::reason::survival::Judge;
+use crate::reason::survival::Grader;
 use crate::values::Aggregator;
 
 /// Tables of `sql/ranges/parts.sql` and `groups.sql`.
@@ -59,9 +59,9 @@ fn share(at: usize, aggregate: &Aggregate, value: &str) -> String {
 
 fn settled_value(at: usize, aggregate: &Aggregate) -> String {
     match aggregate.function {
-        Aggregator::Avg => format!("any_value(mean{at}) FILTER (fate = 0)"),
-        Aggregator::Min | Aggregator::Max => format!("any_value(s{at}) FILTER (fate = 0)"),
-        _ => format!("coalesce(any_value(s{at}) FILTER (fate = 0), 0)"),
+        Aggregator::Avg => format!("any_value(mean{at}) FILTER (status = 0)"),
+        Aggregator::Min | Aggregator::Max => format!("any_value(s{at}) FILTER (status = 0)"),
+        _ => format!("coalesce(any_value(s{at}) FILTER (status = 0), 0)"),
     }
 }
 
@@ -90,7 +90,7 @@ fn parts_of(query: &Query, tally: usize, own: &[usize], (matches, width): (&str,
         );
         (
             format!("SELECT *{} FROM {matches}", aliased("k", clauses)),
-            format!("CASE WHEN fate = 1 THEN [[{keys}]] END"),
+            format!("CASE WHEN status = 1 THEN [[{keys}]] END"),
             format!(", {keys}"),
         )
     };
@@ -133,7 +133,7 @@ impl<'a> Parts<'a> {
     pub fn new(
         database: &'a Database,
         theory: &Theory,
-        judge: &Judge,
+        grader: &Grader,
         query: &'a Named<Query>,
         with_lost: bool,
     ) -> Result<Self> {
@@ -144,9 +144,9 @@ impl<'a> Parts<'a> {
             .filter(|own| !own.is_empty())
             .chain(distinct.into_iter().map(|at| vec![at]))
             .collect_vec();
-        let (fates, branches) =
-            (judge.survivors.fates(database), theory.rewritten_part(query, &query.matches.branches)?);
-        let support = Support { database, fates: &fates, is_read_once: by_tally.len() == 1, with_lost };
+        let (statuses, branches) =
+            (grader.survivors.statuses(database), theory.rewritten_part(query, &query.matches.branches)?);
+        let support = Support { database, statuses: &statuses, is_read_once: by_tally.len() == 1, with_lost };
         let matches = support.matches(theory, &branches, &query.match_types())?;
         let width = branches.iter().map(|branch| branch.slots.len()).max().unwrap_or(1);
         let mut selects = by_tally
@@ -158,7 +158,7 @@ impl<'a> Parts<'a> {
             aliased("e", query.aggregates.iter().enumerate().map(|(at, own)| settled_value(at, own)));
         let select = template!("ranges/groups", columns = head(query), values, parts);
         let groups = database.temporary("groups", &numbered("answer", &select))?;
-        let clauses = if judge.has_open() { support.open_clauses(&matches)? } else { FxHashMap::default() };
+        let clauses = if grader.has_open() { support.open_clauses(&matches)? } else { FxHashMap::default() };
         database.drop_tables(matches.tables)?;
         let tallies = (0..query.aggregates.len())
             .filter_map(|at| by_tally.iter().position(|own| own.contains(&at)))

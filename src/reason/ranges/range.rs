@@ -7,7 +7,7 @@ use num_bigint::BigInt;
 use num_traits::{Signed, Zero};
 
 use crate::base::Result;
-use crate::reason::repairs::{Cost, Domains, Events, Formula};
+use crate::reason::repairs::{Cost, Domains, Formula, Objective};
 use crate::values::Aggregator;
 
 /// What some matches give an aggregate: how many values, and their sum or else the rank of their extreme.
@@ -79,8 +79,8 @@ impl<'a> Shares<'a> {
         if self.is_mirrored { -&share.weight } else { share.weight.clone() }
     }
 
-    fn least_sum(&self, events: &Events) -> Result<End> {
-        let least = events.least(|event| Cost { value: self.weight(&self.open[event]), count: 0 })?;
+    fn least_sum(&self, objective: &Objective) -> Result<End> {
+        let least = objective.least(|event| Cost { value: self.weight(&self.open[event]), count: 0 })?;
         let is_tight = least.is_ok();
         Ok((
             Some(Ratio::whole(
@@ -91,7 +91,7 @@ impl<'a> Shares<'a> {
     }
 
     /// Dinkelbach's method: the repair with the least sum of value minus guess has a mean below the guess, unless none has.
-    fn least_mean(&self, events: &Events) -> Result<End> {
+    fn least_mean(&self, objective: &Objective) -> Result<End> {
         let means = self
             .open
             .iter()
@@ -114,7 +114,7 @@ impl<'a> Shares<'a> {
                 count: share.count,
             };
             let mut total = cost(self.settled);
-            match events.least(|event| cost(&self.open[event]))? {
+            match objective.least(|event| cost(&self.open[event]))? {
                 Ok(least) => total += &least,
                 Err(bound) if self.settled.count == 0 && !is_attained && !bound.is_negative() => {
                     return Ok((None, true));
@@ -155,15 +155,15 @@ impl<'a> Shares<'a> {
             .map(|(share, &formula)| (self.weight(share), formula));
         let (ranks, formulas): (Vec<_>, Vec<_>) =
             below.filter(|(rank, _)| settled.as_ref().is_none_or(|own| rank < own)).unzip();
-        let (events, values) =
-            (Events::new(domains, &formulas), ranks.iter().chain(&settled).sorted().dedup().collect_vec());
+        let (objective, values) =
+            (Objective::new(domains, &formulas), ranks.iter().chain(&settled).sorted().dedup().collect_vec());
         // Whether some repair has a match that is `wanted`, and none that is `barred`.
         let has_repair = |wanted: &(dyn Fn(&BigInt) -> bool + Sync),
                           barred: &(dyn Fn(&BigInt) -> bool + Sync)| {
             let price =
                 |rank: &BigInt| if barred(rank) { ranks.len() as i64 + 1 } else { -i64::from(wanted(rank)) };
             let fixed = settled.as_ref().map_or(0, price);
-            Ok(match events.least(|event| Cost { value: price(&ranks[event]).into(), count: 0 })? {
+            Ok(match objective.least(|event| Cost { value: price(&ranks[event]).into(), count: 0 })? {
                 Ok(least) => Some((least.value + fixed).is_negative()),
                 Err(bound) => (!(bound + fixed).is_negative()).then_some(false),
             })
@@ -185,12 +185,12 @@ impl<'a> Shares<'a> {
         Ok(Range { ends, is_tight: low_is_tight && high_is_tight })
     }
 
-    /// `formulas` say when each open share counts. `events` gives those as events, which several aggregates may share.
+    /// `formulas` say when each open share counts. `objective` has those as its events, which several aggregates may share.
     pub fn range<'e>(
         self,
         function: Aggregator,
         (domains, formulas): (&Domains, &[Option<&Formula>]),
-        events: impl FnOnce() -> &'e Events<'e>,
+        objective: impl FnOnce() -> &'e Objective<'e>,
     ) -> Result<Range> {
         match function {
             Aggregator::Min => self.of_minimum(domains, formulas),
@@ -202,12 +202,12 @@ impl<'a> Shares<'a> {
                 })
             }
             Aggregator::Avg => {
-                let events = events();
-                self.both_ends(|shares| shares.least_mean(events))
+                let objective = objective();
+                self.both_ends(|shares| shares.least_mean(objective))
             }
             _ => {
-                let events = events();
-                self.both_ends(|shares| shares.least_sum(events))
+                let objective = objective();
+                self.both_ends(|shares| shares.least_sum(objective))
             }
         }
     }

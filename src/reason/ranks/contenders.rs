@@ -10,7 +10,7 @@ use crate::base::{Cycles, Options, Repairs, Result, Route};
 use crate::engines::Database;
 use crate::engines::sql::{self, aliased, template};
 use crate::load::{Field, Merge, RelationId, table_of, view_field};
-use crate::logic::compile::{Reading, RuleShape};
+use crate::logic::compile::{RuleShape, ValueSource};
 use crate::logic::{BETTER, Body, Item, Theory, WORSE};
 
 struct FirstScore {
@@ -47,7 +47,7 @@ fn first_score(theory: &Theory, field: RelationId, cycles: Cycles) -> Option<Fir
     let shapes =
         theory.preferences.iter().filter_map(|rule| Some((rule.level, RuleShape::of(theory, rule, field)?)));
     let mut shapes = shapes.sorted_by_key(|(level, _)| *level);
-    let (level, RuleShape::Score { reading: Reading::Columns(columns), higher_wins, nulls_last }) =
+    let (level, RuleShape::Score { source: ValueSource::Columns(columns), higher_wins, nulls_last }) =
         shapes.next()?
     else {
         return None;

@@ -21,7 +21,7 @@ pub use self::outranked::Outranked;
 pub use self::plan::{Plan, ScoreRule};
 pub use self::ranking::Ranking;
 use self::ranking::Scores;
-pub use self::route::Obstacle;
+pub use self::route::WhyUnranked;
 use super::groups::{Component, Groups};
 use crate::base::{Options, Repairs, Result, Route};
 use crate::engines::Database;
@@ -38,21 +38,23 @@ pub struct Routed {
     pub plan: Arc<Plan>,
     pub groups: Groups,
     /// `None` where the component is ranked.
-    pub obstacles: Vec<Option<Obstacle>>,
+    pub unranked_for: Vec<Option<WhyUnranked>>,
 }
 
 impl Routed {
     fn new(plan: Arc<Plan>, groups: Groups, options: &Options) -> Self {
-        let obstacle = |component| match options.route {
-            Route::Ranks => route::obstacle(&plan, component, options.cycles),
-            _ => Some(Obstacle::Forced),
+        let why = |component| match options.route {
+            Route::Ranks => route::why_unranked(&plan, component, options.cycles),
+            _ => Some(WhyUnranked::Forced),
         };
-        Self { obstacles: groups.components().map(obstacle).collect(), plan, groups }
+        Self { unranked_for: groups.components().map(why).collect(), plan, groups }
     }
 
     /// The ranking of a component, if it has one. Rules from the level `stop` on are dropped.
     pub fn ranking(&self, at: usize, stop: Option<i32>) -> Option<Ranking<'_>> {
-        self.obstacles[at].is_none().then(|| Ranking::new(self.groups.component(at), &self.plan.scores, stop))
+        self.unranked_for[at]
+            .is_none()
+            .then(|| Ranking::new(self.groups.component(at), &self.plan.scores, stop))
     }
 
     pub fn rankings(&self, stop: Option<i32>) -> impl ParallelIterator<Item = Ranking<'_>> {

@@ -9,8 +9,8 @@ use crate::engines::Database;
 use crate::engines::sql::{self, aliased, template};
 use crate::load::Fact;
 use crate::logic::Theory;
-use crate::logic::compile::{Dependencies, Reading, RuleShape};
-use crate::reason::groups::{Batches, Groups, NULL, SEVERAL, Shard};
+use crate::logic::compile::{Dependencies, RuleShape, ValueSource};
+use crate::reason::groups::{Batches, Bucket, Groups, NULL, SEVERAL};
 
 /// A preference rule that compares a score. The numbers are columns of the groups.
 pub struct ScoreRule {
@@ -43,7 +43,7 @@ pub struct Plan {
     joined: Vec<Joined>,
 }
 
-/// A `Reading::Linked`. It has a column for each value, and then one that is not NULL where a fact has several.
+/// A `ValueSource::Linked`. It has a column for each value, and then one that is not NULL where a fact has several.
 struct Joined {
     select: String,
     links: Vec<String>,
@@ -64,9 +64,9 @@ impl Joined {
     }
 }
 
-fn readings(shape: &RuleShape) -> Vec<&Reading> {
+fn sources(shape: &RuleShape) -> Vec<&ValueSource> {
     match shape {
-        RuleShape::Score { reading, .. } => vec![reading],
+        RuleShape::Score { source, .. } => vec![source],
         RuleShape::Other { needs, reads } => needs.iter().chain(reads).collect(),
     }
 }
@@ -78,7 +78,7 @@ impl Plan {
         let shapes = theory.preferences.iter().map(|preference| RuleShape::of(theory, preference, relation));
         let mut shapes = shapes.enumerate().filter_map(|(rule, shape)| Some((rule, shape?))).collect_vec();
         for (rule, shape) in &mut shapes {
-            if let RuleShape::Score { reading: Reading::Columns(columns), nulls_last: true, .. } = shape {
+            if let RuleShape::Score { source: ValueSource::Columns(columns), nulls_last: true, .. } = shape {
                 columns[0] += &format!(" /* the score of rule {rule} */");
             }
         }
@@ -86,21 +86,21 @@ impl Plan {
         let mut plan =
             Self { dependencies, scores: Vec::new(), others: Vec::new(), facts, joined: Vec::new() };
         // The table's own columns come first, since the others are numbered after them.
-        for reading in shapes.iter().flat_map(|(_, shape)| readings(shape)) {
-            if matches!(reading, Reading::Columns(_)) {
-                plan.columns_for(reading);
+        for source in shapes.iter().flat_map(|(_, shape)| sources(shape)) {
+            if matches!(source, ValueSource::Columns(_)) {
+                plan.columns_for(source);
             }
         }
         for (rule, shape) in shapes {
             match shape {
-                RuleShape::Score { reading, higher_wins, nulls_last } => {
-                    let mut guards = plan.columns_for(&reading);
+                RuleShape::Score { source, higher_wins, nulls_last } => {
+                    let mut guards = plan.columns_for(&source);
                     let (column, level) = (guards.remove(0), theory.preferences[rule].level);
                     plan.scores.push(ScoreRule { rule, level, column, higher_wins, nulls_last, guards });
                 }
                 RuleShape::Other { needs, reads } => {
-                    let needs = needs.iter().flat_map(|reading| plan.columns_for(reading)).collect();
-                    let reads = reads.map(|reading| plan.columns_for(&reading));
+                    let needs = needs.iter().flat_map(|source| plan.columns_for(source)).collect();
+                    let reads = reads.map(|source| plan.columns_for(&source));
                     plan.others.push(OtherRule { rule, needs, reads });
                 }
             }
@@ -109,12 +109,12 @@ impl Plan {
         Some(plan)
     }
 
-    fn columns_for(&mut self, reading: &Reading) -> Vec<usize> {
-        match reading {
-            Reading::Columns(columns) => {
+    fn columns_for(&mut self, source: &ValueSource) -> Vec<usize> {
+        match source {
+            ValueSource::Columns(columns) => {
                 columns.iter().map(|sql| self.dependencies.column(sql.clone())).collect()
             }
-            Reading::Linked { select, values, links } => {
+            ValueSource::Linked { select, values, links } => {
                 if let Some(known) =
                     self.joined.iter().find(|known| (&known.select, &known.links) == (select, links))
                 {
@@ -145,23 +145,23 @@ impl Plan {
     }
 
     /// No value has the least or the greatest code but one.
-    fn put_nulls_last(&self, shard: &mut Shard) {
+    fn put_nulls_last(&self, bucket: &mut Bucket) {
         for score in self.scores.iter().filter(|score| score.nulls_last) {
             let worst = if score.higher_wins { NULL + 1 } else { SEVERAL - 1 };
-            shard.columns[score.column]
+            bucket.columns[score.column]
                 .iter_mut()
                 .filter(|code| **code == NULL)
                 .for_each(|code| *code = worst);
         }
     }
 
-    fn mark_several(&self, shard: &mut Shard) {
+    fn mark_several(&self, bucket: &mut Bucket) {
         for Range { start, end } in self.joined.iter().map(|joined| joined.columns.clone()) {
-            let several = std::mem::take(&mut shard.columns[end]);
+            let several = std::mem::take(&mut bucket.columns[end]);
             several
                 .into_iter()
                 .positions(|code| code != NULL)
-                .for_each(|row| shard.columns[start][row] = SEVERAL);
+                .for_each(|row| bucket.columns[start][row] = SEVERAL);
         }
     }
 
@@ -204,9 +204,9 @@ impl Plan {
             memory_limit,
         };
         batches.for_each(database, |mut groups| {
-            for shard in &mut groups.shards {
-                self.mark_several(shard);
-                self.put_nulls_last(shard);
+            for bucket in &mut groups.buckets {
+                self.mark_several(bucket);
+                self.put_nulls_last(bucket);
             }
             visit(groups)
         })?;

@@ -10,7 +10,7 @@ use crate::reason::groups::{Code, Component, NULL, SEVERAL};
 
 /// Why the priority of a component is no ranking. Each names a preference rule.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub enum Obstacle {
+pub enum WhyUnranked {
     NoScore(usize),
     MissingScore(usize),
     SeveralScores(usize),
@@ -29,19 +29,19 @@ fn has_values(component: Component, columns: &[usize]) -> bool {
 /// `None` if the strategy keeps exactly the conflicting pairs that are in the order of their scores, level by level.
 ///
 /// `grounded` does so if each level has one rule, and every strategy does if no rule contradicts another.
-pub fn obstacle(plan: &Plan, component: Component, strategy: Cycles) -> Option<Obstacle> {
+pub fn why_unranked(plan: &Plan, component: Component, strategy: Cycles) -> Option<WhyUnranked> {
     if let Some(other) = plan.others.iter().find(|other| has_values(component, &other.needs)) {
-        return Some(Obstacle::NoScore(other.rule));
+        return Some(WhyUnranked::NoScore(other.rule));
     }
     let ranking = Ranking::new(component, &plan.scores, None);
     for Scores { rule, codes } in &ranking.scores {
         let is_shared = |&guard: &usize| matches!(component.column(guard).iter().all_equal_value(), Ok(&code) if code != NULL);
         if codes.contains(&SEVERAL) {
-            return Some(Obstacle::SeveralScores(rule.rule));
+            return Some(WhyUnranked::SeveralScores(rule.rule));
         } else if codes.contains(&NULL) {
-            return Some(Obstacle::MissingScore(rule.rule));
+            return Some(WhyUnranked::MissingScore(rule.rule));
         } else if !rule.guards.iter().all(is_shared) {
-            return Some(Obstacle::Guard(rule.rule));
+            return Some(WhyUnranked::Guard(rule.rule));
         }
     }
     let one_per_level = ranking.scores.array_windows().all(|[one, next]| one.rule.level != next.rule.level);
@@ -49,7 +49,7 @@ pub fn obstacle(plan: &Plan, component: Component, strategy: Cycles) -> Option<O
         return None;
     }
     let contradicting = ranking.tally().rules.iter().position(|rule| rule.dropped > 0)?;
-    Some(Obstacle::Contradiction(ranking.scores[contradicting].rule.rule))
+    Some(WhyUnranked::Contradiction(ranking.scores[contradicting].rule.rule))
 }
 
 /// For each row, the first that agrees with it on all that the constraints and the preference rules read.

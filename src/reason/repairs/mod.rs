@@ -2,7 +2,7 @@
 //!
 //! Every question is a [`Goal`]: is there a repair in which this formula holds (brave), or one in which it
 //! fails (not AR)? IAR asks the second of single facts. A fixpoint settles most facts (`problem.rs` for listed
-//! conflicts, `peeling.rs` for ranked ones), the rest falls into independent components (`residue.rs`), and
+//! conflicts, `peeling.rs` for ranked ones), the rest falls into independent components (`open_part.rs`), and
 //! `choices.rs` or else `goals.rs` decides the goals over those. `events.rs` finds the least of a sum over the repairs.
 
 mod model;
@@ -22,12 +22,12 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use self::model::choices::{self, Literal};
 pub use self::model::{
-    Bounds, Fate, Formula, Goal, Grade, Match, Outcome, Problem, is_attacked, node_of, nodes_of,
+    Bounds, Formula, Goal, Grade, Match, Outcome, Problem, Status, is_attacked, node_of, nodes_of,
 };
-pub use self::optimizing::{Cost, Domains, Events};
+pub use self::optimizing::{Cost, Domains, Objective};
 use self::search::{Effort, GoalSolver};
 pub use self::search::{Greedy, defeater, enumerate, insert_greedily};
-pub use self::settling::{Component, Pattern, Peeled, Residue, Shape, peel};
+pub use self::settling::{Component, OpenPart, Pattern, SettledRanks, Shape, settle_ranked};
 use super::conflicts::batches::{Batch, for_each_conflict};
 use crate::base::{Lists, Options, Partition, Repairs, Result, Semantics};
 use crate::engines::{Database, Deadline};
@@ -55,16 +55,16 @@ pub fn with_priority(database: &Database, batch: &Batch, conflicts: Lists, kind:
     Ok(Problem::new(batch.facts.clone(), conflicts, priority.iter().copied()))
 }
 
-pub fn fate_in(fates: &[Fate], fact: i64) -> Fate {
-    fates.get(fact as usize).copied().unwrap_or(Fate::In)
+pub fn status_in(statuses: &[Status], fact: i64) -> Status {
+    statuses.get(fact as usize).copied().unwrap_or(Status::In)
 }
 
 pub struct Engine {
     /// By fact. One that is beyond the end is in no conflict.
-    fates: Arc<Vec<Fate>>,
-    residue: Residue,
+    statuses: Arc<Vec<Status>>,
+    open_part: OpenPart,
     /// For global repairs: every completion repair is one, and each is a Pareto repair. Under a ranking they are all the same.
-    bounds: Option<[Residue; 2]>,
+    bounds: Option<[OpenPart; 2]>,
     effort: Effort,
 }
 
@@ -81,53 +81,57 @@ impl Engine {
             keep_witnesses: false,
             eliminates: !options.searches_ranges,
         };
-        Self { fates: Arc::default(), residue: Residue::new(options.repairs), bounds: None, effort }
+        Self { statuses: Arc::default(), open_part: OpenPart::new(options.repairs), bounds: None, effort }
     }
 
-    fn residues(&mut self) -> Vec<&mut Residue> {
-        std::iter::once(&mut self.residue).chain(self.bounds.iter_mut().flatten()).collect()
+    fn open_parts(&mut self) -> Vec<&mut OpenPart> {
+        std::iter::once(&mut self.open_part).chain(self.bounds.iter_mut().flatten()).collect()
     }
 
-    fn set_fate(&mut self, fact: Fact, fate: Fate) {
-        let fates = Arc::make_mut(&mut self.fates);
-        fates.resize(fates.len().max(fact as usize + 1), Fate::In);
-        fates[fact as usize] = fate;
+    fn set_status(&mut self, fact: Fact, status: Status) {
+        let statuses = Arc::make_mut(&mut self.statuses);
+        statuses.resize(statuses.len().max(fact as usize + 1), Status::In);
+        statuses[fact as usize] = status;
     }
 
     /// Settles some whole components of the listed conflicts, and keeps what is left of them.
     pub fn add(&mut self, problem: &mut Problem, incidence: &Lists) {
         problem.settle(incidence);
-        problem.facts.iter().zip(&problem.fates).for_each(|(&fact, &fate)| self.set_fate(fact, fate));
-        if problem.fates.contains(&Fate::Open) {
-            if self.residue.kind == Repairs::Global {
-                self.bounds.get_or_insert_with(|| [Repairs::Completion, Repairs::Pareto].map(Residue::new));
+        problem
+            .facts
+            .iter()
+            .zip(&problem.statuses)
+            .for_each(|(&fact, &status)| self.set_status(fact, status));
+        if problem.statuses.contains(&Status::Open) {
+            if self.open_part.kind == Repairs::Global {
+                self.bounds.get_or_insert_with(|| [Repairs::Completion, Repairs::Pareto].map(OpenPart::new));
             }
-            self.residues().into_par_iter().for_each(|residue| residue.add(problem, incidence));
+            self.open_parts().into_par_iter().for_each(|open_part| open_part.add(problem, incidence));
         }
     }
 
     /// Adds facts that are in the same repairs as one that is there already.
     pub fn add_twins(&mut self, twins: &[(Fact, Fact)]) {
         for &(fact, twin) in twins {
-            let fate = self.fate(twin);
-            self.set_fate(fact, fate);
-            if fate == Fate::Open {
-                self.residues().into_iter().for_each(|residue| residue.add_twin(fact, twin));
+            let status = self.status(twin);
+            self.set_status(fact, status);
+            if status == Status::Open {
+                self.open_parts().into_iter().for_each(|open_part| open_part.add_twin(fact, twin));
             }
         }
     }
 
     /// Adds the ranked components. They come last.
-    pub fn add_peeled(&mut self, peeled: Peeled) {
-        let (mut fates, mut open) = peeled.finish();
-        fates.resize(fates.len().max(self.fates.len()), Fate::In);
-        self.doubtful().for_each(|(fact, fate)| fates[fact as usize] = fate);
-        self.fates = Arc::new(fates);
+    pub fn add_ranked(&mut self, ranked: SettledRanks) {
+        let (mut statuses, mut open) = ranked.finish();
+        statuses.resize(statuses.len().max(self.statuses.len()), Status::In);
+        self.doubtful().for_each(|(fact, status)| statuses[fact as usize] = status);
+        self.statuses = Arc::new(statuses);
         // In whatever batches they came.
         open.par_sort_unstable_by_key(|component| component.facts[0]);
         let pairs_per_seat = self.effort.pairs_per_seat;
-        self.residues().into_par_iter().for_each(|residue| {
-            open.iter().for_each(|component| residue.add_ranked(component, pairs_per_seat));
+        self.open_parts().into_par_iter().for_each(|open_part| {
+            open.iter().for_each(|component| open_part.add_ranked(component, pairs_per_seat));
         });
     }
 
@@ -139,27 +143,27 @@ impl Engine {
         self.effort.deadline
     }
 
-    pub fn residue(&self) -> &Residue {
-        &self.residue
+    pub fn open_part(&self) -> &OpenPart {
+        &self.open_part
     }
 
     /// What is settled about a fact. Metadata is always in.
-    pub fn fate(&self, fact: Fact) -> Fate {
-        fate_in(&self.fates, fact.into())
+    pub fn status(&self, fact: Fact) -> Status {
+        status_in(&self.statuses, fact.into())
     }
 
     /// The same for all, by fact. One that is beyond the end is in.
-    pub fn fates(&self) -> Arc<Vec<Fate>> {
-        self.fates.clone()
+    pub fn statuses(&self) -> Arc<Vec<Status>> {
+        self.statuses.clone()
     }
 
-    /// The fact that stands for an open one in the residue and in witnesses.
+    /// The fact that stands for an open one in the open part and in witnesses.
     pub fn twin(&self, fact: Fact) -> Fact {
-        self.residue.problem.facts[self.residue.node(fact) as usize]
+        self.open_part.problem.facts[self.open_part.node(fact) as usize]
     }
 
     fn simplified(&self, formula: &Formula) -> Formula {
-        formula.simplified(|fact| self.fate(fact), |fact| self.twin(fact))
+        formula.simplified(|fact| self.status(fact), |fact| self.twin(fact))
     }
 
     /// The exact grade, if the formula's open facts are all in choices and it takes no search.
@@ -167,18 +171,18 @@ impl Engine {
         if self.effort.deadline.passed() {
             return None;
         }
-        let literal = |fact: Fact| match self.fate(fact) {
-            Fate::Open => {
-                self.residue.pick(self.residue.node(fact)).map(|pick| Literal::Picks([pick].into()))
+        let literal = |fact: Fact| match self.status(fact) {
+            Status::Open => {
+                self.open_part.pick(self.open_part.node(fact)).map(|pick| Literal::Picks([pick].into()))
             }
-            settled => Some(Literal::Settled(settled == Fate::In)),
+            settled => Some(Literal::Settled(settled == Status::In)),
         };
         choices::grade(formula, literal).map(Bounds::exactly)
     }
 
     /// The facts that are not settled in.
-    pub fn doubtful(&self) -> impl Iterator<Item = (Fact, Fate)> {
-        (0..).zip(self.fates.iter().copied()).filter(|(_, fate)| *fate != Fate::In)
+    pub fn doubtful(&self) -> impl Iterator<Item = (Fact, Status)> {
+        (0..).zip(self.statuses.iter().copied()).filter(|(_, status)| *status != Status::In)
     }
 
     fn reach(&self, goals: &[Goal], mut effort: Effort) -> Result<Vec<Outcome>> {
@@ -188,13 +192,13 @@ impl Engine {
             .bounds
             .iter()
             .flat_map(|[completion, pareto]| [(completion, Some(true)), (pareto, Some(false))]);
-        for (residue, proves_reached) in bounds.chain([(&self.residue, None)]) {
-            let found = GoalSolver::new(residue, open.iter().map(|&goal| &goals[goal]), effort).run()?;
+        for (open_part, proves_reached) in bounds.chain([(&self.open_part, None)]) {
+            let found = GoalSolver::new(open_part, open.iter().map(|&goal| &goals[goal]), effort).run()?;
             for (&goal, outcome) in open.iter().zip(found) {
                 let is_proof =
                     proves_reached.is_none_or(|reached| reached == matches!(outcome, Outcome::Reached(_)));
-                let components = goals[goal].facts().map(|fact| residue.component_of_fact(fact));
-                if is_proof || residue.are_ranked(components) {
+                let components = goals[goal].facts().map(|fact| open_part.component_of_fact(fact));
+                if is_proof || open_part.are_ranked(components) {
                     outcomes[goal] = outcome;
                 }
             }
@@ -210,11 +214,11 @@ impl Engine {
         if formula.0.len() <= 1 {
             return formula.0.into_iter().map(|only| Formula(vec![only])).collect();
         }
-        let residue = self.residue();
+        let open_part = self.open_part();
         let (mut linked, mut firsts) = (Partition::new(formula.0.len()), FxHashMap::default());
         for (clauses, at) in formula.0.iter().zip(0..) {
             for &fact in clauses.iter().flatten() {
-                linked.unite(at, *firsts.entry(residue.component_of_fact(fact)).or_insert(at));
+                linked.unite(at, *firsts.entry(open_part.component_of_fact(fact)).or_insert(at));
             }
         }
         let mut matches = formula.0;
@@ -226,7 +230,8 @@ impl Engine {
 
     /// A repair that reaches the goal: the open facts that it keeps in the components that matter.
     pub fn witness(&self, goal: &Goal) -> Result<Outcome> {
-        let deciding = goal.deciding.iter().copied().filter(|&fact| self.fate(fact) == Fate::Open).collect();
+        let deciding =
+            goal.deciding.iter().copied().filter(|&fact| self.status(fact) == Status::Open).collect();
         let goal = Goal { formula: self.simplified(&goal.formula), holds: goal.holds, deciding };
         if goal.facts().next().is_none() {
             return Ok(if goal.is_reached(|_| false) {
@@ -250,7 +255,7 @@ impl Engine {
     pub fn grade_facts(&self, facts: &[Fact], semantics: Semantics) -> Result<Vec<Bounds>> {
         let open = facts
             .iter()
-            .filter(|&&fact| self.fate(fact) == Fate::Open)
+            .filter(|&&fact| self.status(fact) == Status::Open)
             .map(|&fact| self.twin(fact))
             .unique()
             .collect_vec();
@@ -258,10 +263,10 @@ impl Engine {
         let formulas = open.iter().map(|&fact| Formula::of_fact(fact)).collect_vec();
         let found: FxHashMap<Fact, Bounds> =
             open.into_iter().zip(self.grade_by_repairs(&formulas, asked)?).collect();
-        let bounds = |&fact: &Fact| match self.fate(fact) {
-            Fate::In => Bounds::exactly(Grade::Iar),
-            Fate::Out => Bounds::exactly(Grade::None),
-            Fate::Open => found[&self.twin(fact)].of_one_fact(),
+        let bounds = |&fact: &Fact| match self.status(fact) {
+            Status::In => Bounds::exactly(Grade::Iar),
+            Status::Out => Bounds::exactly(Grade::None),
+            Status::Open => found[&self.twin(fact)].of_one_fact(),
         };
         Ok(facts.iter().map(bounds).collect())
     }
@@ -308,7 +313,7 @@ impl Engine {
     /// What brave and AR say, as far as `semantics` needs them.
     fn grade_by_repairs(&self, parts: &[Formula], semantics: Semantics) -> Result<Vec<Bounds>> {
         // Each open fact is in a minimal conflict, and some subset repair keeps the rest of that.
-        let best = if self.residue().kind == Repairs::Subset { Grade::Ar } else { Grade::Iar };
+        let best = if self.open_part().kind == Repairs::Subset { Grade::Ar } else { Grade::Iar };
         let unknown = Bounds { at_least: Grade::None, at_most: best };
         let mut bounds = parts.iter().map(|part| self.grade_choices(part).unwrap_or(unknown)).collect_vec();
         let open = bounds.iter().positions(|bounds| *bounds == unknown).collect_vec();

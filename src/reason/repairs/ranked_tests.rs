@@ -1,4 +1,4 @@
-//! Ranked components against their pairs: counts, fates, grades and repairs, with each shortcut on and off.
+//! Ranked components against their pairs: counts, statuses, grades and repairs, with each shortcut on and off.
 
 use std::collections::BTreeSet;
 
@@ -8,7 +8,7 @@ use super::tests::{compare_with, engine_for};
 use super::*;
 use crate::brute_force::{self, Instance, set_of};
 use crate::logic::compile::{Check, Dependencies};
-use crate::reason::groups::{Coded, Groups, NULL, Shard};
+use crate::reason::groups::{Bucket, Coded, Groups, NULL};
 use crate::reason::ranks::{Ranking, ScoreRule};
 
 /// Two keys, three checked columns and three scores, for the facts from `first` on.
@@ -29,7 +29,7 @@ fn random_groups(rng: &mut Rng, first: Fact, rows: usize, scores: u64) -> Groups
             .collect()
     };
     let columns = [2, 3, 3, 2, 4, scores, scores, scores].into_iter().enumerate().map(column).collect();
-    Groups::of(vec![Shard::new(
+    Groups::of(vec![Bucket::new(
         &dependencies,
         Coded { facts: (first..).take(rows).collect(), columns },
         &[5, 6, 7],
@@ -118,7 +118,7 @@ fn counts_equal_those_of_the_pairs() {
 }
 
 #[test]
-fn peeling_and_insertion_equal_those_of_the_pairs() {
+fn settling_and_insertion_equal_those_of_the_pairs() {
     for seed in 0..brute_force::rounds(300) {
         let mut rng = Rng::with_seed(seed);
         let (groups, rules) =
@@ -138,7 +138,7 @@ fn peeling_and_insertion_equal_those_of_the_pairs() {
             let expected = component.rows().map(|row| greedy.keeps(row)).collect_vec();
             assert_eq!(insert_greedily(component, &ranks, || order.into_iter()), expected, "seed {seed}");
             problem.settle(&incidence);
-            assert_eq!(peel(component, &ranks), problem.fates, "seed {seed}");
+            assert_eq!(settle_ranked(component, &ranks), problem.statuses, "seed {seed}");
         }
     }
 }
@@ -168,12 +168,13 @@ fn grades_and_repairs_equal_brute_force() {
             }
         }
         compare_with(&instance, seed, |kind| {
-            let (mut engine, mut peeled) = (engine_for(&listed, kind), Peeled::new(10));
-            peeled.add(rankings((kind == "subset").then_some(0)).into_par_iter());
+            let (mut engine, mut ranked) = (engine_for(&listed, kind), SettledRanks::new(10));
+            ranked.add(rankings((kind == "subset").then_some(0)).into_par_iter());
             engine.effort.pairs_per_seat = [0, 0, 0, 16][seed as usize % 4];
-            engine.add_peeled(peeled);
-            shapes
-                .extend(engine.residue.components.iter().map(|own| (own.shape as u8, own.slots.is_empty())));
+            engine.add_ranked(ranked);
+            shapes.extend(
+                engine.open_part.components.iter().map(|own| (own.shape as u8, own.slots.is_empty())),
+            );
             engine
         });
     }

@@ -32,22 +32,22 @@ fn random_formula(rng: &mut Rng, facts: usize) -> Formula {
 
 /// Every repair, as the settled facts with one repair of each component.
 fn product_of_components(engine: &Engine, facts: usize) -> BTreeSet<Set> {
-    let residue = engine.residue();
+    let open_part = engine.open_part();
     let mut repairs =
-        BTreeSet::from([set_of((0..facts).filter(|&fact| engine.fate(fact as Fact) == Fate::In))]);
-    for component in 0..residue.components.len() as u32 {
-        let (problem, mut own) = (residue.extract(&[component]), Vec::new());
+        BTreeSet::from([set_of((0..facts).filter(|&fact| engine.status(fact as Fact) == Status::In))]);
+    for component in 0..open_part.components.len() as u32 {
+        let (problem, mut own) = (open_part.extract(&[component]), Vec::new());
         let collect = |kept: &[bool]| {
             own.push(set_of(
                 problem.facts.iter().zip(kept).filter(|(_, kept)| **kept).map(|(&fact, _)| fact as usize),
             ));
             true
         };
-        enumerate(residue.kind, &problem, Deadline::default(), collect).unwrap();
+        enumerate(open_part.kind, &problem, Deadline::default(), collect).unwrap();
         assert!(own.iter().all_unique());
         repairs = repairs.iter().cartesian_product(own).map(|(repair, part)| repair | part).collect();
     }
-    let twins = (0..facts).filter(|&fact| engine.fate(fact as Fact) == Fate::Open);
+    let twins = (0..facts).filter(|&fact| engine.status(fact as Fact) == Status::Open);
     let with_twins = |repair: Set| {
         repair | set_of(twins.clone().filter(|&fact| has(repair, engine.twin(fact as Fact) as usize)))
     };

@@ -10,22 +10,22 @@ use crate::engines::Database;
 use crate::engines::sql::{self, aliased, template};
 use crate::load::{Fact, Field, Merge, table_of};
 use crate::logic::Theory;
-use crate::reason::repairs::{Bounds, Engine, Fate, Formula, Grade};
+use crate::reason::repairs::{Bounds, Engine, Formula, Grade, Status};
 
-pub struct Judge {
+pub struct Grader {
     pub engine: Engine,
     pub survivors: Survivors,
 }
 
-impl Judge {
+impl Grader {
     pub fn new(database: &Database, theory: &Theory, engine: Engine) -> Result<Self> {
-        let judge = Self { survivors: Survivors::among(database, theory, engine.fates())?, engine };
+        let grader = Self { survivors: Survivors::among(database, theory, engine.statuses())?, engine };
         for (merge, field) in theory.catalog().fields() {
             // Under its own dependency alone, a field keeps a value for each key that has one.
             let may_lose = !theory.is_left_to_its_merge(field.relation)?;
-            judge.note_lost_keys(database, theory, merge, field, may_lose)?;
+            grader.note_lost_keys(database, theory, merge, field, may_lose)?;
         }
-        Ok(judge)
+        Ok(grader)
     }
 
     /// A field that no repair gives a value is NULL.
@@ -39,12 +39,13 @@ impl Judge {
     ) -> Result<()> {
         let [source, facts] = [merge.source, field.relation].map(|id| &theory.catalog().relations[id]);
         let keys = aliased("k", source.values(&merge.key));
-        let (fates, mut firsts, mut formulas) = (self.survivors.fates(database), Vec::new(), Vec::new());
+        let (statuses, mut firsts, mut formulas) =
+            (self.survivors.statuses(database), Vec::new(), Vec::new());
         if may_lose {
             let group = sql::numbered("k", merge.key.len()).join(", ");
             let select = template!(
                 "survival/doubtful_keys",
-                fate = fates.at("fact"),
+                status = statuses.at("fact"),
                 keys,
                 field = table_of(field.relation),
                 group
@@ -75,7 +76,7 @@ impl Judge {
 
     /// Whether any fact is open.
     pub fn has_open(&self) -> bool {
-        !self.engine.residue().components.is_empty()
+        !self.engine.open_part().components.is_empty()
     }
 
     /// Right for brave and AR. A fact may survive in every repair through different parents, so IAR may be too low.
@@ -97,7 +98,7 @@ impl Judge {
         let is_needy = |formula: &Formula| formula.facts().any(|fact| self.survivors.has_needs(fact));
         if !self.survivors.has_open_needs() {
             let spelt = |formula| match is_needy(&formula) {
-                true => formula.among(|fact| self.survivors.fate(fact) != Fate::Out),
+                true => formula.among(|fact| self.survivors.status(fact) != Status::Out),
                 false => formula,
             };
             return self.engine.grade(formulas.into_par_iter().map(spelt), semantics);
@@ -139,10 +140,10 @@ impl Judge {
     /// The grade of every fact up to `last`, by fact.
     pub fn grade_all(&self, last: Fact, semantics: Semantics) -> Result<Vec<Bounds>> {
         let settled = |fact| {
-            Bounds::exactly(if self.survivors.fate(fact) == Fate::In { Grade::Iar } else { Grade::None })
+            Bounds::exactly(if self.survivors.status(fact) == Status::In { Grade::Iar } else { Grade::None })
         };
         let mut bounds = (0..=last).map(settled).collect_vec();
-        let open = (0..=last).filter(|&fact| self.survivors.fate(fact) == Fate::Open).collect_vec();
+        let open = (0..=last).filter(|&fact| self.survivors.status(fact) == Status::Open).collect_vec();
         for (&fact, found) in open.iter().zip(self.grade_facts(&open, semantics)?) {
             bounds[fact as usize] = found;
         }

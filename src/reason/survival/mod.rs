@@ -11,8 +11,8 @@ use itertools::Itertools;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-pub use self::grader::Judge;
-use super::repairs::{Fate, Formula, Match, fate_in};
+pub use self::grader::Grader;
+use super::repairs::{Formula, Match, Status, status_in};
 use crate::base::Result;
 use crate::engines::sql::{self, Operand, aliased, compare, template};
 use crate::engines::{Database, Lookup};
@@ -29,7 +29,7 @@ pub struct Need {
     /// First those that a repair may keep.
     pub parents: Vec<Fact>,
     /// That of the best parent. It is never `In`: such a need is not noted.
-    pub fate: Fate,
+    pub status: Status,
 }
 
 impl Need {
@@ -40,7 +40,7 @@ impl Need {
 }
 
 pub struct Survivors {
-    fates: Arc<Vec<Fate>>,
+    statuses: Arc<Vec<Status>>,
     needs: Vec<Need>,
     /// A row that was settled out before has none.
     by_fact: FxHashMap<Fact, SmallVec<[u32; 2]>>,
@@ -65,14 +65,14 @@ fn in_order(theory: &Theory) -> Vec<usize> {
 }
 
 impl Survivors {
-    /// `fates` are by fact: those of the repairs, or with none open, one repair.
-    pub fn among(database: &Database, theory: &Theory, fates: Arc<Vec<Fate>>) -> Result<Self> {
-        let mut survivors = Self { fates, needs: Vec::new(), by_fact: FxHashMap::default() };
+    /// `statuses` are by fact: those of the repairs, or with none open, one repair.
+    pub fn among(database: &Database, theory: &Theory, statuses: Arc<Vec<Status>>) -> Result<Self> {
+        let mut survivors = Self { statuses, needs: Vec::new(), by_fact: FxHashMap::default() };
         let has_facts = |id: RelationId| {
             let relation = &theory.catalog().relations[id];
             relation.role == Role::Facts && relation.rows > 0
         };
-        let chosen = survivors.fates.clone();
+        let chosen = survivors.statuses.clone();
         for rule in in_order(theory) {
             let needy = match &theory.constraints[rule].item {
                 Constraint::Tombstone(relation, conditions) if has_facts(*relation) => {
@@ -83,11 +83,11 @@ impl Survivors {
                 }
                 _ => continue,
             };
-            let fates = Arc::make_mut(&mut survivors.fates);
-            fates.resize(theory.catalog().facts() as usize + 1, Fate::In);
+            let statuses = Arc::make_mut(&mut survivors.statuses);
+            statuses.resize(theory.catalog().facts() as usize + 1, Status::In);
             for (fact, need) in needy {
                 survivors.by_fact.entry(fact).or_default().push(need);
-                fates[fact as usize] = survivors.needs[need as usize].fate;
+                statuses[fact as usize] = survivors.needs[need as usize].status;
             }
         }
         Ok(survivors)
@@ -101,13 +101,13 @@ impl Survivors {
         relation: RelationId,
         conditions: &[Condition],
     ) -> Result<Vec<(Fact, u32)>> {
-        let (fates, need, mut needy) = (self.fates(database), self.needs.len() as u32, Vec::new());
-        self.needs.push(Need { constraint, parents: Vec::new(), fate: Fate::Out });
+        let (statuses, need, mut needy) = (self.statuses(database), self.needs.len() as u32, Vec::new());
+        self.needs.push(Need { constraint, parents: Vec::new(), status: Status::Out });
         let is_tombstone = sql::all_of(Bindings::of_row(theory, relation).conditions(conditions, Some(&[])));
         let select = format!(
             "SELECT fact FROM {} WHERE {is_tombstone} AND {} != 2",
             table_of(relation),
-            fates.at("fact")
+            statuses.at("fact")
         );
         database.integers(&select, |[fact]| needy.push((fact, need)))?;
         Ok(needy)
@@ -119,7 +119,7 @@ impl Survivors {
         theory: &Theory,
         constraint: usize,
         key: &ForeignKey,
-        chosen: &[Fate],
+        chosen: &[Status],
     ) -> Result<Vec<(Fact, u32)>> {
         let values = |relation, terms: &[Term]| {
             terms.iter().map(|term| Bindings::of_row(theory, relation).term(term)).collect_vec()
@@ -131,24 +131,24 @@ impl Survivors {
                 |table: &str, value: &Operand| Operand::new(format!("{table}.k{at}"), value.kind.clone());
             compare(&column("child", reference), Operator::Equal, &column("parent", key))
         });
-        let fates = self.fates(database);
-        let (fate, known) =
-            (fates.at("fact"), sql::all_of(keys.iter().map(|key| format!("({}) IS NOT NULL", key.sql))));
+        let statuses = self.statuses(database);
+        let (status, known) =
+            (statuses.at("fact"), sql::all_of(keys.iter().map(|key| format!("({}) IS NOT NULL", key.sql))));
         let parents =
-            template!("survival/parents", keys = columns(&keys), table = table_of(key.parent), known, fate);
+            template!("survival/parents", keys = columns(&keys), table = table_of(key.parent), known, status);
         let (parents, mut need_of) = (database.temporary("parents", &parents)?, FxHashMap::default());
         database.integer_lists(&format!("SELECT parents, first FROM {parents}"), |parents, first| {
             let standing =
-                |&parent: &Fact| (self.fate(parent) as u8, fate_in(chosen, parent.into()) as u8, parent);
+                |&parent: &Fact| (self.status(parent) as u8, status_in(chosen, parent.into()) as u8, parent);
             let parents = parents.iter().copied().sorted_by_key(standing).collect_vec();
             need_of.insert(first, self.needs.len() as u32);
-            self.needs.push(Need { constraint, fate: self.fate(parents[0]), parents });
+            self.needs.push(Need { constraint, status: self.status(parents[0]), parents });
         })?;
         let select = template!(
             "survival/children",
             references = columns(&references),
             table = table_of(key.child),
-            fate,
+            status,
             parents,
             refers = sql::all_of(refers)
         );
@@ -158,14 +158,14 @@ impl Survivors {
     }
 
     /// What is settled about whether a fact survives.
-    pub fn fate(&self, fact: Fact) -> Fate {
-        fate_in(&self.fates, fact.into())
+    pub fn status(&self, fact: Fact) -> Status {
+        status_in(&self.statuses, fact.into())
     }
 
     /// The same, for SQL: 0 in, 1 open, 2 out.
-    pub fn fates(&self, database: &Database) -> Lookup {
-        let fates = self.fates.clone();
-        database.lookup(move |fact| fate_in(&fates, fact) as i32)
+    pub fn statuses(&self, database: &Database) -> Lookup {
+        let statuses = self.statuses.clone();
+        database.lookup(move |fact| status_in(&statuses, fact) as i32)
     }
 
     pub fn has_needs(&self, fact: Fact) -> bool {
@@ -174,7 +174,7 @@ impl Survivors {
 
     /// Whether some fact survives only in some of the repairs that keep it.
     pub fn has_open_needs(&self) -> bool {
-        self.needs.iter().any(|need| need.fate == Fate::Open)
+        self.needs.iter().any(|need| need.status == Status::Open)
     }
 
     fn need_numbers(&self, fact: Fact) -> &[u32] {

@@ -12,7 +12,7 @@ use crate::engines::sql::{self, aliased, template};
 use crate::load::{Fact, RelationId, Role, table_of};
 use crate::logic::compile::Bindings;
 use crate::logic::{Dependency, DependencyKind, Term, Theory};
-use crate::reason::repairs::Fate;
+use crate::reason::repairs::Status;
 use crate::session::Session;
 use crate::session::store::fingerprint;
 
@@ -119,7 +119,7 @@ impl Session {
         }
     }
 
-    fn count_surprises(&self, given: Option<&Removals>) -> Result<Vec<(Suspect, u64)>> {
+    fn count_suspects(&self, given: Option<&Removals>) -> Result<Vec<(Suspect, u64)>> {
         let suspects = self.suspects()?;
         let needs_reasons =
             given.is_none() && suspects.iter().any(|own| matches!(own, Suspect::NullScore(_)));
@@ -187,7 +187,7 @@ impl Session {
 
     /// The keys with two rows that are both settled in, or are open and twins. A hash stands for each, since this is only a note.
     fn keys_kept_twice(&self, key: &Dependency) -> Result<u64> {
-        let (judge, bindings) = (self.judge(), Bindings::of_row(&self.built.theory, key.relation));
+        let (grader, bindings) = (self.grader(), Bindings::of_row(&self.built.theory, key.relation));
         let values = key.left.iter().map(|(term, _)| bindings.term(term).sql).collect_vec();
         let known = sql::all_of(
             values.iter().filter(|_| !key.nulls_equal).map(|value| format!("({value}) IS NOT NULL")),
@@ -203,10 +203,10 @@ impl Session {
             let (facts, hashes) =
                 (batch.column(0).as_primitive::<Int32Type>(), batch.column(1).as_primitive::<UInt64Type>());
             rows.extend(facts.values().iter().zip(hashes.values()).filter_map(|(&fact, &hash)| {
-                match judge.survivors.fate(fact) {
-                    Fate::Out => None,
-                    _ if judge.engine.fate(fact) == Fate::In => Some(hash),
-                    _ => Some(hash ^ judge.engine.twin(fact) as u64),
+                match grader.survivors.status(fact) {
+                    Status::Out => None,
+                    _ if grader.engine.status(fact) == Status::In => Some(hash),
+                    _ => Some(hash ^ grader.engine.twin(fact) as u64),
                 }
             }));
         }
@@ -215,13 +215,13 @@ impl Session {
     }
 
     /// Notes about a repair, or else about the usual one.
-    pub(crate) fn surprises(&self, given: Option<&Removals>) -> Result<Vec<String>> {
+    pub(crate) fn notes(&self, given: Option<&Removals>) -> Result<Vec<String>> {
         let (database, inputs) =
             (&self.database, fingerprint((&self.built.fingerprints.last, self.options.repairs)));
         let counts = match given {
-            Some(_) => self.count_surprises(given)?,
+            Some(_) => self.count_suspects(given)?,
             None => self.store.borrow_mut().transaction(database, |store| {
-                store.stage(database, "notes", &inputs, || Ok((self.count_surprises(None)?, 0)))
+                store.stage(database, "notes", &inputs, || Ok((self.count_suspects(None)?, 0)))
             })?,
         };
         Ok(counts.into_iter().filter(|(_, count)| *count > 0).map(|found| self.note(found)).collect())

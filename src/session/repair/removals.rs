@@ -15,7 +15,9 @@ use crate::reason::conflicts::batches::{self, Batch};
 use crate::reason::disputes::ConflictGraph;
 use crate::reason::groups::{self, Rivals};
 use crate::reason::ranks::{Ranking, Routed};
-use crate::reason::repairs::{Bounds, Component, Fate, Grade, Greedy, defeater, insert_greedily, peel};
+use crate::reason::repairs::{
+    Bounds, Component, Grade, Greedy, Status, defeater, insert_greedily, settle_ranked,
+};
 use crate::reason::survival::{Need, Survivors};
 use crate::session::Session;
 
@@ -145,11 +147,11 @@ fn ranked_removals(batch: &Routed, ranking: &Ranking, keep: Keep, stop: Option<i
             ),
             None => {
                 let standing = standing.get_or_insert_with(|| {
-                    let fates = peel(component, &ranks);
+                    let statuses = settle_ranked(component, &ranks);
                     Rivals::among(
                         component,
                         &ranks,
-                        component.rows().filter(|&row| fates[row as usize] != Fate::Out),
+                        component.rows().filter(|&row| statuses[row as usize] != Status::Out),
                     )
                 });
                 (defeater(standing, &ranks, row).expect(THREATENED), undefeated)
@@ -174,10 +176,12 @@ impl Removals {
     pub fn find(session: &Session, keep: Keep) -> Result<Self> {
         let (mut removals, theory) = (Self::for_conflicts(session, keep)?, &session.built.theory);
         if theory.constraints.iter().any(|rule| rule.prunes().is_some()) {
-            let fates =
-                removals.by_fact.iter().map(|removal| if removal.is_some() { Fate::Out } else { Fate::In });
+            let statuses = removals
+                .by_fact
+                .iter()
+                .map(|removal| if removal.is_some() { Status::Out } else { Status::In });
             for (fact, need) in
-                Survivors::among(&session.database, theory, Arc::new(fates.collect()))?.needy()
+                Survivors::among(&session.database, theory, Arc::new(statuses.collect()))?.needy()
             {
                 removals.by_fact[fact as usize] = Some(Removal::for_need(need, None));
             }
@@ -187,7 +191,7 @@ impl Removals {
 
     /// The facts that do not survive in every repair, given their grades. `settle` comes first.
     pub fn uncertain(session: &Session, grades: &[Bounds]) -> Result<Self> {
-        let (engine, survivors) = (session.engine(), &session.judge().survivors);
+        let (engine, survivors) = (session.engine(), &session.grader().survivors);
         // A fact with needs may win its conflicts in every repair, and so defeat others, though it does not survive.
         let needy = survivors.needy().map(|(fact, _)| fact).sorted_unstable().collect_vec();
         let as_chosen: FxHashMap<_, _> =
@@ -198,7 +202,7 @@ impl Removals {
             let removal = &mut removals.by_fact[fact as usize];
             let reason = doubt(grades[fact as usize]).filter(|_| removal.is_none());
             if reason.is_some() {
-                *removal = Some(Removal::for_need(need, reason.filter(|_| need.fate == Fate::Open)));
+                *removal = Some(Removal::for_need(need, reason.filter(|_| need.status == Status::Open)));
             }
         }
         Ok(removals)
@@ -287,7 +291,7 @@ impl Removals {
                 Some(conflict) => (node, conflict, Reason::Tie),
                 None => (
                     node,
-                    best(node, &|other| graph.problem.fate(other) != Fate::Out).expect(THREATENED),
+                    best(node, &|other| graph.problem.status(other) != Status::Out).expect(THREATENED),
                     undefeated,
                 ),
             })

@@ -19,7 +19,7 @@ impl Session {
     /// By fact.
     pub(crate) fn grades(&mut self, semantics: Semantics) -> Result<Arc<Vec<Bounds>>> {
         self.settle()?;
-        self.judge().grade_all(self.built.theory.catalog().facts() as Fact, semantics).map(Arc::new)
+        self.grader().grade_all(self.built.theory.catalog().facts() as Fact, semantics).map(Arc::new)
     }
 
     /// Runs a stage whose state says which priority it follows from.

@@ -2,7 +2,7 @@
 
 use itertools::Itertools;
 
-use super::problem::Fate;
+use super::problem::Status;
 use crate::load::Fact;
 
 /// Facts of which one suffices.
@@ -55,15 +55,16 @@ impl Formula {
     }
 
     /// The formula over the twins of the open facts alone, sorted, so that equal ones are solved once.
-    pub fn simplified(&self, fate: impl Fn(Fact) -> Fate, twin: impl Fn(Fact) -> Fact) -> Self {
+    pub fn simplified(&self, status: impl Fn(Fact) -> Status, twin: impl Fn(Fact) -> Fact) -> Self {
         let mut matches = Vec::new();
         for clauses in &self.0 {
-            let undecided = clauses.iter().filter(|clause| clause.iter().all(|&fact| fate(fact) != Fate::In));
+            let undecided =
+                clauses.iter().filter(|clause| clause.iter().all(|&fact| status(fact) != Status::In));
             let open = |clause: &Clause| {
                 clause
                     .iter()
                     .copied()
-                    .filter(|&fact| fate(fact) == Fate::Open)
+                    .filter(|&fact| status(fact) == Status::Open)
                     .map(&twin)
                     .sorted_unstable()
                     .dedup()

@@ -8,5 +8,5 @@ mod slots;
 
 pub use self::formula::{Clause, Formula, Goal, GoalGroup, Match, Outcome};
 pub use self::grade::{Bounds, Grade};
-pub use self::problem::{Fate, Problem, is_attacked, member, node_of, nodes_of};
+pub use self::problem::{Problem, Status, is_attacked, member, node_of, nodes_of};
 pub use self::slots::{Occupancy, OwnSeat, Seat};

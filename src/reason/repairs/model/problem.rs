@@ -9,7 +9,7 @@ use crate::load::Fact;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, serde::Serialize)]
 #[serde(rename_all = "lowercase")]
-pub enum Fate {
+pub enum Status {
     /// In every repair.
     In,
     Open,
@@ -37,11 +37,11 @@ pub fn nodes_of(members: &[u32]) -> impl Iterator<Item = u32> + Clone {
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Problem {
     pub facts: Vec<Fact>,
-    pub fates: Vec<Fate>,
+    pub statuses: Vec<Status>,
     pub conflicts: Lists,
     /// For each node, those that are preferred to it, in ascending order.
     pub above: Lists,
-    /// Further conflicts and preferences, among nodes that have no others. Only a residue has any.
+    /// Further conflicts and preferences, among nodes that have no others. Only an open part has any.
     pub slots: Lists<Seat>,
 }
 
@@ -66,15 +66,15 @@ impl Problem {
                 );
             }
         }
-        Self { fates: vec![Fate::Open; facts.len()], facts, conflicts, above, slots: Lists::default() }
+        Self { statuses: vec![Status::Open; facts.len()], facts, conflicts, above, slots: Lists::default() }
     }
 
     pub fn nodes(&self) -> Range<u32> {
         0..self.facts.len() as u32
     }
 
-    pub fn fate(&self, node: u32) -> Fate {
-        self.fates[node as usize]
+    pub fn status(&self, node: u32) -> Status {
+        self.statuses[node as usize]
     }
 
     /// For each node, those that it is preferred to: `above` turned round.
@@ -107,40 +107,41 @@ impl Problem {
             .collect();
         let mut missing: Vec<u32> = self.conflicts.iter().map(|members| members.len() as u32).collect();
         let mut defused = vec![false; missing.len()];
-        let mut settled: Vec<(u32, Fate)> =
-            self.nodes().filter(|&node| threats[node as usize] == 0).map(|node| (node, Fate::In)).collect();
+        let mut settled: Vec<(u32, Status)> =
+            self.nodes().filter(|&node| threats[node as usize] == 0).map(|node| (node, Status::In)).collect();
         settled.extend(
             self.conflicts
                 .iter()
                 .filter(|members| members.len() == 1)
-                .map(|members| (node_of(members[0]), Fate::Out)),
+                .map(|members| (node_of(members[0]), Status::Out)),
         );
         // What is settled already has its consequences drawn like the rest.
-        for (fate, node) in self.fates.iter_mut().zip(0..).filter(|(fate, _)| **fate != Fate::Open) {
-            settled.push((node, std::mem::replace(fate, Fate::Open)));
+        for (status, node) in self.statuses.iter_mut().zip(0..).filter(|(status, _)| **status != Status::Open)
+        {
+            settled.push((node, std::mem::replace(status, Status::Open)));
         }
-        while let Some((node, fate)) = settled.pop() {
-            if self.fate(node) != Fate::Open {
+        while let Some((node, status)) = settled.pop() {
+            if self.status(node) != Status::Open {
                 continue;
             }
-            self.fates[node as usize] = fate;
+            self.statuses[node as usize] = status;
             for conflict in nodes_of(&incidence[node]) {
                 if defused[conflict as usize] {
                     continue;
                 }
                 let threatened = self.conflicts[conflict]
                     .iter()
-                    .filter(|&&own| is_attacked(own) && self.fate(node_of(own)) == Fate::Open);
-                if fate == Fate::Out {
+                    .filter(|&&own| is_attacked(own) && self.status(node_of(own)) == Status::Open);
+                if status == Status::Out {
                     defused[conflict as usize] = true;
                     for other in threatened.map(|&own| node_of(own)) {
                         threats[other as usize] -= 1;
-                        settled.extend((threats[other as usize] == 0).then_some((other, Fate::In)));
+                        settled.extend((threats[other as usize] == 0).then_some((other, Status::In)));
                     }
                 } else {
                     missing[conflict as usize] -= 1;
                     if missing[conflict as usize] == 1 {
-                        settled.extend(threatened.map(|&own| (node_of(own), Fate::Out)));
+                        settled.extend(threatened.map(|&own| (node_of(own), Status::Out)));
                     }
                 }
             }
@@ -171,7 +172,7 @@ impl Problem {
         let mut facts = Facts::default();
         for node in self.nodes() {
             facts.add(
-                if node >= rim { "free" } else { ["in", "open", "out"][self.fate(node) as usize] },
+                if node >= rim { "free" } else { ["in", "open", "out"][self.status(node) as usize] },
                 [node],
             );
         }
@@ -179,7 +180,7 @@ impl Problem {
             if let &[one, other] = members {
                 // An improvement may gain a node that is out. Otherwise such a node is in nobody's way.
                 let may_stay = |own: u32| {
-                    kind == Repairs::Global || node_of(own) >= rim || self.fate(node_of(own)) != Fate::Out
+                    kind == Repairs::Global || node_of(own) >= rim || self.status(node_of(own)) != Status::Out
                 };
                 if may_stay(one) && may_stay(other) {
                     facts.add("rivals", [node_of(one), node_of(other)]);

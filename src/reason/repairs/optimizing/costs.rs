@@ -18,7 +18,7 @@ use crate::engines::Ended;
 use crate::load::Fact;
 use crate::reason::repairs::Engine;
 use crate::reason::repairs::model::choices::{self, Literal, Pick, Term};
-use crate::reason::repairs::model::{Fate, Formula, Goal, Problem};
+use crate::reason::repairs::model::{Formula, Goal, Problem, Status};
 use crate::reason::repairs::search::{cheapest, enumerate};
 use crate::reason::repairs::settling::{Pattern, Shape};
 
@@ -41,17 +41,18 @@ pub struct Domains<'a> {
 impl<'a> Domains<'a> {
     /// For events over these facts.
     pub fn new(engine: &'a Engine, facts: impl Iterator<Item = Fact>) -> Result<Self> {
-        let residue = engine.residue();
+        let open_part = engine.open_part();
         let is_worth_listing = |&component: &u32| {
-            let own = &residue.components[component as usize];
+            let own = &open_part.components[component as usize];
             engine.effort.eliminates && own.shape != Shape::Choice && own.nodes.len() <= MOST_NODES
         };
-        let components =
-            facts.filter(|&fact| engine.fate(fact) == Fate::Open).map(|fact| residue.component_of_fact(fact));
+        let components = facts
+            .filter(|&fact| engine.status(fact) == Status::Open)
+            .map(|fact| open_part.component_of_fact(fact));
         let alike = components
             .filter(is_worth_listing)
             .unique()
-            .into_group_map_by(|&component| residue.pattern(component));
+            .into_group_map_by(|&component| open_part.pattern(component));
         let list = |(Pattern { problem, kind, .. }, components): (Pattern, Vec<u32>)| {
             let mut repairs = Vec::new();
             let is_whole = !engine.deadline().passed()
@@ -69,13 +70,13 @@ impl<'a> Domains<'a> {
 
     /// Of an open fact.
     fn literal(&self, fact: Fact) -> Option<Literal> {
-        let (residue, node) = (self.engine.residue(), self.engine.residue().node(fact));
-        if let Some(pick) = residue.pick(node) {
+        let (open_part, node) = (self.engine.open_part(), self.engine.open_part().node(fact));
+        if let Some(pick) = open_part.pick(node) {
             return Some(Literal::Picks([pick].into()));
         }
-        let choice = residue.component_of(node);
+        let choice = open_part.component_of(node);
         let (repairs, own) =
-            (self.listed.get(&choice)?, node - residue.components[choice as usize].nodes.start);
+            (self.listed.get(&choice)?, node - open_part.components[choice as usize].nodes.start);
         let pick = |value: usize| Pick { choice, value: value as u32, values: repairs.len() as u32 };
         Some(Literal::Picks(repairs.iter().positions(|kept| kept[own as usize]).map(pick).collect()))
     }
@@ -91,11 +92,11 @@ impl<'a> Domains<'a> {
         }
         let facts = formulas.iter().flat_map(|formula| formula.facts());
         let components = facts
-            .map(|fact| self.engine.residue().component_of_fact(fact))
+            .map(|fact| self.engine.open_part().component_of_fact(fact))
             .sorted_unstable()
             .dedup()
             .collect_vec();
-        let problem = self.engine.residue().extract(&components);
+        let problem = self.engine.open_part().extract(&components);
         let nodes: FxHashMap<Fact, Fact> = problem.facts.iter().copied().zip(0..).collect();
         let formulas = formulas.iter().map(|formula| formula.map(|fact| nodes[&fact])).collect();
         Method::Search(Box::new(Hard { components, problem, formulas, terms, pieces: OnceLock::new() }))
@@ -143,12 +144,12 @@ struct Cluster {
     method: Method,
 }
 
-pub struct Events<'a> {
+pub struct Objective<'a> {
     engine: &'a Engine,
     clusters: Vec<Cluster>,
 }
 
-impl<'a> Events<'a> {
+impl<'a> Objective<'a> {
     /// `None` stands for a formula that is too large to spell out.
     pub fn new(domains: &Domains<'a>, formulas: &[Option<&Formula>]) -> Self {
         let engine = domains.engine;
@@ -157,7 +158,8 @@ impl<'a> Events<'a> {
         let (mut linked, mut firsts) = (Partition::new(formulas.len()), FxHashMap::default());
         for (formula, event) in formulas.iter().zip(0..) {
             for fact in formula.iter().flat_map(Formula::facts) {
-                linked.unite(event, *firsts.entry(engine.residue().component_of_fact(fact)).or_insert(event));
+                linked
+                    .unite(event, *firsts.entry(engine.open_part().component_of_fact(fact)).or_insert(event));
             }
         }
         let may_happen = |&event: &u32| formulas[event as usize].as_ref().is_none_or(|own| !own.0.is_empty());
@@ -196,7 +198,7 @@ impl<'a> Events<'a> {
             .unzip();
         goals.push(Goal::new(Formula::default(), true));
         prices.push(prices.first().cloned().unwrap_or(1u8.into()));
-        let kind = self.engine.residue().kind_for(&hard.components);
+        let kind = self.engine.open_part().kind_for(&hard.components);
         Ok(cheapest(kind, &hard.problem, &goals, &prices, deadline)?.map(|kept| {
             let mut total = Cost::default();
             let happening = hard

@@ -3,5 +3,5 @@
 mod costs;
 mod elimination;
 
-pub use self::costs::{Domains, Events};
+pub use self::costs::{Domains, Objective};
 pub use self::elimination::Cost;

@@ -5,7 +5,7 @@
 //! component. What no Pareto repair reaches, no global or completion repair does.
 
 use crate::base::Lists;
-use crate::reason::repairs::model::{Clause, Fate, Goal, Problem, is_attacked, node_of};
+use crate::reason::repairs::model::{Clause, Goal, Problem, Status, is_attacked, node_of};
 
 /// Deeper searches are left to clingo.
 const DEEPEST: usize = 64;
@@ -45,8 +45,8 @@ impl<'a> AdmissibleSearch<'a> {
     /// Whether the search applies to a component's conflicts.
     pub fn applies(problem: &Problem, mut conflicts: std::ops::Range<u32>) -> bool {
         conflicts.all(|conflict| match problem.conflicts[conflict] {
-            [only] => problem.fate(node_of(only)) == Fate::Out,
-            [one, other] => [one, other].iter().all(|&own| problem.fate(node_of(own)) == Fate::Open),
+            [only] => problem.status(node_of(only)) == Status::Out,
+            [one, other] => [one, other].iter().all(|&own| problem.status(node_of(own)) == Status::Open),
             _ => false,
         })
     }

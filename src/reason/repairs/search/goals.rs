@@ -1,4 +1,4 @@
-//! Decides goals over one residue, cheapest method first: sampling, then clingo on a neighbourhood of the
+//! Decides goals over one open part, cheapest method first: sampling, then clingo on a neighbourhood of the
 //! goals, then clingo on their whole components.
 
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
@@ -14,8 +14,8 @@ use super::sampling::Sampler;
 use crate::base::{Error, Partition, Repairs, Result};
 use crate::engines::Ended;
 use crate::load::Fact;
-use crate::reason::repairs::model::{Fate, Goal, GoalGroup, Outcome, Problem};
-use crate::reason::repairs::settling::Residue;
+use crate::reason::repairs::model::{Goal, GoalGroup, Outcome, Problem, Status};
+use crate::reason::repairs::settling::OpenPart;
 
 /// Nodes and conflicts that are grounded together. Each model costs time in proportion.
 const BATCH_SIZE: usize = 3000;
@@ -29,25 +29,29 @@ struct Job {
 }
 
 pub struct GoalSolver<'a> {
-    residue: &'a Residue,
-    /// Over the residue's nodes.
+    open_part: &'a OpenPart,
+    /// Over the open part's nodes.
     goals: Vec<Goal>,
     outcomes: Vec<Outcome>,
     effort: Effort,
 }
 
 impl<'a> GoalSolver<'a> {
-    pub fn new<'g>(residue: &'a Residue, goals: impl IntoIterator<Item = &'g Goal>, effort: Effort) -> Self {
-        let over_nodes = |goal: &Goal| goal.map(|fact| residue.node(fact) as Fact);
+    pub fn new<'g>(
+        open_part: &'a OpenPart,
+        goals: impl IntoIterator<Item = &'g Goal>,
+        effort: Effort,
+    ) -> Self {
+        let over_nodes = |goal: &Goal| goal.map(|fact| open_part.node(fact) as Fact);
         let goals = goals.into_iter().map(over_nodes).collect_vec();
-        Self { residue, outcomes: vec![Outcome::Unknown; goals.len()], goals, effort }
+        Self { open_part, outcomes: vec![Outcome::Unknown; goals.len()], goals, effort }
     }
 
-    /// Takes out of the goals what the residue forces. A witness must still decide those nodes.
+    /// Takes out of the goals what the open part forces. A witness must still decide those nodes.
     fn simplify(&mut self) {
-        let forced = self.residue.forced();
+        let forced = self.open_part.forced();
         for (goal, outcome) in self.goals.iter_mut().zip(&mut self.outcomes) {
-            if goal.formula.facts().all(|node| forced[node as usize] == Fate::Open) {
+            if goal.formula.facts().all(|node| forced[node as usize] == Status::Open) {
                 continue;
             }
             let formula = goal.formula.simplified(|node| forced[node as usize], |node| node);
@@ -78,13 +82,14 @@ impl<'a> GoalSolver<'a> {
     }
 
     fn groups(&self) -> Vec<GoalGroup> {
-        let residue = self.residue;
-        let components = |goal: usize| self.goals[goal].facts().map(|node| residue.component_of(node as u32));
+        let open_part = self.open_part;
+        let components =
+            |goal: usize| self.goals[goal].facts().map(|node| open_part.component_of(node as u32));
         let open = self.outcomes.iter().positions(|outcome| *outcome == Outcome::Unknown).collect_vec();
         if open.is_empty() || self.effort.deadline.passed() {
             return Vec::new();
         }
-        let mut linked = Partition::new(residue.components.len());
+        let mut linked = Partition::new(open_part.components.len());
         open.iter().for_each(|&goal| linked.unite_all(components(goal)));
         let (mut groups, mut numbers) = (Vec::new(), FxHashMap::default());
         for goal in open {
@@ -104,13 +109,13 @@ impl<'a> GoalSolver<'a> {
     }
 
     fn sample(&mut self) {
-        let (groups, residue) = (self.groups(), self.residue);
+        let (groups, open_part) = (self.groups(), self.open_part);
         if groups.is_empty() {
             return;
         }
-        let (incidence, shares) = (self.residue.incidence(), self.effort.threads.min(groups.len()));
+        let (incidence, shares) = (self.open_part.incidence(), self.effort.threads.min(groups.len()));
         let share = |first: usize| {
-            let mut sampler = Sampler::new(residue, incidence, &self.goals, self.effort);
+            let mut sampler = Sampler::new(open_part, incidence, &self.goals, self.effort);
             groups.iter().skip(first).step_by(shares).for_each(|group| sampler.decide(group.clone()));
             sampler.decided
         };
@@ -120,11 +125,11 @@ impl<'a> GoalSolver<'a> {
 
     fn job(&self, kind: Repairs, mut problem: Problem, rim: Option<u32>, goals: &[usize]) -> Job {
         if kind == Repairs::Completion {
-            let forced = |&fact: &Fact| self.residue.forced()[self.residue.node(fact) as usize];
-            problem.fates = problem.facts.iter().map(forced).collect();
+            let forced = |&fact: &Fact| self.open_part.forced()[self.open_part.node(fact) as usize];
+            problem.statuses = problem.facts.iter().map(forced).collect();
         }
         let numbers: FxHashMap<Fact, Fact> = problem.facts.iter().copied().zip(0..).collect();
-        let facts = &self.residue.problem.facts;
+        let facts = &self.open_part.problem.facts;
         let renumbered = |goal: &Goal| goal.map(|node| numbers[&facts[node as usize]]);
         Job {
             kind,
@@ -136,18 +141,19 @@ impl<'a> GoalSolver<'a> {
 
     /// Most goals that sampling misses are impossible, and for a reason close by.
     fn neighbourhood_jobs(&self, depth: usize) -> Vec<Job> {
-        let residue = self.residue;
+        let open_part = self.open_part;
         let large = self
             .groups()
             .into_iter()
-            .filter(|group| residue.size(&group.components) >= self.effort.neighbourhoods_from)
-            .filter(|group| residue.are_written_out(&group.components));
+            .filter(|group| open_part.size(&group.components) >= self.effort.neighbourhoods_from)
+            .filter(|group| open_part.are_written_out(&group.components));
         let jobs = large.filter_map(|group| {
             let seeds = group.goals.iter().flat_map(|&goal| self.goals[goal].facts()).map(|node| node as u32);
-            let (problem, rim) = residue.neighbourhood(self.residue.incidence(), seeds, depth);
-            let saves = (problem.facts.len() + problem.conflicts.len()) * 3 < residue.size(&group.components);
+            let (problem, rim) = open_part.neighbourhood(self.open_part.incidence(), seeds, depth);
+            let saves =
+                (problem.facts.len() + problem.conflicts.len()) * 3 < open_part.size(&group.components);
             (saves || self.effort.neighbourhoods_from == 0).then(|| {
-                let kind = residue.kind_for(&group.components);
+                let kind = open_part.kind_for(&group.components);
                 self.job(
                     if kind == Repairs::Global { Repairs::Pareto } else { kind },
                     problem,
@@ -160,21 +166,21 @@ impl<'a> GoalSolver<'a> {
     }
 
     fn whole_jobs(&self) -> Vec<Job> {
-        let residue = self.residue;
+        let open_part = self.open_part;
         // A global repair is confirmed only when its whole batch is optimal.
-        let all_ranked = || residue.are_ranked(0..residue.components.len() as u32);
+        let all_ranked = || open_part.are_ranked(0..open_part.components.len() as u32);
         let limit =
-            if residue.kind == Repairs::Global && !all_ranked() { BATCH_SIZE / 20 } else { BATCH_SIZE };
+            if open_part.kind == Repairs::Global && !all_ranked() { BATCH_SIZE / 20 } else { BATCH_SIZE };
         let (mut batches, mut size): (Vec<GoalGroup>, usize) = (Vec::new(), 0);
         for mut group in self.groups() {
-            size += residue.size(&group.components);
+            size += open_part.size(&group.components);
             match batches.last_mut().filter(|_| size <= limit) {
                 Some(batch) => {
                     batch.goals.append(&mut group.goals);
                     batch.components.append(&mut group.components);
                 }
                 None => {
-                    size = residue.size(&group.components);
+                    size = open_part.size(&group.components);
                     batches.push(group);
                 }
             }
@@ -183,8 +189,8 @@ impl<'a> GoalSolver<'a> {
             .into_iter()
             .map(|batch| {
                 self.job(
-                    residue.kind_for(&batch.components),
-                    residue.extract(&batch.components),
+                    open_part.kind_for(&batch.components),
+                    open_part.extract(&batch.components),
                     None,
                     &batch.goals,
                 )

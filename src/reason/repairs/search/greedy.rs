@@ -4,7 +4,7 @@ use fastrand::Rng;
 
 use crate::base::Lists;
 use crate::reason::repairs::model::{
-    Fate, Goal, Occupancy, OwnSeat, Problem, is_attacked, node_of, nodes_of,
+    Goal, Occupancy, OwnSeat, Problem, Status, is_attacked, node_of, nodes_of,
 };
 use crate::reason::repairs::settling::Component;
 
@@ -33,7 +33,7 @@ pub struct Greedy<'a> {
     /// Nodes that a goal would rather see left out.
     unwanted: Vec<bool>,
     path: Vec<(u32, usize)>,
-    /// In a residue, a settled fact that is missing can make an order fail. It is then no witness.
+    /// In an open part, a settled fact that is missing can make an order fail. It is then no witness.
     valid: bool,
     /// The nodes whose state has changed since the start, so that a short prefix is cheap to take back.
     touched: Vec<u32>,
@@ -80,7 +80,7 @@ impl<'a> Greedy<'a> {
             }
             self.occupancy.clear(node);
             // Only a conflict of its own beats a node from the start.
-            let doomed = self.problem.fate(node) == Fate::Out;
+            let doomed = self.problem.status(node) == Status::Out;
             self.states[node as usize] = if doomed { State::Beaten } else { State::Undecided };
             self.unwanted[node as usize] = false;
         }
@@ -124,7 +124,7 @@ impl<'a> Greedy<'a> {
 
     fn is_lost(&self, node: u32) -> bool {
         !matches!(self.states[node as usize], State::Undecided | State::Kept)
-            || self.problem.fate(node) == Fate::Out
+            || self.problem.status(node) == Status::Out
             || self.occupancy.displaces(node)
     }
 
@@ -147,12 +147,12 @@ impl<'a> Greedy<'a> {
                 self.path.extend([(node, next), (better, 0)]);
                 continue;
             }
-            let (state, fate) = (self.states[node as usize], self.problem.fate(node));
+            let (state, status) = (self.states[node as usize], self.problem.status(node));
             let kept = state == State::Undecided && !self.occupancy.displaces(node);
             if kept {
                 self.occupancy.keep(node);
             }
-            self.valid &= state != State::Crowded && fate != if kept { Fate::Out } else { Fate::In };
+            self.valid &= state != State::Crowded && status != if kept { Status::Out } else { Status::In };
             self.states[node as usize] = if kept { State::Kept } else { State::Left };
             self.touched.push(node);
             for conflict in nodes_of(&self.incidence[node]).take_while(|_| kept) {

@@ -3,8 +3,8 @@
 //! Both are exactly what the listed pairs would give, so that the route never shows in a result.
 
 use crate::reason::groups::{Component, NULL, Rivals};
-use crate::reason::repairs::model::Fate;
-use crate::reason::repairs::settling::peel;
+use crate::reason::repairs::model::Status;
+use crate::reason::repairs::settling::settle_ranked;
 
 /// Inserts the rows in some order, each after those that are preferred to it, which take their turns as they stand in the input.
 pub fn insert_greedily<I: Iterator<Item = u32>>(
@@ -12,9 +12,9 @@ pub fn insert_greedily<I: Iterator<Item = u32>>(
     ranks: &[u64],
     order: impl FnOnce() -> I,
 ) -> Vec<bool> {
-    let fates = peel(component, ranks);
-    if !fates.contains(&Fate::Open) {
-        return fates.into_iter().map(|fate| fate == Fate::In).collect();
+    let statuses = settle_ranked(component, ranks);
+    if !statuses.contains(&Status::Open) {
+        return statuses.into_iter().map(|status| status == Status::In).collect();
     }
     let worst = ranks.iter().copied().min().unwrap_or_default();
     let mut undecided =

@@ -8,12 +8,12 @@ use super::effort::Effort;
 use super::greedy::Greedy;
 use crate::base::{Lists, Repairs};
 use crate::reason::repairs::model::{Goal, GoalGroup, Outcome};
-use crate::reason::repairs::settling::Residue;
+use crate::reason::repairs::settling::OpenPart;
 
 pub struct Sampler<'a> {
-    residue: &'a Residue,
+    open_part: &'a OpenPart,
     incidence: &'a Lists,
-    /// Over the residue's nodes.
+    /// Over the open part's nodes.
     goals: &'a [Goal],
     effort: Effort,
     greedy: Greedy<'a>,
@@ -23,13 +23,13 @@ pub struct Sampler<'a> {
 }
 
 impl<'a> Sampler<'a> {
-    pub fn new(residue: &'a Residue, incidence: &'a Lists, goals: &'a [Goal], effort: Effort) -> Self {
+    pub fn new(open_part: &'a OpenPart, incidence: &'a Lists, goals: &'a [Goal], effort: Effort) -> Self {
         let (greedy, admissible) = (
-            Greedy::new(&residue.problem, incidence, residue.seats()),
-            AdmissibleSearch::new(&residue.problem, incidence),
+            Greedy::new(&open_part.problem, incidence, open_part.seats()),
+            AdmissibleSearch::new(&open_part.problem, incidence),
         );
         Self {
-            residue,
+            open_part,
             incidence,
             goals,
             effort,
@@ -41,23 +41,23 @@ impl<'a> Sampler<'a> {
     }
 
     pub fn decide(&mut self, mut group: GoalGroup) {
-        let residue = self.residue;
+        let open_part = self.open_part;
         self.rng.seed(group.goals[0] as u64);
         self.whole_repairs(&mut group);
         if group.goals.is_empty()
-            || !group.components.iter().all(|&component| residue.never_fails(component, self.incidence))
+            || !group.components.iter().all(|&component| open_part.never_fails(component, self.incidence))
         {
             return;
         }
-        let components = || group.components.iter().map(|&at| &residue.components[at as usize]);
+        let components = || group.components.iter().map(|&at| &open_part.components[at as usize]);
         // Grounding alone would cost some hundred times the size.
-        let size = residue.size(&group.components).max(100);
-        if residue.are_written_out(&group.components)
+        let size = open_part.size(&group.components).max(100);
+        if open_part.are_written_out(&group.components)
             && components()
-                .all(|component| AdmissibleSearch::applies(&residue.problem, component.conflicts.clone()))
+                .all(|component| AdmissibleSearch::applies(&open_part.problem, component.conflicts.clone()))
         {
             self.admissible_sets(
-                residue.kind_for(&group.components),
+                open_part.kind_for(&group.components),
                 &mut group.goals,
                 size * self.effort.search,
             );
@@ -70,10 +70,10 @@ impl<'a> Sampler<'a> {
 
     /// Each is aimed at all the goals that are left.
     fn whole_repairs(&mut self, group: &mut GoalGroup) {
-        let Self { residue, goals, greedy, rng, effort, .. } = self;
+        let Self { open_part, goals, greedy, rng, effort, .. } = self;
         let (mut nodes, mut idle) = (Vec::new(), 0);
         while !group.goals.is_empty() && idle < effort.patience && !effort.deadline.passed() {
-            let components = group.components.iter().map(|&at| &residue.components[at as usize]);
+            let components = group.components.iter().map(|&at| &open_part.components[at as usize]);
             greedy.start(components.clone());
             nodes.clear();
             nodes.extend(components.flat_map(|component| component.nodes.clone()));
@@ -82,8 +82,9 @@ impl<'a> Sampler<'a> {
             group.goals.iter().for_each(|&goal| greedy.aim(&goals[goal], rng));
             greedy.finish(&nodes);
             let before = group.goals.len();
-            let witness =
-                || effort.witness(&residue.problem, nodes.iter().copied().filter(|&node| greedy.keeps(node)));
+            let witness = || {
+                effort.witness(&open_part.problem, nodes.iter().copied().filter(|&node| greedy.keeps(node)))
+            };
             let reached = group.goals.extract_if(.., |goal| {
                 greedy.is_valid() && goals[*goal].is_reached(|node| greedy.keeps(node as u32))
             });
@@ -91,8 +92,11 @@ impl<'a> Sampler<'a> {
             idle = if group.goals.len() * 5 >= before * 4 { idle + 1 } else { 0 };
             if group.components.len() > 1 && group.goals.len() < before {
                 let needed = group.goals.iter().flat_map(|&goal| goals[goal].facts());
-                group.components =
-                    needed.map(|node| residue.component_of(node as u32)).sorted_unstable().dedup().collect();
+                group.components = needed
+                    .map(|node| open_part.component_of(node as u32))
+                    .sorted_unstable()
+                    .dedup()
+                    .collect();
             }
         }
     }

@@ -1,4 +1,4 @@
-//! Makes what peeling leaves open small. Below a tie it settles nothing, though most rows there lose whoever wins.
+//! Makes what `ranked.rs` leaves open small. Below a tie it settles nothing, though most rows there lose whoever wins.
 
 use std::cmp::Reverse;
 
@@ -8,7 +8,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use crate::base::Lists;
 use crate::load::Fact;
 use crate::reason::groups::{Cell, Code, Component, NULL, SEVERAL, merge};
-use crate::reason::repairs::model::{Fate, Seat};
+use crate::reason::repairs::model::{Seat, Status};
 
 /// Open facts that depend on each other, and on no others.
 pub struct OpenComponent {
@@ -31,29 +31,29 @@ struct Slot {
     is_taken: bool,
 }
 
-struct Narrowing<'a> {
+struct Reduction<'a> {
     component: Component<'a>,
     ranks: &'a [u64],
-    fates: &'a mut [Fate],
+    statuses: &'a mut [Status],
 }
 
 /// Settles more of the open rows, and returns the rest.
-pub fn narrow(component: Component, ranks: &[u64], fates: &mut [Fate]) -> Vec<OpenComponent> {
-    let mut open = component.rows().filter(|&row| fates[row as usize] == Fate::Open).collect_vec();
-    let mut narrowing = Narrowing { component, ranks, fates };
+pub fn reduce(component: Component, ranks: &[u64], statuses: &mut [Status]) -> Vec<OpenComponent> {
+    let mut open = component.rows().filter(|&row| statuses[row as usize] == Status::Open).collect_vec();
+    let mut reduction = Reduction { component, ranks, statuses };
     if open.is_empty() {
         return Vec::new();
     }
     if is_clique(&open, |row| component.cells(row)) {
-        return narrowing.choice(open, |row| component.cells(row)).into_iter().collect();
+        return reduction.choice(open, |row| component.cells(row)).into_iter().collect();
     }
-    let slots = narrowing.settle_below_ties(&mut open);
+    let slots = reduction.settle_below_ties(&mut open);
     let contested = |row: u32| component.cells(row).filter(|cell| slots[cell.slot].value == SEVERAL);
     let parts = component.connected(&open, |_| true).into_iter().filter_map(|rows| {
         if is_clique(&rows, contested) {
-            narrowing.choice(rows, contested)
+            reduction.choice(rows, contested)
         } else {
-            Some(narrowing.general(rows, contested))
+            Some(reduction.general(rows, contested))
         }
     });
     parts.collect()
@@ -75,7 +75,7 @@ fn is_clique<I: Iterator<Item = Cell>>(rows: &[u32], cells: impl Fn(u32) -> I) -
     !shared.is_empty() && sorted().tuple_windows().all(are_apart)
 }
 
-impl Narrowing<'_> {
+impl Reduction<'_> {
     fn rank(&self, row: u32) -> u64 {
         self.ranks[row as usize]
     }
@@ -92,7 +92,7 @@ impl Narrowing<'_> {
             let loses = |cell: Cell| slots[cell.slot].is_taken && !possible.contains(&cell);
             let (lost, standing): (Vec<u32>, Vec<u32>) =
                 tied.iter().partition(|&&row| component.cells(row).any(loses));
-            lost.into_iter().for_each(|row| self.fates[row as usize] = Fate::Out);
+            lost.into_iter().for_each(|row| self.statuses[row as usize] = Status::Out);
             for cell in standing
                 .iter()
                 .flat_map(|&row| component.checks().filter_map(move |check| component.place(check, row)))
@@ -110,7 +110,7 @@ impl Narrowing<'_> {
                 let groups = attacked.map(|cell| component.group_of_slot(cell.slot)).all_equal_value();
                 let groups = groups.map_err(|unequal| unequal.0.is_some());
                 if groups == Err(false) {
-                    self.fates[row as usize] = Fate::In;
+                    self.statuses[row as usize] = Status::In;
                 }
                 for cell in component.cells(row) {
                     let slot = &mut slots[cell.slot];
@@ -119,7 +119,7 @@ impl Narrowing<'_> {
                 }
             }
         }
-        open.retain(|&row| self.fates[row as usize] == Fate::Open);
+        open.retain(|&row| self.statuses[row as usize] == Status::Open);
         slots
     }
 
@@ -155,9 +155,9 @@ impl Narrowing<'_> {
         let mut sets = self.twins(&mut rows, cells);
         let losers =
             sets.extract_if(.., |set| self.ranks[set[0] as usize] < best).flatten().copied().collect_vec();
-        losers.into_iter().for_each(|row| self.fates[row as usize] = Fate::Out);
+        losers.into_iter().for_each(|row| self.statuses[row as usize] = Status::Out);
         if let [only] = sets[..] {
-            only.iter().for_each(|&row| self.fates[row as usize] = Fate::In);
+            only.iter().for_each(|&row| self.statuses[row as usize] = Status::In);
             return None;
         }
         Some(self.component_of(&sets, None))

@@ -4,7 +4,7 @@
 //! inserted. The least fixpoint of those two rules has all that can happen in any order.
 
 use crate::base::Lists;
-use crate::reason::repairs::model::{Fate, Problem, is_attacked, node_of, nodes_of};
+use crate::reason::repairs::model::{Problem, Status, is_attacked, node_of, nodes_of};
 
 /// Each round is linear, and the first ones do nearly all that can be done.
 const MOST_ROUNDS: usize = 4;
@@ -37,9 +37,9 @@ fn possible_turns(problem: &Problem, incidence: &Lists, below: &Lists) -> Vec<Tu
     let (mut turns, mut changed): (Vec<Turn>, Vec<u32>) =
         problem.nodes().map(|node| (start(node), node)).unzip();
     while let Some(node) = changed.pop() {
-        let (before, fate) = (turns[node as usize], problem.fate(node));
-        let may_insert = before.awaited == 0 && before.unrefused == 0 && fate != Fate::Out;
-        let may_refuse = before.awaited == 0 && before.is_threatened && fate != Fate::In;
+        let (before, status) = (turns[node as usize], problem.status(node));
+        let may_insert = before.awaited == 0 && before.unrefused == 0 && status != Status::Out;
+        let may_refuse = before.awaited == 0 && before.is_threatened && status != Status::In;
         turns[node as usize] = Turn { may_insert, may_refuse, ..before };
         if (may_insert || may_refuse) && !(before.may_insert || before.may_refuse) {
             for &worse in &below[node] {
@@ -65,23 +65,25 @@ fn possible_turns(problem: &Problem, incidence: &Lists, below: &Lists) -> Vec<Tu
     turns
 }
 
-/// Fates that hold in every completion repair of a problem, which may be a residue.
-pub fn fates_by_turns(problem: &Problem, incidence: &Lists) -> Vec<Fate> {
+/// Statuses that hold in every completion repair of a problem, which may be an open part.
+pub fn statuses_by_turns(problem: &Problem, incidence: &Lists) -> Vec<Status> {
     let below = problem.below();
     let mut problem = problem.clone();
     for _ in 0..MOST_ROUNDS {
-        let (turns, before) = (possible_turns(&problem, incidence, &below), problem.fates.clone());
-        for (fate, turn) in problem.fates.iter_mut().zip(turns).filter(|(fate, _)| **fate == Fate::Open) {
-            *fate = match (turn.may_insert, turn.may_refuse) {
-                (true, true) => Fate::Open,
-                (true, false) => Fate::In,
-                (false, _) => Fate::Out,
+        let (turns, before) = (possible_turns(&problem, incidence, &below), problem.statuses.clone());
+        for (status, turn) in
+            problem.statuses.iter_mut().zip(turns).filter(|(status, _)| **status == Status::Open)
+        {
+            *status = match (turn.may_insert, turn.may_refuse) {
+                (true, true) => Status::Open,
+                (true, false) => Status::In,
+                (false, _) => Status::Out,
             };
         }
-        if problem.fates == before {
+        if problem.statuses == before {
             break;
         }
         problem.settle(incidence);
     }
-    problem.fates
+    problem.statuses
 }

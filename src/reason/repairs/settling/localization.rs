@@ -7,10 +7,10 @@
 use itertools::Itertools;
 
 use crate::base::{Lists, Partition, strong_components};
-use crate::reason::repairs::model::{Fate, Problem, is_attacked, node_of, nodes_of};
+use crate::reason::repairs::model::{Problem, Status, is_attacked, node_of, nodes_of};
 
 /// Which nodes and conflicts of a settled problem stay, and which of them belong together.
-pub struct Selection {
+pub struct Localization {
     pub stays: Vec<bool>,
     pub conflicts: Vec<u32>,
     /// Nodes that are out for a reason that does not stay.
@@ -18,12 +18,12 @@ pub struct Selection {
     pub linked: Partition,
 }
 
-impl Selection {
+impl Localization {
     /// The open nodes, and the conflicts that can still be completed.
     pub fn pareto(whole: &Problem) -> Self {
-        let live = |members: &[u32]| nodes_of(members).all(|node| whole.fate(node) != Fate::Out);
+        let live = |members: &[u32]| nodes_of(members).all(|node| whole.status(node) != Status::Out);
         Self {
-            stays: whole.fates.iter().map(|&fate| fate == Fate::Open).collect(),
+            stays: whole.statuses.iter().map(|&status| status == Status::Open).collect(),
             conflicts: whole.conflicts.iter().positions(live).map(|at| at as u32).collect(),
             doomed: Vec::new(),
             linked: Partition::new(whole.facts.len()),
@@ -33,26 +33,28 @@ impl Selection {
     /// A Pareto repair fails to be a completion repair only through a cycle of facts that wait for each
     /// other, so each strong component of "waits for" can be judged alone.
     pub fn completion(whole: &Problem, incidence: &Lists) -> Self {
-        let mut selection = Self::pareto(whole);
+        let mut localization = Self::pareto(whole);
         let others = |node: u32, conflict: u32| {
             nodes_of(&whole.conflicts[conflict]).filter(move |&other| other != node)
         };
         let attacks = |node: u32| {
             let attacking = incidence[node].iter().filter(|&&own| is_attacked(own)).map(|&own| node_of(own));
-            attacking
-                .filter(move |&conflict| others(node, conflict).all(|other| whole.fate(other) != Fate::Out))
+            attacking.filter(move |&conflict| {
+                others(node, conflict).all(|other| whole.status(other) != Status::Out)
+            })
         };
         // Facts that are preferred to a node come before it anyway, so losing to them adds no waiting.
         let loses_outright = |node: u32| {
             attacks(node).any(|conflict| {
                 others(node, conflict)
-                    .all(|other| whole.fate(other) == Fate::In && whole.prefers(other, node))
+                    .all(|other| whole.status(other) == Status::In && whole.prefers(other, node))
             })
         };
         let needs_attacks = whole
             .nodes()
             .map(|node| {
-                whole.fate(node) == Fate::Open || (whole.fate(node) == Fate::Out && !loses_outright(node))
+                whole.status(node) == Status::Open
+                    || (whole.status(node) == Status::Out && !loses_outright(node))
             })
             .collect_vec();
         let mut waits_for = Lists::default();
@@ -65,19 +67,20 @@ impl Selection {
         for (node, other) in
             waits_for.pairs().filter(|&(node, other)| component[node as usize] == component[other as usize])
         {
-            selection.stays[node as usize] = true;
-            selection.linked.unite(node, other);
+            localization.stays[node as usize] = true;
+            localization.linked.unite(node, other);
         }
-        for node in
-            whole.nodes().filter(|&node| selection.stays[node as usize] && whole.fate(node) == Fate::Out)
+        for node in whole
+            .nodes()
+            .filter(|&node| localization.stays[node as usize] && whole.status(node) == Status::Out)
         {
             if needs_attacks[node as usize] {
-                selection.conflicts.extend(attacks(node));
+                localization.conflicts.extend(attacks(node));
             } else {
-                selection.doomed.push(node);
+                localization.doomed.push(node);
             }
         }
-        selection
+        localization
     }
 
     /// No improvement touches a *firm* node: one that is in while all above it are firmly out, or one that
@@ -89,18 +92,18 @@ impl Selection {
         let mut stays = vec![true; whole.facts.len()];
         let mut firm = whole
             .nodes()
-            .filter(|&node| whole.fate(node) == Fate::In && threats[node as usize] == 0)
+            .filter(|&node| whole.status(node) == Status::In && threats[node as usize] == 0)
             .collect_vec();
         firm.extend(whole.conflicts.iter().filter(|members| members.len() == 1).flat_map(nodes_of));
         while let Some(node) = firm.pop() {
             if !std::mem::replace(&mut stays[node as usize], false) {
                 continue;
             }
-            if whole.fate(node) == Fate::Out {
+            if whole.status(node) == Status::Out {
                 for &worse in &below[node] {
                     threats[worse as usize] -= 1;
                     firm.extend(
-                        (threats[worse as usize] == 0 && whole.fate(worse) == Fate::In).then_some(worse),
+                        (threats[worse as usize] == 0 && whole.status(worse) == Status::In).then_some(worse),
                     );
                 }
                 continue;
@@ -109,13 +112,14 @@ impl Selection {
                 missing[conflict as usize] -= 1;
                 if missing[conflict as usize] == 1 {
                     firm.extend(
-                        nodes_of(&whole.conflicts[conflict]).filter(|&other| whole.fate(other) == Fate::Out),
+                        nodes_of(&whole.conflicts[conflict])
+                            .filter(|&other| whole.status(other) == Status::Out),
                     );
                 }
             }
         }
         let live = |members: &[u32]| {
-            nodes_of(members).all(|node| stays[node as usize] || whole.fate(node) == Fate::In)
+            nodes_of(members).all(|node| stays[node as usize] || whole.status(node) == Status::In)
         };
         let conflicts = whole.conflicts.iter().positions(live).map(|at| at as u32).collect();
         let mut linked = Partition::new(whole.facts.len());

@@ -6,5 +6,5 @@ mod localization;
 mod open_part;
 mod ranked;
 
-pub use self::open_part::{Component, Pattern, Residue, Shape};
-pub use self::ranked::{Peeled, peel};
+pub use self::open_part::{Component, OpenPart, Pattern, Shape};
+pub use self::ranked::{SettledRanks, settle_ranked};

@@ -7,12 +7,12 @@ use itertools::Itertools;
 use rustc_hash::FxHashMap;
 
 use super::below_ties::OpenComponent;
-use super::completion::fates_by_turns;
-use super::localization::Selection;
+use super::completion::statuses_by_turns;
+use super::localization::Localization;
 use crate::base::{Lists, NONE, Repairs};
 use crate::load::Fact;
 use crate::reason::repairs::model::choices::Pick;
-use crate::reason::repairs::model::{Fate, OwnSeat, Problem, Seat, is_attacked, member, node_of, nodes_of};
+use crate::reason::repairs::model::{OwnSeat, Problem, Seat, Status, is_attacked, member, node_of, nodes_of};
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
 pub enum Shape {
@@ -48,7 +48,7 @@ pub struct Pattern {
 
 /// The repairs of the whole are the settled facts plus one repair of each component.
 #[derive(Clone)]
-pub struct Residue {
+pub struct OpenPart {
     pub kind: Repairs,
     pub problem: Problem,
     pub components: Vec<Component>,
@@ -58,10 +58,10 @@ pub struct Residue {
     /// Those of `problem`, once something needs them.
     incidence: OnceLock<Lists>,
     seats: OnceLock<Lists<OwnSeat>>,
-    forced: OnceLock<Vec<Fate>>,
+    forced: OnceLock<Vec<Status>>,
 }
 
-impl Residue {
+impl OpenPart {
     pub fn new(kind: Repairs) -> Self {
         Self {
             kind,
@@ -78,10 +78,10 @@ impl Residue {
     /// Adds what is left of a settled problem.
     pub fn add(&mut self, whole: &Problem, incidence: &Lists) {
         (self.incidence, self.seats, self.forced) = Default::default();
-        let Selection { stays, conflicts, doomed, mut linked } = match self.kind {
-            Repairs::Pareto | Repairs::Subset => Selection::pareto(whole),
-            Repairs::Completion => Selection::completion(whole, incidence),
-            Repairs::Global => Selection::global(whole, incidence),
+        let Localization { stays, conflicts, doomed, mut linked } = match self.kind {
+            Repairs::Pareto | Repairs::Subset => Localization::pareto(whole),
+            Repairs::Completion => Localization::completion(whole, incidence),
+            Repairs::Global => Localization::global(whole, incidence),
         };
         let staying = |conflict: u32| {
             whole.conflicts[conflict].iter().copied().filter(|&own| stays[node_of(own) as usize])
@@ -108,7 +108,7 @@ impl Residue {
             let (node_start, conflict_start) = (problem.facts.len() as u32, problem.conflicts.len() as u32);
             for &node in nodes {
                 problem.facts.push(whole.facts[node as usize]);
-                problem.fates.push(whole.fate(node));
+                problem.statuses.push(whole.status(node));
                 let above = whole.above[node]
                     .iter()
                     .filter(|&&better| stays[better as usize] && set_of(better) == set);
@@ -155,7 +155,7 @@ impl Residue {
             }
             slots => {
                 problem.facts.extend(&open.facts);
-                problem.fates.resize(problem.facts.len(), Fate::Open);
+                problem.statuses.resize(problem.facts.len(), Status::Open);
                 nodes.clone().for_each(|_| problem.above.push([]));
                 match slots {
                     Some(slots) => slots.iter().for_each(|seats| {
@@ -212,18 +212,18 @@ impl Residue {
     }
 
     /// What is settled about each node for this kind of repair, which may be more than for Pareto repairs.
-    pub fn forced(&self) -> &[Fate] {
+    pub fn forced(&self) -> &[Status] {
         self.forced.get_or_init(|| {
-            let mut fates = self.problem.fates.clone();
+            let mut statuses = self.problem.statuses.clone();
             if self.kind == Repairs::Completion {
                 let listed =
                     (0..).zip(&self.components).filter(|(_, component)| component.shape == Shape::Any);
                 let part = self.extract(&listed.map(|(at, _)| at).collect_vec());
-                for (&fact, fate) in part.facts.iter().zip(fates_by_turns(&part, &part.incidence())) {
-                    fates[self.node(fact) as usize] = fate;
+                for (&fact, status) in part.facts.iter().zip(statuses_by_turns(&part, &part.incidence())) {
+                    statuses[self.node(fact) as usize] = status;
                 }
             }
-            fates
+            statuses
         })
     }
 
@@ -266,11 +266,11 @@ impl Residue {
             |node: u32| nodes_of(&incidence[node]).any(|conflict| problem.conflicts[conflict].len() == 1);
         let is_sound = |members: &[u32]| {
             members.iter().all(|&own| match is_attacked(own) {
-                true => problem.fate(node_of(own)) != Fate::In,
+                true => problem.status(node_of(own)) != Status::In,
                 false => nodes_of(members).any(|other| problem.prefers(node_of(own), other)),
             })
         };
-        nodes.clone().all(|node| is_doomed(node) == (problem.fate(node) == Fate::Out))
+        nodes.clone().all(|node| is_doomed(node) == (problem.status(node) == Status::Out))
             && conflicts.clone().all(|conflict| is_sound(&problem.conflicts[conflict]))
     }
 
@@ -307,7 +307,7 @@ impl Residue {
         let mut part = Problem::default();
         for (at, &node) in nodes.iter().enumerate() {
             part.facts.push(self.problem.facts[node as usize]);
-            part.fates.push(self.problem.fate(node));
+            part.statuses.push(self.problem.status(node));
             part.above.push(
                 self.problem.above[node]
                     .iter()
@@ -333,7 +333,7 @@ impl Problem {
         let moved = |node: u32| node - old + new;
         for node in component.nodes.clone() {
             self.facts.push(other.facts[node as usize]);
-            self.fates.push(other.fate(node));
+            self.statuses.push(other.status(node));
             self.above.push(other.above[node].iter().copied().map(moved));
         }
         for conflict in component.conflicts.clone() {
