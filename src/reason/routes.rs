@@ -182,7 +182,7 @@ pub fn choose(
         (router.limit.listed - conflicts.violations, vec![0; theory.preferences.len()]);
     if twin_pairs > 0 {
         let twins = "(SELECT fact FROM _tiebreak.twins WHERE fact = twin)";
-        fired = fire_on(database, theory, twins, &template!("groups/twin_pairs"))?;
+        fired = fire_on(database, theory, twins, &template!("priority/twin_pairs"))?;
     }
     if router.fallbacks.values().any(|fallback| fallback.facts > fallback.twins) {
         let pairs = "FROM _tiebreak.fired WHERE better IN (SELECT twin FROM _tiebreak.twins)";

@@ -57,7 +57,7 @@ fn detach(database: &Database) -> Result<()> {
 }
 
 fn initialize(database: &Database) -> Result<()> {
-    database.execute(&template!("session/store", version = FORMAT))?;
+    database.execute(&template!("store/create", version = FORMAT))?;
     database.execute(&template!("groups/twin_tables"))
 }
 
@@ -65,7 +65,7 @@ fn initialize(database: &Database) -> Result<()> {
 /// misread or rounded, and the catalog of format 3 knows nothing of merges.
 fn migrate(database: &Database, version: u64) -> Result<()> {
     let tables = if version == 1 { template!("groups/twin_tables") } else { String::new() };
-    database.execute(&template!("session/migrate", tables, version = FORMAT, migrated = MIGRATED))
+    database.execute(&template!("store/migrate", tables, version = FORMAT, migrated = MIGRATED))
 }
 
 /// Makes the file under another name first, so that there never is one without our mark.

@@ -1,7 +1,7 @@
 //! One text for each value of any kind, so that equal values are equal text. Columns of [`Type::Mixed`] hold it.
 //!
 //! Numbers, times, truth values, IRIs and strings stand bare. A string that would pass for one of the first three
-//! stands in quotes, and other literals as in Turtle. `sql/values/` spells the values of a column in the same way.
+//! stands in quotes, and other literals as in Turtle. `sql/values.sql` spells the values of a column in the same way.
 
 use std::sync::LazyLock;
 

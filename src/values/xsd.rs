@@ -90,7 +90,7 @@ pub fn typed_value(lexical: &str, datatype: &str) -> Value {
     known.unwrap_or_else(|| Value::Literal { lexical: lexical.into(), datatype: datatype.into() })
 }
 
-/// Whether `sql/values/term_order.sql` orders the literals of this datatype.
+/// Whether `term_order` in `sql/values.sql` orders the literals of this datatype.
 pub fn has_order(datatype: &str) -> bool {
     let ordered = ["gYear", "gYearMonth", "time", "dayTimeDuration", "yearMonthDuration", "anyURI"];
     datatype.strip_prefix(XSD).is_some_and(|name| ordered.contains(&name))

@@ -33,6 +33,7 @@ mod report;
 mod routes;
 mod settings;
 mod shard_keys;
+mod sql_files;
 mod support;
 mod typed_cells;
 mod typed_files;

@@ -174,7 +174,7 @@ pub fn supported(session: &Session, subject: &Subject) -> Result<Supported> {
         let Some(compiled) = BranchSql::new(theory, branch, &types) else { continue };
         let atoms = branch.slots.iter().enumerate().map(|(at, slot)| {
             let values = sql::numbered(", v", slot.visible.len()).concat();
-            template!("explain/clauses", values, rows = compiled.union(at))
+            template!("answers/listed_clauses", values, rows = compiled.union(at))
         });
         let (from, mut is_the_answer) = (compiled.joining(atoms), Vec::new());
         for ((column, kind), value) in compiled.head.iter().zip(&types).zip(&values) {

@@ -137,7 +137,7 @@ impl<'a> Removed<'a> {
         streams.flatten_ok().map(|batch: Result<Result<_>>| batch?)
     }
 
-    /// `rows` are those of `sql/repair/removed.sql`.
+    /// `rows` are those of the statement `repair/removed`.
     fn with_reasons(&self, relation: &Relation, rows: &RecordBatch) -> Result<RecordBatch> {
         let (facts, places) =
             (rows.column(0).as_primitive::<Int32Type>().values(), rows.column(2).as_primitive::<Int32Type>());

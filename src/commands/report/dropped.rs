@@ -47,7 +47,7 @@ fn ranked_examples(batch: &Routed, stop: Option<i32>) -> Vec<[i32; 3]> {
 
 pub fn cycles(session: &Session) -> Result<Vec<CycleLine>> {
     let (database, built, mut pairs) = (&session.database, &session.built, Vec::new());
-    database.integers(&template!("report/dropped", most = CYCLES), |pair| pairs.push(pair))?;
+    database.integers(&template!("priority/dropped_examples", most = CYCLES), |pair| pairs.push(pair))?;
     built.grouped.for_each(database, |batch| {
         pairs.extend(ranked_examples(batch, built.priority.stop));
         Ok(())

@@ -8,7 +8,7 @@
 use itertools::Itertools;
 
 use super::operand::{Operand, quoted_string};
-use crate::engines::sql::{self, fragment};
+use crate::engines::sql::{self, template};
 use crate::values::terms::{BLANK, NUMBER, TIME, special};
 use crate::values::{Members, Operator, Terms, Type};
 
@@ -85,7 +85,7 @@ impl Operand {
             Type::Timestamp => (format!("epoch_us({value}::TIMESTAMP)"), 1000),
             _ => (format!("epoch_ns({value})"), 1),
         };
-        fragment!("values/nanoseconds", value, count, unit)
+        template!("values/nanoseconds", value, count, unit)
     }
 
     /// Of an integer: on which side it lies of the nearest float.
@@ -95,10 +95,10 @@ impl Operand {
         format!("CASE WHEN abs(({value})::DOUBLE) < 9007199254740992 THEN 0 ELSE {beyond} END")
     }
 
-    /// See `sql/values/term_order.sql`.
+    /// See `term_order` in `sql/values.sql`.
     pub fn term_order(&self) -> String {
         let [number, time, unordered] = [NUMBER, TIME, &special()].map(sql::text);
-        fragment!(
+        template!(
             "values/term_order",
             value = self.term(),
             number,

@@ -27,7 +27,7 @@ enum Kind {
 pub struct Functions(BTreeMap<String, Kind>);
 
 impl Functions {
-    /// From the rows of `sql/values/functions.sql`.
+    /// From the rows of the statement `values/functions`.
     pub fn of(rows: Vec<(String, bool, bool, String)>) -> Self {
         let mut kinds: BTreeMap<String, Kind> =
             SYNTAX.iter().map(|name| (name.to_string(), Kind::Scalar)).collect();

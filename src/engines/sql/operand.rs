@@ -2,7 +2,7 @@
 //!
 //! DuckDB's own casts round in silence, so every change of type goes through here.
 
-use crate::engines::sql::{self, fragment};
+use crate::engines::sql::{self, template};
 use crate::values::namespaces::written_datatype;
 use crate::values::terms::not_text;
 use crate::values::{Terms, Type, Value};
@@ -51,9 +51,9 @@ impl Operand {
             Type::Text | Type::Category(_) | Type::Rdf(_) => {
                 format!("regexp_replace({value}, {}, '\"\\1\"')", sql::text(&format!("^({})$", not_text())))
             }
-            Type::Single | Type::Float => fragment!("values/float_term", value = self.nearest_float()),
-            Type::Decimal(digits) if digits.scale > 0 => fragment!("values/decimal_term", value),
-            Type::Date | Type::Timestamp | Type::Nanoseconds => fragment!("values/time_term", value),
+            Type::Single | Type::Float => template!("values/float_term", value = self.nearest_float()),
+            Type::Decimal(digits) if digits.scale > 0 => template!("values/decimal_term", value),
+            Type::Date | Type::Timestamp | Type::Nanoseconds => template!("values/time_term", value),
             Type::Unknown | Type::Bool | Type::Int | Type::Decimal(_) | Type::Duration(_) => {
                 format!("{value}::VARCHAR")
             }

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 pub use self::rows::{Row, Rows, look_up, text_sql};
 use crate::base::{Result, did_you_mean, listed};
 use crate::engines::INTERNAL;
-use crate::engines::sql::{self, Operand, fragment};
+use crate::engines::sql::{self, Operand, template};
 use crate::syntax::rules::written_name;
 use crate::syntax::tree::Word;
 use crate::values::Type;
@@ -132,7 +132,7 @@ impl Column {
         let sql = match self.stored.as_str() {
             _ if self.kind == Type::Unknown => "NULL".into(),
             _ if self.has_nan => format!("nullif({stored}, 'NaN'::{})", self.stored),
-            "TIMESTAMP WITH TIME ZONE" => fragment!("values/in_utc", value = stored),
+            "TIMESTAMP WITH TIME ZONE" => template!("values/in_utc", value = stored),
             "VARCHAR" => stored.into(),
             _ if self.kind.is_text() => format!("{stored}::VARCHAR"),
             _ => stored.into(),

@@ -6,7 +6,7 @@ use itertools::Itertools;
 use super::staging::Staging;
 use super::{Home, Part, PartColumn, match_names};
 use crate::base::Result;
-use crate::engines::sql::{self, Operand, compare, fragment, template};
+use crate::engines::sql::{self, Operand, compare, template};
 use crate::load::Loader;
 use crate::load::catalog::{Column, find_column};
 use crate::load::inputs::Request;
@@ -19,7 +19,7 @@ use crate::values::{Operator, Type, Value};
 /// Applies `trim`, `null` and `timezone` to a column that came with a type.
 fn with_settings(mut found: PartColumn, settings: &Settings) -> PartColumn {
     let (kind, value) = (found.column.kind.clone(), found.operand());
-    let trimmed = fragment!("load/trimmed", value = value.sql);
+    let trimmed = template!("values/trimmed", value = value.sql);
     let is_missing = |marker: &String| match &kind {
         Type::Text | Type::Category(_) => {
             Some(format!("{} IN ({}, {trimmed})", sql::text(marker), value.sql))

@@ -11,7 +11,7 @@ use itertools::Itertools;
 
 use super::fields::{Described, columns_of};
 use crate::base::{Context, Error, Result};
-use crate::engines::sql::{self, fragment, template};
+use crate::engines::sql::{self, template};
 use crate::engines::{Frame, batch_of, item_of, recast, texts_of};
 use crate::load::Loader;
 use crate::load::catalog::{Annotation, Origin};
@@ -188,7 +188,7 @@ impl Loader<'_> {
     /// A wide decimal was staged as text. Mostly its values need far fewer digits than its type has.
     fn narrow(&self, found: &mut PartColumn, from: &str) -> Result<()> {
         let pointed = format!("({0} || CASE WHEN contains({0}, '.') THEN '' ELSE '.' END)", found.value);
-        let value = fragment!("values/decimal_term", value = pointed);
+        let value = template!("values/decimal_term", value = pointed);
         let (whole, scale) =
             self.database.record(&template!("load/digits", value, from))?.unwrap_or_default();
         let (needed, declared) =

@@ -22,7 +22,8 @@ impl Loader<'_> {
     /// A table or view of a DuckDB file.
     pub(super) fn duckdb_part(&mut self, file: &DataFile, request: &Request) -> Result<Part> {
         let attached = self.database.attach_source(&file.path)?;
-        let tables: Vec<(String, String)> = self.database.records(&template!("load/tables", attached))?;
+        let tables: Vec<(String, String)> =
+            self.database.records(&template!("load/duckdb_tables", attached))?;
         let name = |(schema, table): &(String, String)| match schema.as_str() {
             "main" => table.clone(),
             _ => format!("{schema}.{table}"),

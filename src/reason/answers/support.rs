@@ -180,7 +180,7 @@ impl Support<'_> {
         Ok(clauses)
     }
 
-    /// The formula of each answer in a table of `sql/answers/open.sql`.
+    /// The formula of each answer in a table of the statement `answers/open`.
     pub fn formulas(
         &self,
         matches: &Matches,

@@ -57,7 +57,7 @@ impl Finder<'_> {
         if grouped.is_empty() || (self.limit.listed == 0 && !lists_all) {
             return Ok(());
         }
-        let violating = self.database.temporary("violating", &template!("conflicts/violating"))?;
+        let violating = self.database.temporary("violating", &template!("violations/violating"))?;
         for dependencies in grouped {
             let Some(relation) = dependencies.relation else { continue };
             let facts = self.theory.catalog().relations[relation].numbers();

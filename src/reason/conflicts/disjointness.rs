@@ -121,14 +121,20 @@ impl Finder<'_> {
     /// The tables of the sides and the violated keys, given SELECTs of `fact`, `kind` and `key`.
     fn violated_keys(&self, selects: impl Iterator<Item = String>, disjoint: &str) -> Result<[String; 2]> {
         let (sides, violated) = (self.database.fresh_name("sides"), self.database.fresh_name("violated"));
-        self.database.execute(&template!("conflicts/clash_tables", sides, violated))?;
+        self.database.execute(&template!("violations/disjoint_tables", sides, violated))?;
         let mut rows = 0;
         for select in selects {
             rows += self.database.number(&format!("INSERT INTO {sides} {select}"))?;
         }
         let slices = rows.div_ceil(SLICE).next_power_of_two();
         for slice in (0..slices).map(|slice| format!("key & {} = {slice}", slices - 1)) {
-            self.database.execute(&template!("conflicts/clashes", violated, sides, disjoint, slice))?;
+            self.database.execute(&template!(
+                "violations/disjoint_keys",
+                violated,
+                sides,
+                disjoint,
+                slice
+            ))?;
         }
         Ok([sides, violated])
     }
@@ -145,7 +151,8 @@ impl Finder<'_> {
             disjoint,
         )?;
         let mut pairs = database.number(&format!("SELECT sum(pairs)::BIGINT FROM {}", tables[1]))?;
-        let collisions = template!("conflicts/collisions", keys, hash, source, violated = tables[1]);
+        let collisions =
+            template!("violations/disjoint_collisions", keys, hash, source, violated = tables[1]);
         if width > 0 && pairs > 0 && !database.row(&collisions)?.is_empty() {
             database.drop_tables(&tables)?;
             tables = self.violated_keys(
@@ -158,7 +165,7 @@ impl Finder<'_> {
         let [sides, violated] = &tables;
         if !self.limit.admits(pairs) {
             let worst =
-                database.row(&template!("conflicts/clash_worst_key", keys, violated, sides, source))?;
+                database.row(&template!("violations/disjoint_worst_key", keys, violated, sides, source))?;
             let [rule, pairs, key @ ..] = &worst[..] else { unreachable!("some key has pairs") };
             return Err(self.limit.refusal(
                 rule.parse().unwrap_or(0),
@@ -168,7 +175,7 @@ impl Finder<'_> {
             ));
         }
         if pairs > 0 {
-            database.execute(&template!("conflicts/clash_pairs", violated, sides))?;
+            database.execute(&template!("violations/disjoint_pairs", violated, sides))?;
         }
         database.drop_tables([sides.as_str(), violated, disjoint])
     }

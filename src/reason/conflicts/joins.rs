@@ -28,7 +28,7 @@ impl Finder<'_> {
             let shared = branch.slots.iter().flat_map(|slot| &slot.visible).duplicates();
             let keys =
                 aliased("k", shared.map(|&variable| compiled.bindings.term(&Term::Variable(variable)).sql));
-            let worst = database.row(&template!("conflicts/join_worst_key", keys, from, trial = TRIAL))?;
+            let worst = database.row(&template!("violations/join_worst_key", keys, from, trial = TRIAL))?;
             return Err(self.limit.refusal(
                 rule,
                 &worst[2..],
@@ -37,8 +37,8 @@ impl Finder<'_> {
             ));
         }
         database.execute(&match compiled.scans.len() {
-            1 | 2 => template!("conflicts/join_pairs", rule, matches = source),
-            _ => template!("conflicts/join_sets", rule, matches = source),
+            1 | 2 => template!("violations/join_pairs", rule, matches = source),
+            _ => template!("violations/join_sets", rule, matches = source),
         })?;
         database.drop_tables(unions.into_iter().chain([trial]))
     }

@@ -87,7 +87,7 @@ impl Finder<'_> {
         self.disjointness(disjointness)?;
         if self.limit.listed > 0 && constrains_metadata(theory, constraints) {
             self.refuse_violations_of_metadata()?;
-            self.database.execute(&template!("conflicts/without_metadata"))?;
+            self.database.execute(&template!("violations/without_metadata"))?;
         }
         Ok(())
     }
@@ -113,7 +113,7 @@ impl Finder<'_> {
 
     /// Metadata is taken as true, so a violation made of it alone has no repair.
     fn refuse_violations_of_metadata(&self) -> Result<()> {
-        let alone: Option<(usize, String)> = self.database.record(&template!("conflicts/metadata_alone"))?;
+        let alone: Option<(usize, String)> = self.database.record(&template!("violations/metadata_alone"))?;
         let Some((rule, rows)) = alone else { return Ok(()) };
         let constraint = &self.theory.constraints[rule];
         let rows = look_up(self.database, self.theory.catalog(), facts_in(&rows))?;
@@ -138,14 +138,14 @@ pub fn unsatisfiable_warning(relations: &[String]) -> Option<String> {
 }
 
 pub fn find(database: &Database, theory: &Theory, options: &Options) -> Result<Conflicts> {
-    database.execute(&template!("conflicts/tables"))?;
+    database.execute(&template!("violations/tables"))?;
     let limit = Limit { theory, most: options.max_violations, listed: 0 };
     let mut finder = Finder { database, theory, options, limit, reasons: 0 };
     let constraints = Constraints::of(theory)?;
     finder.list_ungrouped(&constraints)?;
     let ungrouped = match finder.limit.listed {
         0 => Vec::new(),
-        _ => database.records(&template!("conflicts/violated"))?.into_iter().map(|(rule,)| rule).collect(),
+        _ => database.records(&template!("violations/violated"))?.into_iter().map(|(rule,)| rule).collect(),
     };
     let Constraints { dependencies: mut grouped, unsatisfiable, .. } = constraints;
     grouped.retain(|dependencies| dependencies.relation.is_some());

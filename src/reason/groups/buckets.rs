@@ -62,7 +62,7 @@ impl Source<'_> {
             let wanted =
                 if passes == 1 { "true".into() } else { format!("({hash} >> 32) % {passes} = {pass}") };
             let select = template!(
-                "groups/shards",
+                "groups/buckets",
                 columns,
                 hash,
                 last_bucket = buckets - 1,

@@ -77,7 +77,7 @@ fn fire_rule(
         tables[at] = Some(table);
     }
     let (distinct, level) = (if repeats { "DISTINCT " } else { "" }, preference.level);
-    let from = compiled.joining(pairs, &tables);
+    let from = compiled.joining(&format!("({pairs})"), &tables);
     shared.make(database)?;
     let fired = database.number(&template!("priority/fire", distinct, level, rule, from))?;
     database.drop_tables(tables.iter().flatten())?;

@@ -21,7 +21,7 @@ use crate::reason::repairs::Formula;
 use crate::reason::survival::Grader;
 use crate::values::Aggregator;
 
-/// Tables of `sql/ranges/parts.sql` and `groups.sql`.
+/// Tables of the statements `ranges/parts` and `ranges/groups`.
 pub struct Parts<'a> {
     database: &'a Database,
     query: &'a Query,

@@ -105,7 +105,7 @@ impl Repaired {
         Ok(repaired)
     }
 
-    /// A table of `sql/repair/golden.sql`. Its columns are named as in the source.
+    /// A table of the statement `repair/golden`. Its columns are named as in the source.
     fn golden(&mut self, database: &Database, catalog: &Catalog, merge: &Merge) -> Result<String> {
         let source = &catalog.relations[merge.source];
         let (mut kept, mut values) = (Vec::new(), Vec::new());

@@ -33,9 +33,9 @@ fn pairs(dependencies: &Dependencies) -> String {
     let rules = rules_where(rules.map(|rule| (rule, breaks(&|check| check.rule == rule))));
     let by_key = (0..dependencies.keys.len()).map(|key| {
         let (here, earlier) = (breaks(&|check| check.key == key), breaks(&|check| check.key < key));
-        template!("session/class_pairs", rules, same_key = same_key(key), here, earlier)
+        template!("tables/class_pairs", rules, same_key = same_key(key), here, earlier)
     });
-    template!("session/dependency_pairs", rows = dependencies.select(), class_pairs = sql::union_all(by_key))
+    template!("tables/dependency_pairs", rows = dependencies.select(), class_pairs = sql::union_all(by_key))
 }
 
 /// Appends the facts of the ranked components, each with its score under each of the `rules`.
@@ -58,7 +58,7 @@ fn append_scores(database: &Database, batch: &Routed, rules: &[&ScoreRule]) -> R
     database.append("_tiebreak.scores", batches)
 }
 
-/// Makes the table and the views of `sql/session/groups.sql`.
+/// Makes the table and the views of the statement `tables/groups`.
 pub fn create(database: &Database, built: &Built) -> Result<()> {
     let rules = built.grouped.plans.iter().flat_map(|plan| &plan.scores).unique_by(|score| score.rule);
     let rules = rules.sorted_by_key(|score| (score.level, score.rule)).collect_vec();
@@ -70,7 +70,7 @@ pub fn create(database: &Database, built: &Built) -> Result<()> {
     };
     let none = "SELECT 0 AS a, 0 AS b, [0] AS rules WHERE false".to_string();
     database.execute(&template!(
-        "session/groups",
+        "tables/groups",
         pairs = sql::union_all([none].into_iter().chain(built.conflicts.grouped.iter().map(pairs))),
         scores = rules.iter().map(|score| format!(", s{} UBIGINT", score.rule)).join(""),
         rules = rules_where(rules.iter().map(|score| (score.rule, prefers(["x", "y"], score)))),

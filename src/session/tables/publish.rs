@@ -19,7 +19,7 @@ pub const REPAIRED: &str = "repaired";
 /// Drops the views of one of those two, and the tables that they read.
 pub fn withdraw(database: &Database, stage: &str) -> Result<()> {
     views::remove(database, stage)?;
-    let tables = database.rows(&template!("session/stage_tables", stage))?;
+    let tables = database.rows(&template!("tables/stage_tables", stage))?;
     database.drop_tables(tables.iter().map(|row| format!("{INTERNAL}.{}", row[0])))
 }
 

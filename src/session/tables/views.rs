@@ -85,7 +85,7 @@ pub fn publish_tables(database: &Database, theory: &Theory, owner: &str) -> Resu
     let mut statements = vec![
         "CREATE SCHEMA IF NOT EXISTS data; CREATE SCHEMA IF NOT EXISTS answers; CREATE SCHEMA IF NOT EXISTS causes".into(),
         format!("CREATE VIEW facts AS {}", sql::union_all([none].into_iter().chain(facts))),
-        template!("session/tables"),
+        template!("tables/public"),
     ];
     let mut names = FIXED.map(|name| format!("main.{name}")).to_vec();
     let views = view_names(stored_relations(theory).map(|(_, relation)| &relation.name));
@@ -179,7 +179,7 @@ pub fn publish_causes(database: &Database, theory: &Theory, owner: &str) -> Resu
         let same_answer = answers::same_answer(query);
         let columns = named_columns(query, &["facts"]) + "facts";
         statements.push(template!(
-            "session/causes",
+            "tables/causes",
             view,
             supports = supports_sql(theory, query)?,
             columns,
@@ -214,8 +214,7 @@ pub fn publish_result(
     table: &str,
     select: &str,
 ) -> Result<u64> {
-    if database.number(&template!("session/is_taken", schema = sql::text(schema), name = sql::text(name)))?
-        > 0
+    if database.number(&template!("tables/is_taken", schema = sql::text(schema), name = sql::text(name)))? > 0
     {
         return Ok(0);
     }

@@ -1,0 +1,26 @@
+-- The tables that show one repair. Rust chooses the repair, and SQL looks up whether it keeps a fact.
+
+-- statement: deciding
+-- For each fact that was left out, the first rule of the lowest level that prefers one of its rivals.
+SELECT worse, arg_min(rule, (level, rule)) FROM {preferred} JOIN _tiebreak.fired USING (better, worse) GROUP BY worse;
+
+-- statement: removed
+-- The rows of one relation that were left out. Rust adds the reasons.
+SELECT fact, {id}, {place}::INTEGER{values} FROM {table} WHERE {is_removed} = 1 {order};
+
+-- statement: references
+-- What `explain --fact` takes for the rivals: the id, after its relation unless it starts with that.
+SELECT fact, CASE WHEN starts_with({id}, {prefix}) THEN {id} ELSE {prefix} || {id} END FROM {table} WHERE {is_rival} = 1;
+
+-- statement: golden
+-- One row for each key of a merge, with the first fact of each field that is kept and its values.
+SELECT min(fact) AS fact{values} FROM (SELECT *{kept} FROM {source}) GROUP BY {keys};
+
+-- statement: golden_sources
+-- The cells of one merged column that have a source.
+SELECT *, {position} AS position, {name} AS name, origin{field} AS origin, place{field} AS place
+FROM {golden} WHERE origin{field} IS NOT NULL;
+
+-- statement: keys_among
+-- How many keys have at least {least} of some rows.
+SELECT count(*) FROM (SELECT 1 FROM (SELECT 0 AS one{keys} FROM {table} WHERE {is_among}) WHERE {known} GROUP BY {group} HAVING count(*) >= {least});

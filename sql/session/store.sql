@@ -1,8 +1,0 @@
--- What marks a database file as ours, and what lets a run reuse its stages.
-CREATE SCHEMA _tiebreak;
-CREATE TABLE _tiebreak.format AS SELECT 'tiebreak' AS product, {version} AS version;
-CREATE TABLE _tiebreak.stages (
-    position INTEGER, stage VARCHAR, fingerprint VARCHAR, state VARCHAR,
-    rows BIGINT, seconds DOUBLE, sql VARCHAR, reused BOOLEAN);
--- The public views that we made. Nothing else outside this schema is ever dropped.
-CREATE TABLE _tiebreak.views (owner VARCHAR, name VARCHAR);
