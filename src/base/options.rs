@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use clap::ValueEnum;
+use clap::{Args, ValueEnum};
 
 use super::error::{Error, Result};
 use super::interrupt::Interrupt;
@@ -87,6 +87,26 @@ pub enum Route {
     Pairs,
 }
 
+// Hidden flags, by which tests compare two methods that must give the same result.
+#[derive(Args, Clone, Copy, Debug, Default)]
+pub struct Switches {
+    /// For tests of one route against another
+    #[arg(long, value_enum, default_value_t, hide = true)]
+    pub route: Route,
+    /// For tests of clingo against elimination
+    #[arg(long, hide = true)]
+    pub searches_ranges: bool,
+}
+
+/// How a run is watched and stopped.
+#[derive(Clone, Debug, Default)]
+pub struct RunContext {
+    pub interrupt: Option<Interrupt>,
+    pub shows_progress: bool,
+    /// The process ends with the run, so at a timeout it need not wait for the solvers to clear up.
+    pub ends_process: bool,
+}
+
 /// The name of a choice on the command line.
 pub fn name_of(choice: impl ValueEnum) -> String {
     choice.to_possible_value().map(|value| value.get_name().to_string()).unwrap_or_default()
@@ -129,19 +149,12 @@ pub struct Options {
     pub max_rewriting: usize,
     /// Whether an OWL axiom that cannot be honoured is an error instead of a warning.
     pub strict_ontology: bool,
-    pub(crate) interrupt: Option<Interrupt>,
-    /// The process ends soon, so at a timeout it need not wait for the solvers to clear up.
-    pub(crate) abandons_solvers: bool,
-    /// The data is one shard of more. Its tables have the same columns as those of the others, and no notes.
-    pub(crate) is_shard: bool,
+    pub(crate) context: RunContext,
+    pub(crate) switches: Switches,
     /// Preference rules of this level and later ones are left out, as `--cycles up` found on all shards.
     pub(crate) stop: Option<i32>,
-    pub(crate) route: Route,
-    /// For tests: clingo finds every range.
-    pub(crate) searches_ranges: bool,
     /// The session ends with one command that reads each table a few times, so Parquet files need not be copied.
     pub(crate) reads_in_place: bool,
-    pub(crate) progress: bool,
     /// Queries are likely to come first, though anything may follow. There is no `db`.
     pub(crate) expects_queries: bool,
     /// No table will be shown or kept, only answers.
@@ -165,14 +178,11 @@ impl Default for Options {
             max_violations: MAX_VIOLATIONS,
             max_rewriting: MAX_REWRITING,
             strict_ontology: false,
-            interrupt: None,
-            abandons_solvers: false,
-            is_shard: false,
+            context: RunContext::default(),
+            switches: Switches::default(),
             stop: None,
-            route: Route::default(),
-            searches_ranges: false,
+
             reads_in_place: false,
-            progress: false,
             expects_queries: false,
             answers_only: false,
             holding_only: false,

@@ -6,8 +6,8 @@ use std::time::Duration;
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
 use crate::base::{
-    Cycles, CyclesEngine, Keep, MAX_NESTING, MAX_REWRITING, MAX_VIOLATIONS, Options, Repairs, Route,
-    Semantics,
+    Cycles, CyclesEngine, Keep, MAX_NESTING, MAX_REWRITING, MAX_VIOLATIONS, Options, Repairs, RunContext,
+    Semantics, Switches,
 };
 use crate::commands::explain::Cut;
 use crate::output::{Format, Style};
@@ -129,8 +129,7 @@ impl Running {
             threads,
             memory_limit: self.memory_limit,
             timeout: self.timeout,
-            progress: !self.quiet,
-            abandons_solvers: true,
+            context: RunContext { interrupt: None, shows_progress: !self.quiet, ends_process: true },
             ..Options::default()
         }
     }
@@ -183,24 +182,19 @@ pub struct Building {
     /// Refuse to list more violations than this. Keys and dependencies mostly list none
     #[arg(long, value_name = "N", default_value_t = MAX_VIOLATIONS, help_heading = "Limits")]
     pub max_violations: u64,
-    /// For tests of one route against another
-    #[arg(long, value_enum, default_value_t, hide = true)]
-    pub route: Route,
-    /// For tests of clingo against elimination
-    #[arg(long, hide = true)]
-    pub searches_ranges: bool,
+    #[command(flatten)]
+    pub switches: Switches,
 }
 
 impl Building {
     pub fn options(&self, running: &Running) -> Options {
-        let Self { cycles, cycles_engine, repairs, max_violations, route, searches_ranges, .. } = *self;
+        let Self { cycles, cycles_engine, repairs, max_violations, switches, .. } = *self;
         Options {
             cycles,
             cycles_engine,
             repairs,
             max_violations,
-            route,
-            searches_ranges,
+            switches,
             db: self.db.clone(),
             ..self.reading.options(running)
         }

@@ -6,7 +6,7 @@ use clap::Parser;
 
 use super::arguments::{Building, Running};
 pub use super::main_with as main;
-use crate::base::{Error, Options, Result};
+use crate::base::{Error, Options, Result, RunContext};
 pub use crate::base::{Interrupt, choice};
 pub use crate::commands::shards::serve;
 use crate::syntax::Program;
@@ -37,9 +37,8 @@ impl Settings {
                     message.trim_start_matches("error: ").split("\n\n").next().unwrap_or_default().trim_end(),
                 )
             })?;
-        let interrupt = Some(interrupt.clone());
-        let options =
-            Options { interrupt, progress: false, abandons_solvers: false, ..building.options(&running) };
+        let context = RunContext { interrupt: Some(interrupt.clone()), ..RunContext::default() };
+        let options = Options { context, ..building.options(&running) };
         Ok(Self { options, max_nesting: building.reading.max_nesting.into() })
     }
 

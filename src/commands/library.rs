@@ -44,7 +44,7 @@ impl Session {
         }
         self.restart_timeout();
         let mut tables = Vec::new();
-        let written = repair::write(self, Mode::of(keep, seed), &mut Target::Memory(&mut tables, None))?;
+        let written = repair::write(self, Mode::of(keep, seed), &mut Target::Memory(&mut tables))?;
         Ok(Repair { tables, warnings: written.notes, has_unknowns: written.timed_out })
     }
 

@@ -114,7 +114,7 @@ impl Session {
     }
 
     pub(crate) fn graded(&mut self, name: &str, semantics: Semantics) -> Result<Graded> {
-        let progress = Progress::new(self.options.progress, 1);
+        let progress = Progress::new(self.options.context.shows_progress, 1);
         progress.during(&format!("answering {name}"), || {
             if self.store.get_mut().persistent {
                 return self.store_answers(name);

@@ -45,7 +45,11 @@ impl Stage<'_> {
                 // Derived relations are numbered as statements mention them, and their names appear in the result.
                 let names = theory.catalog().relations.iter().map(|relation| &relation.name).collect_vec();
                 let usual = fingerprint((before, names, &theory.rules, &theory.constraints));
-                if options.route == Route::default() { usual } else { fingerprint((usual, options.route)) }
+                if options.switches.route == Route::default() {
+                    usual
+                } else {
+                    fingerprint((usual, options.switches.route))
+                }
             }
             Self::PrefInit(theory) => fingerprint((before, &theory.preferences)),
             Self::Routes(options) => fingerprint((before, options.cycles)),
@@ -108,7 +112,7 @@ pub struct Cache<'a> {
 
 impl<'a> Cache<'a> {
     pub fn new(database: &'a Database, store: &'a mut Store, options: &Options) -> Self {
-        let progress = Progress::new(options.progress, 5);
+        let progress = Progress::new(options.context.shows_progress, 5);
         Self { database, store, progress, fingerprints: Fingerprints::default() }
     }
 

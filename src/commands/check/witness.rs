@@ -6,7 +6,7 @@ use serde::Serialize;
 use super::edge::Signature;
 use super::knowledge::Knowledge;
 use super::values::{Stated, realize};
-use crate::base::{CyclesEngine, Options, Result, Route, find_cycle};
+use crate::base::{CyclesEngine, Options, Result, Route, RunContext, Switches, find_cycle};
 use crate::load::{Fact, Role, look_up};
 use crate::logic::{Conjunction, Theory};
 use crate::session::Session;
@@ -125,9 +125,9 @@ pub fn confirm(
     let program = written_program(theory, &facts, in_conflict);
     let options = Options {
         compare_all_facts: !in_conflict,
-        route: Route::Pairs,
+        switches: Switches { route: Route::Pairs, ..options.switches },
         cycles_engine: CyclesEngine::Graph,
-        progress: false,
+        context: RunContext { shows_progress: false, ..options.context.clone() },
         strict_ontology: false,
         ..options.clone()
     };

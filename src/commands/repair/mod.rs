@@ -138,7 +138,7 @@ fn write_one(session: &mut Session, mode: Mode, target: &mut Target) -> Result<W
     session.store.borrow_mut().timed(&session.database, "output", write)?;
     let mut written = summary(session, mode, &removals, &place(target));
     if let Mode::One(seed) = mode
-        && !session.options.is_shard
+        && !target.is_shard()
     {
         written.notes = session.notes(Some(&removals))?;
         if session.options.db.is_some() {
@@ -184,14 +184,17 @@ fn summary(session: &Session, mode: Mode, removals: &Removals, place: &str) -> W
 }
 
 pub fn write(session: &mut Session, mode: Mode, target: &mut Target) -> Result<Written> {
-    Progress::new(session.options.progress && target.folder().is_some(), 1).during("repairing", || {
-        if !matches!(mode, Mode::One(_)) {
-            session.settle()?;
-        }
-        match mode {
-            Mode::All(limit) => write_all(session, limit, target),
-            Mode::Graded => write_graded(session, target),
-            _ => write_one(session, mode, target),
-        }
-    })
+    Progress::new(session.options.context.shows_progress && target.folder().is_some(), 1).during(
+        "repairing",
+        || {
+            if !matches!(mode, Mode::One(_)) {
+                session.settle()?;
+            }
+            match mode {
+                Mode::All(limit) => write_all(session, limit, target),
+                Mode::Graded => write_graded(session, target),
+                _ => write_one(session, mode, target),
+            }
+        },
+    )
 }

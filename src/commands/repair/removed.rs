@@ -85,10 +85,11 @@ fn references(database: &Database, theory: &Theory, removals: &Removals) -> Resu
 }
 
 impl<'a> Removed<'a> {
-    pub fn new(session: &'a Session, removals: &'a Removals) -> Result<Self> {
+    /// It has the columns of the relations that lose a row, or with `all_columns` of all that could.
+    pub fn new(session: &'a Session, removals: &'a Removals, all_columns: bool) -> Result<Self> {
         let (database, theory) = (&session.database, &session.built.theory);
         let mut losing = theory.catalog().with_role(Role::Facts).collect_vec();
-        losing.retain(|(id, relation)| match session.options.is_shard {
+        losing.retain(|(id, relation)| match all_columns {
             true => !theory.catalog().is_merge_source(*id),
             false => relation.numbers().any(|fact| removals.of(fact).is_some()),
         });

@@ -29,18 +29,28 @@ pub enum Target<'a> {
     Folder(Folder<'a>),
     /// There must be one table, which is printed.
     Printer(&'a mut (dyn Write + Send), Style),
-    /// Takes all tables, or the one of this name.
-    Memory(&'a mut Vec<(String, Table)>, Option<&'a str>),
+    Memory(&'a mut Vec<(String, Table)>),
+    /// The same for one shard of more, and only for the table of this name if there is one.
+    /// Its tables have the same columns as those of the other shards.
+    Shard(&'a mut Vec<(String, Table)>, Option<&'a str>),
 }
 
 const REMOVED: &str = "removed";
 
-fn write(
-    style: Style,
-    out: &mut (dyn Write + Send),
-    fill: impl FnOnce(Format, &mut Sink) -> Result<()>,
-) -> Result<()> {
+/// Gives one table to a sink.
+trait Fill: FnOnce(Format, &mut Sink) -> Result<()> {}
+
+impl<F: FnOnce(Format, &mut Sink) -> Result<()>> Fill for F {}
+
+fn write(style: Style, out: &mut (dyn Write + Send), fill: impl Fill) -> Result<()> {
     fill(style.format, &mut |schema, rows| style.write(schema, rows, out).map(drop))
+}
+
+fn keep(tables: &mut Vec<(String, Table)>, name: &str, fill: impl Fill) -> Result<()> {
+    fill(Format::Parquet, &mut |schema, rows| {
+        let (schema, rows) = in_memory(&schema, rows);
+        Table::of(schema, rows).map(|table| tables.push((name.into(), table)))
+    })
 }
 
 pub fn write_listing(
@@ -53,13 +63,7 @@ pub fn write_listing(
 }
 
 impl Target<'_> {
-    /// Takes the table that `fill` gives to its sink.
-    fn add(
-        &mut self,
-        name: &str,
-        taken: &mut UniqueNames,
-        fill: impl FnOnce(Format, &mut Sink) -> Result<()>,
-    ) -> Result<()> {
+    fn add(&mut self, name: &str, taken: &mut UniqueNames, fill: impl Fill) -> Result<()> {
         match self {
             Self::Folder(Folder { path, style, inputs, outputs }) => {
                 let path = path.join(style.file_name(name, taken));
@@ -67,17 +71,16 @@ impl Target<'_> {
                 outputs.write(&path, |file| write(*style, file, fill))
             }
             Self::Printer(out, style) => write(*style, *out, fill),
-            Self::Memory(tables, wanted) => {
+            Self::Memory(tables) => keep(tables, &taken.claim(name), fill),
+            Self::Shard(tables, wanted) => {
                 let name = taken.claim(name);
-                if wanted.is_some_and(|wanted| wanted != name) {
-                    return Ok(());
-                }
-                fill(Format::Parquet, &mut |schema, rows| {
-                    let (schema, rows) = in_memory(&schema, rows);
-                    Table::of(schema, rows).map(|table| tables.push((name.clone(), table)))
-                })
+                if wanted.is_none_or(|wanted| wanted == name) { keep(tables, &name, fill) } else { Ok(()) }
             }
         }
+    }
+
+    pub fn is_shard(&self) -> bool {
+        matches!(self, Self::Shard(..))
     }
 
     pub fn add_tables(
@@ -105,7 +108,7 @@ impl Target<'_> {
         self.add_tables(database, &repaired.tables, &mut taken)?;
         if !matches!(self, Self::Printer(..)) {
             self.add_tables(database, &repaired.sources, &mut taken)?;
-            let removed = Removed::new(session, removals)?;
+            let removed = Removed::new(session, removals, self.is_shard())?;
             let columns =
                 removed.columns.iter().map(|(column, name)| (*column, name.clone(), false)).collect_vec();
             database.with_setting("preserve_insertion_order", "true", || {

@@ -162,32 +162,33 @@ pub fn render(session: &mut Session, title: &str) -> Result<(String, bool)> {
     let queries: Vec<_> =
         names.iter().take(QUERIES).map(|name| QuerySection::of(session, name)).try_collect()?;
     session.settle()?;
-    let page = Progress::new(session.options.progress, 1).during("writing the report", || {
-        let (counts, tags) = (session.counts()?, tags(session)?);
-        let [open, lost, unknown] = [Tag::Open, Tag::Lost, Tag::Unknown]
-            .map(|status| (status.name(), tags.iter().filter(|own| **own == status).count()));
-        let kept = (Tag::Kept.name(), counts.facts_in_conflict as usize - open.1 - lost.1 - unknown.1);
-        let survey = Survey { session, disputes: session.disputes(session.options.repairs, None)?, tags };
-        let cycles = cycles(session)?;
-        let (drawings, components) =
-            survey.drawings(&cycles.iter().map(|cycle| cycle.fact).collect_vec(), DRAWINGS)?;
-        Ok::<_, Error>(Page {
-            title,
-            repairs: name_of(session.options.repairs),
-            summary: Summary::of(session)?,
-            statuses: vec![kept, open, lost, unknown],
-            undecided: survey.groups(Scope::Undecided, GROUPS)?,
-            drawings,
-            components,
-            rules: rules(session, &counts)?,
-            cycles,
-            constraints: survey.constraints(&counts)?,
-            broken_constraints: counts.by_rule.len(),
-            outcomes: Outcomes::of(session)?,
-            queries,
-            all_queries: names.len(),
-        })
-    })?;
+    let page =
+        Progress::new(session.options.context.shows_progress, 1).during("writing the report", || {
+            let (counts, tags) = (session.counts()?, tags(session)?);
+            let [open, lost, unknown] = [Tag::Open, Tag::Lost, Tag::Unknown]
+                .map(|status| (status.name(), tags.iter().filter(|own| **own == status).count()));
+            let kept = (Tag::Kept.name(), counts.facts_in_conflict as usize - open.1 - lost.1 - unknown.1);
+            let survey = Survey { session, disputes: session.disputes(session.options.repairs, None)?, tags };
+            let cycles = cycles(session)?;
+            let (drawings, components) =
+                survey.drawings(&cycles.iter().map(|cycle| cycle.fact).collect_vec(), DRAWINGS)?;
+            Ok::<_, Error>(Page {
+                title,
+                repairs: name_of(session.options.repairs),
+                summary: Summary::of(session)?,
+                statuses: vec![kept, open, lost, unknown],
+                undecided: survey.groups(Scope::Undecided, GROUPS)?,
+                drawings,
+                components,
+                rules: rules(session, &counts)?,
+                cycles,
+                constraints: survey.constraints(&counts)?,
+                broken_constraints: counts.by_rule.len(),
+                outcomes: Outcomes::of(session)?,
+                queries,
+                all_queries: names.len(),
+            })
+        })?;
     let has_unknowns = page.statuses[3].1 > 0 || page.queries.iter().any(|query| query.has_unknowns);
     let mut templates = minijinja::Environment::new();
     templates.add_filter("grouped", |number: u64| grouped(number));

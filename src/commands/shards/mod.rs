@@ -65,7 +65,7 @@ pub fn serve(
     request: &str,
     metadata: &[String],
 ) -> Result<(String, Vec<(String, Table)>)> {
-    let options = Options { is_shard: true, ..options.clone() };
+    let options = options.clone();
     task::forget_settings(&mut program, metadata);
     let (reply, tables) = match serde_json::from_str(request).context("reading a request")? {
         Request::Relations => plan::relations(&program)?,

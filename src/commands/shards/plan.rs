@@ -150,7 +150,7 @@ pub fn metadata(program: &Program, options: &Options) -> Result<Reply> {
             ))
             .help("declare its type"));
         }
-        Target::Memory(&mut tables, None).add_tables(
+        Target::Memory(&mut tables).add_tables(
             &session.database,
             &[Listing::of(catalog, id, "")],
             &mut Default::default(),

@@ -59,7 +59,7 @@ pub fn repair(
     let written = repair::write(
         &mut Session::build_with(program, &[], options)?,
         mode,
-        &mut Target::Memory(&mut tables, table),
+        &mut Target::Shard(&mut tables, table),
     )?;
     if written.timed_out { Err(left_open()) } else { Ok((Value::Null, tables)) }
 }

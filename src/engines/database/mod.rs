@@ -76,7 +76,7 @@ impl Database {
         connection
             .register_table_function_with_extra_info::<Frames, _>(frames::FUNCTION, &frames)
             .map_err(failure)?;
-        if let Some(interrupt) = &options.interrupt {
+        if let Some(interrupt) = &options.context.interrupt {
             let handle = connection.interrupt_handle();
             interrupt.hold().push(Box::new(move || handle.interrupt()));
         }
@@ -87,7 +87,7 @@ impl Database {
             limited: options.memory_limit.is_some(),
             lookups,
             frames,
-            interrupt: options.interrupt.clone(),
+            interrupt: options.context.interrupt.clone(),
             sources: RefCell::default(),
             functions: OnceCell::new(),
             has_guards: Cell::new(false),

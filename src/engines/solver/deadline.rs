@@ -16,7 +16,7 @@ impl Deadline {
     pub fn of(options: &Options) -> Self {
         Self {
             time: options.timeout.and_then(|timeout| Instant::now().checked_add(timeout)),
-            interrupt: options.interrupt.as_ref().map(Interrupt::flag),
+            interrupt: options.context.interrupt.as_ref().map(Interrupt::flag),
         }
     }
 

@@ -100,7 +100,7 @@ fn narrow(
 /// Leaves in each merged field only the facts that this run needs.
 pub fn narrow_fields(database: &Database, theory: &Theory, options: &Options) -> Result<()> {
     let is_wanted = options.holding_only
-        && options.route == Route::Ranks
+        && options.switches.route == Route::Ranks
         && options.repairs != Repairs::Subset
         && options.cycles != Cycles::Up;
     for merge in theory.catalog().merges.iter().filter(|_| is_wanted) {

@@ -43,7 +43,7 @@ pub struct Routed {
 
 impl Routed {
     fn new(plan: Arc<Plan>, groups: Groups, options: &Options) -> Self {
-        let why = |component| match options.route {
+        let why = |component| match options.switches.route {
             Route::Ranks => route::why_unranked(&plan, component, options.cycles),
             _ => Some(WhyUnranked::Forced),
         };

@@ -33,7 +33,7 @@ pub struct Outranked {
 fn first_score<'a>(plan: &'a Plan, options: &Options) -> Option<&'a ScoreRule> {
     let (first, later) = plan.scores.split_first()?;
     let is_wanted =
-        options.peels_early() && options.route == Route::Ranks && options.repairs != Repairs::Subset;
+        options.peels_early() && options.switches.route == Route::Ranks && options.repairs != Repairs::Subset;
     // Under `unique`, rows conflict whatever their values.
     let tells_apart = |column: usize| column == first.column || plan.dependencies.columns[column] == "fact";
     let is_own = first.column < plan.dependencies.columns.len();

@@ -73,13 +73,13 @@ impl Engine {
         let effort = Effort {
             threads: options.thread_count(),
             deadline: Deadline::default(),
-            abandons_solvers: options.abandons_solvers,
+            abandons_solvers: options.context.ends_process,
             patience: 2,
             search: 400,
             neighbourhoods_from: 1000,
             pairs_per_seat: 16,
             keep_witnesses: false,
-            eliminates: !options.searches_ranges,
+            eliminates: !options.switches.searches_ranges,
         };
         Self { statuses: Arc::default(), open_part: OpenPart::new(options.repairs), bounds: None, effort }
     }
