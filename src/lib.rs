@@ -33,6 +33,7 @@
 //! | `syntax` | text | statements | Rust |
 //! | `load` | files | one table per relation | DuckDB |
 //! | `logic` | statements, schemas | checked rules, rewritten through the ontology | Rust |
+//! | `plan` | rules, and what the caller needs | a method for each relation and constraint | Rust |
 //! | `reason::conflicts` | constraints | violations, and the minimal ones | DuckDB |
 //! | `reason::routes` | dependencies, scores | ranked groups of rows, whose pairs are never listed | DuckDB, Rust |
 //! | `reason::priority` | preference rules | `pref_init`, then an acyclic priority | DuckDB, clingo |
@@ -48,6 +49,7 @@ mod engines;
 mod load;
 mod logic;
 mod output;
+mod plan;
 mod reason;
 mod session;
 mod syntax;

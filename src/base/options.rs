@@ -151,18 +151,6 @@ pub struct Options {
     pub strict_ontology: bool,
     pub(crate) context: RunContext,
     pub(crate) switches: Switches,
-    /// Preference rules of this level and later ones are left out, as `--cycles up` found on all shards.
-    pub(crate) stop: Option<i32>,
-    /// The session ends with one command that reads each table a few times, so Parquet files need not be copied.
-    pub(crate) reads_in_place: bool,
-    /// Queries are likely to come first, though anything may follow. There is no `db`.
-    pub(crate) expects_queries: bool,
-    /// No table will be shown or kept, only answers.
-    pub(crate) answers_only: bool,
-    /// And of those, only the ones that hold in some repair.
-    pub(crate) holding_only: bool,
-    /// Compare all facts, in conflict or not: how a witness against strong acyclicity is confirmed.
-    pub(crate) compare_all_facts: bool,
 }
 
 impl Default for Options {
@@ -180,28 +168,11 @@ impl Default for Options {
             strict_ontology: false,
             context: RunContext::default(),
             switches: Switches::default(),
-            stop: None,
-
-            reads_in_place: false,
-            expects_queries: false,
-            answers_only: false,
-            holding_only: false,
-            compare_all_facts: false,
         }
     }
 }
 
 impl Options {
-    /// Whether groups are settled as soon as they are read, and then let go. `--cycles up` must see all of them first.
-    pub(crate) fn settles_early(&self) -> bool {
-        self.answers_only && self.cycles != Cycles::Up
-    }
-
-    /// Whether they are settled as soon as they are read, perhaps to be read again.
-    pub(crate) fn peels_early(&self) -> bool {
-        (self.answers_only || self.expects_queries) && self.cycles != Cycles::Up
-    }
-
     pub(crate) fn thread_count(&self) -> usize {
         self.threads.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from)).max(1)
     }

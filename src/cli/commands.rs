@@ -15,6 +15,7 @@ use crate::commands::explain::{Cut, Subject, explain};
 use crate::commands::repair::{self, Folder, Mode, Target};
 use crate::engines::text_column;
 use crate::output::{Format, Inputs, Style};
+use crate::plan::Needs;
 use crate::reason::repairs::{Bounds, Grade};
 
 fn unknown_if(open: bool) -> Exit {
@@ -24,8 +25,7 @@ fn unknown_if(open: bool) -> Exit {
 impl Console {
     pub(super) fn build(&mut self, arguments: &arguments::Build) -> Result<Exit> {
         let program = self.read(&arguments.building, &[])?;
-        let options = Options { reads_in_place: true, ..arguments.building.options(&self.running) };
-        self.with_session(options, &program, &[], |console, session| {
+        self.with_session(&arguments.building, &program, &Needs::one_scan(), |console, session| {
             let summary = Summary::of(session)?;
             console.warn(&summary.notes);
             match arguments.format {
@@ -56,7 +56,7 @@ impl Console {
         let program = self.read(&arguments.building, &[])?;
         let (inputs, out) =
             (Inputs::of(&program, arguments.building.db.as_deref()), arguments.out.as_deref());
-        self.with_session(arguments.building.options(&self.running), &program, &[], |console, session| {
+        self.with_session(&arguments.building, &program, &Needs::default(), |console, session| {
             let style = arguments.printing.style(out.is_some());
             let ((), unknown) = session.run_sql(&arguments.statement, |rows| {
                 console.deliver((out, "result", &inputs), style, rows.schema(), rows)
@@ -143,16 +143,12 @@ impl Console {
             (fact, _) => Subject::Fact(fact.as_deref().unwrap_or_default()),
         };
         let cut = Cut { depth: arguments.depth.into(), width: arguments.width as usize };
-        self.with_session(
-            arguments.building.options(&self.running),
-            &program,
-            &foreign,
-            |console, session| {
-                let account = explain(session, &subject, arguments.semantics, cut)?;
-                console.print(arguments.format, &account)?;
-                Ok(unknown_if(account.has_unknowns))
-            },
-        )
+        let needs = Needs { foreign, ..Needs::default() };
+        self.with_session(&arguments.building, &program, &needs, |console, session| {
+            let account = explain(session, &subject, arguments.semantics, cut)?;
+            console.print(arguments.format, &account)?;
+            Ok(unknown_if(account.has_unknowns))
+        })
     }
 
     pub(super) fn repair(&mut self, arguments: &arguments::Repair) -> Result<Exit> {
@@ -167,8 +163,7 @@ impl Console {
         if arguments.out.is_none() && !arguments.count {
             self.refuse_terminal(style)?;
         }
-        let options = Options { reads_in_place: true, ..arguments.building.options(&self.running) };
-        self.with_session(options, &program, &[], |console, session| {
+        self.with_session(&arguments.building, &program, &Needs::one_scan(), |console, session| {
             if arguments.count {
                 let count = repair::count(session, arguments.limit)?;
                 console.print(
@@ -205,7 +200,7 @@ impl Console {
     pub(super) fn report(&mut self, arguments: &arguments::Report) -> Result<Exit> {
         let program = self.read(&arguments.building, &[])?;
         Inputs::of(&program, arguments.building.db.as_deref()).protect(&arguments.out)?;
-        self.with_session(arguments.building.options(&self.running), &program, &[], |console, session| {
+        self.with_session(&arguments.building, &program, &Needs::default(), |console, session| {
             let title = arguments.building.reading.program.file_name().unwrap_or_default().to_string_lossy();
             let ((page, has_unknowns), mut outputs) =
                 (crate::commands::report::render(session, &title)?, Outputs::default());

@@ -16,12 +16,10 @@ use arrow::datatypes::SchemaRef;
 use clap::{CommandFactory, Parser};
 
 use self::arguments::{Building, Cli, Command, Prose, Reading, Running};
-use crate::base::{
-    Context, Error, ErrorKind, Mistakes, Options, Outputs, Result, UniqueNames, scratch, visible,
-};
+use crate::base::{Context, Error, ErrorKind, Mistakes, Outputs, Result, UniqueNames, scratch, visible};
 use crate::load::Input;
-use crate::logic::dialects::Foreign;
 use crate::output::{Format, Inputs, Style};
+use crate::plan::Needs;
 use crate::session::Session;
 use crate::syntax::Program;
 
@@ -129,13 +127,14 @@ impl Console {
     /// Builds the program, lets `work` use the session, and closes it.
     fn with_session(
         &mut self,
-        options: Options,
+        building: &Building,
         program: &Program,
-        foreign: &[Foreign],
+        needs: &Needs,
         work: impl FnOnce(&mut Self, &mut Session) -> Result<Exit>,
     ) -> Result<Exit> {
-        let located = |error| Session::with_file_named(error, program, &options);
-        let mut session = Session::build_with(program, foreign, &options).map_err(located)?;
+        let options = building.options(&self.running);
+        let located = |error| Session::with_file_named(error, program, needs, &options);
+        let mut session = Session::build_for(program, needs, &options).map_err(located)?;
         self.warn(session.warnings());
         let result =
             work(self, &mut session).map_err(located).and_then(|exit| Ok(self.out.flush().map(|()| exit)?));

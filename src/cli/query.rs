@@ -11,12 +11,13 @@ use itertools::Itertools;
 use super::arguments::{Query, Rewriting};
 use super::{Console, Exit, tell};
 use crate::base::{
-    Context, Error, Options, Outputs, Result, Semantics, SourceText, UniqueNames, listed, read_text, visible,
+    Context, Error, Outputs, Result, Semantics, SourceText, UniqueNames, listed, read_text, visible,
 };
 use crate::engines::{Rows, text_column};
 use crate::logic::dialects::{Foreign, from_sparql, from_sql};
 use crate::logic::no_such_query;
 use crate::output::{Format, Inputs, Style};
+use crate::plan::Needs;
 use crate::reason::answers::{self, Doubts};
 use crate::session::Session;
 use crate::session::tables::views;
@@ -75,43 +76,30 @@ impl Console {
             .map(|name| arguments.out.as_ref().map(|out| out.join(style.file_name(name, &mut taken))))
             .collect_vec();
         paths.iter().flatten().try_for_each(|path| inputs.protect(path))?;
-        let answers_only = arguments.building.db.is_none();
-        let holding_only = answers_only && arguments.semantics != Semantics::All;
-        self.with_session(
-            Options {
-                answers_only,
-                holding_only,
-                reads_in_place: true,
-                ..arguments.building.options(&self.running)
-            },
-            &program,
-            &foreign,
-            |console, session| {
-                if let Some(form) = arguments.rewriting {
-                    return names
-                        .iter()
-                        .try_for_each(|name| console.print_rewriting(session, name, form))
-                        .map(|()| Exit::Done);
-                }
-                let (mut outputs, mut exit) = (Outputs::default(), Exit::Done);
-                for (at, (name, path)) in names.iter().zip(&paths).enumerate() {
-                    let ((), doubts) = session.answer(name, arguments.semantics, |rows| match path {
-                        Some(path) => {
-                            outputs.write(path, |file| style.write(rows.schema(), rows, file)).map(drop)
-                        }
-                        None if names.len() == 1 => console.print_rows(style, rows.schema(), rows),
-                        None => {
-                            console.print_one_of_several(style, name, (at == 0, at + 1 == names.len()), rows)
-                        }
-                    })?;
-                    console.warn(&session.repeats_counted(name)?);
-                    if console.tell_doubts(name, arguments.semantics, &doubts) {
-                        exit = Exit::Unknown;
+        let needs = Needs::answers(names.clone(), foreign, arguments.semantics);
+        self.with_session(&arguments.building, &program, &needs, |console, session| {
+            if let Some(form) = arguments.rewriting {
+                return names
+                    .iter()
+                    .try_for_each(|name| console.print_rewriting(session, name, form))
+                    .map(|()| Exit::Done);
+            }
+            let (mut outputs, mut exit) = (Outputs::default(), Exit::Done);
+            for (at, (name, path)) in names.iter().zip(&paths).enumerate() {
+                let ((), doubts) = session.answer(name, arguments.semantics, |rows| match path {
+                    Some(path) => {
+                        outputs.write(path, |file| style.write(rows.schema(), rows, file)).map(drop)
                     }
+                    None if names.len() == 1 => console.print_rows(style, rows.schema(), rows),
+                    None => console.print_one_of_several(style, name, (at == 0, at + 1 == names.len()), rows),
+                })?;
+                console.warn(&session.repeats_counted(name)?);
+                if console.tell_doubts(name, arguments.semantics, &doubts) {
+                    exit = Exit::Unknown;
                 }
-                outputs.commit().map(|()| exit)
-            },
-        )
+            }
+            outputs.commit().map(|()| exit)
+        })
     }
 
     /// Returns whether the timeout left anything open.

@@ -3,10 +3,10 @@
 use std::collections::HashSet;
 
 use super::catalog::folded;
-use crate::syntax::Vocabulary;
 use crate::syntax::tree::{
     Argument, Columns, Determined, Literal, Name, Statement, StatementKind, TermKind, Word,
 };
+use crate::syntax::{Program, Vocabulary};
 
 /// It errs toward more columns: one that is named for any relation is read in all.
 #[derive(Default)]
@@ -17,7 +17,13 @@ pub struct Demand {
 }
 
 impl Demand {
-    pub fn of(statements: &[Statement], vocabulary: &Vocabulary) -> Self {
+    /// Of a program's queries, only these count.
+    pub fn of(program: &Program, queries: &[String], vocabulary: &Vocabulary) -> Self {
+        let counts = |statement: &&Statement| match &statement.kind {
+            StatementKind::Query(query) => queries.contains(&query.name.text),
+            _ => true,
+        };
+        let statements: &Vec<_> = &program.statements.iter().filter(counts).collect();
         let mut demand = Self::default();
         for statement in statements {
             demand.body(statement.kind.body(), vocabulary);

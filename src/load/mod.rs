@@ -27,12 +27,12 @@ pub use self::demand::Demand;
 pub use self::inputs::Input;
 pub use self::inputs::files::pattern_of;
 use self::inputs::select;
-use self::parts::{Home, Part, StatedFact};
-pub use self::parts::{arrange, coerce};
+pub use self::parts::{Home, arrange, coerce};
+use self::parts::{Part, StatedFact};
 pub use self::relations::view_field;
 use self::relations::{assemble, ids};
 pub use self::text::Members;
-use crate::base::{Mistakes, Options, Result, Span};
+use crate::base::{Mistakes, Result, Span};
 use crate::engines::{Database, INTERNAL};
 use crate::syntax::tree::{Origin, Source, SourceKind, StatementKind};
 use crate::syntax::{Program, Vocabulary};
@@ -43,6 +43,16 @@ struct Pending<'a> {
     parts: Vec<Part>,
     stated: Vec<StatedFact<'a>>,
     span: Span,
+}
+
+/// How much is loaded, and whether it is copied. By default all, into tables.
+#[derive(Default)]
+pub struct Loading {
+    /// If set, a table has only the columns that these queries read, or some statement that is no query.
+    pub only_for: Option<Vec<String>>,
+    /// A relation whose rows all have such a home may be a view of them.
+    pub viewed: &'static [Home],
+    pub why: &'static str,
 }
 
 pub struct Loader<'a> {
@@ -57,8 +67,7 @@ pub struct Loader<'a> {
     mistakes: Mistakes,
     /// Set if only the columns that the program reads are wanted.
     demand: Option<Demand>,
-    /// A relation whose rows all have such a home may be a view of them.
-    viewed: &'static [Home],
+    loading: &'a Loading,
 }
 
 fn source_statements(program: &Program) -> impl Iterator<Item = (usize, &Source, &Span)> {
@@ -84,7 +93,7 @@ pub fn input_paths(program: &Program) -> Vec<(&Path, String)> {
 }
 
 impl<'a> Loader<'a> {
-    pub fn new(database: &'a Database, program: &'a Program) -> Self {
+    pub fn new(database: &'a Database, program: &'a Program, loading: &'a Loading) -> Self {
         let (catalog, pending, fingerprinted, temporary_tables, mistakes) = Default::default();
         Self {
             database,
@@ -96,21 +105,11 @@ impl<'a> Loader<'a> {
             temporary_tables,
             mistakes,
             demand: None,
-            viewed: &[],
+            loading,
         }
     }
 
-    /// With `named_only`, the tables lack the columns that no statement reads.
-    pub fn load(mut self, options: &Options, named_only: bool) -> Result<Catalog> {
-        // Through an ontology, each table is read once for every atom that it can match.
-        let has_rules = self
-            .program
-            .statements
-            .iter()
-            .any(|statement| matches!(statement.kind, StatementKind::Rule { .. }));
-        if options.db.is_none() && !has_rules {
-            self.viewed = if options.reads_in_place { &[Home::Memory, Home::Files] } else { &[Home::Memory] };
-        }
+    pub fn load(mut self) -> Result<Catalog> {
         let tables = format!(
             "SELECT table_name FROM duckdb_tables() WHERE schema_name = '{INTERNAL}' AND table_name LIKE 'relation%'"
         );
@@ -123,7 +122,7 @@ impl<'a> Loader<'a> {
             .rows(&views)?
             .iter()
             .try_for_each(|row| self.database.execute(&format!("DROP VIEW {INTERNAL}.{}", row[0])))?;
-        self.gather(named_only)?;
+        self.gather()?;
         std::mem::take(&mut self.mistakes).finish()?;
         self.database.drop_tables(&self.temporary_tables)?;
         self.catalog.shared_id = ids::check(self.database, &self.catalog)?;
@@ -134,16 +133,17 @@ impl<'a> Loader<'a> {
     /// The relations and their columns, as far as they can be known without the rows.
     pub fn read_schemas(mut self, mistakes: &mut Mistakes) -> Result<Catalog> {
         self.catalog.schemas_only = true;
-        self.gather(false)?;
+        self.gather()?;
         self.add_merges();
         mistakes.keep(self.mistakes.finish());
         Ok(self.catalog)
     }
 
-    fn gather(&mut self, named_only: bool) -> Result<()> {
+    fn gather(&mut self) -> Result<()> {
         self.gather_triples()?;
         // Not earlier: the IRIs in the triples decide what relations are called.
-        self.demand = named_only.then(|| Demand::of(&self.program.statements, &self.vocabulary));
+        self.demand =
+            self.loading.only_for.as_ref().map(|queries| Demand::of(self.program, queries, &self.vocabulary));
         for (index, source, span) in
             source_statements(self.program).filter(|(_, source, _)| source.kind != SourceKind::Triples)
         {

@@ -68,7 +68,7 @@ impl Counts {
             // Under one constraint, the tally has counted the conflicts on its way.
             let conflicts = match (
                 &tally,
-                batch.plan.dependencies.checks.iter().map(|check| check.rule).all_equal_value(),
+                batch.grouping.dependencies.checks.iter().map(|check| check.rule).all_equal_value(),
             ) {
                 (Some((tally, _)), Ok(rule)) => vec![(rule, tally.conflicts)],
                 _ => component.conflicts_by_rule(&component.rows().collect_vec()),

@@ -142,7 +142,7 @@ impl Router<'_> {
         }
         let (theory, options) = (self.limit.theory, self.options);
         let cause = |at: usize| explain(*unranked_for[at], theory, options);
-        self.limit.admit_groups(self.database, &batch.plan.dependencies, &standing, cause)?;
+        self.limit.admit_groups(self.database, &batch.grouping.dependencies, &standing, cause)?;
         match options.memory_limit {
             Some(_) => unranked.list(self.database)?,
             None => self.waiting.push(unranked),

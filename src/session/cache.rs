@@ -8,7 +8,7 @@ use serde::de::DeserializeOwned;
 use xxhash_rust::xxh3::Xxh3;
 
 use super::store::{Store, fingerprint};
-use crate::base::{Options, Progress, Result, Route};
+use crate::base::{Cycles, Options, Progress, Result, Route};
 use crate::engines::Database;
 use crate::load::{Catalog, Loader};
 use crate::logic::Theory;
@@ -20,9 +20,9 @@ use crate::reason::routes::Routes;
 pub enum Stage<'a> {
     /// A digest of the sources.
     Load(u128),
-    Conflicts(&'a Theory, &'a Options),
+    Conflicts(&'a Theory, Route),
     PrefInit(&'a Theory),
-    Routes(&'a Options),
+    Routes(Cycles),
     Priority,
 }
 
@@ -41,18 +41,14 @@ impl Stage<'_> {
     fn fingerprint(&self, before: &str) -> String {
         match self {
             Self::Load(sources) => fingerprint(sources),
-            Self::Conflicts(theory, options) => {
+            Self::Conflicts(theory, route) => {
                 // Derived relations are numbered as statements mention them, and their names appear in the result.
                 let names = theory.catalog().relations.iter().map(|relation| &relation.name).collect_vec();
                 let usual = fingerprint((before, names, &theory.rules, &theory.constraints));
-                if options.switches.route == Route::default() {
-                    usual
-                } else {
-                    fingerprint((usual, options.switches.route))
-                }
+                if *route == Route::default() { usual } else { fingerprint((usual, route)) }
             }
             Self::PrefInit(theory) => fingerprint((before, &theory.preferences)),
-            Self::Routes(options) => fingerprint((before, options.cycles)),
+            Self::Routes(cycles) => fingerprint((before, cycles)),
             Self::Priority => before.into(),
         }
     }

@@ -20,13 +20,13 @@ pub use self::store::{Stage, Store};
 use self::tables::{ANSWERS, GRADES, REPAIRED, UserSql, publish, views};
 use crate::base::{Error, ErrorKind, Options, Repairs, Result, Semantics, UniqueNames};
 use crate::engines::{Database, Deadline, Rows};
-use crate::load::Loader;
+use crate::load::{Home, Loader, Loading};
 use crate::logic::dialects::Foreign;
+use crate::plan::{self, Needs};
 use crate::reason::conflicts::unsatisfiable_warning;
 use crate::reason::priority::cancelled_warning;
 use crate::reason::survival::Grader;
 use crate::syntax::Program;
-use crate::syntax::tree::StatementKind;
 
 /// A program's data, loaded, with its conflicts and priority: ready for queries.
 pub struct Session {
@@ -63,21 +63,16 @@ impl Table {
 impl Session {
     /// Loads the program's data, finds the conflicts, and computes the priority.
     pub fn build(program: &Program, options: &Options) -> Result<Self> {
-        let has_queries = program.statements.iter().any(|own| matches!(own.kind, StatementKind::Query(_)));
-        Self::build_with(
-            program,
-            &[],
-            &Options { expects_queries: has_queries && options.db.is_none(), ..options.clone() },
-        )
+        Self::build_for(program, &Needs::session(program), options)
     }
 
-    pub(crate) fn build_with(program: &Program, foreign: &[Foreign], options: &Options) -> Result<Self> {
+    pub(crate) fn build_for(program: &Program, needs: &Needs, options: &Options) -> Result<Self> {
         let database = Database::in_memory(options)?;
         let mut store = Store::open(&database, options.db.as_deref())?;
         let mut migrated = Vec::new();
         let mut build = |store: &mut Store| {
             let built =
-                stages::run(&database, Cache::new(&database, store, options), program, foreign, options)?;
+                stages::run(&database, Cache::new(&database, store, options), program, needs, options)?;
             if store.persistent {
                 let names = built.theory.queries.iter().map(|query| query.name.clone());
                 migrated.extend(names.filter(|name| store.has(&format!("{ANSWERS}{name}"), MIGRATED)));
@@ -102,16 +97,20 @@ impl Session {
         Ok(session)
     }
 
-    /// A file that is read in place may fail in any later statement. Loading it shows which file it is.
-    pub(crate) fn with_file_named(error: Error, program: &Program, options: &Options) -> Error {
-        let load = || {
-            let options = Options { reads_in_place: false, ..options.clone() };
-            let database = Database::in_memory(&options)?;
+    /// A file that is read in place may fail in any later statement. Copying it shows which file it is.
+    pub(crate) fn with_file_named(
+        error: Error,
+        program: &Program,
+        needs: &Needs,
+        options: &Options,
+    ) -> Error {
+        let copy = || {
+            let database = Database::in_memory(options)?;
             Store::open(&database, None)?;
-            Loader::new(&database, program).load(&options, false)
+            Loader::new(&database, program, &Loading::default()).load()
         };
-        let is_vague = error.kind == ErrorKind::Engine && options.reads_in_place && options.db.is_none();
-        if is_vague { load().err().unwrap_or(error) } else { error }
+        let is_in_place = plan::loading(program, needs, options).viewed.contains(&Home::Files);
+        if error.kind == ErrorKind::Engine && is_in_place { copy().err().unwrap_or(error) } else { error }
     }
 
     /// What was read in a doubtful way, or could not be honoured. None of it stopped the build.

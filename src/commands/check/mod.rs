@@ -19,7 +19,7 @@ use self::shapes::ConflictShapes;
 use self::witness::Witness;
 use crate::base::{Mistakes, Options, Result, visible};
 use crate::engines::{Database, Deadline};
-use crate::load::{Loader, Role};
+use crate::load::{Loader, Loading, Role};
 use crate::logic::shards::{NO_KEY, Sharding, written_key};
 use crate::logic::{Body, Branch, Condition, Conjunction, IdForm, Item, Named, Preference, Theory};
 use crate::reason::conflicts;
@@ -224,7 +224,7 @@ impl<'a> Checker<'a> {
 /// `mistakes` are those that reading the program found.
 pub fn check(program: &Program, mut mistakes: Mistakes, options: &Options) -> Result<Checked> {
     let database = Database::in_memory(options)?;
-    let catalog = Loader::new(&database, program).read_schemas(&mut mistakes)?;
+    let catalog = Loader::new(&database, program, &Loading::default()).read_schemas(&mut mistakes)?;
     let theory = Theory::resolve(&database, program, catalog, options, &mut mistakes);
     let branches = (0..theory.constraints.len())
         .filter_map(|rule| mistakes.keep(theory.rewritten_constraint(rule)))

@@ -6,9 +6,10 @@ use serde::Serialize;
 use super::edge::Signature;
 use super::knowledge::Knowledge;
 use super::values::{Stated, realize};
-use crate::base::{CyclesEngine, Options, Result, Route, RunContext, Switches, find_cycle};
+use crate::base::{CyclesEngine, Options, Result, RunContext, find_cycle};
 use crate::load::{Fact, Role, look_up};
 use crate::logic::{Conjunction, Theory};
+use crate::plan::{Needs, Pairs};
 use crate::session::Session;
 use crate::syntax::Program;
 use crate::syntax::rules::{written_label, written_name};
@@ -124,15 +125,16 @@ pub fn confirm(
     let facts = rows.iter().map(|row| written_row(theory, row)).collect_vec();
     let program = written_program(theory, &facts, in_conflict);
     let options = Options {
-        compare_all_facts: !in_conflict,
-        switches: Switches { route: Route::Pairs, ..options.switches },
         cycles_engine: CyclesEngine::Graph,
         context: RunContext { shows_progress: false, ..options.context.clone() },
         strict_ontology: false,
         ..options.clone()
     };
+    let needs =
+        Needs { pairs: if in_conflict { Pairs::Conflicting } else { Pairs::All }, ..Needs::default() };
     // Rows that break a constraint on metadata make the build fail, and are no witness.
-    let Ok(session) = Program::parse(&program, "").and_then(|program| Session::build(&program, &options))
+    let Ok(session) =
+        Program::parse(&program, "").and_then(|program| Session::build_for(&program, &needs, &options))
     else {
         return Ok(None);
     };

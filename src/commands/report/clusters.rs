@@ -78,7 +78,7 @@ impl Survey<'_> {
         let mut clusters = self.listed_clusters(scope);
         let tags = &self.tags;
         for batch in &self.disputes.batches {
-            let checks = &batch.plan.dependencies.checks;
+            let checks = &batch.grouping.dependencies.checks;
             if !matches!(scope, Scope::Constraint(rule) if checks.iter().all(|check| check.rule != rule)) {
                 clusters.par_extend(
                     batch.groups.components().flat_map_iter(|own| grouped_clusters(own, scope, tags)),

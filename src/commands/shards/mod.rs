@@ -65,20 +65,19 @@ pub fn serve(
     request: &str,
     metadata: &[String],
 ) -> Result<(String, Vec<(String, Table)>)> {
-    let options = options.clone();
     task::forget_settings(&mut program, metadata);
     let (reply, tables) = match serde_json::from_str(request).context("reading a request")? {
         Request::Relations => plan::relations(&program)?,
-        Request::Plan => plan::program(&program, &options)?,
-        Request::Metadata => plan::metadata(&program, &options)?,
-        Request::Spread(asked) => plan::query(&program, &options, &asked)?,
-        Request::Hashes { sql } => task::hashes(&program, &options, &sql)?,
-        Request::Stop => task::stop(&program, &options)?,
+        Request::Plan => plan::program(&program, options)?,
+        Request::Metadata => plan::metadata(&program, options)?,
+        Request::Spread(asked) => plan::query(&program, options, &asked)?,
+        Request::Hashes { sql } => task::hashes(&program, options, &sql)?,
+        Request::Stop => task::stop(&program, options)?,
         Request::Repair { keep, table, stop } => {
-            task::repair(&program, &Options { stop, ..options }, keep.as_deref(), table.as_deref())?
+            task::repair(&program, options, stop, keep.as_deref(), table.as_deref())?
         }
         Request::Answer { asked, with_support, stop } => {
-            task::answer(&program, &Options { stop, ..options }, &asked, with_support)?
+            task::answer(&program, options, stop, &asked, with_support)?
         }
     };
     Ok((reply.to_string(), tables))

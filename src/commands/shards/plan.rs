@@ -12,6 +12,7 @@ use crate::logic::compile::Bindings;
 use crate::logic::dialects::Foreign;
 use crate::logic::shards::{Group, Joined, Sharding};
 use crate::logic::{Condition, Output, Query, Term, Theory};
+use crate::plan::Needs;
 use crate::reason::answers::column_of;
 use crate::reason::repairs::Grade;
 use crate::session::{Listing, Session};
@@ -63,8 +64,8 @@ pub fn relations(program: &Program) -> Result<Reply> {
 }
 
 /// With no rows, nothing shows whether a column may hold NaN.
-fn session(program: &Program, foreign: &[Foreign], options: &Options) -> Result<Session> {
-    let mut session = Session::build_with(program, foreign, options)?;
+fn session(program: &Program, foreign: Vec<Foreign>, options: &Options) -> Result<Session> {
+    let mut session = Session::build_for(program, &Needs { foreign, ..Needs::default() }, options)?;
     let columns =
         session.built.theory.schema.catalog.relations.iter_mut().flat_map(|relation| &mut relation.columns);
     columns.for_each(|column| column.has_nan = column.kind.is_float());
@@ -111,7 +112,7 @@ fn group_json(program: &Program, theory: &Theory, group: &Group) -> Value {
 }
 
 pub fn program(program: &Program, options: &Options) -> Result<Reply> {
-    let session = session(program, &[], options)?;
+    let session = session(program, Vec::new(), options)?;
     let (theory, catalog) = (&session.built.theory, session.built.theory.catalog());
     let sharding = Sharding::of(theory)?;
     let name = |id: RelationId| &catalog.relations[id].name;
@@ -138,7 +139,7 @@ pub fn program(program: &Program, options: &Options) -> Result<Reply> {
 pub fn metadata(program: &Program, options: &Options) -> Result<Reply> {
     let mut loading = program.clone();
     loading.statements.retain(|statement| matches!(statement.kind, StatementKind::Source(_)));
-    let (session, mut tables) = (Session::build_with(&loading, &[], options)?, Vec::new());
+    let (session, mut tables) = (Session::build_for(&loading, &Needs::default(), options)?, Vec::new());
     let is_read =
         |name: &String| sources(program).any(|(own, source)| own == *name && source.origin.is_some());
     let catalog = session.built.theory.catalog();
@@ -191,15 +192,15 @@ fn layout_json(query: &Query, semantics: Semantics) -> Value {
 
 pub fn query(program: &Program, options: &Options, asked: &Asked) -> Result<Reply> {
     let ((name, foreign), semantics) = (asked.named(), choice("semantics", &asked.semantics)?);
-    let session = session(program, &foreign, options)?;
+    let session = session(program, foreign, options)?;
     let (theory, catalog) = (&session.built.theory, session.built.theory.catalog());
     let query = theory.query(name)?;
     let spread = Sharding::of(theory)?.spread(query)?;
-    let demand = Demand::of(&program.statements, &program.vocabulary);
+    let demand = Demand::of(program, &[name.into()], &program.vocabulary);
     let unread = catalog.with_role(Role::Facts).map(|(_, relation)| {
         let columns = relation.columns.iter().enumerate();
         let unread =
-            columns.filter(|(at, own)| foreign.is_empty() && !demand.reads(&relation.name, *at, &own.name));
+            columns.filter(|(at, own)| !asked.is_sql && !demand.reads(&relation.name, *at, &own.name));
         (relation.name.clone(), unread.map(|(_, own)| own.name.as_str()).collect::<Value>())
     });
     let reply = json!({

@@ -10,6 +10,7 @@ use crate::engines::Database;
 use crate::engines::sql::template;
 use crate::load::Loader;
 use crate::logic::{Aggregate, Output, Query};
+use crate::plan::Needs;
 use crate::reason::answers::{column_of, head, same_answer};
 use crate::reason::repairs::Grade;
 use crate::session::tables::views;
@@ -40,24 +41,25 @@ fn left_open() -> Error {
 pub fn hashes(program: &Program, options: &Options, sql: &str) -> Result<Reply> {
     let database = Database::in_memory(options)?;
     Store::open(&database, None)?;
-    Loader::new(&database, program).load(options, false)?;
+    Loader::new(&database, program, &crate::plan::loading(program, &Needs::default(), options)).load()?;
     database.expect_guards()?;
     selected(&database, sql)
 }
 
 pub fn stop(program: &Program, options: &Options) -> Result<Reply> {
-    Ok((json!(Session::build_with(program, &[], options)?.built.priority.stop), Vec::new()))
+    Ok((json!(Session::build_for(program, &Needs::default(), options)?.built.priority.stop), Vec::new()))
 }
 
 pub fn repair(
     program: &Program,
     options: &Options,
+    stop: Option<i32>,
     keep: Option<&str>,
     table: Option<&str>,
 ) -> Result<Reply> {
     let (mode, mut tables) = (Mode::of(keep.map(|keep| choice("keep", keep)).transpose()?, None), Vec::new());
     let written = repair::write(
-        &mut Session::build_with(program, &[], options)?,
+        &mut Session::build_for(program, &Needs { stop, ..Needs::default() }, options)?,
         mode,
         &mut Target::Shard(&mut tables, table),
     )?;
@@ -79,14 +81,17 @@ fn count_extremes(query: &mut Query) {
 }
 
 /// The columns are `grade`, the query's own, and the ends of its ranges or else, `with_support`, a `fact`.
-pub fn answer(program: &Program, options: &Options, asked: &Asked, with_support: bool) -> Result<Reply> {
+pub fn answer(
+    program: &Program,
+    options: &Options,
+    stop: Option<i32>,
+    asked: &Asked,
+    with_support: bool,
+) -> Result<Reply> {
     let ((name, foreign), wanted) = (asked.named(), choice::<Semantics>("semantics", &asked.semantics)?);
-    let options = Options {
-        answers_only: true,
-        holding_only: wanted != Semantics::All && !with_support,
-        ..options.clone()
-    };
-    let mut session = Session::build_with(program, &foreign, &options)?;
+    let listed = if with_support { Semantics::All } else { wanted };
+    let needs = Needs { stop, ..Needs::answers(vec![name.into()], foreign, listed) };
+    let mut session = Session::build_for(program, &needs, options)?;
     session.built.theory.queries.iter_mut().for_each(|query| count_extremes(&mut query.item));
     // A group that some repairs of this shard have adds to the range of one that another shard makes certain.
     let semantics = match session.built.theory.query(name)?.aggregates.is_empty() {

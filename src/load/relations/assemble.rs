@@ -85,8 +85,8 @@ impl Loader<'_> {
         stored.extend(loaded.iter().map(|&at| (format!("c{at}"), relation.columns[at].stored.as_str())));
         stored.extend(relation.id.iter().map(|(column, _)| ("id".into(), column.stored.as_str())));
         stored.extend(relation.placed.then(|| ("place".into(), "INTEGER")));
-        let in_place =
-            relation.rows >= WORTH_A_VIEW && parts.iter().all(|part| self.viewed.contains(&part.home));
+        let in_place = relation.rows >= WORTH_A_VIEW
+            && parts.iter().all(|part| self.loading.viewed.contains(&part.home));
         if in_place {
             let names = stored.iter().map(|(name, _)| name).join(", ");
             let columns = stored.iter().map(|(name, kind)| format!("{name}::{kind} AS {name}")).join(", ");

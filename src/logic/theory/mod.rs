@@ -127,8 +127,8 @@ impl Theory {
         copies.scan(0, |next, own| Some(std::mem::replace(next, *next + own.len())..*next))
     }
 
-    /// Those whose facts may support an answer, or be the parents of such facts.
-    pub fn relations_behind_queries(&self) -> HashSet<RelationId> {
+    /// Those whose facts may support an answer of these queries, or be the parents of such facts.
+    pub fn relations_behind(&self, queries: &[&Named<Query>]) -> HashSet<RelationId> {
         let of_rules =
             self.rules.iter().flat_map(|rule| rule.head.iter().cartesian_product(&rule.body.atoms));
         let of_keys = self.constraints.iter().filter_map(|rule| match &rule.item {
@@ -141,8 +141,7 @@ impl Theory {
             .chain(of_keys)
             .chain(of_merges)
             .into_group_map();
-        let bodies =
-            self.queries.iter().flat_map(|query| query.branches.iter().chain(&query.matches.branches));
+        let bodies = queries.iter().flat_map(|query| query.branches.iter().chain(&query.matches.branches));
         let (mut waiting, mut found) =
             (bodies.flat_map(|body| &body.atoms).map(|atom| atom.relation).collect_vec(), HashSet::new());
         while let Some(relation) = waiting.pop() {

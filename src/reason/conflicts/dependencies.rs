@@ -52,8 +52,8 @@ impl Finder<'_> {
 
     /// Lists the components that hold a fact of some other violation, since minimal conflicts and repairs need both
     /// together. A fact that is inconsistent alone is in no other conflict, and only leaves its group.
-    pub(super) fn list_entangled(&mut self, grouped: &[Dependencies]) -> Result<()> {
-        let lists_all = self.options.switches.route == Route::Pairs;
+    pub(super) fn list_entangled(&mut self, grouped: &[Dependencies], route: Route) -> Result<()> {
+        let lists_all = route == Route::Pairs;
         if grouped.is_empty() || (self.limit.listed == 0 && !lists_all) {
             return Ok(());
         }

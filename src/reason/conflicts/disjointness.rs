@@ -11,8 +11,9 @@ use rustc_hash::FxHashMap;
 use super::Finder;
 use crate::base::{Result, counted};
 use crate::engines::sql::{self, template};
-use crate::logic::compile::{Scan, scans_of, slot_types};
+use crate::logic::compile::{Scan, scans_of};
 use crate::logic::{Branch, Slot, Theory};
+use crate::plan::SharedKey;
 use crate::values::Type;
 
 /// So many sides are matched at a time, since larger hash tables cost more for each row.
@@ -59,36 +60,16 @@ impl Family {
 }
 
 impl Disjointness {
-    /// Returns whether the branch has this shape.
-    pub fn add(&mut self, theory: &Theory, rule: usize, branch: &Branch) -> bool {
-        let [one, other] = &branch.slots[..] else { return false };
-        if branch.joint_conditions().next().is_some() {
-            return false;
-        }
-        let order = one
-            .visible
-            .iter()
-            .filter_map(|variable| other.visible.iter().position(|shared| shared == variable))
-            .collect_vec();
-        let (own_types, other_types) = (slot_types(theory, one), slot_types(theory, other));
-        let mut key = Vec::new();
-        for (own, other) in own_types.iter().zip(order.iter().map(|&at| &other_types[at])) {
-            let common = own.unite(other);
-            if !common.holds(own) || !common.holds(other) {
-                return false;
-            }
-            key.push(common);
-        }
-        let family = self.0.entry(key.clone()).or_default();
-        let ones = family.kinds_of(theory, one, (0..key.len()).collect(), &key);
-        let others = family.kinds_of(theory, other, order, &key);
+    pub fn add(&mut self, theory: &Theory, rule: usize, branch: &Branch, key: &SharedKey) {
+        let family = self.0.entry(key.types.clone()).or_default();
+        let ones = family.kinds_of(theory, &branch.slots[0], (0..key.types.len()).collect(), &key.types);
+        let others = family.kinds_of(theory, &branch.slots[1], key.order.clone(), &key.types);
         for (&one, &other) in ones.iter().cartesian_product(&others) {
             let rules = family.disjoint.entry((one.min(other), one.max(other))).or_default();
             if rules.last() != Some(&(rule as i32)) {
                 rules.push(rule as i32);
             }
         }
-        true
     }
 }
 

@@ -155,12 +155,13 @@ fn try_bucket<'a>(sweep: Sweep<'a>, room: u64, total: &AtomicU64) -> Found<'a> {
 }
 
 impl Finder<'_> {
-    /// Returns false if the values have a type that only DuckDB can compare.
-    pub(super) fn sweep(&mut self, rule: usize, join: &InequalityJoin) -> Result<bool> {
+    /// Not if the values have a type that only DuckDB can compare.
+    pub(super) fn can_sweep(&self, join: &InequalityJoin) -> Result<bool> {
+        Ok(self.database.describe(&join.select)?.iter().all(|(_, stored)| is_plain(stored)))
+    }
+
+    pub(super) fn sweep(&mut self, rule: usize, join: &InequalityJoin) -> Result<()> {
         let (database, select) = (self.database, &join.select);
-        if !database.describe(select)?.iter().all(|(_, stored)| is_plain(stored)) {
-            return Ok(false);
-        }
         let ordered = join.comparisons().flat_map(|comparison| comparison.columns).collect_vec();
         let source = Source {
             select,
@@ -201,6 +202,6 @@ impl Finder<'_> {
             },
         )?;
         self.limit.admits(total.into_inner());
-        Ok(true)
+        Ok(())
     }
 }

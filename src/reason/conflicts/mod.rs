@@ -23,7 +23,8 @@ use crate::engines::Database;
 use crate::engines::sql::template;
 use crate::load::{Fact, Role, look_up};
 use crate::logic::Theory;
-use crate::logic::compile::{Constraints, Dependencies, InequalityJoin};
+use crate::logic::compile::Dependencies;
+use crate::plan::{Listed, Method, Plan};
 
 /// The `reason` of a violation that has only its own `rule` to tell.
 const NO_REASON: i32 = -1;
@@ -70,22 +71,20 @@ struct Finder<'a> {
 
 impl Finder<'_> {
     /// Lists the violations of all but the dependencies on one relation's facts.
-    fn list_ungrouped(&mut self, constraints: &Constraints) -> Result<()> {
-        let (theory, mut disjointness) = (self.theory, Disjointness::default());
-        for dependencies in constraints.dependencies.iter().filter(|own| own.relation.is_none()) {
+    fn list_ungrouped(&mut self, plan: &Plan) -> Result<()> {
+        let mut disjointness = Disjointness::default();
+        for dependencies in plan.dependencies.iter().filter(|own| own.relation.is_none()) {
             self.list_whole(dependencies)?;
         }
-        for (rule, branch) in &constraints.others {
-            let is_taken = match InequalityJoin::of(theory, branch) {
-                Some(join) => self.sweep(*rule, &join)?,
-                None => disjointness.add(theory, *rule, branch),
-            };
-            if !is_taken {
-                self.join(*rule, branch)?;
+        for Listed { rule, branch, method } in &plan.listed {
+            match method {
+                Method::Disjointness(key) => disjointness.add(self.theory, *rule, branch, key),
+                Method::Sweep(join) if self.can_sweep(join)? => self.sweep(*rule, join)?,
+                Method::Sweep(_) | Method::Join => self.join(*rule, branch)?,
             }
         }
         self.disjointness(disjointness)?;
-        if self.limit.listed > 0 && constrains_metadata(theory, constraints) {
+        if self.limit.listed > 0 && constrains_metadata(self.theory, plan) {
             self.refuse_violations_of_metadata()?;
             self.database.execute(&template!("violations/without_metadata"))?;
         }
@@ -137,26 +136,24 @@ pub fn unsatisfiable_warning(relations: &[String]) -> Option<String> {
     (!relations.is_empty()).then(|| format!("{cause}: {}", listed(relations, 20)))
 }
 
-pub fn find(database: &Database, theory: &Theory, options: &Options) -> Result<Conflicts> {
+pub fn find(database: &Database, theory: &Theory, plan: &Plan, options: &Options) -> Result<Conflicts> {
     database.execute(&template!("violations/tables"))?;
     let limit = Limit { theory, most: options.max_violations, listed: 0 };
     let mut finder = Finder { database, theory, options, limit, reasons: 0 };
-    let constraints = Constraints::of(theory)?;
-    finder.list_ungrouped(&constraints)?;
+    finder.list_ungrouped(plan)?;
     let ungrouped = match finder.limit.listed {
         0 => Vec::new(),
         _ => database.records(&template!("violations/violated"))?.into_iter().map(|(rule,)| rule).collect(),
     };
-    let Constraints { dependencies: mut grouped, unsatisfiable, .. } = constraints;
-    grouped.retain(|dependencies| dependencies.relation.is_some());
-    finder.list_entangled(&grouped)?;
+    let grouped = plan.dependencies.iter().filter(|own| own.relation.is_some()).cloned().collect_vec();
+    finder.list_entangled(&grouped, plan.route)?;
+    let unsatisfiable = plan.unsatisfiable.clone();
     Ok(Conflicts { unsatisfiable, grouped, ungrouped, violations: finder.limit.listed, ..finder.minimize()? })
 }
 
-fn constrains_metadata(theory: &Theory, constraints: &Constraints) -> bool {
-    let slots =
-        constraints.others.iter().flat_map(|(_, branch)| &branch.slots).unique_by(|slot| slot.union.id);
+fn constrains_metadata(theory: &Theory, plan: &Plan) -> bool {
+    let slots = plan.listed.iter().flat_map(|own| &own.branch.slots).unique_by(|slot| slot.union.id);
     let mut relations = slots.flat_map(|slot| &slot.union.ways).map(|way| way.atom().relation);
-    constraints.dependencies.iter().any(|dependencies| dependencies.relation.is_none())
+    plan.dependencies.iter().any(|dependencies| dependencies.relation.is_none())
         || relations.any(|relation| theory.catalog().relations[relation].role == Role::Meta)
 }

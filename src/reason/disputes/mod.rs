@@ -14,11 +14,12 @@ pub use self::conflict_graph::ConflictGraph;
 pub use self::provenance::{Dropped, Provenance, Step};
 use super::conflicts::batches;
 use super::groups::{Component, Rivals};
-use super::ranks::{Grouped, Routed, ScoreRule};
+use super::ranks::{Grouped, Routed};
 use super::repairs::{defeater, nodes_of};
 use crate::base::{Lists, NONE, Repairs, Result};
 use crate::engines::Database;
 use crate::load::Fact;
+use crate::plan::ScoreRule;
 
 /// A conflict as one of its facts sees it.
 #[derive(Clone)]

@@ -1,25 +1,21 @@
 //! `pref_init`: the pairs of conflicting facts that each preference rule fires on.
 
-use crate::base::{Options, Result};
+use crate::base::Result;
 use crate::engines::Database;
 use crate::engines::sql::{self, template};
 use crate::load::{Role, table_of};
 use crate::logic::Theory;
 use crate::logic::compile::{PreferenceSql, SharedUnions};
+use crate::plan::Pairs;
 use crate::reason::conflicts::Conflicts;
 
 /// Fills `_tiebreak.fired` from the listed conflicts, and returns how often each rule fired.
-pub fn fire(
-    database: &Database,
-    theory: &Theory,
-    conflicts: &Conflicts,
-    options: &Options,
-) -> Result<Vec<u64>> {
+pub fn fire(database: &Database, theory: &Theory, conflicts: &Conflicts, pairs: Pairs) -> Result<Vec<u64>> {
     database.execute(&template!("priority/fired_table"))?;
-    if theory.preferences.is_empty() || (conflicts.count() == 0 && !options.compare_all_facts) {
+    if theory.preferences.is_empty() || (conflicts.count() == 0 && pairs != Pairs::All) {
         return Ok(vec![0; theory.preferences.len()]);
     }
-    if options.compare_all_facts {
+    if pairs == Pairs::All {
         let relations = theory.catalog().with_role(Role::Facts);
         let facts = sql::union_all(relations.map(|(id, _)| format!("SELECT fact FROM {}", table_of(id))));
         database.execute(&format!("CREATE OR REPLACE TABLE _tiebreak.disputed AS {facts}"))?;

@@ -12,6 +12,7 @@ use crate::engines::sql::{self, aliased, template};
 use crate::load::{Field, Merge, RelationId, table_of, view_field};
 use crate::logic::compile::{RuleShape, ValueSource};
 use crate::logic::{BETTER, Body, Item, Theory, WORSE};
+use crate::plan::{Plan, Settling};
 
 struct FirstScore {
     sql: String,
@@ -98,11 +99,11 @@ fn narrow(
 }
 
 /// Leaves in each merged field only the facts that this run needs.
-pub fn narrow_fields(database: &Database, theory: &Theory, options: &Options) -> Result<()> {
-    let is_wanted = options.holding_only
-        && options.switches.route == Route::Ranks
-        && options.repairs != Repairs::Subset
-        && options.cycles != Cycles::Up;
+pub fn narrow_fields(database: &Database, theory: &Theory, plan: &Plan, options: &Options) -> Result<()> {
+    let is_wanted = plan.settling == Settling::Once
+        && !plan.lists_none
+        && plan.route == Route::Ranks
+        && options.repairs != Repairs::Subset;
     for merge in theory.catalog().merges.iter().filter(|_| is_wanted) {
         let mut fields = Vec::new();
         for field in &merge.fields {

@@ -6,27 +6,26 @@
 
 mod contenders;
 mod outranked;
-mod plan;
 mod ranking;
+mod read;
 mod route;
 mod tally;
 
 use std::cell::OnceCell;
+use std::rc::Rc;
 use std::sync::Arc;
 
 use rayon::prelude::*;
 
 pub use self::contenders::narrow_fields;
 pub use self::outranked::Outranked;
-pub use self::plan::{Plan, ScoreRule};
 pub use self::ranking::Ranking;
 use self::ranking::Scores;
 pub use self::route::WhyUnranked;
 use super::groups::{Component, Groups};
-use crate::base::{Options, Repairs, Result, Route};
+use crate::base::{Cycles, Options, Repairs, Result, Route};
 use crate::engines::Database;
-use crate::logic::Theory;
-use crate::logic::compile::Dependencies;
+use crate::plan::{Grouping, Plan, ScoreRule, Settling};
 
 /// Subset repairs ignore the preference rules of every level.
 pub fn stop_for(kind: Repairs) -> Option<i32> {
@@ -35,26 +34,26 @@ pub fn stop_for(kind: Repairs) -> Option<i32> {
 
 /// A batch of groups, with the route of each component.
 pub struct Routed {
-    pub plan: Arc<Plan>,
+    pub grouping: Arc<Grouping>,
     pub groups: Groups,
     /// `None` where the component is ranked.
     pub unranked_for: Vec<Option<WhyUnranked>>,
 }
 
 impl Routed {
-    fn new(plan: Arc<Plan>, groups: Groups, options: &Options) -> Self {
-        let why = |component| match options.switches.route {
-            Route::Ranks => route::why_unranked(&plan, component, options.cycles),
+    fn new(grouping: Arc<Grouping>, groups: Groups, route: Route, cycles: Cycles) -> Self {
+        let why_unranked = |component| match route {
+            Route::Ranks => route::why_unranked(&grouping, component, cycles),
             _ => Some(WhyUnranked::Forced),
         };
-        Self { unranked_for: groups.components().map(why).collect(), plan, groups }
+        Self { unranked_for: groups.components().map(why_unranked).collect(), grouping, groups }
     }
 
     /// The ranking of a component, if it has one. Rules from the level `stop` on are dropped.
     pub fn ranking(&self, at: usize, stop: Option<i32>) -> Option<Ranking<'_>> {
         self.unranked_for[at]
             .is_none()
-            .then(|| Ranking::new(self.groups.component(at), &self.plan.scores, stop))
+            .then(|| Ranking::new(self.groups.component(at), &self.grouping.scores, stop))
     }
 
     pub fn rankings(&self, stop: Option<i32>) -> impl ParallelIterator<Item = Ranking<'_>> {
@@ -71,7 +70,7 @@ impl Routed {
         stop: Option<i32>,
     ) -> Option<(&ScoreRule, bool)> {
         let first_for = |better, worse| {
-            self.plan.scores.iter().find(|rule| Scores::of(rule, component).prefers(better, worse))
+            self.grouping.scores.iter().find(|rule| Scores::of(rule, component).prefers(better, worse))
         };
         let rule = first_for(better, worse)?;
         let dropped_from =
@@ -81,40 +80,34 @@ impl Routed {
 
     /// For each row of a component, the first of its twins.
     pub fn twins(&self, at: usize) -> Vec<u32> {
-        route::twins(&self.plan, self.groups.component(at))
+        route::twins(&self.grouping, self.groups.component(at))
     }
 }
 
 /// All the facts whose conflicts are not listed. They are read from their tables when they are first needed.
 pub struct Grouped {
-    pub plans: Vec<Arc<Plan>>,
+    plan: Rc<Plan>,
     options: Options,
-    /// For each plan. It stays empty under a memory limit, where one pass is all, and while some rows are unread.
+    /// For each grouping. It stays empty under a memory limit, where one pass is all, and while some rows are unread.
     batches: Vec<OnceCell<Vec<Arc<Routed>>>>,
 }
 
 impl Grouped {
-    pub fn new(theory: &Theory, dependencies: &[Dependencies], options: &Options) -> Self {
-        // The components of other relations bear on no answer, unless a cycle there stops `--cycles up`.
-        let read = options.settles_early().then(|| theory.relations_behind_queries());
-        let is_needed =
-            |own: &&Dependencies| own.relation.zip(read.as_ref()).is_none_or(|(id, read)| read.contains(&id));
-        let plans = dependencies
-            .iter()
-            .filter(is_needed)
-            .filter_map(|own| Plan::new(theory, own))
-            .map(Arc::new)
-            .collect::<Vec<_>>();
-        Self { batches: vec![OnceCell::new(); plans.len()], plans, options: options.clone() }
+    pub fn new(plan: Rc<Plan>, options: &Options) -> Self {
+        Self { batches: vec![OnceCell::new(); plan.groupings.len()], plan, options: options.clone() }
     }
 
     pub fn for_each(&self, database: &Database, visit: impl FnMut(&Arc<Routed>) -> Result<()>) -> Result<()> {
         self.for_each_except(database, &[], visit)
     }
 
-    /// For each plan, the rows that this run may leave unread.
+    /// For each grouping, the rows that this run may leave unread.
     pub fn outranked(&self, database: &Database) -> Result<Vec<Option<Outranked>>> {
-        self.plans.iter().map(|plan| Outranked::find(database, plan, &self.options)).collect()
+        self.plan
+            .groupings
+            .iter()
+            .map(|grouping| Outranked::find(database, grouping, &self.plan, &self.options))
+            .collect()
     }
 
     pub fn for_each_except(
@@ -123,20 +116,21 @@ impl Grouped {
         outranked: &[Option<Outranked>],
         mut visit: impl FnMut(&Arc<Routed>) -> Result<()>,
     ) -> Result<()> {
-        for (at, (plan, batches)) in self.plans.iter().zip(&self.batches).enumerate() {
+        for (at, (grouping, batches)) in self.plan.groupings.iter().zip(&self.batches).enumerate() {
             if let Some(batches) = batches.get() {
                 batches.iter().try_for_each(&mut visit)?;
                 continue;
             }
             let is_outranked = outranked.get(at).and_then(Option::as_ref).map(|own| own.lookup(database));
             let keeps = self.options.memory_limit.is_none()
-                && !self.options.settles_early()
+                && self.plan.settling != Settling::Once
                 && is_outranked.is_none();
             let mut kept = Vec::new();
-            let mut except = plan.except_listed(database)?;
+            let mut except = read::except_listed(grouping, database)?;
             except.extend(is_outranked.iter().map(|lookup| format!(" WHERE {} = 0", lookup.at("fact"))));
-            plan.read(database, &except, self.options.memory_limit, |groups| {
-                let batch = Arc::new(Routed::new(plan.clone(), groups, &self.options));
+            read::for_each_batch(grouping, database, &except, self.options.memory_limit, |groups| {
+                let batch =
+                    Arc::new(Routed::new(grouping.clone(), groups, self.plan.route, self.options.cycles));
                 visit(&batch)?;
                 if keeps {
                     kept.push(batch);

@@ -9,11 +9,11 @@ use std::sync::Arc;
 
 use itertools::Itertools;
 
-use super::plan::{Plan, ScoreRule};
 use crate::base::{Cycles, Options, Repairs, Result, Route};
 use crate::engines::sql::{self, template};
 use crate::engines::{Database, Lookup};
 use crate::load::Fact;
+use crate::plan::{Grouping, Plan, ScoreRule, Settling};
 use crate::reason::groups::hash_of;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -29,39 +29,46 @@ pub struct Outranked {
     standings: Arc<Vec<Standing>>,
 }
 
-/// The rule that ranks first, if the plan has that shape.
-fn first_score<'a>(plan: &'a Plan, options: &Options) -> Option<&'a ScoreRule> {
-    let (first, later) = plan.scores.split_first()?;
-    let is_wanted =
-        options.peels_early() && options.switches.route == Route::Ranks && options.repairs != Repairs::Subset;
+/// The rule that ranks first, if the grouping has that shape.
+fn first_score<'a>(grouping: &'a Grouping, plan: &Plan, options: &Options) -> Option<&'a ScoreRule> {
+    let (first, later) = grouping.scores.split_first()?;
+    let is_wanted = plan.settling != Settling::OnDemand
+        && plan.route == Route::Ranks
+        && options.repairs != Repairs::Subset;
     // Under `unique`, rows conflict whatever their values.
-    let tells_apart = |column: usize| column == first.column || plan.dependencies.columns[column] == "fact";
-    let is_own = first.column < plan.dependencies.columns.len();
-    let is_checked = plan.dependencies.keys.len() == 1
+    let tells_apart =
+        |column: usize| column == first.column || grouping.dependencies.columns[column] == "fact";
+    let is_own = first.column < grouping.dependencies.columns.len();
+    let is_checked = grouping.dependencies.keys.len() == 1
         && is_own
-        && plan.dependencies.checks.iter().any(|check| tells_apart(check.column));
+        && grouping.dependencies.checks.iter().any(|check| tells_apart(check.column));
     let ranks_first = later.iter().all(|next| next.level > first.level && options.cycles == Cycles::Grounded);
-    (is_wanted && is_checked && ranks_first && first.guards.is_empty() && plan.others.is_empty())
+    (is_wanted && is_checked && ranks_first && first.guards.is_empty() && grouping.others.is_empty())
         .then_some(first)
 }
 
 impl Outranked {
     /// `None` if the rules have another shape, some of the facts have listed conflicts, or few rows share a key.
-    pub fn find(database: &Database, plan: &Plan, options: &Options) -> Result<Option<Self>> {
-        let Some(rule) = first_score(plan, options) else { return Ok(None) };
-        let (key, facts) = (&plan.dependencies.keys[0], plan.facts.clone());
+    pub fn find(
+        database: &Database,
+        grouping: &Grouping,
+        plan: &Plan,
+        options: &Options,
+    ) -> Result<Option<Self>> {
+        let Some(rule) = first_score(grouping, plan, options) else { return Ok(None) };
+        let (key, facts) = (&grouping.dependencies.keys[0], grouping.facts.clone());
         // Where most keys occur once, finding the best scores costs more than it saves. The first rows show that.
         let tried = (facts.len() / 16).max(10_000).min(facts.len());
         let first =
-            format!("SELECT {} AS key FROM ({}) LIMIT {tried}", hash_of(key), plan.dependencies.select());
+            format!("SELECT {} AS key FROM ({}) LIMIT {tried}", hash_of(key), grouping.dependencies.select());
         let keys = database.number(&format!("SELECT approx_count_distinct(key) FROM ({first})"))?;
-        if 2 * keys > tried as u64 || !plan.except_listed(database)?.is_empty() {
+        if 2 * keys > tried as u64 || !super::read::except_listed(grouping, database)?.is_empty() {
             return Ok(None);
         }
-        let (rows, score) = (plan.dependencies.select(), format!("w{}", rule.column));
+        let (rows, score) = (grouping.dependencies.select(), format!("w{}", rule.column));
         // A session may still be asked about these rows. That they have no pairs to list is sure only under one score with no NULL.
         let unscored = format!("(FROM ({rows}) WHERE {score} IS NULL LIMIT 1)");
-        if !options.settles_early() && (plan.scores.len() > 1 || database.count(&unscored)? > 0) {
+        if plan.settling != Settling::Once && (grouping.scores.len() > 1 || database.count(&unscored)? > 0) {
             return Ok(None);
         }
         let best = database.temporary(

@@ -5,7 +5,7 @@ use std::cmp::Ordering;
 use itertools::Itertools;
 use smallvec::SmallVec;
 
-use super::plan::ScoreRule;
+use crate::plan::ScoreRule;
 use crate::reason::groups::{Code, Component, NULL, SEVERAL};
 
 /// One rule's scores in one component.

@@ -3,9 +3,9 @@
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
-use super::plan::Plan;
 use super::ranking::{Ranking, Scores};
 use crate::base::Cycles;
+use crate::plan::Grouping;
 use crate::reason::groups::{Code, Component, NULL, SEVERAL};
 
 /// Why the priority of a component is no ranking. Each names a preference rule.
@@ -29,11 +29,11 @@ fn has_values(component: Component, columns: &[usize]) -> bool {
 /// `None` if the strategy keeps exactly the conflicting pairs that are in the order of their scores, level by level.
 ///
 /// `grounded` does so if each level has one rule, and every strategy does if no rule contradicts another.
-pub fn why_unranked(plan: &Plan, component: Component, strategy: Cycles) -> Option<WhyUnranked> {
-    if let Some(other) = plan.others.iter().find(|other| has_values(component, &other.needs)) {
+pub fn why_unranked(grouping: &Grouping, component: Component, strategy: Cycles) -> Option<WhyUnranked> {
+    if let Some(other) = grouping.others.iter().find(|other| has_values(component, &other.needs)) {
         return Some(WhyUnranked::NoScore(other.rule));
     }
-    let ranking = Ranking::new(component, &plan.scores, None);
+    let ranking = Ranking::new(component, &grouping.scores, None);
     for Scores { rule, codes } in &ranking.scores {
         let is_shared = |&guard: &usize| matches!(component.column(guard).iter().all_equal_value(), Ok(&code) if code != NULL);
         if codes.contains(&SEVERAL) {
@@ -54,14 +54,14 @@ pub fn why_unranked(plan: &Plan, component: Component, strategy: Cycles) -> Opti
 
 /// For each row, the first that agrees with it on all that the constraints and the preference rules read.
 /// Such twins have the same conflicts and preferences, and are in the same repairs.
-pub fn twins(plan: &Plan, component: Component) -> Vec<u32> {
+pub fn twins(grouping: &Grouping, component: Component) -> Vec<u32> {
     let mut firsts = component.rows().collect_vec();
     let mut read = Vec::new();
-    for other in plan.others.iter().filter(|other| has_values(component, &other.needs)) {
+    for other in grouping.others.iter().filter(|other| has_values(component, &other.needs)) {
         let Some(columns) = &other.reads else { return firsts };
         read.extend(columns);
     }
-    let scores = Ranking::new(component, &plan.scores, None).scores;
+    let scores = Ranking::new(component, &grouping.scores, None).scores;
     read.extend(scores.iter().flat_map(|scores| scores.rule.guards.iter().chain([&scores.rule.column])));
     let read: Vec<&[Code]> = read.into_iter().map(|&column| component.column(column)).collect();
     let values = |row: u32| read.iter().map(move |column| column[row as usize]);

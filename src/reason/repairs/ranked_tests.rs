@@ -8,8 +8,9 @@ use super::tests::{compare_with, engine_for};
 use super::*;
 use crate::brute_force::{self, Instance, set_of};
 use crate::logic::compile::{Check, Dependencies};
+use crate::plan::ScoreRule;
 use crate::reason::groups::{Bucket, Coded, Groups, NULL};
-use crate::reason::ranks::{Ranking, ScoreRule};
+use crate::reason::ranks::Ranking;
 
 /// Two keys, three checked columns and three scores, for the facts from `first` on.
 fn random_groups(rng: &mut Rng, first: Fact, rows: usize, scores: u64) -> Groups {

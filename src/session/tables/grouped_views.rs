@@ -9,7 +9,8 @@ use crate::base::Result;
 use crate::engines::sql::{self, template};
 use crate::engines::{Database, batch_of};
 use crate::logic::compile::{Check, Dependencies};
-use crate::reason::ranks::{Routed, ScoreRule};
+use crate::plan::ScoreRule;
+use crate::reason::ranks::Routed;
 use crate::session::stages::Built;
 
 /// SQL for a list of those rules whose condition holds.
@@ -60,7 +61,8 @@ fn append_scores(database: &Database, batch: &Routed, rules: &[&ScoreRule]) -> R
 
 /// Makes the table and the views of the statement `tables/groups`.
 pub fn create(database: &Database, built: &Built) -> Result<()> {
-    let rules = built.grouped.plans.iter().flat_map(|plan| &plan.scores).unique_by(|score| score.rule);
+    let rules =
+        built.plan.groupings.iter().flat_map(|grouping| &grouping.scores).unique_by(|score| score.rule);
     let rules = rules.sorted_by_key(|score| (score.level, score.rule)).collect_vec();
     let prefers =
         |[one, other]: [&str; 2], score: &ScoreRule| format!("{one}.s{0} > {other}.s{0}", score.rule);

@@ -4,13 +4,10 @@ use std::ops::Range;
 
 use itertools::Itertools;
 
-use crate::base::Result;
-use crate::engines::Database;
 use crate::engines::sql::{self, aliased, template};
-use crate::load::Fact;
+use crate::load::{Fact, RelationId};
 use crate::logic::Theory;
 use crate::logic::compile::{Dependencies, RuleShape, ValueSource};
-use crate::reason::groups::{Batches, Bucket, Groups, NULL, SEVERAL};
 
 /// A preference rule that compares a score. The numbers are columns of the groups.
 pub struct ScoreRule {
@@ -32,7 +29,8 @@ pub struct OtherRule {
     pub reads: Option<Vec<usize>>,
 }
 
-pub struct Plan {
+pub struct Grouping {
+    pub relation: RelationId,
     pub dependencies: Dependencies,
     /// By level, and within a level as they stand in the program.
     pub scores: Vec<ScoreRule>,
@@ -40,18 +38,18 @@ pub struct Plan {
     /// Those of the relation.
     pub facts: Range<Fact>,
     /// What takes a join to read. Their columns follow those of the dependencies.
-    joined: Vec<Joined>,
+    pub joined: Vec<Joined>,
 }
 
 /// A `ValueSource::Linked`. It has a column for each value, and then one that is not NULL where a fact has several.
-struct Joined {
+pub struct Joined {
     select: String,
     links: Vec<String>,
-    columns: Range<usize>,
+    pub columns: Range<usize>,
 }
 
 impl Joined {
-    fn table_sql(&self) -> String {
+    pub fn table_sql(&self) -> String {
         let values = sql::numbered("w", self.columns.len());
         template!(
             "groups/scores",
@@ -71,10 +69,8 @@ fn sources(shape: &RuleShape) -> Vec<&ValueSource> {
     }
 }
 
-impl Plan {
-    /// `None` unless the dependencies are on the facts of one relation.
-    pub fn new(theory: &Theory, dependencies: &Dependencies) -> Option<Self> {
-        let relation = dependencies.relation?;
+impl Grouping {
+    pub fn new(theory: &Theory, relation: RelationId, dependencies: &Dependencies) -> Self {
         let shapes = theory.preferences.iter().map(|preference| RuleShape::of(theory, preference, relation));
         let mut shapes = shapes.enumerate().filter_map(|(rule, shape)| Some((rule, shape?))).collect_vec();
         for (rule, shape) in &mut shapes {
@@ -83,30 +79,36 @@ impl Plan {
             }
         }
         let (dependencies, facts) = (dependencies.clone(), theory.catalog().relations[relation].numbers());
-        let mut plan =
-            Self { dependencies, scores: Vec::new(), others: Vec::new(), facts, joined: Vec::new() };
+        let mut grouping = Self {
+            relation,
+            dependencies,
+            scores: Vec::new(),
+            others: Vec::new(),
+            facts,
+            joined: Vec::new(),
+        };
         // The table's own columns come first, since the others are numbered after them.
         for source in shapes.iter().flat_map(|(_, shape)| sources(shape)) {
             if matches!(source, ValueSource::Columns(_)) {
-                plan.columns_for(source);
+                grouping.columns_for(source);
             }
         }
         for (rule, shape) in shapes {
             match shape {
                 RuleShape::Score { source, higher_wins, nulls_last } => {
-                    let mut guards = plan.columns_for(&source);
+                    let mut guards = grouping.columns_for(&source);
                     let (column, level) = (guards.remove(0), theory.preferences[rule].level);
-                    plan.scores.push(ScoreRule { rule, level, column, higher_wins, nulls_last, guards });
+                    grouping.scores.push(ScoreRule { rule, level, column, higher_wins, nulls_last, guards });
                 }
                 RuleShape::Other { needs, reads } => {
-                    let needs = needs.iter().flat_map(|source| plan.columns_for(source)).collect();
-                    let reads = reads.map(|source| plan.columns_for(&source));
-                    plan.others.push(OtherRule { rule, needs, reads });
+                    let needs = needs.iter().flat_map(|source| grouping.columns_for(source)).collect();
+                    let reads = reads.map(|source| grouping.columns_for(&source));
+                    grouping.others.push(OtherRule { rule, needs, reads });
                 }
             }
         }
-        plan.scores.sort_by_key(|score| score.level);
-        Some(plan)
+        grouping.scores.sort_by_key(|score| score.level);
+        grouping
     }
 
     fn columns_for(&mut self, source: &ValueSource) -> Vec<usize> {
@@ -133,7 +135,7 @@ impl Plan {
     }
 
     /// The SELECT of all the columns, given the tables of the joined ones.
-    fn select(&self, tables: &[String]) -> String {
+    pub fn select(&self, tables: &[String]) -> String {
         let mut all = self.dependencies.clone();
         for (joined, table) in self.joined.iter().zip(tables) {
             let links = joined.links.iter().enumerate().map(|(at, link)| format!("{link} = {table}.l{at}"));
@@ -142,74 +144,5 @@ impl Plan {
             all.columns.push(format!("{table}.several"));
         }
         all.select()
-    }
-
-    /// No value has the least or the greatest code but one.
-    fn put_nulls_last(&self, bucket: &mut Bucket) {
-        for score in self.scores.iter().filter(|score| score.nulls_last) {
-            let worst = if score.higher_wins { NULL + 1 } else { SEVERAL - 1 };
-            bucket.columns[score.column]
-                .iter_mut()
-                .filter(|code| **code == NULL)
-                .for_each(|code| *code = worst);
-        }
-    }
-
-    fn mark_several(&self, bucket: &mut Bucket) {
-        for Range { start, end } in self.joined.iter().map(|joined| joined.columns.clone()) {
-            let several = std::mem::take(&mut bucket.columns[end]);
-            several
-                .into_iter()
-                .positions(|code| code != NULL)
-                .for_each(|row| bucket.columns[start][row] = SEVERAL);
-        }
-    }
-
-    /// The end of a FROM clause that leaves out the facts whose conflicts are listed.
-    pub fn except_listed(&self, database: &Database) -> Result<String> {
-        let Range { start, end } = self.facts;
-        let listed = format!("(FROM _tiebreak.disputed WHERE fact >= {start} AND fact < {end})");
-        Ok(if database.count(&listed)? == 0 {
-            String::new()
-        } else {
-            format!("ANTI JOIN {listed} USING (fact)")
-        })
-    }
-
-    /// Visits the groups of the rows that `except` leaves, batch after batch.
-    pub fn read(
-        &self,
-        database: &Database,
-        except: &str,
-        memory_limit: Option<u64>,
-        mut visit: impl FnMut(Groups) -> Result<()>,
-    ) -> Result<()> {
-        let ordered = self.scores.iter().map(|score| score.column).collect_vec();
-        let guards = self.scores.iter().flat_map(|score| &score.guards);
-        let read = self.others.iter().flat_map(|other| other.reads.iter().flatten());
-        let joined = self.joined.iter().flat_map(|joined| joined.columns.start..=joined.columns.end);
-        let wanted = ordered.iter().chain(guards).chain(read).copied().chain(joined).collect_vec();
-        let tables: Vec<String> = self
-            .joined
-            .iter()
-            .map(|joined| database.temporary("scores", &joined.table_sql()))
-            .try_collect()?;
-        let batches = Batches {
-            dependencies: &self.dependencies,
-            select: &self.select(&tables),
-            rows: self.facts.len() as u64,
-            except,
-            wanted: &wanted,
-            ordered: &ordered,
-            memory_limit,
-        };
-        batches.for_each(database, |mut groups| {
-            for bucket in &mut groups.buckets {
-                self.mark_several(bucket);
-                self.put_nulls_last(bucket);
-            }
-            visit(groups)
-        })?;
-        database.drop_tables(tables)
     }
 }

@@ -1,0 +1,125 @@
+//! Decides, once, which work a run may skip and which method each part takes. The stages only carry that out.
+//!
+//! It takes two steps, since the types of a text file come from all its values: [`loading`], and then [`Plan::new`].
+
+mod grouping;
+mod methods;
+mod needs;
+
+use std::sync::Arc;
+
+use itertools::Itertools;
+
+pub use self::grouping::{Grouping, ScoreRule};
+pub use self::methods::{Listed, Method, SharedKey};
+use self::needs::Facts;
+pub use self::needs::{Needs, Pairs};
+use crate::base::{Cycles, Mistakes, Options, Result, Route};
+use crate::engines::Database;
+use crate::load::{Catalog, Home, Loading};
+use crate::logic::Theory;
+use crate::logic::compile::{Constraints, Dependencies};
+use crate::syntax::Program;
+use crate::syntax::tree::StatementKind;
+
+pub fn loading(program: &Program, needs: &Needs, options: &Options) -> Loading {
+    let has_rules = program.statements.iter().any(|own| matches!(own.kind, StatementKind::Rule { .. }));
+    let (viewed, why): (&[Home], _) = if options.db.is_some() {
+        (&[], "the --db file keeps it")
+    } else if has_rules {
+        (&[], "through rules, a table is read once for every atom that it can match")
+    } else if needs.facts == Facts::Browsed {
+        (&[Home::Memory], "files may change while the session lasts")
+    } else {
+        (&[Home::Memory, Home::Files], "each stage reads a few of its columns")
+    };
+    // Which columns a query in another language names is known only once they are loaded.
+    let is_pruned = needs.facts == Facts::Unseen && options.db.is_none() && needs.foreign.is_empty();
+    Loading { only_for: is_pruned.then(|| needs.queries.clone()), viewed, why }
+}
+
+/// Checks the program, and the queries in other languages, against the data's schema.
+pub fn resolve(
+    database: &Database,
+    program: &Program,
+    catalog: Catalog,
+    needs: &Needs,
+    options: &Options,
+) -> Result<Theory> {
+    let mut mistakes = Mistakes::default();
+    let mut theory = Theory::resolve(database, program, catalog, options, &mut mistakes);
+    mistakes.finish()?;
+    theory.preferences.retain(|rule| needs.stop.is_none_or(|stop| rule.level < stop));
+    for query in &needs.foreign {
+        query.add_to(database, &mut theory)?;
+    }
+    Ok(theory)
+}
+
+/// When the ranked components are settled.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Settling {
+    /// When something first asks for a grade.
+    OnDemand,
+    /// As soon as they are read. They may be read again for something else.
+    Early,
+    /// As soon as they are read, and then they are let go. Only the relations behind the queries are read at all.
+    Once,
+}
+
+impl Settling {
+    fn of(needs: &Needs, options: &Options) -> Self {
+        // `--cycles up` must see all components before it can settle any, and a file keeps no statuses.
+        if needs.queries.is_empty() || options.cycles == Cycles::Up || options.db.is_some() {
+            Self::OnDemand
+        } else if needs.facts == Facts::Unseen {
+            Self::Once
+        } else {
+            Self::Early
+        }
+    }
+}
+
+pub struct Plan {
+    /// Those on the facts of one relation stay in groups. The others have their pairs listed.
+    pub dependencies: Vec<Dependencies>,
+    /// All other constraints.
+    pub listed: Vec<Listed>,
+    /// The relations of which no consistent data can have a fact.
+    pub unsatisfiable: Vec<String>,
+    /// The relations whose groups are read.
+    pub groupings: Vec<Arc<Grouping>>,
+    /// The fastest route that a component may take. Its rows decide whether it can.
+    pub route: Route,
+    pub pairs: Pairs,
+    pub settling: Settling,
+    pub lists_none: bool,
+}
+
+impl Plan {
+    pub fn new(theory: &Theory, needs: &Needs, options: &Options) -> Result<Self> {
+        let Constraints { dependencies, others, unsatisfiable } = Constraints::of(theory)?;
+        let listed = others.into_iter().map(|(rule, branch)| Listed::new(theory, rule, branch)).collect();
+        let route = if needs.pairs == Pairs::Unranked { options.switches.route } else { Route::Pairs };
+        let settling = Settling::of(needs, options);
+        let asked: Vec<_> = needs.queries.iter().map(|name| theory.query(name)).try_collect()?;
+        let behind_queries = theory.relations_behind(&asked);
+        let mut groupings = Vec::new();
+        for own in &dependencies {
+            let Some(relation) = own.relation else { continue };
+            if settling != Settling::Once || behind_queries.contains(&relation) {
+                groupings.push(Arc::new(Grouping::new(theory, relation, own)));
+            }
+        }
+        Ok(Self {
+            dependencies,
+            listed,
+            unsatisfiable,
+            groupings,
+            route,
+            pairs: needs.pairs,
+            settling,
+            lists_none: needs.lists_none,
+        })
+    }
+}
