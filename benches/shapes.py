@@ -10,7 +10,7 @@ import duckdb
 
 SOURCES = pathlib.Path(__file__).parent / "compare/everyday"
 DATA = pathlib.Path(__file__).parents[1] / "target/tmp/bench"
-ROWS_TO_A_KEY = {"log": 50, "zip": 2000, "sources": 40, "periods": 2000, "joined": 0, "wide": 0}
+ROWS_TO_A_KEY = {"log": 50, "golden": 50, "zip": 2000, "sources": 40, "periods": 2000, "joined": 0, "wide": 0}
 
 
 def made(shape: str, rows: int, data: pathlib.Path = DATA) -> pathlib.Path:

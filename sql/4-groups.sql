@@ -7,23 +7,26 @@
 --
 -- it is `SELECT fact, c0 AS w0, c1 AS w1, c2 AS w2 FROM customer`.
 
+-- statement: first_keys
+-- About how many keys the first rows have.
+SELECT approx_count_distinct(key) FROM (SELECT {hash} AS key FROM ({rows}) LIMIT {tried});
+
 -- statement: best_scores
--- The best score of each key whose rows all have a score, and not all the same.
-SELECT {best}({score}) AS best{key} FROM ({rows})
-GROUP BY ALL HAVING count({score}) = count(*) AND min({score}) != max({score});
+-- The keys in which some row is below the best score, each with that score. A merge has a score for each field.
+SELECT * FROM (SELECT true AS has_best{keys}{bests} FROM {table} GROUP BY ALL) WHERE {any_best};
 
--- statement: not_outranked
--- The rows that have their key's best score, and those whose key has none to go by.
-SELECT fact, (best IS NOT NULL)::INTEGER FROM ({rows}) LEFT JOIN {best} ON {same_key}
-WHERE best IS NULL OR {score} = best;
+-- expression: best_score
+-- One of the `bests`. A NULL that ties with every value leaves its key with no best score.
+CASE WHEN {known} AND (min({own}) != max({own}) OR {has_null}) THEN {best}({own}) END
 
--- statement: contenders
--- The rows of a merge's source that have their key's best score in some field, and the first row of each key.
-SELECT * FROM (
-    SELECT own.*{contends}, fact = first AS is_first
-    FROM {source} AS own JOIN (SELECT min(fact) AS first{keys}{bests} FROM {source} GROUP BY ALL) ON {same_key}
-)
-WHERE is_first{any_contends};
+-- statement: best_rows
+-- The rows that have one of their key's best scores, and all the rows of the other keys.
+SELECT * FROM (SELECT {columns}{marks}, has_best FROM {table} AS own LEFT JOIN {bests} ON {same_key})
+WHERE has_best IS NULL OR {any_mark};
+
+-- expression: mark
+-- One of the `marks`: 2 for the best score, 1 if the key has none to go by, and 0 if the row need not be read.
+CASE WHEN NOT {has_fact} THEN 0 WHEN best{at} IS NULL THEN 1 WHEN ({score}) = best{at} THEN 2 ELSE 0 END::TINYINT
 
 -- statement: scores
 -- What one side of a preference rule gives for each value that links it to a fact, such as the trust in each source.

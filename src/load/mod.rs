@@ -29,7 +29,7 @@ pub use self::inputs::files::pattern_of;
 use self::inputs::select;
 pub use self::parts::{Home, arrange, coerce};
 use self::parts::{Part, StatedFact};
-pub use self::relations::view_field;
+pub use self::relations::field_views;
 use self::relations::{assemble, ids};
 pub use self::text::Members;
 use crate::base::{Mistakes, Result, Span};

@@ -4,6 +4,7 @@ use itertools::Itertools;
 
 use super::conjunctions::Conjunction;
 use crate::base::UniqueNames;
+use crate::load::RelationId;
 use crate::values::{Aggregator, Type};
 
 /// A union of conjunctive queries. With aggregates, its answers are the groups.
@@ -74,6 +75,12 @@ impl Aggregate {
 }
 
 impl Query {
+    /// Whether one of its atoms is over the relation, before any rewriting.
+    pub fn reads(&self, relation: RelationId) -> bool {
+        let bodies = self.branches.iter().chain(&self.matches.branches);
+        bodies.flat_map(|body| &body.atoms).any(|atom| atom.relation == relation)
+    }
+
     pub fn types(&self) -> Vec<Type> {
         self.columns.iter().map(|(_, kind)| kind.clone()).collect()
     }

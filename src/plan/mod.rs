@@ -2,6 +2,7 @@
 //!
 //! It takes two steps, since the types of a text file come from all its values: [`loading`], and then [`Plan::new`].
 
+mod first_score;
 mod grouping;
 mod methods;
 mod needs;
@@ -10,6 +11,8 @@ use std::sync::Arc;
 
 use itertools::Itertools;
 
+pub use self::first_score::{FirstScore, LowerRows};
+use self::first_score::{NoShortcut, first_score, is_hidden};
 pub use self::grouping::{Grouping, ScoreRule};
 pub use self::methods::{Listed, Method, SharedKey};
 use self::needs::Facts;
@@ -80,6 +83,12 @@ impl Settling {
     }
 }
 
+pub struct GroupedRelation {
+    pub grouping: Arc<Grouping>,
+    /// If there is one, only the best rows of each key are read until something needs the others.
+    pub first_score: Result<FirstScore, NoShortcut>,
+}
+
 pub struct Plan {
     /// Those on the facts of one relation stay in groups. The others have their pairs listed.
     pub dependencies: Vec<Dependencies>,
@@ -88,12 +97,11 @@ pub struct Plan {
     /// The relations of which no consistent data can have a fact.
     pub unsatisfiable: Vec<String>,
     /// The relations whose groups are read.
-    pub groupings: Vec<Arc<Grouping>>,
+    pub grouped: Vec<GroupedRelation>,
     /// The fastest route that a component may take. Its rows decide whether it can.
     pub route: Route,
     pub pairs: Pairs,
     pub settling: Settling,
-    pub lists_none: bool,
 }
 
 impl Plan {
@@ -104,22 +112,24 @@ impl Plan {
         let settling = Settling::of(needs, options);
         let asked: Vec<_> = needs.queries.iter().map(|name| theory.query(name)).try_collect()?;
         let behind_queries = theory.relations_behind(&asked);
-        let mut groupings = Vec::new();
+        let mut grouped = Vec::new();
         for own in &dependencies {
             let Some(relation) = own.relation else { continue };
-            if settling != Settling::Once || behind_queries.contains(&relation) {
-                groupings.push(Arc::new(Grouping::new(theory, relation, own)));
+            if settling == Settling::Once && !behind_queries.contains(&relation) {
+                continue;
             }
+            let grouping = Arc::new(Grouping::new(theory, relation, own));
+            let is_hidden = is_hidden(theory, needs, &asked, relation)?;
+            let first_score = first_score(theory, &grouping, is_hidden, (settling, route), options);
+            grouped.push(GroupedRelation { grouping, first_score });
         }
-        Ok(Self {
-            dependencies,
-            listed,
-            unsatisfiable,
-            groupings,
-            route,
-            pairs: needs.pairs,
-            settling,
-            lists_none: needs.lists_none,
-        })
+        Ok(Self { dependencies, listed, unsatisfiable, grouped, route, pairs: needs.pairs, settling })
+    }
+
+    /// The relations whose lower rows need not be read, for this reason.
+    pub fn first_scores(&self, reason: LowerRows) -> impl Iterator<Item = (&Grouping, &FirstScore)> {
+        let scored =
+            self.grouped.iter().filter_map(|own| Some((&*own.grouping, own.first_score.as_ref().ok()?)));
+        scored.filter(move |(_, score)| score.lower_rows == reason)
     }
 }

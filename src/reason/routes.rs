@@ -11,7 +11,7 @@ use super::conflicts::Conflicts;
 use super::conflicts::limit::Limit;
 use super::groups::Component;
 use super::priority::{count_by_rule, fire_on};
-use super::ranks::{Grouped, Routed, WhyUnranked, stop_for};
+use super::ranks::{BestRows, Grouped, Routed, WhyUnranked, stop_for};
 use super::repairs::SettledRanks;
 use crate::base::{Options, Result, listed, name_of};
 use crate::engines::Database;
@@ -156,7 +156,7 @@ impl Router<'_> {
 pub fn choose(
     database: &Database,
     theory: &Theory,
-    (conflicts, grouped): (&Conflicts, &Grouped),
+    (conflicts, grouped, best): (&Conflicts, &Grouped, &BestRows),
     options: &Options,
     mut ranked: Option<&mut SettledRanks>,
 ) -> Result<Routes> {
@@ -165,14 +165,13 @@ pub fn choose(
     let limit = Limit { theory, most: options.max_violations, listed: conflicts.violations };
     let mut router =
         Router { database, options, limit, ranked: 0, fallbacks: BTreeMap::new(), waiting: Vec::new() };
-    let outranked = grouped.outranked(database)?;
-    for own in outranked.iter().flatten() {
+    for (_, own) in &best.outranked {
         router.ranked += own.in_conflict();
         ranked.iter_mut().for_each(|ranked| ranked.put_out(own.facts()));
     }
-    grouped.for_each_except(database, &outranked, |batch| {
+    grouped.for_each_among(database, best, |batch| {
         ranked.iter_mut().for_each(|ranked| ranked.add(batch.rankings(stop_for(options.repairs))));
-        for own in outranked.iter().flatten() {
+        for (_, own) in &best.outranked {
             router.ranked -= batch.groups.facts().filter(|&fact| own.outranks_another(fact)).count() as u64;
         }
         router.add(batch)

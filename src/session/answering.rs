@@ -16,8 +16,18 @@ use crate::reason::repairs::{self, Engine, SettledRanks, Status};
 use crate::reason::survival::Grader;
 
 impl Session {
-    /// Settles the forced facts, once. The timeout starts when that is done.
+    /// Settles all the forced facts, once. The timeout starts when that is done.
     pub(crate) fn settle(&mut self) -> Result<()> {
+        let best = std::mem::take(&mut self.built.best_fields);
+        if !best.fields.is_empty() {
+            (self.settled, self.built.ranked) = (None, None);
+            self.database.drop_tables(best.tables)?;
+        }
+        self.settle_best_rows()
+    }
+
+    /// The same, but the lower rows of merged fields may have any status.
+    pub(super) fn settle_best_rows(&mut self) -> Result<()> {
         if self.settled.is_some() {
             return Ok(());
         }
@@ -113,19 +123,35 @@ impl Session {
         Ok(Graded::stored(&table, inexact, loose))
     }
 
-    pub(crate) fn graded(&mut self, name: &str, semantics: Semantics) -> Result<Graded> {
-        let progress = Progress::new(self.options.context.shows_progress, 1);
-        progress.during(&format!("answering {name}"), || {
-            if self.store.get_mut().persistent {
-                return self.store_answers(name);
-            }
-            self.built.theory.query(name)?;
-            self.settle()?;
-            self.store.borrow_mut().timed(&self.database, &format!("grades {name}"), || {
-                let graded = self.grade(self.built.theory.query(name)?, semantics)?;
+    /// Grades the answers of a query as far as `semantics` needs, and passes them to `read`.
+    pub(crate) fn with_graded<T>(
+        &mut self,
+        name: &str,
+        semantics: Semantics,
+        read: impl FnOnce(&Self, &Named<Query>, &Graded) -> Result<T>,
+    ) -> Result<T> {
+        let (progress, message) =
+            (Progress::new(self.options.context.shows_progress, 2), format!("answering {name}"));
+        if self.store.get_mut().persistent {
+            let graded = progress.during(&message, || self.store_answers(name))?;
+            drop(progress);
+            return read(self, self.built.theory.query(name)?, &graded);
+        }
+        let query = self.built.theory.query(name)?;
+        let sees_lower_rows = semantics == Semantics::All
+            || self.built.best_fields.fields.iter().any(|&field| query.reads(field));
+        progress
+            .during(&message, || if sees_lower_rows { self.settle() } else { self.settle_best_rows() })?;
+        let (database, query) = (&self.database, self.built.theory.query(name)?);
+        self.built.best_fields.during(database, || {
+            let graded = self.store.borrow_mut().timed(database, &format!("grades {name}"), || {
+                let graded = progress.during(&message, || self.grade(query, semantics))?;
                 let open = graded.open;
                 Ok((graded, open))
-            })
+            })?;
+            drop(progress);
+            let result = read(self, query, &graded)?;
+            graded.release(database).map(|()| result)
         })
     }
 
@@ -136,14 +162,13 @@ impl Session {
         semantics: Semantics,
         read: impl FnOnce(Rows) -> Result<T>,
     ) -> Result<(T, Doubts)> {
-        let graded = self.graded(name, semantics)?;
-        let (database, query) = (&self.database, self.built.theory.query(name)?);
-        let result = self.store.borrow_mut().timed(database, &format!("output {name}"), || {
-            let rows = graded.rows(database, query, semantics)?;
-            let count = rows.counter();
-            Ok((read(rows)?, count.get()))
-        })?;
-        let doubts = graded.doubts(database, query, semantics)?;
-        graded.release(&self.database).map(|()| (result, doubts))
+        self.with_graded(name, semantics, |Self { database, store, .. }, query, graded| {
+            let result = store.borrow_mut().timed(database, &format!("output {name}"), || {
+                let rows = graded.rows(database, query, semantics)?;
+                let count = rows.counter();
+                Ok((read(rows)?, count.get()))
+            })?;
+            Ok((result, graded.doubts(database, query, semantics)?))
+        })
     }
 }

@@ -12,7 +12,7 @@ use crate::logic::Theory;
 use crate::plan::{self, Needs, Plan, Settling};
 use crate::reason::conflicts::{self, Conflicts};
 use crate::reason::priority::{self, Priority};
-use crate::reason::ranks::{Grouped, narrow_fields, stop_for};
+use crate::reason::ranks::{BestFields, BestRows, Grouped, stop_for};
 use crate::reason::repairs::SettledRanks;
 use crate::reason::routes::{self, Routes};
 use crate::syntax::Program;
@@ -29,6 +29,8 @@ pub struct Built {
     pub priority: Priority,
     /// The ranked components, if they were settled while their routes were picked.
     pub ranked: Option<SettledRanks>,
+    /// Of these fields, only the best rows are among the `ranked`.
+    pub best_fields: BestFields,
     pub fingerprints: Fingerprints,
 }
 
@@ -52,17 +54,19 @@ pub fn run(
     let catalog = cache.run(Stage::Load(files), || loader.load())?;
     let theory = plan::resolve(database, program, catalog, needs, options)?;
     let plan = Rc::new(Plan::new(&theory, needs, options)?);
-    let conflicts = cache.run(Stage::Conflicts(&theory, plan.route), || {
-        narrow_fields(database, &theory, &plan, options)?;
-        conflicts::find(database, &theory, &plan, options)
-    })?;
+    let conflicts = cache
+        .run(Stage::Conflicts(&theory, plan.route), || conflicts::find(database, &theory, &plan, options))?;
     let fired =
         cache.run(Stage::PrefInit(&theory), || priority::fire(database, &theory, &conflicts, plan.pairs))?;
     let grouped = Grouped::new(plan.clone(), options);
     let mut ranked =
         (plan.settling != Settling::OnDemand).then(|| SettledRanks::new(theory.catalog().facts()));
+    let mut best = BestRows::default();
     let routes = cache.run(Stage::Routes(options.cycles), || {
-        routes::choose(database, &theory, (&conflicts, &grouped), options, ranked.as_mut())
+        best = BestRows::find(database, theory.catalog(), &plan)?;
+        let choose =
+            || routes::choose(database, &theory, (&conflicts, &grouped, &best), options, ranked.as_mut());
+        best.merged.during(database, choose)
     })?;
     let priority = cache.run(Stage::Priority, || {
         let rules = fired.iter().zip(&routes.fired).map(|(listed, twins)| listed + twins).collect_vec();
@@ -77,6 +81,7 @@ pub fn run(
         routes,
         priority,
         ranked,
+        best_fields: best.merged,
         fingerprints: cache.finish(),
     })
 }

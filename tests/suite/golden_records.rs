@@ -4,9 +4,10 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use fastrand::Rng;
 use itertools::Itertools;
+use tiebreak::{Keep, Options, Program, Question, Semantics, Session};
 
 use crate::brute_force::{self, Instance, KINDS, Set, has, members, minimal, set_of};
-use crate::support::{Folder, csv_line, for_seeds, grades};
+use crate::support::{Folder, cells, csv_line, for_seeds, grades};
 
 /// The key `k`, the fields `a` and `(b, c)`, and the score `s`.
 type Row = [Option<i64>; 5];
@@ -236,5 +237,48 @@ fn merges_equal_brute_force() {
         let expected =
             members((1 << merged.facts.len()) - 1).map(|at| brute_force::grade(&repairs, |set| has(set, at)));
         assert_eq!(holds.collect_vec(), expected.collect_vec(), "{context}");
+    });
+}
+
+/// A session answers from the best rows of each field, until a call needs the others. With `db` it never does.
+#[test]
+fn a_session_on_a_merge_is_right_whatever_was_asked_before() {
+    type Call = fn(&mut Session) -> Vec<Vec<String>>;
+    fn repaired(session: &mut Session, keep: Option<Keep>) -> Vec<Vec<String>> {
+        session
+            .repair(keep, None)
+            .unwrap()
+            .tables
+            .iter()
+            .flat_map(|(_, table)| cells(&table.batches))
+            .collect()
+    }
+    let calls: [Call; 10] = [
+        |session| cells(&session.query("both", Semantics::Ar).unwrap().batches),
+        |session| cells(&session.query("both", Semantics::Brave).unwrap().batches),
+        |session| cells(&session.query("first", Semantics::Iar).unwrap().batches),
+        |session| cells(&session.query("second", Semantics::All).unwrap().batches),
+        |session| cells(&session.query_sql("SELECT k, a, s FROM m_a", Semantics::Brave).unwrap().batches),
+        |session| cells(&session.sql("SELECT * FROM priority ORDER BY ALL").unwrap().batches),
+        |session| vec![vec![session.summary().unwrap().to_json()]],
+        |session| {
+            let question = Question::Answer("first".into(), vec!["0".into(), "1".into()]);
+            vec![vec![session.explain(&question, Semantics::Ar).unwrap().to_json()]]
+        },
+        |session| repaired(session, None),
+        |session| repaired(session, Some(Keep::All)),
+    ];
+    for_seeds(40, |seed| {
+        let mut rng = Rng::with_seed(seed);
+        let folder = Merged { constraint: None, ..Merged::random(&mut rng) }.folder();
+        let (program, mut options) = (Program::load(folder.path("p.rules")).unwrap(), Options::default());
+        options.threads = Some(1);
+        let mut session = Session::build(&program, &options).unwrap();
+        options.db = Some(folder.path("whole.duckdb"));
+        let mut whole = Session::build(&program, &options).unwrap();
+        // Every other call is a query that the best rows can answer.
+        for at in (0..3).flat_map(|_| [rng.usize(..calls.len()), rng.usize(..3)]) {
+            assert_eq!(calls[at](&mut session), calls[at](&mut whole), "call {at}, seed {seed}");
+        }
     });
 }

@@ -5,8 +5,8 @@ use serde::Serialize;
 
 use crate::base::{Result, Semantics, shortened};
 use crate::engines::{Database, sql};
-use crate::logic::Query;
-use crate::reason::answers::HOLDS;
+use crate::logic::{Named, Query};
+use crate::reason::answers::{Graded, HOLDS};
 use crate::reason::repairs::Grade;
 use crate::session::Session;
 
@@ -70,8 +70,12 @@ fn lines(
 
 impl QuerySection {
     pub fn of(session: &mut Session, name: &str) -> Result<Self> {
-        let graded = session.graded(name, Semantics::All)?;
-        let (database, query) = (&session.database, session.built.theory.query(name)?);
+        session.with_graded(name, Semantics::All, |session, query, graded| {
+            Self::new(&session.database, query, graded)
+        })
+    }
+
+    fn new(database: &Database, query: &Named<Query>, graded: &Graded) -> Result<Self> {
         let source = database.temporary("answers", &format!("FROM {}", graded.source(query)))?;
         let counts: Vec<(String, u64)> =
             database.records(&format!("SELECT {HOLDS}, count(*) FROM {source} GROUP BY ALL"))?;
@@ -101,7 +105,7 @@ impl QuerySection {
             .enumerate()
             .map(|(at, own)| Ok((own.name.clone(), lines(database, query, at, &rows, &from)?)));
         let section = Self {
-            name: name.into(),
+            name: query.name.clone(),
             total: grades.iter().map(|(_, count)| count).sum(),
             has_unknowns: count("unknown") > 0 || !graded.loose.is_empty(),
             grades,
@@ -109,7 +113,6 @@ impl QuerySection {
             ranges: ranges.collect::<Result<_>>()?,
             rows,
         };
-        graded.release(database)?;
         database.drop_tables([source]).map(|()| section)
     }
 }

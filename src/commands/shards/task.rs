@@ -9,9 +9,9 @@ use crate::commands::repair::{self, Mode, Target};
 use crate::engines::Database;
 use crate::engines::sql::template;
 use crate::load::Loader;
-use crate::logic::{Aggregate, Output, Query};
+use crate::logic::{Aggregate, Named, Output, Query};
 use crate::plan::Needs;
-use crate::reason::answers::{column_of, head, same_answer};
+use crate::reason::answers::{Graded, column_of, head, same_answer};
 use crate::reason::repairs::Grade;
 use crate::session::tables::views;
 use crate::session::{Session, Store, Table};
@@ -99,9 +99,19 @@ pub fn answer(
         false if wanted != Semantics::All => Semantics::Brave,
         _ => wanted,
     };
-    let graded = session.graded(name, semantics)?;
+    session.with_graded(name, semantics, |session, query, graded| {
+        graded_rows(session, query, graded, semantics, with_support)
+    })
+}
+
+fn graded_rows(
+    session: &Session,
+    query: &Named<Query>,
+    graded: &Graded,
+    semantics: Semantics,
+    with_support: bool,
+) -> Result<Reply> {
     let (database, theory) = (&session.database, &session.built.theory);
-    let query = theory.query(name)?;
     let doubts = graded.doubts(
         database,
         query,

@@ -3,7 +3,6 @@
 use itertools::Itertools;
 
 use crate::base::{Error, Result, did_you_mean};
-use crate::engines::Database;
 use crate::engines::sql::{self, Operand, aliased, template};
 use crate::load::Loader;
 use crate::load::catalog::{Catalog, Column, Fact, Field, Merge, Relation, RelationId, Role, table_of};
@@ -143,13 +142,8 @@ impl Loader<'_> {
         let (database, catalog) = (self.database, &self.catalog);
         let source = &catalog.relations[merge.source];
         for field in &merge.fields {
-            view_field(
-                database,
-                catalog,
-                (merge, field),
-                &table_of(merge.source),
-                &catalog.has_field(merge, field),
-            )?;
+            let has_fact = catalog.has_field(merge, field);
+            database.execute(&field_views(catalog, merge, field, &table_of(merge.source), &has_fact))?;
             let own = [sql::numbered("k", merge.key.len()), sql::numbered("v", field.columns.len())].concat();
             database.execute(&template!(
                 "load/cells",
@@ -165,16 +159,10 @@ impl Loader<'_> {
     }
 }
 
-/// Makes a field's facts those `rows` of its source for which `is_present` holds.
-pub fn view_field(
-    database: &Database,
-    catalog: &Catalog,
-    (merge, field): (&Merge, &Field),
-    rows: &str,
-    is_present: &str,
-) -> Result<()> {
+/// The statements that make a field's facts those `rows` of its source for which `is_present` holds.
+pub fn field_views(catalog: &Catalog, merge: &Merge, field: &Field, rows: &str, is_present: &str) -> String {
     let [source, facts] = [merge.source, field.relation].map(|id| &catalog.relations[id]);
-    database.execute(&template!(
+    template!(
         "load/field",
         table = table_of(field.relation),
         offset = facts.first - source.first,
@@ -182,7 +170,7 @@ pub fn view_field(
         is_present,
         keys = aliased("k", source.values(&merge.key)),
         may_lack = facts.absent > 0
-    ))
+    )
 }
 
 /// Over the columns `k0`, `k1`, ... of a key. None is needed if it has no NULL.

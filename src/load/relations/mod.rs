@@ -5,4 +5,4 @@ pub mod ids;
 mod merge;
 mod unite;
 
-pub use self::merge::view_field;
+pub use self::merge::field_views;

@@ -4,8 +4,7 @@
 //! *ranking*: of two facts that conflict, the one with the better scores wins. Pareto, global and completion repairs are
 //! then the same. Any other component has its pairs listed, but only among its *twins*.
 
-mod contenders;
-mod outranked;
+mod best_rows;
 mod ranking;
 mod read;
 mod route;
@@ -17,15 +16,14 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-pub use self::contenders::narrow_fields;
-pub use self::outranked::Outranked;
+pub use self::best_rows::{BestFields, BestRows};
 pub use self::ranking::Ranking;
 use self::ranking::Scores;
 pub use self::route::WhyUnranked;
 use super::groups::{Component, Groups};
 use crate::base::{Cycles, Options, Repairs, Result, Route};
 use crate::engines::Database;
-use crate::plan::{Grouping, Plan, ScoreRule, Settling};
+use crate::plan::{GroupedRelation, Grouping, Plan, ScoreRule, Settling};
 
 /// Subset repairs ignore the preference rules of every level.
 pub fn stop_for(kind: Repairs) -> Option<i32> {
@@ -94,50 +92,39 @@ pub struct Grouped {
 
 impl Grouped {
     pub fn new(plan: Rc<Plan>, options: &Options) -> Self {
-        Self { batches: vec![OnceCell::new(); plan.groupings.len()], plan, options: options.clone() }
+        Self { batches: vec![OnceCell::new(); plan.grouped.len()], plan, options: options.clone() }
     }
 
     pub fn for_each(&self, database: &Database, visit: impl FnMut(&Arc<Routed>) -> Result<()>) -> Result<()> {
-        self.for_each_except(database, &[], visit)
+        self.for_each_among(database, &BestRows::default(), visit)
     }
 
-    /// For each grouping, the rows that this run may leave unread.
-    pub fn outranked(&self, database: &Database) -> Result<Vec<Option<Outranked>>> {
-        self.plan
-            .groupings
-            .iter()
-            .map(|grouping| Outranked::find(database, grouping, &self.plan, &self.options))
-            .collect()
-    }
-
-    pub fn for_each_except(
+    /// The same for the best rows alone. The views of merged fields must be reading those.
+    pub fn for_each_among(
         &self,
         database: &Database,
-        outranked: &[Option<Outranked>],
+        best: &BestRows,
         mut visit: impl FnMut(&Arc<Routed>) -> Result<()>,
     ) -> Result<()> {
-        for (at, (grouping, batches)) in self.plan.groupings.iter().zip(&self.batches).enumerate() {
+        let Options { memory_limit, cycles, .. } = self.options;
+        for (GroupedRelation { grouping, .. }, batches) in self.plan.grouped.iter().zip(&self.batches) {
             if let Some(batches) = batches.get() {
                 batches.iter().try_for_each(&mut visit)?;
                 continue;
             }
-            let is_outranked = outranked.get(at).and_then(Option::as_ref).map(|own| own.lookup(database));
-            let keeps = self.options.memory_limit.is_none()
-                && self.plan.settling != Settling::Once
-                && is_outranked.is_none();
-            let mut kept = Vec::new();
+            let outranked = best.outranked.iter().find(|(relation, _)| *relation == grouping.relation);
+            let is_outranked = outranked.map(|(_, own)| own.lookup(database));
+            let is_whole = outranked.is_none() && !best.merged.fields.contains(&grouping.relation);
+            let keeps = is_whole && memory_limit.is_none() && self.plan.settling != Settling::Once;
+            let mut kept = keeps.then(Vec::new);
             let mut except = read::except_listed(grouping, database)?;
             except.extend(is_outranked.iter().map(|lookup| format!(" WHERE {} = 0", lookup.at("fact"))));
-            read::for_each_batch(grouping, database, &except, self.options.memory_limit, |groups| {
-                let batch =
-                    Arc::new(Routed::new(grouping.clone(), groups, self.plan.route, self.options.cycles));
-                visit(&batch)?;
-                if keeps {
-                    kept.push(batch);
-                }
-                Ok(())
+            read::for_each_batch(grouping, database, &except, memory_limit, |groups| {
+                let batch = Arc::new(Routed::new(grouping.clone(), groups, self.plan.route, cycles));
+                kept.iter_mut().for_each(|kept| kept.push(batch.clone()));
+                visit(&batch)
             })?;
-            if keeps {
+            if let Some(kept) = kept {
                 batches.get_or_init(|| kept);
             }
         }

@@ -172,7 +172,7 @@ impl Session {
         if keys.is_empty() || !query.aggregates.iter().any(|own| own.function.counts_repeats()) {
             return Ok(Vec::new());
         }
-        self.settle()?;
+        self.settle_best_rows()?;
         let mut notes = Vec::new();
         for (rule, key) in keys {
             let count = self.keys_kept_twice(&key)?;

@@ -61,8 +61,7 @@ fn append_scores(database: &Database, batch: &Routed, rules: &[&ScoreRule]) -> R
 
 /// Makes the table and the views of the statement `tables/groups`.
 pub fn create(database: &Database, built: &Built) -> Result<()> {
-    let rules =
-        built.plan.groupings.iter().flat_map(|grouping| &grouping.scores).unique_by(|score| score.rule);
+    let rules = built.plan.grouped.iter().flat_map(|own| &own.grouping.scores).unique_by(|score| score.rule);
     let rules = rules.sorted_by_key(|score| (score.level, score.rule)).collect_vec();
     let prefers =
         |[one, other]: [&str; 2], score: &ScoreRule| format!("{one}.s{0} > {other}.s{0}", score.rule);
@@ -81,7 +80,7 @@ pub fn create(database: &Database, built: &Built) -> Result<()> {
         stop = built.priority.stop.map_or("NULL".into(), |level| level.to_string()),
         levels = built.theory.preferences.iter().map(|rule| rule.level).join(", ")
     ))?;
-    if rules.is_empty() || built.routes.ranked == 0 {
+    if rules.is_empty() {
         return Ok(());
     }
     built.grouped.for_each(database, |batch| append_scores(database, batch, &rules))

@@ -1,0 +1,167 @@
+//! Finds the rows that have their key's best score, where the plan says that a query needs no others.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use itertools::Itertools;
+
+use super::read::except_listed;
+use crate::base::Result;
+use crate::engines::sql::{self, aliased, template};
+use crate::engines::{Database, Lookup};
+use crate::load::{Catalog, Fact, Merge, RelationId, field_views, table_of};
+use crate::logic::compile::Dependencies;
+use crate::plan::{FirstScore, Grouping, LowerRows, Plan};
+use crate::reason::groups::hash_of;
+
+/// The marks of the statement `groups/best_rows`. One that outranks some row is `BEST`, and any other that is read 1.
+const LOWER: u8 = 0;
+const BEST: u8 = 2;
+
+/// A score, and the condition that a row has a fact which it ranks.
+type Scored<'a> = (&'a FirstScore, String);
+
+/// SQL for the best score of a key. It is NULL unless some row is known to be below it.
+fn best_of((score, has_fact): &Scored) -> String {
+    let FirstScore { sql, higher_wins, nulls_last, must_be_known, .. } = score;
+    let own = format!("CASE WHEN {has_fact} THEN {sql} END");
+    let has_null =
+        if *nulls_last { format!("bool_or({has_fact} AND ({sql}) IS NULL)") } else { "false".into() };
+    let known = sql::all_of(must_be_known.iter().map(|own| format!("count({own}) = count(*)")));
+    template!("groups/best_score", known, own, has_null, best = if *higher_wins { "max" } else { "min" })
+}
+
+/// Passes to `read` a SELECT of some `columns` of the best rows, with a mark for each score. It takes two passes over `table`.
+fn with_best_rows<T>(
+    database: &Database,
+    (table, columns): (&str, &str),
+    dependencies: &Dependencies,
+    scored: &[Scored],
+    read: impl FnOnce(&str) -> Result<T>,
+) -> Result<T> {
+    let keys = dependencies.keys[0].iter().map(|&at| dependencies.columns[at].clone()).collect_vec();
+    let same_key = sql::all_of(keys.iter().enumerate().map(|(at, key)| format!("({key}) = k{at}")));
+    let (keys, bests) = (aliased("k", keys), aliased("best", scored.iter().map(best_of)));
+    let any_best = (0..scored.len()).map(|at| format!("best{at} IS NOT NULL")).join(" OR ");
+    let bests =
+        database.temporary("bests", &template!("groups/best_scores", keys, bests, table, any_best))?;
+    let mark =
+        |(at, (score, has_fact)): (usize, &Scored)| template!("groups/mark", has_fact, at, score = score.sql);
+    let marks = aliased("mark", scored.iter().enumerate().map(mark));
+    let any_mark = (0..scored.len()).map(|at| format!("mark{at} > 0")).join(" OR ");
+    let result = read(&template!("groups/best_rows", columns, marks, table, bests, same_key, any_mark))?;
+    database.drop_tables([bests]).map(|()| result)
+}
+
+/// The rows of one relation that lose by their first score.
+pub struct Outranked {
+    facts: Range<Fact>,
+    marks: Arc<Vec<u8>>,
+}
+
+impl Outranked {
+    /// `None` if some of the facts have listed conflicts, or few rows share a key.
+    fn find(database: &Database, grouping: &Grouping, score: &FirstScore) -> Result<Option<Self>> {
+        let (dependencies, facts) = (&grouping.dependencies, grouping.facts.clone());
+        // Where most keys occur once, finding the best scores costs more than it saves. The first rows show that.
+        let tried = (facts.len() / 16).max(10_000).min(facts.len());
+        let (hash, rows) = (hash_of(&dependencies.keys[0]), dependencies.select());
+        let keys = database.number(&template!("groups/first_keys", hash, rows, tried))?;
+        if 2 * keys > tried as u64 || !except_listed(grouping, database)?.is_empty() {
+            return Ok(None);
+        }
+        let mut marks = vec![LOWER; facts.len()];
+        with_best_rows(
+            database,
+            (&dependencies.from, "fact"),
+            dependencies,
+            &[(score, "true".into())],
+            |rows| {
+                let select = format!("SELECT fact, mark0::INTEGER FROM ({rows})");
+                database.integers(&select, |[fact, mark]| marks[(fact - facts.start) as usize] = mark as u8)
+            },
+        )?;
+        Ok(Some(Self { facts, marks: Arc::new(marks) }))
+    }
+
+    pub fn facts(&self) -> impl Iterator<Item = Fact> {
+        self.marks.iter().positions(|&mark| mark == LOWER).map(|at| self.facts.start + at as Fact)
+    }
+
+    /// 1 for the facts that are outranked, and 0 for the others.
+    pub fn lookup(&self, database: &Database) -> Lookup {
+        let (marks, first) = (self.marks.clone(), i64::from(self.facts.start));
+        database.lookup(move |fact| (marks.get((fact - first) as usize) == Some(&LOWER)).into())
+    }
+
+    /// How many facts are outranked, or outrank another.
+    pub fn in_conflict(&self) -> u64 {
+        self.marks.iter().filter(|&&mark| mark == LOWER || mark == BEST).count() as u64
+    }
+
+    pub fn outranks_another(&self, fact: Fact) -> bool {
+        self.facts.contains(&fact) && self.marks[(fact - self.facts.start) as usize] == BEST
+    }
+}
+
+/// Merged fields whose best rows are in a table. Their views read that table only `during` some work, and are whole otherwise.
+#[derive(Default)]
+pub struct BestFields {
+    pub fields: Vec<RelationId>,
+    pub tables: Vec<String>,
+    /// The statements that make the views read the best rows, and all rows.
+    to_best: Vec<String>,
+    to_whole: Vec<String>,
+}
+
+impl BestFields {
+    /// One table serves all the fields of a merge.
+    fn add(&mut self, database: &Database, catalog: &Catalog, merge: &Merge, plan: &Plan) -> Result<()> {
+        let (mut fields, mut scored) = (Vec::new(), Vec::new());
+        for field in &merge.fields {
+            let mut planned = plan.first_scores(LowerRows::AddNoValue);
+            if let Some((grouping, score)) = planned.find(|(own, _)| own.relation == field.relation) {
+                fields.push((field, grouping));
+                scored.push((score, catalog.has_field(merge, field)));
+            }
+        }
+        let Some((_, grouping)) = fields.first() else { return Ok(()) };
+        let source = table_of(merge.source);
+        let store = |rows: &str| database.temporary("best_rows", rows);
+        let table = with_best_rows(database, (&source, "own.*"), &grouping.dependencies, &scored, store)?;
+        for (at, ((field, _), (_, has_fact))) in fields.iter().zip(&scored).enumerate() {
+            self.fields.push(field.relation);
+            self.to_best.push(field_views(catalog, merge, field, &table, &format!("mark{at} > 0")));
+            self.to_whole.push(field_views(catalog, merge, field, &source, has_fact));
+        }
+        self.tables.push(table);
+        Ok(())
+    }
+
+    pub fn during<T>(&self, database: &Database, work: impl FnOnce() -> Result<T>) -> Result<T> {
+        let result = self.to_best.iter().try_for_each(|views| database.execute(views)).and_then(|()| work());
+        let restored = self.to_whole.iter().try_for_each(|views| database.insist(views));
+        result.and_then(|result| restored.map(|()| result))
+    }
+}
+
+/// What the first scores leave to read.
+#[derive(Default)]
+pub struct BestRows {
+    pub outranked: Vec<(RelationId, Outranked)>,
+    pub merged: BestFields,
+}
+
+impl BestRows {
+    pub fn find(database: &Database, catalog: &Catalog, plan: &Plan) -> Result<Self> {
+        let mut best = Self::default();
+        for (grouping, score) in plan.first_scores(LowerRows::Lose) {
+            best.outranked
+                .extend(Outranked::find(database, grouping, score)?.map(|own| (grouping.relation, own)));
+        }
+        for merge in &catalog.merges {
+            best.merged.add(database, catalog, merge, plan)?;
+        }
+        Ok(best)
+    }
+}
