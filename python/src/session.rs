@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use pyo3::prelude::*;
-use tiebreak::bindings::{Interrupt, Settings, choice, serve};
+use tiebreak::bindings::{Interrupt, Settings, choice, plan, serve};
 use tiebreak::{Account, Error, Input, Options, Program, Question, Table};
 
 use crate::failure;
@@ -92,6 +92,10 @@ impl Session {
             let session = session.insert(tiebreak::Session::build(&program, options)?);
             Ok((session.queries().into_iter().map(String::from).collect(), session.warnings().to_vec()))
         })
+    }
+
+    fn plan(&self, py: Python, source: Source) -> PyResult<Told> {
+        self.with_program(py, source, |program, options, _| plan(&program, options)).map(told)
     }
 
     fn query(&self, py: Python, query: String, is_sql: bool, semantics: &str) -> PyResult<Rows> {

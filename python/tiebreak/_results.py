@@ -4,7 +4,7 @@ from typing import Any
 
 
 class Explanation(str):
-    """The text of `tiebreak explain`. `data` has what `--format json` gives."""
+    """The text of `tiebreak explain`, or of `--plan`. `data` has what `--format json` gives."""
 
     data: dict[str, Any]
 

@@ -9,7 +9,7 @@ import os
 import threading
 import weakref
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Literal, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, TypeVar, overload
 
 from . import _arguments, _native
 from ._arguments import Cycles, Input, Keep, Program, Repairs, Semantics
@@ -33,6 +33,22 @@ def _complete(result: Result, has_unknowns: bool, what: str) -> Result:
     if has_unknowns:
         raise Timeout(f"the timeout left {what} open; `table` of this error has what is known", result)
     return result
+
+
+def _explanation(text: str, data: str) -> Explanation:
+    explanation = Explanation(text)
+    explanation.data = json.loads(data)
+    return explanation
+
+
+def _plan(flags: list[str], program: Program, inputs: Mapping[str, Input]) -> Explanation:
+    source = (*_arguments.text_and_path(program), _arguments.read_inputs(inputs))
+    native = _native.Session(flags)
+    try:
+        text, data, _ = native.plan(source)
+    finally:
+        native.close()
+    return _explanation(text, data)
 
 
 def _close(native: _native.Session, inputs: _arguments.ReadInputs) -> None:
@@ -110,9 +126,7 @@ class Session:
             )
         with self._turn:
             text, data, has_unknowns = self._native.explain(question, semantics, depth, width)
-        explanation = Explanation(text)
-        explanation.data = json.loads(data)
-        return _complete(explanation, has_unknowns, "some grades")
+        return _complete(_explanation(text, data), has_unknowns, "some grades")
 
     def summary(self) -> Summary:
         """How many conflicts each constraint has, and what each preference rule did."""
@@ -143,6 +157,29 @@ class Session:
         return f"<pre>{html.escape(repr(self))}</pre>"
 
 
+@overload
+def build(
+    program: Program,
+    inputs: Mapping[str, Input] | None = ...,
+    *,
+    repairs: Repairs = ...,
+    cycles: Cycles = ...,
+    cycles_engine: Literal["auto", "clingo", "graph"] = ...,
+    db: str | os.PathLike[str] | None = ...,
+    threads: int | None = ...,
+    memory_limit: int | str | None = ...,
+    timeout: float | str | datetime.timedelta | None = ...,
+    strict_ontology: bool = ...,
+    max_violations: int | None = ...,
+    max_rewriting: int | None = ...,
+    max_nesting: int | None = ...,
+    quiet: bool = ...,
+    plan: Literal[False] = ...,
+) -> Session: ...
+@overload
+def build(
+    program: Program, inputs: Mapping[str, Input] | None = ..., *, plan: Literal[True], **flags: Any
+) -> Explanation: ...
 def build(
     program: Program,
     inputs: Mapping[str, Input] | None = None,
@@ -159,11 +196,13 @@ def build(
     max_rewriting: int | None = None,
     max_nesting: int | None = None,
     quiet: bool = False,
-) -> Session:
+    plan: bool = False,
+) -> Session | Explanation:
     """Loads a program's data, finds the conflicts, and computes the priority.
 
     `program` is a `pathlib.Path`, or the text. Each of the `inputs` gives a relation its rows: a path, or anything
-    with `__arrow_c_stream__`. The keywords are the flags of the command.
+    with `__arrow_c_stream__`. The keywords are the flags of the command. With `plan`, nothing runs, and the result
+    says how a session would read and solve.
     """
     flags = _arguments.flags(
         repairs=repairs,
@@ -178,4 +217,4 @@ def build(
         max_rewriting=max_rewriting,
         max_nesting=max_nesting,
     )
-    return Session(flags, program, inputs or {}, quiet)
+    return _plan(flags, program, inputs or {}) if plan else Session(flags, program, inputs or {}, quiet)

@@ -232,6 +232,16 @@ pub enum Prose {
     Jsonl,
 }
 
+impl From<Format> for Prose {
+    fn from(format: Format) -> Self {
+        match format {
+            Format::Json => Self::Json,
+            Format::Jsonl => Self::Jsonl,
+            _ => Self::Table,
+        }
+    }
+}
+
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub enum Rewriting {
     Rules,
@@ -263,6 +273,9 @@ pub struct Query {
     /// Print how the ontology rewrites the queries, instead of answering them
     #[arg(long, value_enum, value_name = "AS", conflicts_with = "out")]
     pub rewriting: Option<Rewriting>,
+    /// Print how the run would read and solve, and why, and run nothing
+    #[arg(long, conflicts_with = "rewriting")]
+    pub plan: bool,
     #[command(flatten)]
     pub printing: Printing,
 }
@@ -274,6 +287,9 @@ pub struct Build {
     /// Exit with code 4 if there is any conflict
     #[arg(long)]
     pub fail_on_conflict: bool,
+    /// Print how the run would read and solve, and why, and run nothing
+    #[arg(long)]
+    pub plan: bool,
     /// csv and parquet hold the totals alone
     #[arg(long, value_enum, default_value = "table")]
     pub format: Format,
@@ -360,6 +376,9 @@ pub struct Repair {
     /// The most repairs to write with --all [default: 100], or to count in one component [default: 100000]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
     pub limit: Option<u64>,
+    /// Print how the run would read and solve, and why, and run nothing
+    #[arg(long)]
+    pub plan: bool,
     #[command(flatten)]
     pub printing: Printing,
 }

@@ -8,7 +8,9 @@ use super::arguments::{Building, Running};
 pub use super::main_with as main;
 use crate::base::{Error, Options, Result, RunContext};
 pub use crate::base::{Interrupt, choice};
+use crate::commands::account::Account;
 pub use crate::commands::shards::serve;
+use crate::plan::{Needs, describe};
 use crate::syntax::Program;
 
 #[derive(Parser)]
@@ -18,6 +20,11 @@ struct Flags {
     building: Building,
     #[command(flatten)]
     running: Running,
+}
+
+/// What a session on the program would do.
+pub fn plan(program: &Program, options: &Options) -> Result<Account> {
+    Account::of(&describe(program, &Needs::session(program), options)?, false)
 }
 
 /// What the flags of `build` say.

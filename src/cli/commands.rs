@@ -25,13 +25,16 @@ fn unknown_if(open: bool) -> Exit {
 impl Console {
     pub(super) fn build(&mut self, arguments: &arguments::Build) -> Result<Exit> {
         let program = self.read(&arguments.building, &[])?;
+        if arguments.plan {
+            return self.plan(&arguments.building, &program, &Needs::one_scan(), arguments.format);
+        }
         self.with_session(&arguments.building, &program, &Needs::one_scan(), |console, session| {
             let summary = Summary::of(session)?;
             console.warn(&summary.notes);
             match arguments.format {
-                Format::Table => console.print(Prose::Table, &summary)?,
-                Format::Json => console.print(Prose::Json, &summary)?,
-                Format::Jsonl => console.print(Prose::Jsonl, &summary)?,
+                Format::Table | Format::Json | Format::Jsonl => {
+                    console.print(arguments.format.into(), &summary)?
+                }
                 format => {
                     let columns = summary.totals().map(|(name, total)| {
                         (name, Arc::new(Int64Array::from(vec![total as i64])) as ArrayRef)
@@ -160,20 +163,17 @@ impl Console {
             Inputs::of(&program, arguments.building.db.as_deref()),
             arguments.printing.style(arguments.out.is_some()),
         );
+        if arguments.plan {
+            return self.plan(&arguments.building, &program, &Needs::one_scan(), style.format);
+        }
         if arguments.out.is_none() && !arguments.count {
             self.refuse_terminal(style)?;
         }
         self.with_session(&arguments.building, &program, &Needs::one_scan(), |console, session| {
             if arguments.count {
                 let count = repair::count(session, arguments.limit)?;
-                console.print(
-                    if matches!(style.format, Format::Json | Format::Jsonl) {
-                        Prose::Jsonl
-                    } else {
-                        Prose::Table
-                    },
-                    &count,
-                )?;
+                let is_json = matches!(style.format, Format::Json | Format::Jsonl);
+                console.print(if is_json { Prose::Jsonl } else { Prose::Table }, &count)?;
                 return Ok(unknown_if(count.timed_out));
             }
             let mode = match arguments.all {

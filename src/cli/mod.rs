@@ -19,7 +19,7 @@ use self::arguments::{Building, Cli, Command, Prose, Reading, Running};
 use crate::base::{Context, Error, ErrorKind, Mistakes, Outputs, Result, UniqueNames, scratch, visible};
 use crate::load::Input;
 use crate::output::{Format, Inputs, Style};
-use crate::plan::Needs;
+use crate::plan::{Needs, describe};
 use crate::session::Session;
 use crate::syntax::Program;
 
@@ -122,6 +122,17 @@ impl Console {
     fn read(&self, building: &Building, extra: &[String]) -> Result<Program> {
         let (program, mistakes) = read_program(&building.reading, extra)?;
         mistakes.finish().map(|()| program)
+    }
+
+    fn plan(
+        &mut self,
+        building: &Building,
+        program: &Program,
+        needs: &Needs,
+        format: Format,
+    ) -> Result<Exit> {
+        let description = describe(program, needs, &building.options(&self.running))?;
+        self.print(format.into(), &description).map(|()| Exit::Done)
     }
 
     /// Builds the program, lets `work` use the session, and closes it.

@@ -60,6 +60,10 @@ impl Console {
         let foreign = self.foreign_queries(arguments.sql.as_deref(), arguments.sparql.as_deref())?;
         let names = wanted_names(arguments, &program, &foreign)?;
         let style = arguments.printing.style(arguments.out.is_some());
+        let needs = Needs::answers(names.clone(), foreign, arguments.semantics);
+        if arguments.plan {
+            return self.plan(&arguments.building, &program, &needs, style.format);
+        }
         if names.len() > 1
             && arguments.out.is_none()
             && arguments.rewriting.is_none()
@@ -76,7 +80,7 @@ impl Console {
             .map(|name| arguments.out.as_ref().map(|out| out.join(style.file_name(name, &mut taken))))
             .collect_vec();
         paths.iter().flatten().try_for_each(|path| inputs.protect(path))?;
-        let needs = Needs::answers(names.clone(), foreign, arguments.semantics);
+
         self.with_session(&arguments.building, &program, &needs, |console, session| {
             if let Some(form) = arguments.rewriting {
                 return names

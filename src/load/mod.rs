@@ -29,6 +29,7 @@ pub use self::inputs::files::pattern_of;
 use self::inputs::select;
 pub use self::parts::{Home, arrange, coerce};
 use self::parts::{Part, StatedFact};
+pub use self::relations::assemble::WORTH_A_VIEW;
 pub use self::relations::field_views;
 use self::relations::{assemble, ids};
 pub use self::text::Members;
@@ -52,6 +53,7 @@ pub struct Loading {
     pub only_for: Option<Vec<String>>,
     /// A relation whose rows all have such a home may be a view of them.
     pub viewed: &'static [Home],
+    /// Why any other relation is copied, as a clause that follows "because".
     pub why: &'static str,
 }
 

@@ -2,6 +2,7 @@
 //!
 //! It takes two steps, since the types of a text file come from all its values: [`loading`], and then [`Plan::new`].
 
+mod describe;
 mod first_score;
 mod grouping;
 mod methods;
@@ -11,6 +12,7 @@ use std::sync::Arc;
 
 use itertools::Itertools;
 
+pub use self::describe::describe;
 pub use self::first_score::{FirstScore, LowerRows};
 use self::first_score::{NoShortcut, first_score, is_hidden};
 pub use self::grouping::{Grouping, ScoreRule};
@@ -32,9 +34,9 @@ pub fn loading(program: &Program, needs: &Needs, options: &Options) -> Loading {
     } else if has_rules {
         (&[], "through rules, a table is read once for every atom that it can match")
     } else if needs.facts == Facts::Browsed {
-        (&[Home::Memory], "files may change while the session lasts")
+        (&[Home::Memory], "its files may change while the session lasts")
     } else {
-        (&[Home::Memory, Home::Files], "each stage reads a few of its columns")
+        (&[Home::Memory, Home::Files], "its rows must be parsed or converted")
     };
     // Which columns a query in another language names is known only once they are loaded.
     let is_pruned = needs.facts == Facts::Unseen && options.db.is_none() && needs.foreign.is_empty();

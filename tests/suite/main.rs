@@ -24,6 +24,7 @@ mod ontology;
 mod outside_data;
 mod parser_fuzzing;
 mod pipelines;
+mod plans;
 mod random_families;
 mod random_programs;
 mod random_tables;

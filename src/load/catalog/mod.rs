@@ -211,6 +211,7 @@ pub struct Relation {
     pub absent: u64,
     pub origins: Vec<Origin>,
     /// The table is a view of the files or of a table in memory, whose rows come in order. No `--db` file has such a table.
+    /// Of a schema alone, it says that the table would be one if it had enough rows.
     #[serde(skip)]
     pub in_place: bool,
 }

@@ -12,7 +12,7 @@ use crate::load::parts::{Part, match_names};
 use crate::values::Type;
 
 /// Fewer rows are copied sooner than their files are opened again.
-const WORTH_A_VIEW: u64 = 10_000;
+pub const WORTH_A_VIEW: u64 = 10_000;
 
 /// The relation's columns, and for each part which of its own columns fills each.
 pub fn align(database: &Database, relation: &str, parts: &[Part]) -> Result<(Vec<Column>, Vec<Vec<usize>>)> {
@@ -61,6 +61,7 @@ impl Loader<'_> {
         relation.id = id_column(self.database, parts);
         relation.placed = parts.iter().any(|part| part.place.is_some());
         relation.origins = parts.iter().flat_map(|part| part.origins.clone()).collect();
+        relation.in_place = parts.iter().all(|part| self.loading.viewed.contains(&part.home));
         if self.catalog.schemas_only {
             return Ok(relation);
         }
@@ -85,8 +86,7 @@ impl Loader<'_> {
         stored.extend(loaded.iter().map(|&at| (format!("c{at}"), relation.columns[at].stored.as_str())));
         stored.extend(relation.id.iter().map(|(column, _)| ("id".into(), column.stored.as_str())));
         stored.extend(relation.placed.then(|| ("place".into(), "INTEGER")));
-        let in_place = relation.rows >= WORTH_A_VIEW
-            && parts.iter().all(|part| self.loading.viewed.contains(&part.home));
+        let in_place = relation.in_place && relation.rows >= WORTH_A_VIEW;
         if in_place {
             let names = stored.iter().map(|(name, _)| name).join(", ");
             let columns = stored.iter().map(|(name, kind)| format!("{name}::{kind} AS {name}")).join(", ");

@@ -25,13 +25,15 @@ impl Scan {
     /// `None` if no row can match.
     fn new(theory: &Theory, way: &Way, types: &[Type]) -> Option<Self> {
         let (atom, query) = (way.atom(), &way.query);
+        if !theory.catalog().may_have_rows(atom.relation) {
+            return None;
+        }
         let relation = &theory.catalog().relations[atom.relation];
         let tested = query.conditions.iter().flat_map(Condition::tested).collect_vec();
         let (mut bindings, mut filters) = (Bindings::new(theory), Vec::new());
         for (at, (term, column)) in atom.terms.iter().zip(&relation.columns).enumerate() {
-            if relation.rows == 0
-                || (column.kind == Type::Unknown
-                    && term.variable().is_none_or(|variable| tested.contains(&variable)))
+            if column.kind == Type::Unknown
+                && term.variable().is_none_or(|variable| tested.contains(&variable))
             {
                 return None;
             }
@@ -49,11 +51,7 @@ impl Scan {
         filters.extend(bindings.conditions(&query.conditions, Some(&filters)));
         let value = |(term, kind): (&Term, &Type)| bindings.term(term).convert(kind);
         let values = query.head.iter().zip(types).map(value).collect();
-        (relation.rows > 0).then(|| Self {
-            relation: atom.relation,
-            values,
-            filter: sql::all_of(filters.into_iter().unique()),
-        })
+        Some(Self { relation: atom.relation, values, filter: sql::all_of(filters.into_iter().unique()) })
     }
 
     /// The columns are `fact`, whatever `extra` adds, and `v0`, `v1`, ...

@@ -135,7 +135,7 @@ impl Constraints {
             .map(Operand::if_named)
             .collect_vec();
         values.extend((dependency.kind == DependencyKind::Unique).then(|| "fact".into()));
-        if relation.rows > 0 && !values.is_empty() {
+        if theory.catalog().may_have_rows(dependency.relation) && !values.is_empty() {
             self.on_relation(theory, dependency.relation).add(rule, key, values);
         }
     }

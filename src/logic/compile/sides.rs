@@ -76,7 +76,7 @@ fn pruned(catalog: &Catalog, body: &Body, outer: &[Variable], null: &[Variable])
         let relations = match item {
             Item::Row { relations, terms, .. } => {
                 relations.retain(|&id| {
-                    catalog.relations[id].rows > 0
+                    catalog.may_have_rows(id)
                         && !terms.iter().enumerate().any(|(at, term)| is_empty(id, at) && tested(term))
                 });
                 let empty =
@@ -86,7 +86,7 @@ fn pruned(catalog: &Catalog, body: &Body, outer: &[Variable], null: &[Variable])
             }
             Item::Id { relations, form, .. } => {
                 relations.retain(|&id| {
-                    catalog.relations[id].rows > 0
+                    catalog.may_have_rows(id)
                         && (*form != IdForm::Integer || catalog.relations[id].id.is_some())
                 });
                 relations
