@@ -1,5 +1,6 @@
 //! Flat graphs on dense numbers. Nothing here recurses, so a chain of any length is safe.
 
+use rustc_hash::FxHashMap;
 pub const NONE: u32 = u32::MAX;
 
 /// A list of lists in two vectors.
@@ -194,4 +195,17 @@ impl Partition {
         }
         Lists::grouping(count as usize, pairs.iter().copied())
     }
+}
+
+/// The sets that some `items`, all below `count`, fall into if any two that share a key are in one.
+pub fn sharing_keys<Keys: Iterator<Item = u32>>(
+    count: usize,
+    items: &[u32],
+    keys_of: impl Fn(usize) -> Keys,
+) -> Lists {
+    let (mut linked, mut first_with) = (Partition::new(count), FxHashMap::default());
+    for &item in items {
+        keys_of(item as usize).for_each(|key| linked.unite(item, *first_with.entry(key).or_insert(item)));
+    }
+    linked.sets(items.iter().copied())
 }

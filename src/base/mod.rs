@@ -12,7 +12,7 @@ pub mod scratch;
 
 pub use self::encoding::{Edited, TextFile, extension, read_text, refuse_lfs_pointer};
 pub use self::error::{Context, Error, ErrorKind, Mistakes, Result, SourceText, Span, did_you_mean};
-pub use self::graph::{Lists, NONE, Partition, find_cycle, shortest_path, strong_components};
+pub use self::graph::{Lists, NONE, Partition, find_cycle, sharing_keys, shortest_path, strong_components};
 pub use self::interrupt::Interrupt;
 pub use self::locks::{Shared, locked_elsewhere, refuse_locked_here};
 pub use self::options::{

@@ -29,7 +29,7 @@ use self::search::{Effort, GoalSolver};
 pub use self::search::{Greedy, defeater, enumerate, insert_greedily};
 pub use self::settling::{Component, OpenPart, Pattern, SettledRanks, Shape, settle_ranked};
 use super::conflicts::batches::{Batch, for_each_conflict};
-use crate::base::{Lists, Options, Partition, Repairs, Result, Semantics};
+use crate::base::{Lists, Options, Repairs, Result, Semantics, sharing_keys};
 use crate::engines::{Database, Deadline};
 use crate::load::Fact;
 
@@ -214,15 +214,10 @@ impl Engine {
         if formula.0.len() <= 1 {
             return formula.0.into_iter().map(|only| Formula(vec![only])).collect();
         }
-        let open_part = self.open_part();
-        let (mut linked, mut firsts) = (Partition::new(formula.0.len()), FxHashMap::default());
-        for (clauses, at) in formula.0.iter().zip(0..) {
-            for &fact in clauses.iter().flatten() {
-                linked.unite(at, *firsts.entry(open_part.component_of_fact(fact)).or_insert(at));
-            }
-        }
         let mut matches = formula.0;
-        let sets = linked.sets(0..matches.len() as u32);
+        let components =
+            |at: usize| matches[at].iter().flatten().map(|&fact| self.open_part.component_of_fact(fact));
+        let sets = sharing_keys(matches.len(), &(0..matches.len() as u32).collect_vec(), components);
         sets.iter()
             .map(|set| Formula(set.iter().map(|&at| std::mem::take(&mut matches[at as usize])).collect()))
             .collect()

@@ -13,7 +13,7 @@ use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::elimination::{Cost, Elimination};
-use crate::base::{Partition, Result};
+use crate::base::{Result, sharing_keys};
 use crate::engines::Ended;
 use crate::load::Fact;
 use crate::reason::repairs::Engine;
@@ -155,15 +155,14 @@ impl<'a> Objective<'a> {
         let engine = domains.engine;
         let formulas: Vec<_> =
             formulas.par_iter().map(|formula| formula.map(|own| engine.simplified(own))).collect();
-        let (mut linked, mut firsts) = (Partition::new(formulas.len()), FxHashMap::default());
-        for (formula, event) in formulas.iter().zip(0..) {
-            for fact in formula.iter().flat_map(Formula::facts) {
-                linked
-                    .unite(event, *firsts.entry(engine.open_part().component_of_fact(fact)).or_insert(event));
-            }
-        }
         let may_happen = |&event: &u32| formulas[event as usize].as_ref().is_none_or(|own| !own.0.is_empty());
-        let sets = linked.sets((0..formulas.len() as u32).filter(may_happen));
+        let events = (0..formulas.len() as u32).filter(may_happen).collect_vec();
+        let sets = sharing_keys(formulas.len(), &events, |event| {
+            formulas[event]
+                .iter()
+                .flat_map(Formula::facts)
+                .map(|fact| engine.open_part().component_of_fact(fact))
+        });
         let cluster = |at: u32| {
             let method = match sets[at]
                 .iter()

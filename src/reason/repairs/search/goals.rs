@@ -11,7 +11,7 @@ use rustc_hash::FxHashMap;
 use super::effort::Effort;
 use super::refinement::reach_goals;
 use super::sampling::Sampler;
-use crate::base::{Error, Partition, Repairs, Result};
+use crate::base::{Error, Repairs, Result, sharing_keys};
 use crate::engines::Ended;
 use crate::load::Fact;
 use crate::reason::repairs::model::{Goal, GoalGroup, Outcome, Problem, Status};
@@ -81,31 +81,21 @@ impl<'a> GoalSolver<'a> {
         Ok(self.outcomes)
     }
 
+    /// The open goals, in groups that share no component.
     fn groups(&self) -> Vec<GoalGroup> {
-        let open_part = self.open_part;
-        let components =
-            |goal: usize| self.goals[goal].facts().map(|node| open_part.component_of(node as u32));
-        let open = self.outcomes.iter().positions(|outcome| *outcome == Outcome::Unknown).collect_vec();
-        if open.is_empty() || self.effort.deadline.passed() {
+        if self.effort.deadline.passed() {
             return Vec::new();
         }
-        let mut linked = Partition::new(open_part.components.len());
-        open.iter().for_each(|&goal| linked.unite_all(components(goal)));
-        let (mut groups, mut numbers) = (Vec::new(), FxHashMap::default());
-        for goal in open {
-            let root = linked.root(components(goal).next().expect("an open goal has a fact"));
-            let number = *numbers.entry(root).or_insert_with(|| {
-                groups.push(GoalGroup::default());
-                groups.len() - 1
-            });
-            groups[number].goals.push(goal);
-            groups[number].components.extend(components(goal).dedup());
-        }
-        for group in &mut groups {
-            group.components.sort_unstable();
-            group.components.dedup();
-        }
-        groups
+        let components =
+            |goal: usize| self.goals[goal].facts().map(|node| self.open_part.component_of(node as u32));
+        let open = self.outcomes.iter().positions(|outcome| *outcome == Outcome::Unknown);
+        let sets = sharing_keys(self.goals.len(), &open.map(|goal| goal as u32).collect_vec(), components);
+        let group = |set: &[u32]| {
+            let goals = set.iter().map(|&goal| goal as usize).collect_vec();
+            let own = goals.iter().flat_map(|&goal| components(goal).dedup());
+            GoalGroup { components: own.sorted_unstable().dedup().collect(), goals }
+        };
+        sets.iter().map(group).collect()
     }
 
     fn sample(&mut self) {
