@@ -72,6 +72,11 @@ impl ConflictGraph {
         attacks.filter(move |&conflict| self.others(conflict, node).all(&kept))
     }
 
+    /// The first of them that outranks the node, or else the first.
+    pub fn best_defeat(&self, node: u32, kept: impl Fn(u32) -> bool) -> Option<u32> {
+        self.defeats(node, kept).min_by_key(|&conflict| !self.is_outranked(node, conflict))
+    }
+
     /// Whether every other member of the conflict is preferred to the node.
     pub fn is_outranked(&self, node: u32, conflict: u32) -> bool {
         self.others(conflict, node).all(|other| self.problem.prefers(other, node))

@@ -1,6 +1,7 @@
 //! Who conflicts with whom and who is preferred, fact by fact, whichever route their component took.
 
 mod conflict_graph;
+mod defeats;
 mod provenance;
 
 use std::cell::RefCell;
@@ -11,11 +12,12 @@ use rustc_hash::FxHashMap;
 use smallvec::{SmallVec, smallvec};
 
 pub use self::conflict_graph::ConflictGraph;
+pub use self::defeats::{Defeat, Defeats};
 pub use self::provenance::{Dropped, Provenance, Step};
 use super::conflicts::batches;
-use super::groups::{Component, Rivals};
+use super::groups::Component;
 use super::ranks::{Grouped, Routed};
-use super::repairs::{defeater, nodes_of};
+use super::repairs::nodes_of;
 use crate::base::{Lists, NONE, Repairs, Result};
 use crate::engines::Database;
 use crate::load::Fact;
@@ -191,20 +193,16 @@ impl Disputes {
                 return conflicts.map(|conflict| self.listed_conflict(conflict, node)).collect();
             };
             let component = self.component(place);
-            let (ranks, rivals) = ranked.entry((place.batch, place.component)).or_insert_with(|| {
+            let defeats = ranked.entry((place.batch, place.component)).or_insert_with(|| {
                 let ranking = self.batches[place.batch].ranking(place.component, self.stop);
                 let ranks = ranking.map(|ranking| ranking.ranks()).unwrap_or_default();
-                let rivals = Rivals::among(
-                    component,
-                    &ranks,
-                    component.rows().filter(|&row| kept(component.fact(row))),
-                );
-                (ranks, rivals)
+                Defeats::new(component, ranks, |row| kept(component.fact(row)))
             });
-            Vec::from_iter(
-                defeater(rivals, ranks, place.row)
-                    .and_then(|row| grouped_conflict(component, place.row, row)),
-            )
+            let conflict = |Defeat { rival, constraint, .. }| Conflict {
+                constraint,
+                others: smallvec![component.fact(rival)],
+            };
+            Vec::from_iter(defeats.of(place.row).map(conflict))
         };
         facts.iter().map(defeats).collect()
     }

@@ -26,7 +26,7 @@ pub use self::model::{
 };
 pub use self::optimizing::{Cost, Domains, Objective};
 use self::search::{Effort, GoalSolver};
-pub use self::search::{Greedy, defeater, enumerate, insert_greedily};
+pub use self::search::{Greedy, enumerate, insert_greedily};
 pub use self::settling::{Component, OpenPart, Pattern, SettledRanks, Shape, settle_ranked};
 use super::conflicts::batches::{Batch, for_each_conflict};
 use crate::base::{Lists, Options, Repairs, Result, Semantics, sharing_keys};

@@ -1,5 +1,6 @@
 //! Which facts a repair leaves out, each with the best reason that the conflicts offer.
 
+use std::cell::LazyCell;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -12,12 +13,10 @@ use crate::engines::sql::template;
 use crate::engines::{Database, Lookup};
 use crate::load::Fact;
 use crate::reason::conflicts::batches::{self, Batch};
-use crate::reason::disputes::ConflictGraph;
-use crate::reason::groups::{self, Rivals};
+use crate::reason::disputes::{ConflictGraph, Defeat, Defeats};
+use crate::reason::groups;
 use crate::reason::ranks::{Ranking, Routed};
-use crate::reason::repairs::{
-    Bounds, Component, Grade, Greedy, Status, defeater, insert_greedily, settle_ranked,
-};
+use crate::reason::repairs::{Bounds, Component, Grade, Greedy, Status, insert_greedily, settle_ranked};
 use crate::reason::survival::{Need, Survivors};
 use crate::session::Session;
 
@@ -136,34 +135,20 @@ fn ranked_verdicts(component: groups::Component, ranks: &[u64], keep: Keep) -> V
 fn ranked_removals(batch: &Routed, ranking: &Ranking, keep: Keep, stop: Option<i32>) -> Vec<(Fact, Removal)> {
     let (component, ranks) = (ranking.component, ranking.ranks());
     let verdicts = ranked_verdicts(component, &ranks, keep);
-    let kept =
-        Rivals::among(component, &ranks, component.rows().filter(|&row| verdicts[row as usize].is_none()));
-    let mut standing = None;
-    let mut removal = |row: u32, undefeated: Reason| {
-        let (rival, reason) = match defeater(&kept, &ranks, row) {
-            Some(rival) => (
-                rival,
-                if ranks[rival as usize] > ranks[row as usize] { Reason::Beaten } else { Reason::Tie },
-            ),
-            None => {
-                let standing = standing.get_or_insert_with(|| {
-                    let statuses = settle_ranked(component, &ranks);
-                    Rivals::among(
-                        component,
-                        &ranks,
-                        component.rows().filter(|&row| statuses[row as usize] != Status::Out),
-                    )
-                });
-                (defeater(standing, &ranks, row).expect(THREATENED), undefeated)
-            }
+    let by_kept = Defeats::new(component, ranks, |row| verdicts[row as usize].is_none());
+    let by_standing = LazyCell::new(|| {
+        let statuses = settle_ranked(component, &by_kept.ranks);
+        Defeats::new(component, by_kept.ranks.clone(), |row| statuses[row as usize] != Status::Out)
+    });
+    let removal = |row: u32, undefeated: Reason| {
+        let (Defeat { rival, constraint, .. }, reason) = match by_kept.of(row) {
+            Some(defeat) if defeat.is_beaten => (defeat, Reason::Beaten),
+            Some(defeat) => (defeat, Reason::Tie),
+            None => (by_standing.of(row).expect(THREATENED), undefeated),
         };
         let preference = batch.preference(component, rival, row, stop).filter(|(_, kept)| *kept);
-        Removal {
-            reason,
-            constraint: component.broken_rule(row, rival).expect("rivals conflict") as u32,
-            preference: preference.map_or(NONE, |(score, _)| score.rule as u32),
-            rival: component.fact(rival),
-        }
+        let preference = preference.map_or(NONE, |(score, _)| score.rule as u32);
+        Removal { reason, constraint: constraint as u32, preference, rival: component.fact(rival) }
     };
     component
         .rows()
@@ -278,23 +263,19 @@ impl Removals {
         verdicts: &[Option<Reason>],
         preferred: &mut Vec<[Fact; 2]>,
     ) {
-        let best = |node: u32, counts: &dyn Fn(u32) -> bool| {
-            graph.defeats(node, counts).min_by_key(|&conflict| !graph.is_outranked(node, conflict))
-        };
+        let is_standing = |other| graph.problem.status(other) != Status::Out;
         let reason_for = |node: u32| {
             let undefeated = verdicts[node as usize]?;
-            Some(match best(node, &|other| verdicts[other as usize].is_none()) {
+            let (conflict, reason) = match graph.best_defeat(node, |other| verdicts[other as usize].is_none())
+            {
                 Some(conflict) if graph.problem.conflicts[conflict].len() == 1 => {
-                    (node, conflict, Reason::Inconsistent)
+                    (conflict, Reason::Inconsistent)
                 }
-                Some(conflict) if graph.is_outranked(node, conflict) => (node, conflict, Reason::Beaten),
-                Some(conflict) => (node, conflict, Reason::Tie),
-                None => (
-                    node,
-                    best(node, &|other| graph.problem.status(other) != Status::Out).expect(THREATENED),
-                    undefeated,
-                ),
-            })
+                Some(conflict) if graph.is_outranked(node, conflict) => (conflict, Reason::Beaten),
+                Some(conflict) => (conflict, Reason::Tie),
+                None => (graph.best_defeat(node, is_standing).expect(THREATENED), undefeated),
+            };
+            Some((node, conflict, reason))
         };
         let lost: Vec<_> = graph.problem.nodes().into_par_iter().filter_map(reason_for).collect();
         for (node, conflict, reason) in lost {

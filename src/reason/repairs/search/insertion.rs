@@ -1,6 +1,6 @@
-//! One repair of a ranked component, and the reason for each row that it leaves out.
+//! One repair of a ranked component.
 //!
-//! Both are exactly what the listed pairs would give, so that the route never shows in a result.
+//! It is exactly what the listed pairs would give, so that the route never shows in a result.
 
 use crate::reason::groups::{Component, NULL, Rivals};
 use crate::reason::repairs::model::Status;
@@ -42,10 +42,4 @@ pub fn insert_greedily<I: Iterator<Item = u32>>(
         }
     }
     component.rows().map(|row| fits(&values, row)).collect()
-}
-
-/// The first of the `rivals` that is preferred to the row, or else the first that ties with it.
-pub fn defeater(rivals: &Rivals, ranks: &[u64], row: u32) -> Option<u32> {
-    let rank = ranks[row as usize];
-    rivals.first(row, rank + 1).or_else(|| rivals.first(row, rank))
 }
