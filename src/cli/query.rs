@@ -18,9 +18,8 @@ use crate::logic::dialects::{Foreign, from_sparql, from_sql};
 use crate::logic::no_such_query;
 use crate::output::{Format, Inputs, Style};
 use crate::plan::Needs;
-use crate::reason::answers::{self, Doubts};
+use crate::reason::answers::{self, Doubts, flat_support};
 use crate::session::Session;
-use crate::session::tables::views;
 use crate::syntax::tree::StatementKind;
 use crate::syntax::{COMMAND_LINE, Program};
 
@@ -154,7 +153,7 @@ impl Console {
             Rewriting::Rules => theory.written_rewriting(query, &theory.rewritten_query(query)?),
             Rewriting::Sql => {
                 let (columns, supports) =
-                    (answers::named_columns(query, &["facts"]), views::supports_sql(theory, query)?);
+                    (answers::named_columns(query, &["facts"]), flat_support(theory, query)?);
                 format!("-- {}\nSELECT DISTINCT {columns}facts FROM (\n{supports}\n);\n", visible(name))
             }
         };

@@ -4,10 +4,10 @@ use itertools::Itertools;
 
 use crate::base::{Error, Result, Span, counted, listed};
 use crate::engines::Database;
-use crate::engines::sql::{self, Operand, compare, template};
+use crate::engines::sql::{self, Operand, compare};
 use crate::load::{Fact, Role, coerce, look_up, table_of};
-use crate::logic::compile::BranchSql;
 use crate::logic::{Branch, Named, Query};
+use crate::reason::answers::listed_support;
 use crate::reason::repairs::Formula;
 use crate::session::Session;
 use crate::values::dates::read_unambiguous;
@@ -158,6 +158,15 @@ pub fn answer_of(query: &Named<Query>, values: &[String]) -> Result<(Vec<Wanted>
     Ok((values, format!("{name}({shown})")))
 }
 
+fn facts_and_ways(clause: &str) -> Vec<(Fact, usize)> {
+    clause
+        .split(' ')
+        .tuples()
+        .filter_map(|(fact, way)| fact.parse().ok().zip(way.parse().ok()))
+        .sorted()
+        .collect()
+}
+
 pub fn supported(session: &Session, subject: &Subject) -> Result<Supported> {
     let (name, values) = match *subject {
         Subject::Answer(name, values) => (name, values),
@@ -170,34 +179,15 @@ pub fn supported(session: &Session, subject: &Subject) -> Result<Supported> {
     let query = theory.query(name)?;
     let (values, text) = answer_of(query, values)?;
     let (branches, types, mut matches) = (theory.rewritten_query(query)?, query.types(), Vec::new());
-    for (at, branch) in branches.iter().enumerate() {
-        let Some(compiled) = BranchSql::new(theory, branch, &types) else { continue };
-        let atoms = branch.slots.iter().enumerate().map(|(at, slot)| {
-            let values = sql::numbered(", v", slot.visible.len()).concat();
-            template!("answers/listed_clauses", values, rows = compiled.union(at))
-        });
-        let (from, mut is_the_answer) = (compiled.joining(atoms), Vec::new());
-        for ((column, kind), value) in compiled.head.iter().zip(&types).zip(&values) {
-            is_the_answer.push(value.condition(
-                &Operand::new(column, kind.clone()),
-                &from,
-                &session.database,
-            )?);
+    for select in listed_support(theory, &branches, &types)? {
+        let (from, mut is_the_answer) = (format!("({select})"), Vec::new());
+        for (at, (kind, value)) in types.iter().zip(&values).enumerate() {
+            let column = Operand::new(format!("h{at}"), kind.clone());
+            is_the_answer.push(value.condition(&column, &from, &session.database)?);
         }
-        let clauses = (0..branch.slots.len()).map(|at| format!("a{at}.facts")).join(", ");
-        for row in session
-            .database
-            .rows(&format!("SELECT {clauses} FROM {from} AND {}", sql::all_of(is_the_answer)))?
-        {
-            let clause = |facts: &String| {
-                facts
-                    .split(' ')
-                    .tuples()
-                    .filter_map(|(fact, way)| fact.parse().ok().zip(way.parse().ok()))
-                    .sorted()
-                    .collect()
-            };
-            matches.push((at, row.iter().map(clause).collect_vec()));
+        let select = format!("SELECT branch, clauses FROM {from} WHERE {}", sql::all_of(is_the_answer));
+        for (branch, clauses) in session.database.records::<(usize, String)>(&select)? {
+            matches.push((branch, clauses.split(',').map(facts_and_ways).collect_vec()));
         }
     }
     matches.sort();

@@ -11,9 +11,8 @@ use crate::engines::sql::template;
 use crate::load::Loader;
 use crate::logic::{Aggregate, Named, Output, Query};
 use crate::plan::Needs;
-use crate::reason::answers::{Graded, column_of, head, same_answer};
+use crate::reason::answers::{Graded, column_of, flat_support, head, same_answer};
 use crate::reason::repairs::Grade;
-use crate::session::tables::views;
 use crate::session::{Session, Store, Table};
 use crate::syntax::Program;
 use crate::syntax::tree::StatementKind;
@@ -122,7 +121,7 @@ fn graded_rows(
     }
     let (source, columns) = (graded.source(query), head(query));
     if with_support {
-        let (supports, same_answer) = (views::supports_sql(theory, query)?, same_answer(query));
+        let (supports, same_answer) = (flat_support(theory, query)?, same_answer(query));
         return selected(database, &template!("shards/support", source, columns, supports, same_answer));
     }
     let ends = (0..query.aggregates.len()).flat_map(|at| [Output::Low(at), Output::High(at)]);

@@ -4,7 +4,7 @@ mod support;
 
 use itertools::Itertools;
 
-pub use self::support::Support;
+pub use self::support::{OpenClauses, Support, flat_support, listed_support};
 use super::repairs::{Bounds, Grade};
 use super::survival::Grader;
 use crate::base::{Result, Semantics, counted};

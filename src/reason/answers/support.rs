@@ -15,8 +15,8 @@ use crate::engines::sql::{self, aliased, template};
 use crate::engines::{Database, Lookup};
 use crate::load::{Fact, Role};
 use crate::logic::compile::BranchSql;
-use crate::logic::{Branch, Theory};
-use crate::reason::repairs::Formula;
+use crate::logic::{Branch, Named, Query, Theory};
+use crate::reason::repairs::{Formula, Match};
 use crate::values::Type;
 
 const LOST: i64 = 1 << 62;
@@ -52,6 +52,69 @@ struct Grouped {
     tags: usize,
     /// For each, a SELECT of the number and facts of its open clauses.
     open_clauses: Vec<String>,
+}
+
+/// A SELECT for each branch that can match, given its position. If none can, there is one of `no_match` with no rows.
+fn each_branch(
+    theory: &Theory,
+    branches: &[Branch],
+    types: &[Type],
+    no_match: &str,
+    mut select: impl FnMut(usize, BranchSql) -> Result<String>,
+) -> Result<Vec<String>> {
+    let mut selects = Vec::new();
+    for (at, branch) in branches.iter().enumerate() {
+        if let Some(compiled) = BranchSql::new(theory, branch, types) {
+            selects.push(select(at, compiled)?);
+        }
+    }
+    if selects.is_empty() {
+        let head = aliased("h", types.iter().map(|kind| format!("NULL::{}", kind.sql())));
+        selects.push(format!("SELECT {no_match}{head} WHERE false"));
+    }
+    Ok(selects)
+}
+
+/// The support multiplied out: a row of `facts`, `h0`, `h1`, ... for each choice of facts that matches the query.
+pub fn flat_support(theory: &Theory, query: &Named<Query>) -> Result<String> {
+    let select = |_, compiled: BranchSql| {
+        let facts = format!("list_sort(list_distinct([own FOR own IN {} IF own > 0]))", compiled.facts());
+        Ok(format!(
+            "SELECT {facts} AS facts{}\nFROM {}",
+            aliased("h", compiled.head.clone()),
+            compiled.flat()
+        ))
+    };
+    let branches = theory.rewritten_query(query)?;
+    each_branch(theory, &branches, &query.types(), "NULL::INTEGER[] AS facts", select).map(sql::union_all)
+}
+
+/// The support with its clauses spelt out: SELECTs of `branch`, `clauses`, `h0`, `h1`, ... Commas part the clauses.
+pub fn listed_support(theory: &Theory, branches: &[Branch], types: &[Type]) -> Result<Vec<String>> {
+    each_branch(theory, branches, types, "0 AS branch, '' AS clauses", |branch, compiled| {
+        let slots = &branches[branch].slots;
+        let from = compiled.joining(slots.iter().enumerate().map(|(at, slot)| {
+            let values = sql::numbered(", v", slot.visible.len()).concat();
+            template!("answers/listed_clauses", values, rows = compiled.union(at))
+        }));
+        let clauses = (0..slots.len()).map(|at| format!("a{at}.facts")).join(" || ',' || ");
+        Ok(format!(
+            "SELECT {branch} AS branch, {clauses} AS clauses{} FROM {from}",
+            aliased("h", compiled.head)
+        ))
+    })
+}
+
+/// The facts of the open clauses that are not one fact, by their numbers.
+#[derive(Default)]
+pub struct OpenClauses(FxHashMap<i64, Vec<Fact>>);
+
+impl OpenClauses {
+    /// A match without its settled clauses.
+    pub fn spelt_out(&self, numbers: &[i64]) -> Match {
+        let clause = |number: &i64| self.0.get(number).cloned().unwrap_or_else(|| vec![*number as Fact]);
+        numbers.iter().filter(|&&number| number != 0).map(clause).collect()
+    }
 }
 
 impl Support<'_> {
@@ -110,20 +173,14 @@ impl Support<'_> {
     }
 
     pub fn matches(&self, theory: &Theory, branches: &[Branch], types: &[Type]) -> Result<Matches> {
-        let (mut selects, mut grouped, mut tables) = (Vec::new(), Grouped::default(), Vec::new());
-        let mut most_rows = 0;
-        for branch in branches {
-            if let Some(mut compiled) = BranchSql::new(theory, branch, types) {
-                tables.extend(compiled.make_spillable(self.database)?);
-                selects.push(self.branch(theory, branch, &compiled, &mut grouped, &mut tables)?);
-                let scans = compiled.scans.iter().flatten();
-                most_rows = scans.map(|(_, scan)| theory.catalog().relations[scan.relation].rows).sum();
-            }
-        }
-        if selects.is_empty() {
-            let nothing = aliased("h", types.iter().map(|kind| format!("NULL::{}", kind.sql())));
-            selects.push(format!("SELECT 2 AS status, NULL::BIGINT[] AS clauses{nothing} WHERE false"));
-        }
+        let (mut grouped, mut tables, mut most_rows) = (Grouped::default(), Vec::new(), 0);
+        let no_match = "2 AS status, NULL::BIGINT[] AS clauses";
+        let selects = each_branch(theory, branches, types, no_match, |at, mut compiled| {
+            tables.extend(compiled.make_spillable(self.database)?);
+            let scans = compiled.scans.iter().flatten();
+            most_rows = scans.map(|(_, scan)| theory.catalog().relations[scan.relation].rows).sum();
+            self.branch(theory, &branches[at], &compiled, &mut grouped, &mut tables)
+        })?;
         let is_inline = selects.len() <= BRANCHES_AT_ONCE && self.is_read_once;
         let is_scan = !is_inline || branches.iter().all(|branch| branch.slots.len() == 1);
         let source = if is_inline {
@@ -164,8 +221,7 @@ impl Support<'_> {
         Ok(parts.remove(0))
     }
 
-    /// The facts of the open clauses that are not one fact.
-    pub fn open_clauses(&self, matches: &Matches) -> Result<FxHashMap<i64, Vec<Fact>>> {
+    pub fn open_clauses(&self, matches: &Matches) -> Result<OpenClauses> {
         let mut clauses = FxHashMap::default();
         for select in &matches.open_clauses {
             for batch in self.database.materialized(select)? {
@@ -177,7 +233,7 @@ impl Support<'_> {
                 clauses.extend(numbers.values().iter().copied().zip(facts));
             }
         }
-        Ok(clauses)
+        Ok(OpenClauses(clauses))
     }
 
     /// The formula of each answer in a table of the statement `answers/open`.
@@ -195,15 +251,14 @@ impl Support<'_> {
             let lists = batch.column(1).as_list::<i32>();
             let all = lists.values().as_primitive::<Int64Type>().values();
             for &[start, end] in lists.value_offsets().array_windows() {
-                numbers.push(all[start as usize..end as usize].iter().copied().filter(|&number| number != 0));
+                numbers.push(all[start as usize..end as usize].iter().copied());
             }
         }
         let count = answers.iter().max().map_or(0, |last| last + 1);
         let by_answer: Lists = Lists::grouping(count as usize, answers.iter().copied().zip(0..));
-        let clauses = if count == 0 { FxHashMap::default() } else { self.open_clauses(matches)? };
+        let clauses = if count == 0 { OpenClauses::default() } else { self.open_clauses(matches)? };
         Ok((0..count).into_par_iter().map(move |answer| {
-            let clause = |number: &i64| clauses.get(number).cloned().unwrap_or_else(|| vec![*number as Fact]);
-            Formula(by_answer[answer].iter().map(|&own| numbers[own].iter().map(clause).collect()).collect())
+            Formula(by_answer[answer].iter().map(|&own| clauses.spelt_out(&numbers[own])).collect())
         }))
     }
 }

@@ -14,9 +14,8 @@ use super::range::Share;
 use crate::base::{Error, Result};
 use crate::engines::Database;
 use crate::engines::sql::{self, Operand, aliased, template};
-use crate::load::Fact;
 use crate::logic::{Aggregate, Named, Query, Theory};
-use crate::reason::answers::{Support, head, same_answer};
+use crate::reason::answers::{OpenClauses, Support, head, same_answer};
 use crate::reason::repairs::Formula;
 use crate::reason::survival::Grader;
 use crate::values::Aggregator;
@@ -29,7 +28,7 @@ pub struct Parts<'a> {
     pub groups: String,
     /// The tally of each aggregate.
     pub tallies: Vec<usize>,
-    clauses: FxHashMap<i64, Vec<Fact>>,
+    clauses: OpenClauses,
 }
 
 /// The columns of a part for the aggregate `at` of `value`: how many values `n`, their sum or extreme `s`, and what else it needs.
@@ -158,7 +157,8 @@ impl<'a> Parts<'a> {
             aliased("e", query.aggregates.iter().enumerate().map(|(at, own)| settled_value(at, own)));
         let select = template!("ranges/groups", columns = head(query), values, parts);
         let groups = database.temporary("groups", &numbered("answer", &select))?;
-        let clauses = if grader.has_open() { support.open_clauses(&matches)? } else { FxHashMap::default() };
+        let clauses =
+            if grader.has_open() { support.open_clauses(&matches)? } else { OpenClauses::default() };
         database.drop_tables(matches.tables)?;
         let tallies = (0..query.aggregates.len())
             .filter_map(|at| by_tally.iter().position(|own| own.contains(&at)))
@@ -172,12 +172,9 @@ impl<'a> Parts<'a> {
         let supports = batch.column(3).as_list::<i32>();
         let ways = supports.values().as_list::<i32>();
         let numbers = ways.values().as_primitive::<Int64Type>().values();
-        let clause =
-            |number: &i64| self.clauses.get(number).cloned().unwrap_or_else(|| vec![*number as Fact]);
         let way = |at: i32| {
-            let own = &numbers[ways.value_offsets()[at as usize] as usize..]
-                [..ways.value_length(at as usize) as usize];
-            own.iter().filter(|&&number| number != 0).map(clause).collect()
+            let ends = &ways.value_offsets()[at as usize..];
+            self.clauses.spelt_out(&numbers[ends[0] as usize..ends[1] as usize])
         };
         for row in 0..batch.num_rows() {
             let (tally, is_open) = (tallies[row] as usize, supports.is_valid(row));

@@ -3,12 +3,11 @@
 use itertools::Itertools;
 
 use crate::base::{Result, UniqueNames};
-use crate::engines::sql::{self, aliased, template};
+use crate::engines::sql::{self, template};
 use crate::engines::{Database, batch_of, text_column};
 use crate::load::{Relation, RelationId, Role, table_of, text_sql};
-use crate::logic::compile::BranchSql;
 use crate::logic::{Named, Query, Theory};
-use crate::reason::answers::{self, named_columns};
+use crate::reason::answers::{self, flat_support, named_columns};
 
 const FIXED: [&str; 8] = [
     "facts",
@@ -149,28 +148,6 @@ pub fn renamed(theory: &Theory) -> impl Iterator<Item = (&'static str, &String, 
     relations.chain(queries).filter(|(_, name, view)| *name != view)
 }
 
-/// One row of `facts`, `h0`, `h1`, ... for each choice of facts that matches the query.
-pub fn supports_sql(theory: &Theory, query: &Named<Query>) -> Result<String> {
-    let types = query.types();
-    let mut selects = Vec::new();
-    for compiled in
-        theory.rewritten_query(query)?.iter().filter_map(|branch| BranchSql::new(theory, branch, &types))
-    {
-        let facts = format!("list_sort(list_distinct([own FOR own IN {} IF own > 0]))", compiled.facts());
-        selects.push(format!(
-            "SELECT {facts} AS facts{}\nFROM {}",
-            aliased("h", compiled.head.clone()),
-            compiled.flat()
-        ));
-    }
-    let nothing = aliased("h", types.iter().map(|kind| format!("NULL::{}", kind.sql())));
-    Ok(if selects.is_empty() {
-        format!("SELECT NULL::INTEGER[] AS facts{nothing} WHERE false")
-    } else {
-        sql::union_all(selects)
-    })
-}
-
 pub fn publish_causes(database: &Database, theory: &Theory, owner: &str) -> Result<()> {
     remove(database, owner)?;
     let (mut names, mut statements) = (Vec::new(), Vec::new());
@@ -181,7 +158,7 @@ pub fn publish_causes(database: &Database, theory: &Theory, owner: &str) -> Resu
         statements.push(template!(
             "tables/causes",
             view,
-            supports = supports_sql(theory, query)?,
+            supports = flat_support(theory, query)?,
             columns,
             same_answer
         ));
