@@ -70,6 +70,8 @@ pub struct Loader<'a> {
     /// Set if only the columns that the program reads are wanted.
     demand: Option<Demand>,
     loading: &'a Loading,
+    /// Text is read for its types, though no rows are loaded.
+    surveys_text: bool,
 }
 
 fn source_statements(program: &Program) -> impl Iterator<Item = (usize, &Source, &Span)> {
@@ -108,6 +110,7 @@ impl<'a> Loader<'a> {
             mistakes,
             demand: None,
             loading,
+            surveys_text: false,
         }
     }
 
@@ -139,6 +142,18 @@ impl<'a> Loader<'a> {
         self.add_merges();
         mistakes.keep(self.mistakes.finish());
         Ok(self.catalog)
+    }
+
+    /// The same with the types that a run would find. Those of text take a pass over it, and triples have no schema but their rows.
+    pub fn read_types(mut self) -> Result<Catalog> {
+        if source_statements(self.program).any(|(_, source, _)| source.kind == SourceKind::Triples) {
+            self.database.execute(&format!("CREATE SCHEMA {INTERNAL}"))?;
+            return self.load();
+        }
+        self.surveys_text = true;
+        let mut mistakes = Mistakes::default();
+        let catalog = self.read_schemas(&mut mistakes)?;
+        mistakes.finish().map(|()| catalog)
     }
 
     fn gather(&mut self) -> Result<()> {

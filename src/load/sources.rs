@@ -29,7 +29,8 @@ impl Loader<'_> {
 
     pub(super) fn add_source(&mut self, index: usize, source: &Source, span: &Span) -> Result<()> {
         let settings = self.settings_of(source)?;
-        let request = Request { source, settings: &settings, schemas_only: self.catalog.schemas_only };
+        let schemas_only = self.catalog.schemas_only && !self.surveys_text;
+        let request = Request { source, settings: &settings, schemas_only };
         if let Some(relation) = &source.relation {
             let parts = self.parts(index, &request)?;
             self.pending(self.vocabulary.relation(relation)?, source.kind, span)?.parts.extend(parts);

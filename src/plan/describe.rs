@@ -11,7 +11,7 @@ use super::grouping::{Grouping, ScoreRule};
 use super::methods::Method;
 use super::needs::Needs;
 use super::{Plan, loading, resolve};
-use crate::base::{Cycles, Mistakes, Options, Result, counted, grouped, listed, visible};
+use crate::base::{Cycles, Options, Result, counted, grouped, listed, visible};
 use crate::engines::Database;
 use crate::load::{Demand, Loader, Loading, Relation, RelationId, Role, WORTH_A_VIEW};
 use crate::logic::{Named, Query, Theory};
@@ -193,9 +193,7 @@ fn answering(theory: &Theory, query: &Named<Query>) -> Result<Choice> {
 
 pub fn describe(program: &Program, needs: &Needs, options: &Options) -> Result<Description> {
     let (database, loading) = (Database::in_memory(options)?, loading(program, needs, options));
-    let mut mistakes = Mistakes::default();
-    let catalog = Loader::new(&database, program, &loading).read_schemas(&mut mistakes)?;
-    mistakes.finish()?;
+    let catalog = Loader::new(&database, program, &loading).read_types()?;
     let theory = &resolve(&database, program, catalog, needs, options)?;
     let (plan, catalog) = (Plan::new(theory, needs, options)?, theory.catalog());
 

@@ -97,3 +97,16 @@ fn a_plan_writes_nothing_and_still_finds_mistakes() {
         .run("build p.rules --plan")
         .fails(&["gone.parquet"]);
 }
+
+#[test]
+fn text_and_triples_are_read_for_their_types() {
+    let folder = Folder::with(
+        r#"facts r from "r.csv". triples from "t.nt". [one] key r(k). [two] deny :- A(?x), B(?x)."#,
+    );
+    let triple = |class| {
+        format!("<urn:x> <http://www.w3.org/1999/02/22-rdf-syntax-ns#type> <http://example.org/{class}> .\n")
+    };
+    folder.write("r.csv", "k,n\n1,2\n").write("t.nt", triple("A") + &triple("B"));
+    let plan = folder.run("build p.rules --plan").ok();
+    assert!(plan.contains("one: groups") && plan.contains("two: one join for all such"), "{plan}");
+}

@@ -204,7 +204,7 @@ impl Loader<'_> {
         for (file, inherited) in files.iter().zip(inherited) {
             second.inherited = inherited;
             let before = second.rows;
-            if !request.schemas_only {
+            if !self.catalog.schemas_only {
                 read(request, file, &mut second)?;
             }
             origins.push(Origin::new(&file.name, second.rows - before, "row"));
