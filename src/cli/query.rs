@@ -147,7 +147,7 @@ impl Console {
     }
 
     fn print_rewriting(&mut self, session: &Session, name: &str, form: Rewriting) -> Result<()> {
-        let theory = &session.built.theory;
+        let theory = session.theory();
         let query = theory.query(name)?;
         let text = match form {
             Rewriting::Rules => theory.written_rewriting(query, &theory.rewritten_query(query)?),

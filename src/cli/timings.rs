@@ -14,7 +14,7 @@ fn stages(stages: &[Stage]) -> String {
 }
 
 fn routes(session: &Session) -> String {
-    let (built, theory) = (&session.built, &session.built.theory);
+    let (built, theory) = (&session.built, session.theory());
     let mut rows = vec![vec!["ranks".into(), grouped(built.routes.ranked), String::new()]];
     for (why, fallback) in &built.routes.fallbacks {
         let route = match fallback.twins < fallback.facts {

@@ -7,7 +7,7 @@ use itertools::Itertools;
 use serde::Serialize;
 
 use crate::base::{Result, counted, grouped, listed, name_of, shortened};
-use crate::load::{Role, Row, look_up};
+use crate::load::{Role, Row};
 use crate::logic::columns_in;
 use crate::output::text_table;
 use crate::session::Session;
@@ -55,17 +55,13 @@ pub struct Summary {
 
 impl Summary {
     pub fn of(session: &Session) -> Result<Self> {
-        let (built, theory) = (&session.built, &session.built.theory);
+        let (built, theory) = (&session.built, session.theory());
         let counts = session.counts()?;
         let found = |rule: usize| counts.by_rule.get(&rule).cloned().unwrap_or_default();
         let order = (0..theory.constraints.len())
             .sorted_by_cached_key(|&rule| std::cmp::Reverse(found(rule).0))
             .collect_vec();
-        let rows = look_up(
-            &session.database,
-            theory.catalog(),
-            order.iter().take(SHOWN).flat_map(|&rule| found(rule).1),
-        )?;
+        let rows = session.look_up(order.iter().take(SHOWN).flat_map(|&rule| found(rule).1))?;
         let constraints = order.iter().enumerate().map(|(rank, &rule)| {
             let (conflicts, example) = found(rule);
             let example = example.iter().filter(|_| rank < SHOWN).map(|fact| rows[fact].clone()).collect();

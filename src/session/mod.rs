@@ -20,7 +20,8 @@ pub use self::store::{Stage, Store};
 use self::tables::{ANSWERS, GRADES, REPAIRED, UserSql, publish, views};
 use crate::base::{Error, ErrorKind, Options, Repairs, Result, Semantics, UniqueNames};
 use crate::engines::{Database, Deadline, Rows};
-use crate::load::{Home, Loader, Loading};
+use crate::load::{self, Catalog, Fact, Home, Loader, Loading};
+use crate::logic::Theory;
 use crate::logic::dialects::Foreign;
 use crate::plan::{self, Needs};
 use crate::reason::conflicts::unsatisfiable_warning;
@@ -167,6 +168,18 @@ impl Session {
         Ok(Table { unknown, ..table })
     }
 
+    pub(crate) fn theory(&self) -> &Theory {
+        &self.built.theory
+    }
+
+    pub(crate) fn catalog(&self) -> &Catalog {
+        self.built.theory.catalog()
+    }
+
+    pub(crate) fn look_up(&self, facts: impl IntoIterator<Item = Fact>) -> Result<load::Rows> {
+        load::look_up(&self.database, self.catalog(), facts)
+    }
+
     fn publish(&mut self) -> Result<()> {
         self.store.get_mut().transaction(&self.database, |store| publish(&self.database, store, &self.built))
     }
@@ -213,7 +226,7 @@ impl Session {
         // Each transaction brings the table `stages` up to date.
         self.store.get_mut().transaction(&self.database, |_| Ok(()))?;
         let run = || read(self.database.materialized(&sql.ordered())?);
-        Ok((self.database.with_setting("preserve_insertion_order", "true", run)?, unknown))
+        Ok((self.database.in_order(run)?, unknown))
     }
 }
 

@@ -7,7 +7,7 @@ use super::edge::Signature;
 use super::knowledge::Knowledge;
 use super::values::{Stated, realize};
 use crate::base::{CyclesEngine, Options, Result, RunContext, find_cycle};
-use crate::load::{Fact, Role, look_up};
+use crate::load::{Fact, Role};
 use crate::logic::{Conjunction, Theory};
 use crate::plan::{Needs, Pairs};
 use crate::session::Session;
@@ -146,8 +146,7 @@ pub fn confirm(
         |row| fired.push(row),
     )?;
     let cycle = find_cycle(&fired.iter().map(|row| (row[0] as u32, row[1] as u32)).collect_vec());
-    let names =
-        look_up(&session.database, session.built.theory.catalog(), cycle.iter().map(|&fact| fact as Fact))?;
+    let names = session.look_up(cycle.iter().map(|&fact| fact as Fact))?;
     let steps = cycle
         .iter()
         .tuple_windows()

@@ -201,8 +201,7 @@ pub fn convert(
     let program = Program::parse(&statement, Path::new(""))?;
     let session = Session::build(&program, options)?;
     warnings.extend_from_slice(session.warnings());
-    let relation =
-        session.built.theory.catalog().relations.first().ok_or_else(|| Error::new("the table is missing"))?;
+    let relation = session.catalog().relations.first().ok_or_else(|| Error::new("the table is missing"))?;
     for at in
         relation.columns.iter().positions(|column| column.kind == Type::Text && column.stored == "VARCHAR")
     {
@@ -215,6 +214,6 @@ pub fn convert(
         .program
         .extend(sources.iter().flat_map(lines).filter_map(|line| mistakes.keep(translate(&line, relation))));
     mistakes.finish()?;
-    let (path, table) = (converted.path(&file)?, Listing::of(session.built.theory.catalog(), 0, ""));
+    let (path, table) = (converted.path(&file)?, Listing::of(session.catalog(), 0, ""));
     converted.outputs.write(&path, |file| write_listing(&session.database, &table, Style::PARQUET, file))
 }

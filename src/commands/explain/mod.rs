@@ -17,7 +17,7 @@ use self::ranges::explain_ranges;
 pub use self::subject::Subject;
 use super::account::Account;
 use crate::base::{Repairs, Result, Semantics, name_of};
-use crate::load::{Fact, Row, look_up};
+use crate::load::{Fact, Row};
 use crate::logic::{Constraint, Theory};
 use crate::reason::disputes::{self, Disputes, Dropped, Provenance, Step};
 use crate::reason::repairs::{Engine, Formula, Grade, Status};
@@ -264,7 +264,7 @@ fn explain_grade(
 ) -> Result<Explanation> {
     session.settle()?;
     let supported = subject::supported(session, subject)?;
-    let (theory, options, grader) = (&session.built.theory, &session.options, session.grader());
+    let (theory, options, grader) = (session.theory(), &session.options, session.grader());
     let (formula, engine, needy) =
         (&supported.formula, &grader.engine, needy_behind(&grader.survivors, &supported.formula));
     let parents = needy.iter().flat_map(|(_, need)| &need.parents).copied();
@@ -303,7 +303,7 @@ fn explain_grade(
     let own = formula.facts().next().filter(|_| supported.text.is_none()).map(|fact| narrator.mention(fact));
 
     let mentioned = narrator.mentioned.take().into_iter().collect_vec();
-    let mut rows = look_up(&session.database, theory.catalog(), mentioned.iter().copied())?;
+    let mut rows = session.look_up(mentioned.iter().copied())?;
     let grades = grader.grade_facts(&mentioned, Semantics::All)?;
     Ok(Explanation {
         subject: supported.text.or_else(|| Some(rows.get(&own?)?.text.clone())).unwrap_or_default(),
@@ -328,7 +328,7 @@ fn explain_grade(
 /// A group of a query with aggregates has its ranges explained, and anything else its grade.
 pub fn explain(session: &mut Session, subject: &Subject, semantics: Semantics, cut: Cut) -> Result<Account> {
     if let Subject::Answer(query, values) = *subject
-        && !session.built.theory.query(query)?.aggregates.is_empty()
+        && !session.theory().query(query)?.aggregates.is_empty()
     {
         let explanation = explain_ranges(session, query, values, cut)?;
         return Account::of(&explanation, explanation.has_unknowns());

@@ -10,7 +10,7 @@ use super::subject::answer_of;
 use crate::base::{Result, counted, name_of, visible};
 use crate::engines::Database;
 use crate::engines::sql::{self, Operand};
-use crate::load::{Row, look_up};
+use crate::load::Row;
 use crate::reason::ranges::{self, Parts, Range, Solver};
 use crate::session::Session;
 
@@ -79,8 +79,7 @@ fn open_aggregate(
     let is_wide = range.ends.as_ref().is_some_and(|[low, high]| low.compare(high).is_ne());
     let all = if is_wide { solver.disputes(0, at)? } else { Vec::new() };
     let shown = all.iter().take(cut.width).map(|ranges::Dispute { facts, range }| {
-        let mut rows =
-            look_up(database, session.built.theory.catalog(), facts.iter().take(cut.width).copied())?;
+        let mut rows = session.look_up(facts.iter().take(cut.width).copied())?;
         let shown = facts.iter().filter_map(|fact| rows.remove(fact)).collect_vec();
         let widths = range.ends.as_ref().filter(|_| !aggregate.function.is_extreme());
         Ok(Dispute {
@@ -100,9 +99,9 @@ pub fn explain_ranges(
     values: &[String],
     cut: Cut,
 ) -> Result<RangeExplanation> {
-    let (values, subject) = answer_of(session.built.theory.query(name)?, values)?;
+    let (values, subject) = answer_of(session.theory().query(name)?, values)?;
     session.settle()?;
-    let (database, theory, grader) = (&session.database, &session.built.theory, session.grader());
+    let (database, theory, grader) = (&session.database, session.theory(), session.grader());
     let query = theory.query(name)?;
     let parts = Parts::new(database, theory, grader, query, false)?;
     let from = format!("{} AS own", parts.groups);

@@ -5,7 +5,7 @@ use itertools::Itertools;
 use crate::base::{Error, Result, Span, counted, listed};
 use crate::engines::Database;
 use crate::engines::sql::{self, Operand, compare};
-use crate::load::{Fact, Role, coerce, look_up, table_of};
+use crate::load::{Fact, Role, coerce, table_of};
 use crate::logic::{Branch, Named, Query};
 use crate::reason::answers::listed_support;
 use crate::reason::repairs::Formula;
@@ -58,7 +58,7 @@ impl Supported {
 }
 
 fn find_fact(session: &Session, wanted: &str) -> Result<Fact> {
-    let (catalog, mut found) = (session.built.theory.catalog(), Vec::new());
+    let (catalog, mut found) = (session.catalog(), Vec::new());
     for (id, relation) in catalog.with_role(Role::Facts).filter(|(_, relation)| relation.rows > 0) {
         let short = wanted.strip_prefix(&format!("{}:", relation.name));
         if relation.id.is_some() || short.is_some() {
@@ -72,8 +72,7 @@ fn find_fact(session: &Session, wanted: &str) -> Result<Fact> {
         [] => Err(Error::new(format!("no fact has the id `{wanted}`"))
             .help("a row with no id of its own is RELATION:N; the table `facts` lists them all")),
         _ => {
-            let choices =
-                look_up(&session.database, catalog, found)?.values().map(|row| row.reference()).sorted();
+            let choices = session.look_up(found)?.values().map(|row| row.reference()).sorted();
             Err(Error::new(format!("several facts have the id `{wanted}`"))
                 .help(format!("write one of: {}", listed(choices, 10))))
         }
@@ -175,7 +174,7 @@ pub fn supported(session: &Session, subject: &Subject) -> Result<Supported> {
             return Ok(Supported { text: None, branches: Vec::new(), matches: Vec::new(), formula });
         }
     };
-    let theory = &session.built.theory;
+    let theory = session.theory();
     let query = theory.query(name)?;
     let (values, text) = answer_of(query, values)?;
     let (branches, types, mut matches) = (theory.rewritten_query(query)?, query.types(), Vec::new());

@@ -101,7 +101,7 @@ fn place(target: &mut Target) -> String {
 
 fn write_graded(session: &mut Session, target: &mut Target) -> Result<Written> {
     let grades = session.grades(Semantics::All)?;
-    let (catalog, holds) = (session.built.theory.catalog(), Holds::new(&session.database, grades.clone()));
+    let (catalog, holds) = (session.catalog(), Holds::new(&session.database, grades.clone()));
     target.add_tables(&session.database, &holds.listings(catalog), &mut UniqueNames::default())?;
     let with = |grade| {
         grades.iter().filter(|bounds| bounds.at_least == grade && bounds.at_most == grade).count() as u64
@@ -129,10 +129,10 @@ fn write_one(session: &mut Session, mode: Mode, target: &mut Target) -> Result<W
         Mode::One(seed) => Removals::find(session, Keep::Greedy(seed)),
         _ => Removals::uncertain(
             session,
-            &session.grader().grade_all(session.built.theory.catalog().facts() as Fact, Semantics::Iar)?,
+            &session.grader().grade_all(session.catalog().facts() as Fact, Semantics::Iar)?,
         ),
     };
-    let facts = session.built.theory.catalog().repairable_facts();
+    let facts = session.catalog().repairable_facts();
     let removals = session.store.borrow_mut().timed(&session.database, "repair", || Ok((find()?, facts)))?;
     let write = || Ok((target.add_repair(session, &removals)?, facts));
     session.store.borrow_mut().timed(&session.database, "output", write)?;
@@ -149,8 +149,7 @@ fn write_one(session: &mut Session, mode: Mode, target: &mut Target) -> Result<W
 }
 
 fn summary(session: &Session, mode: Mode, removals: &Removals, place: &str) -> Written {
-    let (options, catalog, mut counts) =
-        (&session.options, session.built.theory.catalog(), [0; Reason::NAMES.len()]);
+    let (options, catalog, mut counts) = (&session.options, session.catalog(), [0; Reason::NAMES.len()]);
     removals.iter().for_each(|(_, removal)| counts[removal.reason as usize] += 1);
     let (with, removed) = (|reason: Reason| counts[reason as usize], counts.iter().sum::<u64>());
     let kept =

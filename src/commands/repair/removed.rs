@@ -62,7 +62,7 @@ fn references(database: &Database, theory: &Theory, removals: &Removals) -> Resu
     relations.retain(|(_, relation)| {
         relation.id.is_some() && relation.numbers().any(|fact| is_rival[fact as usize])
     });
-    let is_rival = database.lookup(move |fact| (is_rival.get(fact as usize) == Some(&true)).into());
+    let is_rival = database.flags(is_rival);
     let mut references = FxHashMap::default();
     for (id, relation) in relations {
         let (prefix, table) = (sql::text(&format!("{}:", relation.name)), table_of(id));
@@ -87,7 +87,7 @@ fn references(database: &Database, theory: &Theory, removals: &Removals) -> Resu
 impl<'a> Removed<'a> {
     /// It has the columns of the relations that lose a row, or with `all_columns` of all that could.
     pub fn new(session: &'a Session, removals: &'a Removals, all_columns: bool) -> Result<Self> {
-        let (database, theory) = (&session.database, &session.built.theory);
+        let (database, theory) = (&session.database, session.theory());
         let mut losing = theory.catalog().with_role(Role::Facts).collect_vec();
         losing.retain(|(id, relation)| match all_columns {
             true => !theory.catalog().is_merge_source(*id),

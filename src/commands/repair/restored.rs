@@ -101,7 +101,7 @@ pub fn restore_listing(
     let restored =
         |own| keys_suffice(database, &listing.from, own).map(|suffice| (&own.0, own.0.name.clone(), suffice));
     let restored: Vec<Restored> = listing.columns.iter().map(restored).try_collect()?;
-    database.with_setting("preserve_insertion_order", "true", || {
+    database.in_order(|| {
         let rows = database.stream(&listing.select())?;
         restore((&rows.schema(), rows), &restored, format, sink)
     })

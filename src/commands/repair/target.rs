@@ -111,7 +111,7 @@ impl Target<'_> {
             let removed = Removed::new(session, removals, self.is_shard())?;
             let columns =
                 removed.columns.iter().map(|(column, name)| (*column, name.clone(), false)).collect_vec();
-            database.with_setting("preserve_insertion_order", "true", || {
+            database.in_order(|| {
                 let rows = (&removed.schema, removed.batches(&repaired.is_removed));
                 self.add(REMOVED, &mut UniqueNames::default(), |format, sink| {
                     restore(rows, &columns, format, sink)

@@ -103,7 +103,7 @@ impl Survey<'_> {
     fn draw(&self, cluster: &Cluster) -> Result<Drawing> {
         let (facts, rules) = (self.facts_of(cluster), self.constraints_of(cluster));
         let twins = self.twins(&facts);
-        let rows = self.rows(twins.iter().flatten().copied())?;
+        let rows = self.session.look_up(twins.iter().flatten().copied())?;
         let row = |fact: &Fact| &rows[fact];
         let (columns, count) = (self.dependency_columns(&rules), twins.len() as f64);
         let height = if count <= 2.0 { 90.0 } else { 110.0 + 22.0 * count };

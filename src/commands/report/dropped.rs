@@ -5,7 +5,7 @@ use serde::Serialize;
 
 use crate::base::{Repairs, Result, shortened};
 use crate::engines::sql::template;
-use crate::load::{Fact, look_up};
+use crate::load::Fact;
 use crate::reason::disputes::Provenance;
 use crate::reason::ranks::Routed;
 use crate::session::Session;
@@ -60,11 +60,7 @@ pub fn cycles(session: &Session) -> Result<Vec<CycleLine>> {
     let dropped =
         pairs.into_iter().filter_map(|[_, worse, better]| provenance.dropped(better, worse)).collect_vec();
     let steps = || dropped.iter().flat_map(|dropped| dropped.cycle.iter().take(10));
-    let rows = look_up(
-        &session.database,
-        session.built.theory.catalog(),
-        steps().flat_map(|step| [step.better, step.worse]),
-    )?;
+    let rows = session.look_up(steps().flat_map(|step| [step.better, step.worse]))?;
     let text = |fact: &Fact| shortened(&rows[fact].text, 160);
     let lines = dropped.iter().map(|dropped| CycleLine {
         fact: dropped.preference.better,

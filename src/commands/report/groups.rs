@@ -65,7 +65,7 @@ impl Survey<'_> {
         let dependencies = rules
             .iter()
             .copied()
-            .map(|rule| self.session.built.theory.stored_dependency(rule))
+            .map(|rule| self.session.theory().stored_dependency(rule))
             .collect::<Option<Vec<_>>>()?;
         let (_, key) = dependencies.iter().map(|fd| (fd.relation, &fd.left)).all_equal_value().ok()?;
         let key = columns_in(key);
@@ -106,11 +106,7 @@ impl Survey<'_> {
             })
             .collect_vec();
         let is_unique = |&rule: &usize| {
-            self.session
-                .built
-                .theory
-                .stored_dependency(rule)
-                .is_some_and(|fd| fd.kind == DependencyKind::Unique)
+            self.session.theory().stored_dependency(rule).is_some_and(|fd| fd.kind == DependencyKind::Unique)
         };
         let disputed =
             columns.map(|(_, values)| values).filter(|_| !rules.iter().any(is_unique)).unwrap_or_default();
@@ -132,7 +128,7 @@ impl Survey<'_> {
             constraints: rules
                 .iter()
                 .take(3)
-                .map(|&rule| shortened(&self.session.built.theory.constraints[rule].name, 80))
+                .map(|&rule| shortened(&self.session.theory().constraints[rule].name, 80))
                 .collect(),
             facts_left_out: facts.len() - lines.iter().map(|line| line.rows).sum::<usize>(),
             lines,
@@ -143,7 +139,9 @@ impl Survey<'_> {
     pub(super) fn groups(&self, scope: Scope, most: usize) -> Result<Groups> {
         let all = self.clusters(scope);
         let shown = all.iter().take(most).map(|cluster| (self.facts_of(cluster), cluster)).collect_vec();
-        let rows = self.rows(shown.iter().flat_map(|(facts, _)| facts.iter().take(LOOKED_AT).copied()))?;
+        let rows = self
+            .session
+            .look_up(shown.iter().flat_map(|(facts, _)| facts.iter().take(LOOKED_AT).copied()))?;
         Ok(Groups {
             shown: shown.iter().map(|(facts, cluster)| self.describe(facts, cluster, &rows)).collect(),
             total: all.len(),

@@ -20,7 +20,7 @@ use self::queries::QuerySection;
 use super::build::Summary;
 use crate::base::{Context, Error, Progress, Result, Semantics, counted, grouped, name_of, shortened};
 use crate::engines::sql::template;
-use crate::load::{Fact, Rows, look_up};
+use crate::load::Fact;
 use crate::reason::counts::Counts;
 use crate::reason::disputes::Disputes;
 use crate::reason::priority::count_by_rule;
@@ -95,10 +95,6 @@ impl Survey<'_> {
         self.tags[fact as usize]
     }
 
-    fn rows(&self, facts: impl Iterator<Item = Fact>) -> Result<Rows> {
-        look_up(&self.session.database, self.session.built.theory.catalog(), facts)
-    }
-
     fn constraints(&self, counts: &Counts) -> Result<Vec<ConstraintSection>> {
         let built = &self.session.built;
         let broken = counts
@@ -123,7 +119,7 @@ impl Survey<'_> {
 /// By fact.
 fn tags(session: &Session) -> Result<Vec<Tag>> {
     let (engine, mut open) = (session.engine(), Vec::new());
-    let mut tags = vec![Tag::Kept; session.built.theory.catalog().facts() as usize + 1];
+    let mut tags = vec![Tag::Kept; session.catalog().facts() as usize + 1];
     for (fact, status) in engine.doubtful() {
         tags[fact as usize] = Tag::Lost;
         open.extend((status == Status::Open).then_some(fact));

@@ -4,7 +4,7 @@ use itertools::Itertools;
 use serde::Serialize;
 
 use crate::base::{Result, shortened};
-use crate::load::{Fact, Field, Merge, look_up};
+use crate::load::{Fact, Field, Merge};
 use crate::session::{Keep, Reason, Removals, Session};
 
 const SECTIONS: usize = 15;
@@ -47,9 +47,9 @@ pub struct Outcomes {
 }
 
 fn left_out(session: &Session, removals: &Removals, rule: u32, facts: &[(Fact, Reason)]) -> Result<LeftOut> {
-    let (theory, shown) = (&session.built.theory, facts.iter().take(LINES).map(|(fact, _)| *fact));
+    let (theory, shown) = (session.theory(), facts.iter().take(LINES).map(|(fact, _)| *fact));
     let with_parents = shown.clone().flat_map(|fact| removals.rivals(fact).chain([fact]));
-    let rows = look_up(&session.database, theory.catalog(), with_parents)?;
+    let rows = session.look_up(with_parents)?;
     let text = |fact: Fact| shortened(&rows[&fact].text, 160);
     Ok(LeftOut {
         name: shortened(&theory.constraints[rule as usize].name, 120),
@@ -62,7 +62,7 @@ fn left_out(session: &Session, removals: &Removals, rule: u32, facts: &[(Fact, R
 }
 
 fn golden(session: &Session, removals: &Removals, merge: &Merge, field: &Field) -> Result<Golden> {
-    let theory = &session.built.theory;
+    let theory = session.theory();
     let relation = &theory.catalog().relations[field.relation];
     let won = |loser: Fact| {
         let winner = removals
@@ -78,11 +78,7 @@ fn golden(session: &Session, removals: &Removals, merge: &Merge, field: &Field) 
         .dedup_by(|one, other| one.0 == other.0)
         .collect_vec();
     let shown = wins.iter().take(LINES);
-    let rows = look_up(
-        &session.database,
-        theory.catalog(),
-        shown.clone().flat_map(|&(winner, _, loser)| [winner, loser]),
-    )?;
+    let rows = session.look_up(shown.clone().flat_map(|&(winner, _, loser)| [winner, loser]))?;
     let cell = |&(winner, is_decided, loser): &(Fact, bool, Fact)| {
         let rule = removals
             .of(loser)
@@ -101,7 +97,7 @@ fn golden(session: &Session, removals: &Removals, merge: &Merge, field: &Field) 
 
 impl Outcomes {
     pub fn of(session: &Session) -> Result<Self> {
-        let theory = &session.built.theory;
+        let theory = session.theory();
         let fields = theory.catalog().fields().collect_vec();
         if fields.is_empty() && theory.constraints.iter().all(|rule| rule.prunes().is_none()) {
             return Ok(Self::default());

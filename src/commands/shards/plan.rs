@@ -113,7 +113,7 @@ fn group_json(program: &Program, theory: &Theory, group: &Group) -> Value {
 
 pub fn program(program: &Program, options: &Options) -> Result<Reply> {
     let session = session(program, Vec::new(), options)?;
-    let (theory, catalog) = (&session.built.theory, session.built.theory.catalog());
+    let (theory, catalog) = (session.theory(), session.catalog());
     let sharding = Sharding::of(theory)?;
     let name = |id: RelationId| &catalog.relations[id].name;
     let facts = catalog.with_role(Role::Facts).map(|(id, relation)| {
@@ -142,7 +142,7 @@ pub fn metadata(program: &Program, options: &Options) -> Result<Reply> {
     let (session, mut tables) = (Session::build_for(&loading, &Needs::default(), options)?, Vec::new());
     let is_read =
         |name: &String| sources(program).any(|(own, source)| own == *name && source.origin.is_some());
-    let catalog = session.built.theory.catalog();
+    let catalog = session.catalog();
     for (id, relation) in catalog.with_role(Role::Meta).filter(|(_, relation)| is_read(&relation.name)) {
         if let Some(column) = relation.columns.iter().find(|column| column.kind == Type::Mixed) {
             return Err(Error::new(format!(
@@ -193,7 +193,7 @@ fn layout_json(query: &Query, semantics: Semantics) -> Value {
 pub fn query(program: &Program, options: &Options, asked: &Asked) -> Result<Reply> {
     let ((name, foreign), semantics) = (asked.named(), choice("semantics", &asked.semantics)?);
     let session = session(program, foreign, options)?;
-    let (theory, catalog) = (&session.built.theory, session.built.theory.catalog());
+    let (theory, catalog) = (session.theory(), session.catalog());
     let query = theory.query(name)?;
     let spread = Sharding::of(theory)?.spread(query)?;
     let demand = Demand::of(program, &[name.into()], &program.vocabulary);

@@ -93,7 +93,7 @@ pub fn answer(
     let mut session = Session::build_for(program, &needs, options)?;
     session.built.theory.queries.iter_mut().for_each(|query| count_extremes(&mut query.item));
     // A group that some repairs of this shard have adds to the range of one that another shard makes certain.
-    let semantics = match session.built.theory.query(name)?.aggregates.is_empty() {
+    let semantics = match session.theory().query(name)?.aggregates.is_empty() {
         _ if with_support => Semantics::All,
         false if wanted != Semantics::All => Semantics::Brave,
         _ => wanted,
@@ -110,7 +110,7 @@ fn graded_rows(
     semantics: Semantics,
     with_support: bool,
 ) -> Result<Reply> {
-    let (database, theory) = (&session.database, &session.built.theory);
+    let (database, theory) = (&session.database, session.theory());
     let doubts = graded.doubts(
         database,
         query,

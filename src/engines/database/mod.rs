@@ -112,6 +112,11 @@ impl Database {
         self.lookups.add(value_at)
     }
 
+    /// 1 for the keys whose flag is set, and 0 for all others.
+    pub fn flags(&self, flags: Vec<bool>) -> Lookup {
+        self.lookup(move |key| (flags.get(key as usize) == Some(&true)).into())
+    }
+
     /// A table function for the frame's rows, each after its number.
     pub fn scan(&self, frame: Frame) -> String {
         self.frames.add(frame)
@@ -169,6 +174,11 @@ impl Database {
         let result = work();
         let restored = self.insist(&format!("SET {name} = {}", sql::text(&before)));
         result.and_then(|result| restored.map(|()| result))
+    }
+
+    /// Runs `work` while DuckDB keeps the order of its scans.
+    pub fn in_order<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
+        self.with_setting("preserve_insertion_order", "true", work)
     }
 
     /// Runs `work` without one more of DuckDB's optimizers.

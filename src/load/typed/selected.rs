@@ -41,9 +41,7 @@ impl Loader<'_> {
         let limit = if self.catalog.schemas_only { " LIMIT 0" } else { "" };
         let numbered = format!("SELECT row_number() OVER () AS n, * FROM {scan} AS _rows({aliases}){limit}");
         let table = database.with_setting("threads", "1", || {
-            database.with_setting("preserve_insertion_order", "true", || {
-                database.temporary("selected", &numbered)
-            })
+            database.in_order(|| database.temporary("selected", &numbered))
         })?;
         let mut columns = Vec::new();
         for (at, (name, mut stored)) in described.into_iter().enumerate() {

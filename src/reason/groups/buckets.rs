@@ -70,8 +70,7 @@ impl Source<'_> {
                 wanted
             );
             // Rows that come in order need no sorting.
-            let dealt = database
-                .with_setting("preserve_insertion_order", "true", || deal(database, &select, buckets))?;
+            let dealt = database.in_order(|| deal(database, &select, buckets))?;
             let convert = |batches: Vec<RecordBatch>| Coded::of(batches, self.ordered).map(&convert);
             let mut dealt = dealt.into_iter().filter(|batches| !batches.is_empty()).peekable();
             while dealt.peek().is_some() {

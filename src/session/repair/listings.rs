@@ -94,7 +94,7 @@ pub struct Repaired {
 
 impl Repaired {
     pub fn of(session: &Session, removals: &Removals) -> Result<Self> {
-        let (database, catalog) = (&session.database, session.built.theory.catalog());
+        let (database, catalog) = (&session.database, session.catalog());
         let is_removed = removals.lookup(database);
         let filter = format!("WHERE {} = 0", is_removed.at("fact"));
         let unmerged = catalog.with_role(Role::Facts).filter(|(id, _)| !catalog.is_part_of_merge(*id));

@@ -43,7 +43,7 @@ fn score_of(theory: &Theory, rule: usize) -> (RelationId, &Term, String) {
 
 impl Session {
     fn suspects(&self) -> Result<Vec<Suspect>> {
-        let theory = &self.built.theory;
+        let theory = self.theory();
         let keys = dependencies(theory).filter(|(_, own)| own.kind == DependencyKind::Key);
         let mut suspects = keys.map(|(rule, _)| Suspect::Key(rule)).collect_vec();
         for rule in theory.preferences.iter().positions(|rule| rule.nullable_score.is_some()) {
@@ -62,8 +62,7 @@ impl Session {
 
     /// How many of a dependency's keys have at least so many rows that meet a condition.
     fn keys_among(&self, dependency: &Dependency, is_among: &str, least: u8) -> Result<u64> {
-        let (bindings, count) =
-            (Bindings::of_row(&self.built.theory, dependency.relation), dependency.left.len());
+        let (bindings, count) = (Bindings::of_row(self.theory(), dependency.relation), dependency.left.len());
         let keys = aliased("k", dependency.left.iter().map(|(term, _)| bindings.term(term).sql));
         let known = (0..count).filter(|_| !dependency.nulls_equal).map(|at| format!("k{at} IS NOT NULL"));
         let (table, group) =
@@ -81,7 +80,7 @@ impl Session {
 
     /// The keys, or else the rows, where a NULL met a value, and no earlier rule had decided between them.
     fn null_scores(&self, rule: usize, removals: &Removals) -> Result<u64> {
-        let (database, theory) = (&self.database, &self.built.theory);
+        let (database, theory) = (&self.database, self.theory());
         let ((id, _, score), level) = (score_of(theory, rule), theory.preferences[rule].level);
         let numbers = theory.catalog().relations[id].numbers();
         let is_open = |&fact: &Fact| {
@@ -97,7 +96,7 @@ impl Session {
         let flagging = |facts: &mut dyn Iterator<Item = Fact>| {
             let mut flags = vec![false; numbers.end as usize];
             facts.for_each(|fact| flags[fact as usize] = true);
-            database.lookup(move |fact| (flags.get(fact as usize) == Some(&true)).into())
+            database.flags(flags)
         };
         let (disputed, mut is_null) =
             (flagging(&mut pairs.clone().flat_map(<[Fact; 2]>::from)), vec![false; numbers.end as usize]);
@@ -132,7 +131,7 @@ impl Session {
         };
         let count = |suspect| match suspect {
             Suspect::Key(rule) => {
-                let key = self.built.theory.stored_dependency(rule).expect("only such keys are suspects");
+                let key = self.theory().stored_dependency(rule).expect("only such keys are suspects");
                 self.keys_among(key, &format!("{} = 0", is_removed.at("fact")), 2)
             }
             Suspect::NullScore(rule) => self.null_scores(rule, removals.expect("they were given or found")),
@@ -141,7 +140,7 @@ impl Session {
     }
 
     fn note(&self, (suspect, count): (Suspect, u64)) -> String {
-        let theory = &self.built.theory;
+        let theory = self.theory();
         match suspect {
             Suspect::Key(rule) => format!(
                 "under `{}`, several rows stay for {}, because they are equal or differ only by a NULL; `unique` keeps one row for each key",
@@ -162,11 +161,11 @@ impl Session {
 
     /// A note for each `key` under which a query's aggregates count a key twice.
     pub(crate) fn repeats_counted(&mut self, name: &str) -> Result<Vec<String>> {
-        let query = self.built.theory.query(name)?;
+        let query = self.theory().query(name)?;
         let atoms = query.matches.branches.iter().flat_map(|branch| &branch.atoms);
-        let counting = atoms.filter(|atom| self.built.theory.schema.counts_rows(atom));
+        let counting = atoms.filter(|atom| self.theory().schema.counts_rows(atom));
         let relations = counting.map(|atom| atom.relation).collect_vec();
-        let keys = dependencies(&self.built.theory)
+        let keys = dependencies(self.theory())
             .filter(|(_, own)| own.kind == DependencyKind::Key && relations.contains(&own.relation));
         let keys = keys.map(|(rule, own)| (rule, own.clone())).collect_vec();
         if keys.is_empty() || !query.aggregates.iter().any(|own| own.function.counts_repeats()) {
@@ -187,7 +186,7 @@ impl Session {
 
     /// The keys with two rows that are both settled in, or are open and twins. A hash stands for each, since this is only a note.
     fn keys_kept_twice(&self, key: &Dependency) -> Result<u64> {
-        let (grader, bindings) = (self.grader(), Bindings::of_row(&self.built.theory, key.relation));
+        let (grader, bindings) = (self.grader(), Bindings::of_row(self.theory(), key.relation));
         let values = key.left.iter().map(|(term, _)| bindings.term(term).sql).collect_vec();
         let known = sql::all_of(
             values.iter().filter(|_| !key.nulls_equal).map(|value| format!("({value}) IS NOT NULL")),

@@ -159,7 +159,7 @@ fn ranked_removals(batch: &Routed, ranking: &Ranking, keep: Keep, stop: Option<i
 impl Removals {
     /// Of one repair.
     pub fn find(session: &Session, keep: Keep) -> Result<Self> {
-        let (mut removals, theory) = (Self::for_conflicts(session, keep)?, &session.built.theory);
+        let (mut removals, theory) = (Self::for_conflicts(session, keep)?, session.theory());
         if theory.constraints.iter().any(|rule| rule.prunes().is_some()) {
             let statuses = removals
                 .by_fact
@@ -210,9 +210,7 @@ impl Removals {
             });
             Ok(())
         })?;
-        Ok(database.lookup(move |fact| {
-            flags.get(fact as usize).is_some_and(|flag| flag.load(Ordering::Relaxed)).into()
-        }))
+        Ok(database.flags(flags.into_iter().map(AtomicBool::into_inner).collect()))
     }
 
     /// Before tombstones and foreign keys have left anything out.
@@ -298,8 +296,7 @@ impl Removals {
 
     /// For SQL: 1 if a fact is left out, and 0 if it is kept.
     pub fn lookup(&self, database: &Database) -> Lookup {
-        let flags = self.by_fact.iter().map(Option::is_some).collect_vec();
-        database.lookup(move |fact| (flags.get(fact as usize) == Some(&true)).into())
+        database.flags(self.by_fact.iter().map(Option::is_some).collect())
     }
 
     pub fn iter(&self) -> impl Iterator<Item = (Fact, &Removal)> {

@@ -19,7 +19,7 @@ impl Session {
     /// By fact.
     pub(crate) fn grades(&mut self, semantics: Semantics) -> Result<Arc<Vec<Bounds>>> {
         self.settle()?;
-        self.grader().grade_all(self.built.theory.catalog().facts() as Fact, semantics).map(Arc::new)
+        self.grader().grade_all(self.catalog().facts() as Fact, semantics).map(Arc::new)
     }
 
     /// Runs a stage whose state says which priority it follows from.
@@ -34,7 +34,7 @@ impl Session {
         self.store.borrow_mut().transaction(database, |store| {
             store.stage(database, stage, inputs, || {
                 withdraw(database, stage)?;
-                let rows = database.with_setting("preserve_insertion_order", "true", work)?;
+                let rows = database.in_order(work)?;
                 Ok((self.built.fingerprints.last.clone(), rows))
             })?;
             if !is_exact {
