@@ -57,8 +57,8 @@ impl Console {
 
     pub(super) fn sql(&mut self, arguments: &arguments::Sql) -> Result<Exit> {
         let program = self.read(&arguments.building, &[])?;
-        let (inputs, out) =
-            (Inputs::of(&program, arguments.building.db.as_deref()), arguments.out.as_deref());
+        let inputs = Inputs::of(&program, arguments.building.db.as_deref());
+        let out = arguments.out.as_deref();
         self.with_session(&arguments.building, &program, &Needs::default(), |console, session| {
             let style = arguments.printing.style(out.is_some());
             let ((), unknown) = session.run_sql(&arguments.statement, |rows| {
@@ -69,8 +69,8 @@ impl Console {
     }
 
     pub(super) fn filter(&mut self, arguments: &arguments::Filter) -> Result<Exit> {
-        let (semantics, inputs) =
-            (arguments.semantics, Inputs::of_files([&arguments.conflicts, &arguments.causes]));
+        let semantics = arguments.semantics;
+        let inputs = Inputs::of_files([&arguments.conflicts, &arguments.causes]);
         if arguments.orbits_output.is_some() && semantics == Semantics::All {
             return Err(Error::usage("ORBITS's file lists the answers under one semantics")
                 .help("choose --semantics ar, iar or brave"));
@@ -100,8 +100,8 @@ impl Console {
             ("holds", text_column(rows.iter().map(|row| row.1))),
         ];
         let batch = RecordBatch::try_from_iter(columns).context("the answers")?;
-        let (name, out) =
-            (arguments.causes.file_stem().unwrap_or_default().to_string_lossy(), arguments.out.as_deref());
+        let name = arguments.causes.file_stem().unwrap_or_default().to_string_lossy();
+        let out = arguments.out.as_deref();
         self.deliver(
             (out, &name, &inputs),
             arguments.printing.style(out.is_some()),
@@ -134,13 +134,8 @@ impl Console {
     pub(super) fn explain(&mut self, arguments: &arguments::Explain) -> Result<Exit> {
         let program = self.read(&arguments.building, &arguments.expressions)?;
         let foreign = self.foreign_queries(arguments.sql.as_deref(), None)?;
-        let words = foreign
-            .iter()
-            .map(|own| &own.name)
-            .chain(&arguments.query)
-            .chain(&arguments.values)
-            .cloned()
-            .collect_vec();
+        let given_names = foreign.iter().map(|own| &own.name);
+        let words = given_names.chain(&arguments.query).chain(&arguments.values).cloned().collect_vec();
         let subject = match (&arguments.fact, words.split_first()) {
             (None, Some((query, values))) => Subject::Answer(query, values),
             (fact, _) => Subject::Fact(fact.as_deref().unwrap_or_default()),
@@ -159,10 +154,8 @@ impl Console {
             return Err(Error::usage("--limit goes with --all or --count"));
         }
         let program = self.read(&arguments.building, &[])?;
-        let (inputs, style) = (
-            Inputs::of(&program, arguments.building.db.as_deref()),
-            arguments.printing.style(arguments.out.is_some()),
-        );
+        let inputs = Inputs::of(&program, arguments.building.db.as_deref());
+        let style = arguments.printing.style(arguments.out.is_some());
         if arguments.plan {
             return self.plan(&arguments.building, &program, &Needs::one_scan(), style.format);
         }

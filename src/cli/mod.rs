@@ -112,8 +112,8 @@ impl Console {
         batches: impl Iterator<Item = Result<RecordBatch>>,
     ) -> Result<()> {
         let Some(folder) = out else { return self.print_rows(style, schema, batches) };
-        let (path, mut outputs) =
-            (folder.join(style.file_name(name, &mut UniqueNames::default())), Outputs::default());
+        let path = folder.join(style.file_name(name, &mut UniqueNames::default()));
+        let mut outputs = Outputs::default();
         inputs.protect(&path)?;
         outputs.write(&path, |file| style.write(schema, batches, file))?;
         outputs.commit()

@@ -72,8 +72,8 @@ impl Console {
                 Error::usage(format!("this format holds one table, but there are {} queries", names.len()));
             return Err(error.help(format!("name one of {}, or use --out DIR", listed(&names, 10))));
         }
-        let (inputs, mut taken) =
-            (Inputs::of(&program, arguments.building.db.as_deref()), UniqueNames::default());
+        let inputs = Inputs::of(&program, arguments.building.db.as_deref());
+        let mut taken = UniqueNames::default();
         let paths = names
             .iter()
             .map(|name| arguments.out.as_ref().map(|out| out.join(style.file_name(name, &mut taken))))
@@ -152,8 +152,8 @@ impl Console {
         let text = match form {
             Rewriting::Rules => theory.written_rewriting(query, &theory.rewritten_query(query)?),
             Rewriting::Sql => {
-                let (columns, supports) =
-                    (answers::named_columns(query, &["facts"]), flat_support(theory, query)?);
+                let columns = answers::named_columns(query, &["facts"]);
+                let supports = flat_support(theory, query)?;
                 format!("-- {}\nSELECT DISTINCT {columns}facts FROM (\n{supports}\n);\n", visible(name))
             }
         };

@@ -65,9 +65,8 @@ impl Summary {
         let constraints = order.iter().enumerate().map(|(rank, &rule)| {
             let (conflicts, example) = found(rule);
             let example = example.iter().filter(|_| rank < SHOWN).map(|fact| rows[fact].clone()).collect();
-            let columns = theory
-                .stored_dependency(rule)
-                .filter(|fd| fd.arity > 6)
+            let wide = theory.stored_dependency(rule).filter(|fd| fd.arity > 6);
+            let columns = wide
                 .filter(|fd| !fd.right.is_empty())
                 .map(|fd| columns_in(&[&fd.left[..], &fd.right].concat()));
             ConstraintSummary { name: theory.constraints[rule].name.clone(), conflicts, example, columns }
@@ -93,12 +92,9 @@ impl Summary {
                 listed(empty.iter().map(|relation| &relation.name), 10)
             ));
         }
-        notes.extend(
-            preferences
-                .iter()
-                .filter(|rule| rule.fired == 0)
-                .map(|rule| format!("preference rule `{}` never fired", rule.name)),
-        );
+        for rule in preferences.iter().filter(|rule| rule.fired == 0) {
+            notes.push(format!("preference rule `{}` never fired", rule.name));
+        }
         notes.extend(session.notes(None)?);
         Ok(Self {
             facts: theory.catalog().stated_facts(),

@@ -40,8 +40,8 @@ fn unusual_timestamp(count: i64, unit: TimeUnit) -> Option<String> {
         return Some(infinity(count));
     }
     let per_second = 1000i64.pow(unit as u32);
-    let (seconds, fraction) =
-        (count.div_euclid(per_second), count.rem_euclid(per_second) * (1_000_000_000 / per_second));
+    let seconds = count.div_euclid(per_second);
+    let fraction = count.rem_euclid(per_second) * (1_000_000_000 / per_second);
     let days = Some(seconds.div_euclid(86_400)).filter(|days| days.abs() > NEAR)?;
     let time =
         NaiveTime::from_num_seconds_from_midnight_opt(seconds.rem_euclid(86_400) as u32, fraction as u32)?;
@@ -115,11 +115,8 @@ pub fn texts_of(column: &ArrayRef) -> Result<Vec<Option<String>>> {
     let column = printable(column)?;
     let (formatter, nulls) = (formatter(&column)?, column.logical_nulls());
     let text = |row| {
-        nulls
-            .as_ref()
-            .is_none_or(|nulls| nulls.is_valid(row))
-            .then(|| formatter.value(row).try_to_string())
-            .transpose()
+        let is_valid = nulls.as_ref().is_none_or(|nulls| nulls.is_valid(row));
+        is_valid.then(|| formatter.value(row).try_to_string()).transpose()
     };
     (0..column.len()).map(text).collect::<Result<_, _>>().context("formatting a value")
 }

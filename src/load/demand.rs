@@ -35,12 +35,8 @@ impl Demand {
             {
                 demand.positions.insert((vocabulary.relation(relation).ok(), None));
             }
-            statement
-                .kind
-                .named_columns()
-                .into_iter()
-                .flat_map(|(_, columns)| columns)
-                .for_each(|column| demand.name(column));
+            let named = statement.kind.named_columns().into_iter();
+            named.flat_map(|(_, columns)| columns).for_each(|column| demand.name(column));
         }
         // An aggregate counts the whole tuples of a relation that rules derive.
         if statements

@@ -123,8 +123,8 @@ impl<'a> Loader<'a> {
         let views = format!(
             "SELECT view_name FROM duckdb_views() WHERE schema_name = '{INTERNAL}' AND view_name LIKE 'relation%'"
         );
-        self.database
-            .rows(&views)?
+        let names = self.database.rows(&views)?;
+        names
             .iter()
             .try_for_each(|row| self.database.execute(&format!("DROP VIEW {INTERNAL}.{}", row[0])))?;
         self.gather()?;

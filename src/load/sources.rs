@@ -63,12 +63,8 @@ impl Loader<'_> {
 
     /// With all its columns.
     pub(super) fn fileless_part(&mut self, source: &Source) -> Result<Part> {
-        let name = source
-            .relation
-            .as_ref()
-            .map(|name| self.vocabulary.relation(name))
-            .transpose()?
-            .unwrap_or_default();
+        let resolved = source.relation.as_ref().map(|name| self.vocabulary.relation(name));
+        let name = resolved.transpose()?.unwrap_or_default();
         match &source.origin {
             Some(Origin::Sql(select)) => self.sql_part(select).map_err(|error| error.at(&select.span)),
             Some(Origin::Given(Given::Batches(schema, batches))) => self.frame_part(&name, schema, batches),

@@ -82,12 +82,8 @@ impl Dependency {
             Condition::holds(if operator == Operator::Equal { agree() } else { differ.clone() })
         };
         let one = Atom::general(self.relation, self.arity);
-        let agree = self
-            .left
-            .iter()
-            .filter(|(term, _)| !is_shared(term))
-            .map(|own| compare(own, Operator::Equal))
-            .collect_vec();
+        let unshared = self.left.iter().filter(|(term, _)| !is_shared(term));
+        let agree = unshared.map(|own| compare(own, Operator::Equal)).collect_vec();
         let mut differ = self.right.iter().map(|own| compare(own, Operator::NotEqual)).collect_vec();
         if is_unique {
             let firsts = [0, self.arity as Variable].map(|first| (Term::Variable(first), Type::Unknown));

@@ -88,11 +88,8 @@ impl Query {
     /// Those of the head of `matches`.
     pub fn match_types(&self) -> Vec<Type> {
         let arguments = self.aggregates.iter().map(|aggregate| aggregate.kind.clone());
-        self.types()
-            .into_iter()
-            .chain(arguments)
-            .chain(self.matches.marks.iter().map(|(_, kind)| kind.clone()))
-            .collect()
+        let with_arguments = self.types().into_iter().chain(arguments);
+        with_arguments.chain(self.matches.marks.iter().map(|(_, kind)| kind.clone())).collect()
     }
 
     pub fn type_of(&self, output: Output) -> Type {

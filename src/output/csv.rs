@@ -70,10 +70,7 @@ fn in_parallel(
         if some.is_empty() {
             return Ok(());
         }
-        some.par_iter()
-            .map(&format)
-            .collect::<Result<Vec<_>>>()?
-            .iter()
-            .try_for_each(|text| out.write_all(text.as_bytes()))?;
+        let texts = some.par_iter().map(&format).collect::<Result<Vec<_>>>()?;
+        texts.iter().try_for_each(|text| out.write_all(text.as_bytes()))?;
     }
 }

@@ -16,9 +16,8 @@ fn json_values(column: &ArrayRef) -> Result<Vec<String>> {
         DataType::List(_) => {
             let lists = column.as_list::<i32>();
             let items = json_values(lists.values())?;
-            lists
-                .value_offsets()
-                .windows(2)
+            let all_ends = lists.value_offsets().windows(2);
+            all_ends
                 .map(|ends| format!("[{}]", items[ends[0] as usize..ends[1] as usize].join(",")))
                 .collect()
         }

@@ -66,10 +66,9 @@ impl Counts {
                 .filter(|ranking| !ranking.scores.is_empty())
                 .map(|own| (own.tally(), own.scores));
             // Under one constraint, the tally has counted the conflicts on its way.
-            let conflicts = match (
-                &tally,
-                batch.grouping.dependencies.checks.iter().map(|check| check.rule).all_equal_value(),
-            ) {
+            let only_rule =
+                batch.grouping.dependencies.checks.iter().map(|check| check.rule).all_equal_value();
+            let conflicts = match (&tally, only_rule) {
                 (Some((tally, _)), Ok(rule)) => vec![(rule, tally.conflicts)],
                 _ => component.conflicts_by_rule(&component.rows().collect_vec()),
             };
@@ -79,8 +78,9 @@ impl Counts {
             (0..batch.groups.count()).into_par_iter().map(count).unzip();
         self.add_conflicts(batch, conflicts);
         for (tally, scores) in tallies.into_iter().flatten() {
-            (self.stated, self.kept, self.dropped) =
-                (self.stated + tally.stated, self.kept + tally.kept, self.dropped + tally.dropped);
+            self.stated += tally.stated;
+            self.kept += tally.kept;
+            self.dropped += tally.dropped;
             for (own, scores) in tally.rules.iter().zip(scores) {
                 let counts = &mut self.preferences[scores.rule.rule];
                 counts.fired += own.fired;

@@ -132,8 +132,8 @@ impl Router<'_> {
         if unranked.twins.is_empty() {
             return Ok(());
         }
-        let (standing, unranked_for) =
-            (unranked.standing(), batch.unranked_for.iter().flatten().collect_vec());
+        let standing = unranked.standing();
+        let unranked_for = batch.unranked_for.iter().flatten().collect_vec();
         for ((component, twins), &&why) in standing.iter().zip(&unranked_for) {
             let fallback = self.fallbacks.entry(why).or_default();
             fallback.facts += component.facts().len() as u64;

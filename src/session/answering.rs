@@ -130,8 +130,8 @@ impl Session {
         semantics: Semantics,
         read: impl FnOnce(&Self, &Named<Query>, &Graded) -> Result<T>,
     ) -> Result<T> {
-        let (progress, message) =
-            (Progress::new(self.options.context.shows_progress, 2), format!("answering {name}"));
+        let progress = Progress::new(self.options.context.shows_progress, 2);
+        let message = format!("answering {name}");
         if self.store.get_mut().persistent {
             let graded = progress.during(&message, || self.store_answers(name))?;
             drop(progress);

@@ -172,10 +172,8 @@ impl Store {
     }
 
     pub fn has(&self, name: &str, fingerprint: &str) -> bool {
-        self.earlier
-            .iter()
-            .chain(&self.stages)
-            .any(|stage| stage.name == name && stage.fingerprint == fingerprint)
+        let mut known = self.earlier.iter().chain(&self.stages);
+        known.any(|stage| stage.name == name && stage.fingerprint == fingerprint)
     }
 
     fn take(&mut self, name: &str) -> Option<Stage> {
@@ -237,10 +235,8 @@ impl Store {
 
     /// Forgets the stages from earlier runs that `is_stale` holds for, given name and state, and returns their names.
     pub fn forget(&mut self, is_stale: impl Fn(&str, &str) -> bool) -> Vec<String> {
-        self.earlier
-            .extract_if(.., |stage| is_stale(&stage.name, &stage.state))
-            .map(|stage| stage.name)
-            .collect()
+        let stale = self.earlier.extract_if(.., |stage| is_stale(&stage.name, &stage.state));
+        stale.map(|stage| stage.name).collect()
     }
 
     /// Folds the log into the file and lets go of it.

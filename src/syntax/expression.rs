@@ -243,8 +243,8 @@ impl Reader<'_> {
                 self.call(Distinct, [&**left, right])?
             }
             Expr::IsTrue(inner) | Expr::IsNotTrue(inner) | Expr::IsFalse(inner) | Expr::IsNotFalse(inner) => {
-                let (inner, truth) =
-                    (self.term(inner)?, matches!(expression, Expr::IsTrue(_) | Expr::IsNotTrue(_)));
+                let inner = self.term(inner)?;
+                let truth = matches!(expression, Expr::IsTrue(_) | Expr::IsNotTrue(_));
                 let truth = Term::value(Value::Bool(truth), &inner.span);
                 self.joined(Distinct, vec![inner, truth])
             }

@@ -40,10 +40,8 @@ impl Value {
     pub fn number(text: &str) -> Option<Self> {
         if text.contains(['e', 'E']) {
             let float = text.parse::<f64>().ok().filter(|float| float.is_finite())?;
-            let is_zero = text
-                .split(['e', 'E'])
-                .next()
-                .is_some_and(|digits| !digits.contains(|c| ('1'..='9').contains(&c)));
+            let mantissa = text.split(['e', 'E']).next();
+            let is_zero = mantissa.is_some_and(|digits| !digits.contains(|c| ('1'..='9').contains(&c)));
             return Self::number(&float.to_string()).filter(|_| is_zero || float != 0.0);
         }
         let digits = text.strip_prefix(['-', '+']).unwrap_or(text);

@@ -67,11 +67,8 @@ impl Case {
     }
 
     fn bind(&mut self, term: &Term, node: Node) -> Option<()> {
-        if let Some(unbound) = term
-            .variable()
-            .map(|variable| &mut self.values[variable as usize])
-            .filter(|value| value.is_none())
-        {
+        let slot = term.variable().map(|variable| &mut self.values[variable as usize]);
+        if let Some(unbound) = slot.filter(|value| value.is_none()) {
             *unbound = Some(node);
             return Some(());
         }
@@ -287,12 +284,8 @@ impl<'a> Signature<'a> {
                 values[*id as usize] = case.fact_of[*fact as usize].map(|fact| case.facts[fact].id);
             }
         }
-        if terms
-            .iter()
-            .filter_map(Term::variable)
-            .filter(|&variable| values[variable as usize].is_none())
-            .all_unique()
-        {
+        let own_variables = terms.iter().filter_map(Term::variable);
+        if own_variables.filter(|&variable| values[variable as usize].is_none()).all_unique() {
             let cells = terms
                 .iter()
                 .map(|term| {
@@ -310,16 +303,10 @@ impl<'a> Signature<'a> {
         let (body, width) = (&rule.body, rule.width as usize);
         (case.values, case.fact_of) = (vec![None; width], vec![None; width]);
         let mut same = Partition::new(width);
-        body.identities
-            .iter()
-            .filter(|identity| identity.2)
-            .for_each(|&(one, other, _)| same.unite(one, other));
-        let mut different = body
-            .identities
-            .iter()
-            .filter(|identity| !identity.2)
-            .map(|&(one, other, _)| (one, other))
-            .chain([(BETTER, WORSE)]);
+        let identical = body.identities.iter().filter(|identity| identity.2);
+        identical.for_each(|&(one, other, _)| same.unite(one, other));
+        let distinct = body.identities.iter().filter(|identity| !identity.2);
+        let mut different = distinct.map(|&(one, other, _)| (one, other)).chain([(BETTER, WORSE)]);
         if different.any(|(one, other)| same.root(one) == same.root(other)) {
             return Vec::new();
         }
@@ -452,11 +439,9 @@ impl<'a> Signature<'a> {
             .iter()
             .filter_map(|row| Some((row, self.catalog().relations.get(row.relation)?)));
         let flags = rows.flat_map(|(row, relation)| {
-            row.cells
-                .iter()
-                .zip(&relation.columns)
-                .filter(|(_, column)| column.kind == Type::Bool)
-                .filter_map(|(cell, _)| *cell)
+            let truths =
+                row.cells.iter().zip(&relation.columns).filter(|(_, column)| column.kind == Type::Bool);
+            truths.filter_map(|(cell, _)| *cell)
         });
         let flags = flags.filter(|&node| case.knowledge.presence[node] == Presence::Known).collect_vec();
         let mut cases = flags.into_iter().fold(vec![case], |cases, flag| {

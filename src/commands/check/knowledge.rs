@@ -23,11 +23,10 @@ pub fn bit(order: Ordering) -> u8 {
 }
 
 pub fn bits(operator: Operator) -> u8 {
-    [Ordering::Less, Ordering::Equal, Ordering::Greater]
+    let holding = [Ordering::Less, Ordering::Equal, Ordering::Greater]
         .into_iter()
-        .filter(|&order| operator.holds(order))
-        .map(bit)
-        .sum()
+        .filter(|&order| operator.holds(order));
+    holding.map(bit).sum()
 }
 
 fn converse(relation: u8) -> u8 {
@@ -107,11 +106,11 @@ impl Knowledge {
     }
 
     pub fn constant(&mut self, value: &Value) -> Node {
-        if let Some(known) = self
+        let found = self
             .presence
             .iter()
-            .position(|presence| matches!(presence, Presence::Constant(own) if own == value))
-        {
+            .position(|presence| matches!(presence, Presence::Constant(own) if own == value));
+        if let Some(known) = found {
             return known;
         }
         let node = self.fresh();
@@ -261,14 +260,9 @@ impl Knowledge {
             .filter(|(at, row)| watched(row.relation) || keyed.contains(at))
             .map(|(_, row)| row)
             .collect_vec();
-        let cells = rows
-            .iter()
-            .copied()
-            .chain(&self.absent)
-            .flat_map(|row| row.cells.iter().flatten())
-            .chain(roots)
-            .copied()
-            .collect_vec();
+        let with_absent = rows.iter().copied().chain(&self.absent);
+        let in_rows = with_absent.flat_map(|row| row.cells.iter().flatten());
+        let cells = in_rows.chain(roots).copied().collect_vec();
         let others = kept.iter().copied().filter(|node| !is_constant(node)).collect_vec();
         kept.retain(|node| {
             let matters = || {

@@ -129,11 +129,8 @@ impl<'a> Checker<'a> {
         let theory = self.signature.theory;
         let computes = |body: &Body| {
             let ranked = body.ranking.iter().map(|ranking| &ranking.better);
-            body.conditions
-                .iter()
-                .flat_map(Condition::terms)
-                .chain(ranked)
-                .any(|term| term.computed().is_some())
+            let compared = body.conditions.iter().flat_map(Condition::terms);
+            compared.chain(ranked).any(|term| term.computed().is_some())
         };
         let preference = theory.preferences.iter().find(|rule| computes(&rule.body)).map(|rule| &rule.name);
         let is_opaque = |body: &Conjunction| !body.conditions.iter().all(Condition::is_plain);
@@ -226,10 +223,9 @@ pub fn check(program: &Program, mut mistakes: Mistakes, options: &Options) -> Re
     let database = Database::in_memory(options)?;
     let catalog = Loader::new(&database, program, &Loading::default()).read_schemas(&mut mistakes)?;
     let theory = Theory::resolve(&database, program, catalog, options, &mut mistakes);
-    let branches = (0..theory.constraints.len())
-        .filter_map(|rule| mistakes.keep(theory.rewritten_constraint(rule)))
-        .flatten()
-        .collect_vec();
+    let rewritten =
+        (0..theory.constraints.len()).filter_map(|rule| mistakes.keep(theory.rewritten_constraint(rule)));
+    let branches = rewritten.flatten().collect_vec();
     theory.queries.iter().for_each(|query| drop(mistakes.keep(theory.rewritten_query(query))));
     mistakes.finish()?;
     let unsatisfiable = theory.unsatisfiable_relations(&branches);

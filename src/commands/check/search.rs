@@ -135,10 +135,8 @@ impl<'a> Search<'a> {
                 .map(|fact| case.facts[fact].relation.map_or(0..=usize::MAX, |relation| relation..=relation));
             let pairs =
                 self.conflicts.into_iter().flat_map(move |conflicts| conflicts.pairs.range(better.clone()));
-            let conflicts = pairs
-                .flat_map(move |(_, by_worse)| by_worse.range(worse.clone()))
-                .flat_map(|(_, conflicts)| conflicts)
-                .map(|conflict| Some(*conflict));
+            let between = pairs.flat_map(move |(_, by_worse)| by_worse.range(worse.clone()));
+            let conflicts = between.flat_map(|(_, conflicts)| conflicts).map(|conflict| Some(*conflict));
             conflicts.chain(self.conflicts.is_none().then_some(None)).flat_map(move |conflict| {
                 let cases = self.in_conflict(case.clone(), conflict, (starting, closing), false);
                 cases.into_iter().map(move |case| (Step { rule, conflict }, path.after(case, starting)))

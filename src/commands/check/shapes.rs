@@ -63,12 +63,8 @@ fn conditions_on_one_row(branch: &Branch, ways: &[&Way]) -> Option<Vec<Condition
         )
     });
     let possible = conditions.iter().all(|condition| condition.decided() != Some(false));
-    let compared = conditions
-        .iter()
-        .filter(|condition| matches!(condition, Condition::Compare(..)))
-        .flat_map(Condition::terms)
-        .cloned()
-        .collect_vec();
+    let comparisons = conditions.iter().filter(|condition| matches!(condition, Condition::Compare(..)));
+    let compared = comparisons.flat_map(Condition::terms).cloned().collect_vec();
     conditions.retain(|condition| {
         condition.decided().is_none()
             && !matches!(condition, Condition::Known(term) if compared.contains(term))
@@ -117,23 +113,15 @@ impl<'a> ConflictShapes<'a> {
                 for (&(first, left), &(second, right)) in ways(left).iter().cartesian_product(ways(right)) {
                     if seen.insert((shape, first, second)) {
                         let conflict = ConflictShape { branch, sides: [(one, left), (other, right)] };
-                        found
-                            .pairs
-                            .entry(left.atom().relation)
-                            .or_default()
-                            .entry(right.atom().relation)
-                            .or_default()
-                            .push(conflict);
+                        let by_worse = found.pairs.entry(left.atom().relation).or_default();
+                        by_worse.entry(right.atom().relation).or_default().push(conflict);
                     }
                 }
             }
             for relation in ways(&branch.slots[0]).iter().map(|(_, way)| way.atom().relation).unique() {
                 let of_relation = |slot: &Slot| {
-                    ways(slot)
-                        .iter()
-                        .map(|(_, way)| *way)
-                        .filter(|way| way.atom().relation == relation)
-                        .collect_vec()
+                    let all_ways = ways(slot).iter().map(|(_, way)| *way);
+                    all_ways.filter(|way| way.atom().relation == relation).collect_vec()
                 };
                 // Leaving some out, in a constraint of many atoms, can only add cycles.
                 let choices = branch.slots.iter().map(of_relation).multi_cartesian_product().take(10_000);

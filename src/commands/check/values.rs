@@ -45,11 +45,8 @@ fn candidates(kind: &Type, low: Option<&Value>, high: Option<&Value>, count: i64
                 .filter(|_| *kind != Type::Int)
                 .map(|high| (high - start) / (2 * count + 3) as f64);
             let fractions = steps.clone().filter_map(|step| Some((start + gap? * step as f64).to_string()));
-            steps
-                .map(|step| (exact + i128::from(step)).to_string())
-                .chain(fractions)
-                .filter_map(|digits| Value::number(&digits))
-                .collect()
+            let wholes = steps.map(|step| (exact + i128::from(step)).to_string());
+            wholes.chain(fractions).filter_map(|digits| Value::number(&digits)).collect()
         }
         _ => {
             let low = low.map(Value::plain).unwrap_or_default();
@@ -115,10 +112,8 @@ fn types(signature: &Signature, knowledge: &Knowledge) -> Vec<Type> {
     let kind = |node: Node| {
         let equal =
             (0..count).filter(|&other| knowledge.relation(node, other) == EQUAL).map(|other| &own[other]);
-        let declared = equal
-            .filter(|kind| **kind != Type::Unknown)
-            .min_by_key(|kind| (**kind == Type::Text, *kind))
-            .cloned();
+        let typed = equal.filter(|kind| **kind != Type::Unknown);
+        let declared = typed.min_by_key(|kind| (**kind == Type::Text, *kind)).cloned();
         declared
             .or(Some(shared[linked.root(node as u32) as usize].clone()).filter(|kind| *kind != Type::Unknown))
             .unwrap_or(Type::Int)

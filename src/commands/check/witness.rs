@@ -95,10 +95,8 @@ fn written_program(theory: &Theory, facts: &[String], in_conflict: bool) -> Stri
 
 /// For two rows of metadata that agree in some columns only, the key on those columns.
 fn suggested_keys(theory: &Theory, rows: &[Stated]) -> Vec<String> {
-    let pairs = rows
-        .iter()
-        .array_combinations()
-        .filter(|[one, other]| one.relation == other.relation && one.id.is_none());
+    let all_pairs = rows.iter().array_combinations();
+    let pairs = all_pairs.filter(|[one, other]| one.relation == other.relation && one.id.is_none());
     let keys = pairs.filter_map(|[one, other]| {
         let relation = &theory.catalog().relations[one.relation];
         let agree = (0..one.values.len())
@@ -147,9 +145,8 @@ pub fn confirm(
     )?;
     let cycle = find_cycle(&fired.iter().map(|row| (row[0] as u32, row[1] as u32)).collect_vec());
     let names = session.look_up(cycle.iter().map(|&fact| fact as Fact))?;
-    let steps = cycle
-        .iter()
-        .tuple_windows()
+    let edges = cycle.iter().tuple_windows();
+    let steps = edges
         .filter_map(|(&better, &worse)| fired.iter().find(|row| row[..2] == [better as Fact, worse as Fact]));
     let name = |fact: &Fact| format!("{} {}", written_label(&names[fact].id), names[fact].text);
     let step = |[better, worse, level, rule]: &[i32; 4]| CycleStep {

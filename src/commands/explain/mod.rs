@@ -156,11 +156,8 @@ impl Narrator<'_> {
                 conflict.others.iter().all(|other| status(other) == Status::In)
                     && disputes.attacks(conflict, fact)
             };
-            match conflicts
-                .iter()
-                .filter(is_decisive)
-                .min_by_key(|conflict| !disputes.outranks(conflict, fact))
-            {
+            let decisive_ones = conflicts.iter().filter(is_decisive);
+            match decisive_ones.min_by_key(|conflict| !disputes.outranks(conflict, fact)) {
                 Some(decisive) => conflicts = vec![decisive.clone()],
                 None => conflicts.retain(|conflict| !conflict.others.contains(previous)),
             }

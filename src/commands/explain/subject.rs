@@ -37,21 +37,12 @@ impl Supported {
         let rules = self.matches.iter().filter_map(|(branch, clauses)| {
             let branch = &self.branches[*branch];
             let ways = branch.slots.iter().zip(clauses).map(|(slot, clause)| {
-                let ways = clause
-                    .iter()
-                    .filter(|(fact, _)| cause.contains(fact))
-                    .map(|&(_, way)| &slot.union.ways[way].rules);
+                let in_cause = clause.iter().filter(|(fact, _)| cause.contains(fact));
+                let ways = in_cause.map(|&(_, way)| &slot.union.ways[way].rules);
                 ways.min_by_key(|rules| rules.len())
             });
-            Some(
-                ways.collect::<Option<Vec<_>>>()?
-                    .into_iter()
-                    .flatten()
-                    .chain(&branch.rules)
-                    .copied()
-                    .unique()
-                    .collect_vec(),
-            )
+            let of_atoms = ways.collect::<Option<Vec<_>>>()?.into_iter().flatten();
+            Some(of_atoms.chain(&branch.rules).copied().unique().collect_vec())
         });
         rules.min_by_key(Vec::len).unwrap_or_default()
     }
@@ -158,12 +149,8 @@ pub fn answer_of(query: &Named<Query>, values: &[String]) -> Result<(Vec<Wanted>
 }
 
 fn facts_and_ways(clause: &str) -> Vec<(Fact, usize)> {
-    clause
-        .split(' ')
-        .tuples()
-        .filter_map(|(fact, way)| fact.parse().ok().zip(way.parse().ok()))
-        .sorted()
-        .collect()
+    let pairs = clause.split(' ').tuples().filter_map(|(fact, way)| fact.parse().ok().zip(way.parse().ok()));
+    pairs.sorted().collect()
 }
 
 pub fn supported(session: &Session, subject: &Subject) -> Result<Supported> {

@@ -71,20 +71,12 @@ impl Writer<'_, '_> {
     }
 
     fn dropped(&mut self, indent: usize, dropped: &Dropped) -> fmt::Result {
-        let cycle = dropped
-            .cycle
-            .iter()
-            .map(|step| self.name(step.better))
-            .chain(dropped.cycle.first().map(|step| self.name(step.better)))
-            .join(" > ");
+        let names = dropped.cycle.iter().map(|step| self.name(step.better));
+        let cycle = names.chain(dropped.cycle.first().map(|step| self.name(step.better))).join(" > ");
         let reason = if dropped.on_cycle { "it is on the cycle" } else { "--cycles up stopped at the cycle" };
         self.line(indent, format!("dropped: {}, since {reason} {cycle}", self.step(&dropped.preference)))?;
-        let others = dropped
-            .cycle
-            .iter()
-            .skip(usize::from(dropped.on_cycle))
-            .map(|step| self.step(step))
-            .collect_vec();
+        let rest = dropped.cycle.iter().skip(usize::from(dropped.on_cycle));
+        let others = rest.map(|step| self.step(step)).collect_vec();
         // In a cycle of two, the other preference stands beside this one already.
         others.iter().filter(|_| others.len() > 1).try_for_each(|step| self.line(indent + 1, step))
     }

@@ -87,18 +87,14 @@ fn read_facts(path: &Path, text: &str, mut visit: impl FnMut(&str, &[Term]) -> b
             }
             let (name, arguments) = head.parts();
             // One file may hold both inputs, and what the paper's programs derive on the way.
-            let of_the_other = [
-                ("conf", 1),
-                ("inConf", 2),
-                ("pref", 2),
-                ("cause", 1),
-                ("cause", 2),
-                ("inCause", 2),
-                ("inCause", 3),
-                ("level", 1),
-                ("data", 1),
-            ];
-            if visit(name, arguments) || of_the_other.contains(&(name, arguments.len())) {
+            let of_the_other = matches!(
+                (name, arguments.len()),
+                ("conf" | "level" | "data", 1)
+                    | ("inConf" | "pref", 2)
+                    | ("cause", 1 | 2)
+                    | ("inCause", 2 | 3)
+            );
+            if visit(name, arguments) || of_the_other {
                 return Ok(());
             }
             let known =
@@ -185,10 +181,8 @@ pub fn read_causes(path: &Path, text: &str, names: &mut Names) -> Result<Causes>
     let stem = path.file_stem().unwrap_or_default().to_string_lossy();
     for (answer, cause) in causes.iter().chain(undeclared).unique() {
         // The paper's programs give `cause` the answer and `inCause` none.
-        let facts = [answer.clone(), None]
-            .into_iter()
-            .dedup()
-            .flat_map(|answer| members.get(&(answer, cause.clone())).into_iter().flatten());
+        let owners = [answer.clone(), None].into_iter().dedup();
+        let facts = owners.flat_map(|answer| members.get(&(answer, cause.clone())).into_iter().flatten());
         answers
             .entry(answer.clone().unwrap_or_else(|| stem.to_string()))
             .or_default()

@@ -75,9 +75,8 @@ impl Input {
         // The priority is between facts that share a conflict. Any other pair would change the completions.
         let partners =
             Lists::grouping(count, conflicts.iter().filter(|set| set.len() == 2).map(|set| (set[0], set[1])));
-        let in_sets: FxHashSet<(u32, u32)> = conflicts
-            .iter()
-            .filter(|set| set.len() > 2)
+        let larger = conflicts.iter().filter(|set| set.len() > 2);
+        let in_sets: FxHashSet<(u32, u32)> = larger
             .flat_map(|set| set.iter().array_combinations().map(|[&one, &other]| (one, other)))
             .collect();
         let given = priority.len();

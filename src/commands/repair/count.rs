@@ -45,8 +45,8 @@ pub fn count(session: &mut Session, limit: Option<u64>) -> Result<Count> {
     let shapes = patterns.filter(|own| own.problem.statuses.contains(&Status::Open)).counts().into_iter();
     let shapes = shapes.sorted_by_key(|(own, _)| own.problem.facts.len()).collect_vec();
     let count_one = |(Pattern { problem, shape, kind }, copies): &(Pattern, usize)| {
-        let (most, mut found) =
-            (limit.unwrap_or(MOST_REPAIRS.min(MOST_FACTS / problem.facts.len() as u64)), 0);
+        let most = limit.unwrap_or(MOST_REPAIRS.min(MOST_FACTS / problem.facts.len() as u64));
+        let mut found = 0;
         let ended = match shape {
             Shape::Choice => {
                 found =

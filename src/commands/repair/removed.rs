@@ -54,10 +54,8 @@ fn name_in_table(relation: &Relation, column: &Column, all: &[&Column]) -> Strin
 
 fn references(database: &Database, theory: &Theory, removals: &Removals) -> Result<FxHashMap<Fact, String>> {
     let mut is_rival = vec![false; theory.catalog().facts() as usize + 1];
-    removals
-        .iter()
-        .flat_map(|(fact, _)| removals.rivals(fact))
-        .for_each(|rival| is_rival[rival as usize] = true);
+    let rivals = removals.iter().flat_map(|(fact, _)| removals.rivals(fact));
+    rivals.for_each(|rival| is_rival[rival as usize] = true);
     let mut relations = theory.catalog().with_role(Role::Facts).collect_vec();
     relations.retain(|(_, relation)| {
         relation.id.is_some() && relation.numbers().any(|fact| is_rival[fact as usize])

@@ -79,11 +79,8 @@ pub fn restore(
     let schema = Arc::new(Schema::new(leading.iter().cloned().chain(own).collect_vec()));
     let mut restored = rows.map(|batch| {
         let batch = batch?;
-        let columns = batch
-            .columns()
-            .iter()
-            .zip(schema.fields())
-            .map(|(column, field)| recast(column, field.data_type()));
+        let with_fields = batch.columns().iter().zip(schema.fields());
+        let columns = with_fields.map(|(column, field)| recast(column, field.data_type()));
         columns
             .try_collect()
             .and_then(|columns| RecordBatch::try_new(schema.clone(), columns))

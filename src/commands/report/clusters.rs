@@ -96,10 +96,8 @@ impl Survey<'_> {
                 let facts =
                     conflicts.iter().flat_map(|&conflict| self.members(conflict)).map(|(_, fact)| fact);
                 let degrees = facts.filter(|&fact| self.counts(cluster.scope, fact)).counts().into_iter();
-                degrees
-                    .sorted_by_key(|&(fact, degree)| (Reverse(degree), fact))
-                    .map(|(fact, _)| fact)
-                    .collect()
+                let in_order = degrees.sorted_by_key(|&(fact, degree)| (Reverse(degree), fact));
+                in_order.map(|(fact, _)| fact).collect()
             }
             Members::Grouped(component, rows) => {
                 let (mut seen, mut facts) =

@@ -117,19 +117,18 @@ impl Survey<'_> {
         };
         let shapes = twins.iter().enumerate().map(|(at, set)| {
             let ((x, y), first) = (point(at), row(&set[0]));
-            let texts = set
+            let all_texts = set
                 .iter()
                 .map(row)
-                .map(|row| columns.as_ref().map_or(row.relation.clone(), |(_, values)| row.shown(values)))
-                .unique()
-                .join(", ");
+                .map(|row| columns.as_ref().map_or(row.relation.clone(), |(_, values)| row.shown(values)));
+            let texts = all_texts.unique().join(", ");
             let single = if columns.is_some() {
                 first.reference()
             } else {
                 ending(&first.values.values().join(", "), 26)
             };
-            let (note, left) =
-                (if set.len() == 1 { single } else { format!("{} rows", set.len()) }, x < WIDTH / 2.0);
+            let note = if set.len() == 1 { single } else { format!("{} rows", set.len()) };
+            let left = x < WIDTH / 2.0;
             let (label_x, anchor) = if left { (x - 20.0, "end") } else { (x + 20.0, "start") };
             let whole = set.iter().take(5).map(|fact| shortened(&row(fact).text, 200)).join("\n");
             Shape {
@@ -197,16 +196,10 @@ impl Survey<'_> {
             !cyclic.is_empty() && self.facts_of(cluster).iter().any(|fact| cyclic.contains(fact))
         };
         let modest = all.iter().filter(|cluster| cluster.conflicts <= 200);
-        let chosen = modest
-            .clone()
-            .filter(has_open)
-            .take(most / 2)
-            .chain(modest.clone().filter(has_cycle).take(2))
-            .chain(all.iter().take(2))
-            .chain(modest)
-            .chain(&all)
-            .unique_by(|cluster| cluster.first)
-            .take(most);
+        let open = modest.clone().filter(has_open).take(most / 2);
+        let on_cycles = modest.clone().filter(has_cycle).take(2);
+        let by_interest = open.chain(on_cycles).chain(all.iter().take(2)).chain(modest).chain(&all);
+        let chosen = by_interest.unique_by(|cluster| cluster.first).take(most);
         Ok((chosen.map(|cluster| self.draw(cluster)).try_collect()?, all.len()))
     }
 }

@@ -6,7 +6,7 @@ use serde::Serialize;
 use crate::base::{Repairs, Result, shortened};
 use crate::engines::sql::template;
 use crate::load::Fact;
-use crate::reason::disputes::Provenance;
+use crate::reason::disputes::{Dropped, Provenance, Step};
 use crate::reason::ranks::Routed;
 use crate::session::Session;
 
@@ -62,17 +62,13 @@ pub fn cycles(session: &Session) -> Result<Vec<CycleLine>> {
     let steps = || dropped.iter().flat_map(|dropped| dropped.cycle.iter().take(10));
     let rows = session.look_up(steps().flat_map(|step| [step.better, step.worse]))?;
     let text = |fact: &Fact| shortened(&rows[fact].text, 160);
-    let lines = dropped.iter().map(|dropped| CycleLine {
-        fact: dropped.preference.better,
-        rule: dropped.preference.rule.clone(),
-        level: dropped.preference.level,
-        on_cycle: dropped.on_cycle,
-        steps: dropped
-            .cycle
-            .iter()
-            .take(10)
-            .map(|step| (text(&step.better), text(&step.worse), step.rule.clone(), step.level))
-            .collect(),
+    let step = |step: &Step| (text(&step.better), text(&step.worse), step.rule.clone(), step.level);
+    let lines = dropped.iter().map(|Dropped { preference, cycle, on_cycle }| CycleLine {
+        fact: preference.better,
+        rule: preference.rule.clone(),
+        level: preference.level,
+        on_cycle: *on_cycle,
+        steps: cycle.iter().take(10).map(step).collect(),
     });
     Ok(lines.collect())
 }

@@ -50,13 +50,8 @@ fn common_values(rows: &[&Row]) -> String {
         })
         .counts();
     let most = values.values().copied().max().filter(|&most| most > 1 && most * 2 >= rows.len());
-    values
-        .into_iter()
-        .filter(|(_, count)| Some(*count) == most)
-        .map(|(value, _)| value)
-        .sorted()
-        .take(3)
-        .join(", ")
+    let commonest = values.into_iter().filter(|(_, count)| Some(*count) == most).map(|(value, _)| value);
+    commonest.sorted().take(3).join(", ")
 }
 
 impl Survey<'_> {
@@ -114,13 +109,9 @@ impl Survey<'_> {
             !disputed.contains(at) && !own.iter().map(|row| row.values.values().nth(*at)).all_equal()
         };
         let one_relation = own.iter().map(|row| &row.relation).all_equal();
-        let differing = own[0]
-            .values
-            .keys()
-            .enumerate()
-            .filter(|(at, _)| one_relation && differs(at))
-            .map(|(_, name)| name.clone())
-            .take(8);
+        let names = own[0].values.keys().enumerate();
+        let unlike = names.filter(|(at, _)| one_relation && differs(at));
+        let differing = unlike.map(|(_, name)| name.clone()).take(8);
         Group {
             key: self.key_of(&rules, &own),
             facts: facts.len(),

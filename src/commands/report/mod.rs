@@ -97,11 +97,8 @@ impl Survey<'_> {
 
     fn constraints(&self, counts: &Counts) -> Result<Vec<ConstraintSection>> {
         let built = &self.session.built;
-        let broken = counts
-            .by_rule
-            .iter()
-            .sorted_by_key(|(_, (count, _))| std::cmp::Reverse(*count))
-            .take(CONSTRAINTS);
+        let by_count = counts.by_rule.iter().sorted_by_key(|(_, (count, _))| std::cmp::Reverse(*count));
+        let broken = by_count.take(CONSTRAINTS);
         let section = |(&rule, &(conflicts, _)): (&usize, &(u64, _))| {
             let constraint = &built.theory.constraints[rule];
             let text = shortened(&built.theory.written_constraint(constraint), 400);

@@ -71,19 +71,13 @@ fn golden(session: &Session, removals: &Removals, merge: &Merge, field: &Field) 
         Some((winner, removals.of(loser)?.reason != Reason::Tie, loser))
     };
     // A cell that tied with any value is shown as a tie.
-    let wins = relation
-        .numbers()
-        .filter_map(won)
-        .sorted_unstable()
-        .dedup_by(|one, other| one.0 == other.0)
-        .collect_vec();
+    let all_wins = relation.numbers().filter_map(won).sorted_unstable();
+    let wins = all_wins.dedup_by(|one, other| one.0 == other.0).collect_vec();
     let shown = wins.iter().take(LINES);
     let rows = session.look_up(shown.clone().flat_map(|&(winner, _, loser)| [winner, loser]))?;
     let cell = |&(winner, is_decided, loser): &(Fact, bool, Fact)| {
-        let rule = removals
-            .of(loser)
-            .filter(|_| is_decided)
-            .and_then(|own| theory.preferences.get(own.preference as usize));
+        let decided = removals.of(loser).filter(|_| is_decided);
+        let rule = decided.and_then(|own| theory.preferences.get(own.preference as usize));
         Cell {
             key: shortened(&rows[&winner].shown(&merge.key), 120),
             value: shortened(&rows[&winner].shown(&field.columns), 120),

@@ -81,19 +81,13 @@ impl QuerySection {
             database.records(&format!("SELECT {HOLDS}, count(*) FROM {source} GROUP BY ALL"))?;
         let count =
             |grade: &str| counts.iter().find(|(holds, _)| holds == grade).map_or(0, |(_, count)| *count);
-        let grades = Grade::NAMES
-            .into_iter()
-            .rev()
-            .chain(["unknown"])
-            .map(|grade| (grade, count(grade)))
-            .collect_vec();
+        let names = Grade::NAMES.into_iter().rev().chain(["unknown"]);
+        let grades = names.map(|grade| (grade, count(grade))).collect_vec();
         // Answers that are in doubt tell more than those that are settled.
         let doubts = (0..query.aggregates.len()).map(|at| format!("low{at} IS NOT DISTINCT FROM high{at}"));
         let columns = sql::numbered("h", query.columns.len());
-        let order = doubts
-            .chain(["at_least != 1, at_least != 2, at_least DESC".into()])
-            .chain(columns.clone())
-            .join(", ");
+        let by_grade = doubts.chain(["at_least != 1, at_least != 2, at_least DESC".into()]);
+        let order = by_grade.chain(columns.clone()).join(", ");
         let from = format!("FROM {source} ORDER BY {order} LIMIT {ANSWERS}");
         let rows = shown(
             database,

@@ -91,10 +91,8 @@ fn hashes_sql(
 fn group_json(program: &Program, theory: &Theory, group: &Group) -> Value {
     let catalog = theory.catalog();
     let relation = |id: &RelationId| {
-        let (own, key) = (
-            &catalog.relations[*id],
-            group.key.iter().map(|part| (&part.terms[id], &part.kind)).collect_vec(),
-        );
+        let own = &catalog.relations[*id];
+        let key = group.key.iter().map(|part| (&part.terms[id], &part.kind)).collect_vec();
         let has_settings =
             sources(program).any(|(name, source)| name == own.name && !source.settings.is_empty());
         // Spark can hash a column whose values are equal there exactly when they are here. One that was converted has no original type.

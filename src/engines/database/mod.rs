@@ -232,11 +232,8 @@ impl Database {
 
     /// The same, with NULL as empty text.
     pub fn rows(&self, sql: &str) -> Result<Vec<Vec<String>>> {
-        Ok(self
-            .cells(sql)?
-            .into_iter()
-            .map(|row| row.into_iter().map(Option::unwrap_or_default).collect())
-            .collect())
+        let rows = self.cells(sql)?;
+        Ok(rows.into_iter().map(|row| row.into_iter().map(Option::unwrap_or_default).collect()).collect())
     }
 
     /// The first row, or no cells if there is none.

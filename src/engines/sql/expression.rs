@@ -125,16 +125,11 @@ pub fn may_fail(operation: &Operation, arguments: &[Type], result: &Type) -> boo
 
 /// The same value, or an error that names the rule and the values in `inputs` where DuckDB would fail.
 pub fn guarded(value: &str, rule: &str, inputs: &[Operand]) -> String {
-    let shown = inputs
-        .iter()
-        .map(|input| format!(", coalesce(to_json({})::VARCHAR, 'null')", input.sql))
-        .unique()
-        .join("");
+    let each = inputs.iter().map(|input| format!(", coalesce(to_json({})::VARCHAR, 'null')", input.sql));
+    let shown = each.unique().join("");
     let on = if inputs.is_empty() { "" } else { " on " };
-    let (start, end) = (
-        format!("an expression of `{rule}` fails{on}"),
-        ": a cast, an overflow, or a value that its function does not take",
-    );
+    let start = format!("an expression of `{rule}` fails{on}");
+    let end = ": a cast, an overflow, or a value that its function does not take";
     let message = format!("{} || concat_ws(', ', NULL{shown}) || {}", sql::text(&start), sql::text(end));
     // A plain test for NULL would be answered from statistics, with nothing evaluated.
     format!("(CASE WHEN try(row({value})) IS NULL THEN error({message}) ELSE {value} END)")

@@ -42,10 +42,8 @@ impl Row {
 
     /// The fact with some of its columns, by name.
     pub fn text_of(&self, columns: &[usize]) -> String {
-        let named = columns
-            .iter()
-            .filter_map(|&at| self.values.iter().nth(at))
-            .map(|(name, value)| format!("{name}: {value}"));
+        let chosen = columns.iter().filter_map(|&at| self.values.iter().nth(at));
+        let named = chosen.map(|(name, value)| format!("{name}: {value}"));
         format!("{}({})", self.relation, { named }.join(", "))
     }
 }
@@ -104,10 +102,8 @@ pub fn look_up(
             let cell = |at: usize| cells[at].clone().unwrap_or_default();
             let fact: Fact = cell(0).parse().context("reading a fact's number")?;
             let Some((origin, row)) = relation.origin(fact) else { continue };
-            let values = relation
-                .columns
-                .iter()
-                .zip(&cells[4..])
+            let with_cells = relation.columns.iter().zip(&cells[4..]);
+            let values = with_cells
                 .map(|(column, cell)| (column.name.clone(), json_value(cell.clone(), &column.kind)));
             let (file, unit, row) =
                 (origin.file.clone(), origin.unit.clone(), cell(3).parse().unwrap_or(row));

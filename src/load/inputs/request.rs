@@ -41,10 +41,8 @@ impl Request<'_> {
         let relation = self.source.relation.as_ref().map(ToString::to_string);
         let wanted = self.settings.table.as_deref().or(relation.as_deref()).unwrap_or_default();
         let short = wanted.strip_prefix("main.").unwrap_or(wanted);
-        let found = names
-            .iter()
-            .position(|name| name == wanted)
-            .or_else(|| names.iter().position(|name| name.eq_ignore_ascii_case(short)));
+        let exact = names.iter().position(|name| name == wanted);
+        let found = exact.or_else(|| names.iter().position(|name| name.eq_ignore_ascii_case(short)));
         let error = match (found, &self.settings.table) {
             (Some(at), _) => return Ok(at),
             _ if names.is_empty() => return Err(Error::new("it has no tables")),

@@ -102,10 +102,8 @@ impl Loader<'_> {
             for &(at, declared) in &chosen {
                 let absent =
                     || PartColumn { column: Column::new("", Type::Unknown), value: "NULL::VARCHAR".into() };
-                let mut found = indices
-                    .iter()
-                    .position(|&own| own == at)
-                    .map_or_else(absent, |own| part.columns[own].clone());
+                let position = indices.iter().position(|&own| own == at);
+                let mut found = position.map_or_else(absent, |own| part.columns[own].clone());
                 found.column.name.clone_from(&names[at]);
                 if part.is_typed {
                     found = with_settings(found, request.settings);

@@ -103,20 +103,16 @@ impl Loader<'_> {
         }
         let column =
             |at: usize, column: Column| PartColumn { value: format!("t{at}::{}", column.stored), column };
-        let columns = known
-            .iter()
-            .zip(kinds)
-            .enumerate()
-            .map(|(at, (known, kind))| column(at, Column::new(&known.name, kind)));
+        let with_kinds = known.iter().zip(kinds);
+        let columns =
+            with_kinds.enumerate().map(|(at, (known, kind))| column(at, Column::new(&known.name, kind)));
         let files = facts.iter().map(|fact| &fact.atom.span.source.name).dedup_with_count();
         let origins = files.map(|(rows, file)| Origin::new(file, rows as u64, "line")).collect();
         let integer = |label: &str| label.parse::<i64>().is_ok_and(|number| number.to_string() == label);
         let id_kind =
             if facts.iter().all(|fact| fact.label.is_some_and(integer)) { Type::Int } else { Type::Text };
-        let id = facts
-            .iter()
-            .any(|fact| fact.label.is_some())
-            .then(|| (column(known.len(), Column::new("id", id_kind)), None));
+        let has_labels = facts.iter().any(|fact| fact.label.is_some());
+        let id = has_labels.then(|| (column(known.len(), Column::new("id", id_kind)), None));
         let part = Part::new(self.staged(staging.finish()?), "i0", columns.collect(), origins);
         Ok(Part { place: Some("i1".into()), id, positional: true, ..part })
     }

@@ -29,9 +29,8 @@ pub fn align(database: &Database, relation: &str, parts: &[Part]) -> Result<(Vec
         };
     }
     let column = |(at, name): (usize, &String)| {
-        let found = parts
-            .iter()
-            .zip(&indices)
+        let with_indices = parts.iter().zip(&indices);
+        let found = with_indices
             .filter_map(|(part, own)| Some((&part.columns[own.iter().position(|&i| i == at)?], part)));
         unite(database, name, &found.collect_vec())
     };
@@ -107,8 +106,8 @@ impl Loader<'_> {
         }
         relation.in_place = in_place;
         for &at in &loaded {
-            let (column, nan) =
-                (&mut relation.columns[at], format!("SELECT 1 FROM {table} WHERE isnan(c{at}) LIMIT 1"));
+            let column = &mut relation.columns[at];
+            let nan = format!("SELECT 1 FROM {table} WHERE isnan(c{at}) LIMIT 1");
             column.has_nan = column.kind.is_float() && (in_place || !self.database.row(&nan)?.is_empty());
         }
         Ok(relation)

@@ -155,10 +155,8 @@ impl Sample<'_> {
                 Reverse(trial.misquoted + trial.stray_quotes),
             )
         };
-        let mut best = [',', '\t', ';', '|']
-            .map(|delimiter| self.with_delimiter(delimiter))
-            .into_iter()
-            .max_set_by_key(score);
+        let trials = [',', '\t', ';', '|'].map(|delimiter| self.with_delimiter(delimiter));
+        let mut best = trials.into_iter().max_set_by_key(score);
         let delimiters = best.iter().map(|trial| trial.dialect.delimiter).collect_vec();
         let shown = |delimiters: &[char]| {
             delimiters.iter().map(|own| format!("\"{}\"", own.escape_debug())).join(" or ")

@@ -71,10 +71,8 @@ fn data_in_header<'a>(header: &'a Record, below: &[Record]) -> Option<&'a str> {
         return None;
     }
     (0..header.cells.len()).map(|column| (column, header.cell(column))).find_map(|(column, cell)| {
-        let alike = below
-            .iter()
-            .map(|record| record.cell(column))
-            .all(|value| value.is_empty() || looks_typed(value));
+        let mut values_below = below.iter().map(|record| record.cell(column));
+        let alike = values_below.all(|value| value.is_empty() || looks_typed(value));
         (looks_typed(cell) && alike).then_some(cell)
     })
 }

@@ -131,11 +131,8 @@ pub fn read_json(file: &DataFile, request: &Request, sink: &mut dyn RowSink) -> 
             }
             sink.columns(&keys);
         }
-        let values = members
-            .iter()
-            .map(|(_, raw)| content(raw))
-            .collect::<Result<Vec<_>, _>>()
-            .context(format!("object {row}"))?;
+        let contents = members.iter().map(|(_, raw)| content(raw));
+        let values = contents.collect::<Result<Vec<_>, _>>().context(format!("object {row}"))?;
         let mut cells = values.iter().map(|value| {
             let (text, form) = value.as_ref()?;
             Some((request.settings.cleaned(text)?, *form))

@@ -55,11 +55,8 @@ impl FirstPass<'_> {
     fn inherit(&mut self, file: &DataFile, held: &[usize]) -> Result<Vec<(usize, String)>> {
         let mut inherited = Vec::new();
         for (key, value) in file.partitions() {
-            let column = self
-                .names
-                .iter()
-                .position(|name| folded(name) == folded(&key))
-                .filter(|at| !held.contains(at));
+            let position = self.names.iter().position(|name| folded(name) == folded(&key));
+            let column = position.filter(|at| !held.contains(at));
             let Some((column, value)) =
                 column.zip(value.as_deref().and_then(|value| self.request.settings.cleaned(value)))
             else {
@@ -135,11 +132,8 @@ impl RowSink for SecondPass<'_> {
         let inherited = self.inherited.iter().filter(|(column, _)| !self.current.contains(column));
         let inherited = inherited.map(|(column, value)| (*column, Some((value.as_str(), Form::Untyped))));
         // The closure shortens the cells' lifetime to that of the inherited values.
-        let own = self
-            .current
-            .iter()
-            .zip(cells)
-            .map(|(&column, cell)| (column, cell.map(|(text, form)| (text as &str, form))));
+        let with_columns = self.current.iter().zip(cells);
+        let own = with_columns.map(|(&column, cell)| (column, cell.map(|(text, form)| (text as &str, form))));
         for (column, cell) in own.chain(inherited) {
             if let (Some(Some(conversion)), Some((text, form))) = (self.conversions.get(column), cell) {
                 values[column] = conversion.apply(text, form)?;

@@ -115,8 +115,8 @@ impl Loader<'_> {
             return Ok(found);
         }
         let cells = self.distinct_texts(part, &text)?;
-        let (nodes, mut all) =
-            (cells.iter().map(|cell| Node::of_cell(cell, false)).collect_vec(), Nodes::default());
+        let nodes = cells.iter().map(|cell| Node::of_cell(cell, false)).collect_vec();
+        let mut all = Nodes::default();
         nodes.iter().for_each(|node| all.add(node));
         if !all.has_terms() {
             return Ok(found);
@@ -157,11 +157,11 @@ impl Loader<'_> {
             part.row, part.from
         );
         let table = self.staged(self.database.temporary("triples", &select)?);
-        let mut places = part
+        let in_files = part
             .origins
             .iter()
-            .flat_map(|origin| (1..=origin.rows).map(|place| (origin.file.as_str(), place)))
-            .zip(1..);
+            .flat_map(|origin| (1..=origin.rows).map(|place| (origin.file.as_str(), place)));
+        let mut places = in_files.zip(1..);
         for batch in self.database.materialized(&format!("SELECT s, p, o, id FROM {table} ORDER BY n"))? {
             for (cells, ((file, place), row)) in cells_of(&batch?)?.iter().zip(&mut places) {
                 let [Some(subject), Some(predicate), Some(object), id] = &cells[..] else {
@@ -170,8 +170,8 @@ impl Loader<'_> {
                     )));
                 };
                 let predicate = Node::of_cell(predicate, false).value.plain();
-                let (subject, object) =
-                    (triples.cell(subject, is_typed[0]), Some(triples.cell(object, is_typed[2])));
+                let subject = triples.cell(subject, is_typed[0]);
+                let object = Some(triples.cell(object, is_typed[2]));
                 triples.push(
                     Assertion { subject, predicate: &predicate, object, graph: None, id: id.as_deref(), row },
                     (file, place, "row"),
@@ -202,12 +202,8 @@ impl Loader<'_> {
             triples.predicates.iter().map(|predicate| predicate.name.clone()).filter(|name| is_iri(name)),
         );
         self.catalog.iris.iter().for_each(|iri| self.vocabulary.add(iri));
-        let properties: HashSet<String> = triples
-            .predicates
-            .iter()
-            .filter(|own| own.columns.len() == 2)
-            .map(|own| own.name.clone())
-            .collect();
+        let binary = triples.predicates.iter().filter(|own| own.columns.len() == 2);
+        let properties: HashSet<String> = binary.map(|own| own.name.clone()).collect();
         let (mut prefixes, mut offsets) = (Vec::new(), Vec::new());
         for (index, predicate) in triples.predicates.into_iter().enumerate() {
             let name = match is_iri(&predicate.name) {

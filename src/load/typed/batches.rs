@@ -191,8 +191,8 @@ impl Loader<'_> {
         let value = template!("values/decimal_term", value = pointed);
         let (whole, scale) =
             self.database.record(&template!("load/digits", value, from))?.unwrap_or_default();
-        let (needed, declared) =
-            (Digits::of(whole, scale), found.column.original_type().as_ref().and_then(decimal));
+        let needed = Digits::of(whole, scale);
+        let declared = found.column.original_type().as_ref().and_then(decimal);
         // The scale of the file stays where it fits, since it shows in print.
         let as_declared = needed.join(Digits::of(0, declared.map_or(0, |(_, scale)| scale.max(0) as usize)));
         let digits = [as_declared, needed].into_iter().find(|digits| digits.total() <= Digits::MOST);

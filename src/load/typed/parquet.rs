@@ -168,8 +168,8 @@ impl Loader<'_> {
         let schema = builder.parquet_schema();
         let (mut fine, mut has_far) = (None, false);
         for leaf in schema.columns().iter().positions(|column| column.physical_type() == Physical::INT96) {
-            let (needs, field) =
-                (needs_of(footer.file, leaf)?, &mut footer.fields[schema.get_column_root_idx(leaf)]);
+            let needs = needs_of(footer.file, leaf)?;
+            let field = &mut footer.fields[schema.get_column_root_idx(leaf)];
             if needs.far_years {
                 let coarser = |kind: &DataType| match kind {
                     DataType::Timestamp(TimeUnit::Nanosecond, zone) => {

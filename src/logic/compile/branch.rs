@@ -113,11 +113,8 @@ impl<'a> BranchSql<'a> {
                 );
             }
         }
-        if branch
-            .joint_conditions()
-            .flat_map(Condition::tested)
-            .any(|variable| bindings.of(variable).kind == Type::Unknown)
-        {
+        let mut tested = branch.joint_conditions().flat_map(Condition::tested);
+        if tested.any(|variable| bindings.of(variable).kind == Type::Unknown) {
             return None;
         }
         filters.extend(bindings.conditions(branch.joint_conditions(), None));

@@ -96,10 +96,8 @@ impl InequalityJoin {
         let mut rest = comparisons.map(|(&columns, operator)| Comparison { columns, operator }).collect_vec();
         let first = rest.remove(first);
         let is_below = |own: &Comparison| own.operator.holds(std::cmp::Ordering::Less);
-        let second = rest
-            .iter()
-            .positions(|own| own.operator.is_order())
-            .max_by_key(|&at| is_below(&rest[at]) != is_below(&first));
+        let orders = rest.iter().positions(|own| own.operator.is_order());
+        let second = orders.max_by_key(|&at| is_below(&rest[at]) != is_below(&first));
         let key = columns[..key.len()].iter().map(|columns| columns[0]).collect();
         Some(Self { select, rows, sides, key, first, second: second.map(|at| rest.remove(at)), rest })
     }

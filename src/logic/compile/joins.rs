@@ -180,11 +180,8 @@ impl<'a> Joins<'a> {
 
     /// An arm for each branch of the rewriting. Columns that are not `used` may have values with no name.
     fn entailed_arms(&self, relation: RelationId, used: &[bool]) -> Vec<(Vec<Operand>, String)> {
-        let kinds = used
-            .iter()
-            .positions(|used| *used)
-            .map(|at| self.theory.schema.columns[relation][at].kind.clone())
-            .collect_vec();
+        let positions = used.iter().positions(|used| *used);
+        let kinds = positions.map(|at| self.theory.schema.columns[relation][at].kind.clone()).collect_vec();
         let branches = self.theory.entailing(relation, used).expect("the theory has tried this rewriting");
         let compiled = branches.iter().filter_map(|branch| BranchSql::new(self.theory, branch, &kinds));
         let null = Operand::new("NULL", Type::Unknown);

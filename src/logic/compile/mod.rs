@@ -114,8 +114,8 @@ impl<'a> Bindings<'a> {
             }
             Condition::Known(term) => format!("{} IS NOT NULL", self.term(term).sql),
             Condition::Typed(term, datatype, belongs) => {
-                let (value, members) =
-                    (self.term(term), Members::of(datatype).expect("only known datatypes are tested"));
+                let value = self.term(term);
+                let members = Members::of(datatype).expect("only known datatypes are tested");
                 let test = format!("{}({})", if *belongs { "" } else { "NOT " }, value.is_among(&members));
                 sql::all_of(value.named().into_iter().chain([test]))
             }

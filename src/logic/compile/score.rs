@@ -87,10 +87,8 @@ impl Compiler<'_> {
         if !(rest.items.is_empty() && rest.negations.is_empty() && only_distinct && has_sides) {
             return None;
         }
-        let mut guards = owned[0]
-            .intersection(&owned[1])
-            .map(|&shared| [shared, shared].map(Term::Variable))
-            .collect_vec();
+        let in_both = owned[0].intersection(&owned[1]);
+        let mut guards = in_both.map(|&shared| [shared, shared].map(Term::Variable)).collect_vec();
         let mut scores = rest
             .ranking
             .iter()

@@ -141,11 +141,8 @@ fn bodies(pattern: &GraphPattern, setting: Setting) -> Result<Cases<Literal>> {
                 let compared = body.iter().filter_map(|literal| {
                     if let Literal::Compare(left, _, right) = literal { Some([left, right]) } else { None }
                 });
-                compared
-                    .flatten()
-                    .filter_map(Term::variable_name)
-                    .find(|variable| !binds(body, variable))
-                    .map(String::from)
+                let mut variables = compared.flatten().filter_map(Term::variable_name);
+                variables.find(|variable| !binds(body, variable)).map(String::from)
             };
             let example = cases.iter().find_map(|body| unbound(body));
             cases.retain(|body| unbound(body).is_none());
@@ -196,10 +193,9 @@ pub fn translate(theory: &Theory, span: &Span) -> Result<Translated> {
     let prefixes =
         theory.schema.vocabulary.prefixes.iter().map(|(prefix, iri)| (prefix.as_str(), iri.as_str()));
     let standard = [("rdf", RDF), ("rdfs", RDFS), ("xsd", XSD)];
-    let parser = standard
-        .into_iter()
-        .chain(prefixes)
-        .try_fold(SparqlParser::new(), |parser, (prefix, iri)| parser.with_prefix(prefix, iri));
+    let mut all_prefixes = standard.into_iter().chain(prefixes);
+    let parser =
+        all_prefixes.try_fold(SparqlParser::new(), |parser, (prefix, iri)| parser.with_prefix(prefix, iri));
     let query =
         parser.context("a prefix of the program")?.parse_query(span.text()).context("not valid SPARQL")?;
     let (mut pattern, ask) = match &query {

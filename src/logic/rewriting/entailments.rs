@@ -33,11 +33,8 @@ impl Rewriter {
     /// The relations under `relation`, itself first.
     pub fn subrelations(&self, relation: RelationId, arity: usize) -> Result<Vec<RelationId>> {
         let included = self.included_in(relation, arity)?.into_iter();
-        Ok(included
-            .filter(|(_, columns)| columns.iter().copied().eq(0..arity))
-            .map(|(relation, _)| relation)
-            .unique()
-            .collect())
+        let in_order = included.filter(|(_, columns)| columns.iter().copied().eq(0..arity));
+        Ok(in_order.map(|(relation, _)| relation).unique().collect())
     }
 
     /// Whether making column `value` of a property unique could say more about something unnamed: a rule
@@ -47,11 +44,8 @@ impl Rewriter {
             let equivalent = self.included_in(relation, 2)?.contains(&(property, columns.clone()));
             for rule in self.by_head.get(&relation).into_iter().flatten().map(|&index| &self.rules[index]) {
                 let uses = |variable| {
-                    rule.head
-                        .iter()
-                        .flat_map(|atom| variables_in(&atom.terms))
-                        .filter(|&other| other == variable)
-                        .count()
+                    let variables = rule.head.iter().flat_map(|atom| variables_in(&atom.terms));
+                    variables.filter(|&other| other == variable).count()
                 };
                 let heads = rule.head.iter().filter(|atom| atom.relation == relation);
                 let mut unnamed = heads
@@ -100,10 +94,8 @@ fn matched_by_one_row(branch: &Branch, cache: &mut PlainWays) -> Vec<RowMatch> {
             let extended =
                 ways(slot).filter(|(other, ..)| other == relation).filter_map(|(_, _, columns)| {
                     let mut known = known.clone();
-                    let agrees = slot
-                        .visible
-                        .iter()
-                        .zip(columns)
+                    let mut with_columns = slot.visible.iter().zip(columns);
+                    let agrees = with_columns
                         .all(|(&variable, column)| known.entry(variable).or_insert(*column) == column);
                     agrees.then_some((*relation, *arity, known))
                 });
@@ -117,9 +109,6 @@ fn matched_by_one_row(branch: &Branch, cache: &mut PlainWays) -> Vec<RowMatch> {
 /// The relations of which every fact violates a constraint by itself.
 pub fn unsatisfiable<'a>(constraints: impl IntoIterator<Item = &'a Branch>) -> BTreeSet<RelationId> {
     let mut cache = PlainWays::default();
-    constraints
-        .into_iter()
-        .flat_map(|branch| matched_by_one_row(branch, &mut cache))
-        .map(|(relation, ..)| relation)
-        .collect()
+    let matched = constraints.into_iter().flat_map(|branch| matched_by_one_row(branch, &mut cache));
+    matched.map(|(relation, ..)| relation).collect()
 }

@@ -68,11 +68,8 @@ impl Rewriter {
     pub fn new(rules: Vec<Rule>, limit: usize) -> Self {
         let mut by_head: FxHashMap<RelationId, Vec<usize>> = FxHashMap::default();
         for (index, rule) in rules.iter().enumerate() {
-            rule.head
-                .iter()
-                .map(|atom| atom.relation)
-                .unique()
-                .for_each(|relation| by_head.entry(relation).or_default().push(index));
+            let heads = rule.head.iter().map(|atom| atom.relation).unique();
+            heads.for_each(|relation| by_head.entry(relation).or_default().push(index));
         }
         Self { rules, by_head, unions: RefCell::default(), limit }
     }
@@ -109,23 +106,14 @@ impl Rewriter {
 
     fn slots(&self, query: &Conjunction) -> Result<Vec<Slot>> {
         let slot = |(at, atom): (usize, &Atom)| {
-            let others = query
-                .atoms
-                .iter()
-                .enumerate()
-                .filter(|(other, _)| *other != at)
-                .flat_map(|(_, other)| &other.terms);
-            let joint = query
-                .conditions
-                .iter()
-                .filter(|condition| !atom.covers(condition))
-                .flat_map(Condition::terms);
+            let other_atoms = query.atoms.iter().enumerate().filter(|(other, _)| *other != at);
+            let others = other_atoms.flat_map(|(_, other)| &other.terms);
+            let uncovered = query.conditions.iter().filter(|condition| !atom.covers(condition));
+            let joint = uncovered.flat_map(Condition::terms);
             let outside: FxHashSet<Variable> =
                 query.head.iter().chain(others).chain(joint).flat_map(Term::variables).collect();
-            let visible = variables_in(&atom.terms)
-                .filter(|variable| outside.contains(variable))
-                .unique()
-                .collect_vec();
+            let seen_outside = variables_in(&atom.terms).filter(|variable| outside.contains(variable));
+            let visible = seen_outside.unique().collect_vec();
             Ok(Slot { union: self.union(atom, &visible, &query.conditions)?, visible })
         };
         query.atoms.iter().enumerate().map(slot).collect()
@@ -186,10 +174,8 @@ impl Rewriter {
         let query = &branch.query;
         for head in self.rules[rule].head.iter().filter(|head| head.relation == way.atom().relation) {
             let mut step = step.clone();
-            let unified = step
-                .unifier
-                .substitute(&way.query, &branch.slots[at].visible)
-                .is_some_and(|atom| step.unifier.unify_with_head(&atom, head));
+            let substituted = step.unifier.substitute(&way.query, &branch.slots[at].visible);
+            let unified = substituted.is_some_and(|atom| step.unifier.unify_with_head(&atom, head));
             if !unified || !step.unifier.is_sound(&query.head) {
                 continue;
             }

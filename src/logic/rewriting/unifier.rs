@@ -62,11 +62,9 @@ impl<'a> Unifier<'a> {
         self.bound.resize((offset + way.width()) as usize, None);
         let mut way = way.map(|term| term.shifted(offset));
         self.conditions.append(&mut way.conditions);
-        way.head
-            .iter()
-            .zip(visible)
-            .all(|(term, &variable)| self.unify(term, &Term::Variable(variable)))
-            .then(|| way.atoms.remove(0))
+        let unifies =
+            way.head.iter().zip(visible).all(|(term, &variable)| self.unify(term, &Term::Variable(variable)));
+        unifies.then(|| way.atoms.remove(0))
     }
 
     fn existential(&self) -> impl Iterator<Item = Term> {

@@ -37,10 +37,8 @@ impl Way {
             return false;
         }
         let image = |term: &Term| {
-            term.variable()
-                .and_then(|own| self.atom().position_of(own))
-                .map_or(term, |at| &atom.terms[at])
-                .clone()
+            let position = term.variable().and_then(|own| self.atom().position_of(own));
+            position.map_or(term, |at| &atom.terms[at]).clone()
         };
         let holds =
             |condition: Condition| condition.decided().unwrap_or_else(|| conditions.contains(&condition));

@@ -58,8 +58,8 @@ impl Scope<'_> {
                 return Ok(());
             }
             let form = if self.have_integer_ids(&one.1) { IdForm::Integer } else { IdForm::Ordered };
-            let (one, other) =
-                (self.id(one, form, &left.span, body), self.id(other, form, &right.span, body));
+            let one = self.id(one, form, &left.span, body);
+            let other = self.id(other, form, &right.span, body);
             body.conditions.push(Condition::Compare(one.term, operator, other.term));
             return Ok(());
         }

@@ -77,8 +77,8 @@ pub fn dependency(
             stored(schema, rewriter, name, "`unique`").map(|_| (DependencyKind::Unique, Vec::new()))?
         }
     };
-    let (left, mut right) =
-        (row_terms(context, relation, &left.terms)?, row_terms(context, relation, &right)?);
+    let left = row_terms(context, relation, &left.terms)?;
+    let mut right = row_terms(context, relation, &right)?;
     right.retain(|term| !left.contains(term));
     let dependency = Constraint::Dependency(Dependency {
         kind,
@@ -157,12 +157,8 @@ pub fn foreign_key(
         references.push(reference);
         key.push(column.term);
     }
-    let conditions = references
-        .iter()
-        .cloned()
-        .map(Condition::Known)
-        .chain([scope.absence(found, first, span, true)])
-        .collect();
+    let known = references.iter().cloned().map(Condition::Known);
+    let conditions = known.chain([scope.absence(found, first, span, true)]).collect();
     Ok(Constraint::ForeignKey(ForeignKey {
         child,
         references,

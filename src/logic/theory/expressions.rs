@@ -144,8 +144,8 @@ impl Scope<'_> {
 
     fn computed(&mut self, operation: Operation, arguments: Vec<Typed>, stored: String) -> Typed {
         self.expressions += 1;
-        let (kind, arguments) =
-            (Type::of_sql(&stored), arguments.into_iter().map(|own| (own.term, own.kind)).collect());
+        let kind = Type::of_sql(&stored);
+        let arguments = arguments.into_iter().map(|own| (own.term, own.kind)).collect();
         let computed = Computed {
             position: self.expressions,
             function: Function::Scalar(operation),
@@ -191,8 +191,8 @@ impl Scope<'_> {
     fn describe(&self, operation: &Operation, arguments: &[Typed]) -> Result<String> {
         let mut columns = vec!["1".to_string()];
         let operand = |(at, own): (usize, &Typed)| {
-            let (name, stored) =
-                (format!("a{at}"), own.term.computed().map(|computed| computed.stored.clone()));
+            let name = format!("a{at}");
+            let stored = own.term.computed().map(|computed| computed.stored.clone());
             match &own.term {
                 Term::Value(value) => return Operand::constant(value),
                 _ if own.kind == Type::Unknown => return Operand::new("NULL", Type::Unknown),
@@ -220,12 +220,8 @@ impl Scope<'_> {
 
     fn mismatch(&self, operation: &Operation, arguments: &[Typed], cause: &Error) -> Error {
         let (name, kinds) = (name_of(operation), arguments.iter().map(|own| &own.kind).join(", "));
-        let forms = cause
-            .message()
-            .lines()
-            .filter(|line| line.contains(" -> "))
-            .map(|line| line.trim().to_lowercase())
-            .collect_vec();
+        let signatures = cause.message().lines().filter(|line| line.contains(" -> "));
+        let forms = signatures.map(|line| line.trim().to_lowercase()).collect_vec();
         Error::new(format!("`{name}` does not take ({kinds})"))
             .maybe_help(arguments.iter().find_map(|own| self.schema.doubt_about(own.column?)))
             .maybe_help(

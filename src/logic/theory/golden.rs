@@ -47,12 +47,8 @@ pub fn source_of_keys(Context { schema, .. }: Context, columns: &Columns) -> Res
         }
         _ => true,
     };
-    Ok(columns
-        .terms
-        .iter()
-        .flat_map(|term| term.leaves())
-        .all(|leaf| is_key(&leaf.kind))
-        .then_some(merge.source))
+    let mut leaves = columns.terms.iter().flat_map(|term| term.leaves());
+    Ok(leaves.all(|leaf| is_key(&leaf.kind)).then_some(merge.source))
 }
 
 struct Expander<'a> {

@@ -136,14 +136,11 @@ impl Theory {
             _ => None,
         });
         let of_merges = self.catalog().fields().map(|(_, field)| (field.cells, field.relation));
-        let behind = of_rules
-            .map(|(head, body)| (head.relation, body.relation))
-            .chain(of_keys)
-            .chain(of_merges)
-            .into_group_map();
+        let through_rules = of_rules.map(|(head, body)| (head.relation, body.relation));
+        let behind = through_rules.chain(of_keys).chain(of_merges).into_group_map();
         let bodies = queries.iter().flat_map(|query| query.branches.iter().chain(&query.matches.branches));
-        let (mut waiting, mut found) =
-            (bodies.flat_map(|body| &body.atoms).map(|atom| atom.relation).collect_vec(), HashSet::new());
+        let mut waiting = bodies.flat_map(|body| &body.atoms).map(|atom| atom.relation).collect_vec();
+        let mut found = HashSet::new();
         while let Some(relation) = waiting.pop() {
             if found.insert(relation) {
                 waiting.extend(behind.get(&relation).into_iter().flatten());
@@ -179,22 +176,15 @@ impl Theory {
 
     /// The names of the relations that no consistent data can have a fact of, given the constraints' branches.
     pub fn unsatisfiable_relations(&self, branches: &[Branch]) -> Vec<String> {
-        unsatisfiable(branches)
-            .into_iter()
-            .map(|relation| self.schema.name(relation).to_string())
-            .sorted()
-            .collect()
+        let names =
+            unsatisfiable(branches).into_iter().map(|relation| self.schema.name(relation).to_string());
+        names.sorted().collect()
     }
 
     pub fn warnings(&self) -> Vec<String> {
         let own = self.schema.warnings.borrow();
-        self.catalog()
-            .warnings
-            .iter()
-            .chain(own.iter())
-            .cloned()
-            .chain(self.schema.unhonoured.report())
-            .collect()
+        let so_far = self.catalog().warnings.iter().chain(own.iter()).cloned();
+        so_far.chain(self.schema.unhonoured.report()).collect()
     }
 
     fn functional(&mut self, property: &Name, inverse: bool, statement: &Statement) -> Result<Constraint> {

@@ -152,12 +152,9 @@ impl Theory {
     /// A rewriting as a program over the stored relations. An atom with alternatives is a relation of its own.
     pub fn written_rewriting(&self, query: &Named<Query>, branches: &[Branch]) -> String {
         let stored = |slot: &'_ Slot| {
-            slot.union
-                .ways
-                .iter()
-                .filter(|way| self.catalog().may_have_rows(way.atom().relation))
-                .map(|way| way.query.clone())
-                .collect_vec()
+            let with_rows =
+                slot.union.ways.iter().filter(|way| self.catalog().may_have_rows(way.atom().relation));
+            with_rows.map(|way| way.query.clone()).collect_vec()
         };
         let terms = |terms: &[Term], names: &Names| {
             terms.iter().map(|term| self.written_term(term, names)).join(", ")
@@ -175,8 +172,8 @@ impl Theory {
                 name.chars().all(|c| c.is_alphanumeric() || c == '_')
                     && !name.trim_end_matches(char::is_numeric).eq("v")
             };
-            let names: Names = head
-                .filter(|(_, (name, _))| plain(name))
+            let plainly_named = head.filter(|(_, (name, _))| plain(name));
+            let names: Names = plainly_named
                 .filter_map(|(term, (name, _))| Some((term.variable()?, format!("?{name}"))))
                 .collect();
             let mut rest = Conjunction {

@@ -82,8 +82,8 @@ fn marks_of_atom(
     at: usize,
 ) -> Vec<(Term, Type)> {
     let atom = &mut branch.atoms[at];
-    let (columns, merge) =
-        (&scope.schema.columns[atom.relation], scope.schema.catalog.merge_into(atom.relation));
+    let columns = &scope.schema.columns[atom.relation];
+    let merge = scope.schema.catalog.merge_into(atom.relation);
     if merge.is_none() && !rewriter.derives(atom.relation) {
         atom.terms.push(Term::Variable(scope.fresh()));
         return vec![(atom.terms[columns.len()].clone(), Type::Int)];
@@ -117,11 +117,8 @@ fn add_matches(
             let at = matches.marks.iter().position(|(known, _)| *known == (*number, column)).unwrap_or_else(
                 || {
                     matches.marks.push(((*number, column), Type::Unknown));
-                    matches
-                        .branches
-                        .iter_mut()
-                        .chain([&mut branch])
-                        .for_each(|own| own.head.push(Term::null()));
+                    let all_branches = matches.branches.iter_mut().chain([&mut branch]);
+                    all_branches.for_each(|own| own.head.push(Term::null()));
                     matches.marks.len() - 1
                 },
             );

@@ -223,10 +223,8 @@ impl<'a> Scope<'a> {
             body.variables().into_iter().filter(|&variable| variable < outer).unique().collect_vec();
         let arguments =
             parameters.iter().map(|&variable| (Term::Variable(variable), Type::Unknown)).collect();
-        let (negation, mut negations) = (
-            Negation { parameters, body, span: span.clone(), is_of_data },
-            self.schema.negations.borrow_mut(),
-        );
+        let negation = Negation { parameters, body, span: span.clone(), is_of_data };
+        let mut negations = self.schema.negations.borrow_mut();
         let function = Function::Absent(negations.len(), FxBuildHasher.hash_one(&negation));
         negations.push(negation);
         Condition::holds(Term::test(function, arguments))

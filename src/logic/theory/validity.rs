@@ -145,12 +145,8 @@ impl Theory {
                 (is_range && is_table)
                     || way.rules.iter().any(|&rule| !self.rules[rule].existential.is_empty())
             };
-            let unions: Vec<_> = body
-                .atoms
-                .iter()
-                .filter(|atom| atom.terms.len() == 2)
-                .map(|atom| self.rewriter.union(atom, &[], &[]))
-                .try_collect()?;
+            let binary = body.atoms.iter().filter(|atom| atom.terms.len() == 2);
+            let unions: Vec<_> = binary.map(|atom| self.rewriter.union(atom, &[], &[])).try_collect()?;
             if unions.iter().flat_map(|union| &union.ways).any(is_unseen) {
                 let kind = "datatype of values from a table or an existential restriction (checked on literals only)";
                 self.schema.unhonoured.add(kind, name.clone());

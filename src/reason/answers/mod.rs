@@ -29,10 +29,8 @@ fn named(query: &Query, outputs: &[Output], reserved: &[&str]) -> Vec<String> {
 
 /// `h0 AS "name", ...`, each followed by a comma, with names that differ from `reserved`.
 pub fn named_columns(query: &Query, reserved: &[&str]) -> String {
-    named(query, &(0..query.columns.len()).map(Output::Column).collect_vec(), reserved)
-        .iter()
-        .map(|own| format!("{own}, "))
-        .join("")
+    let columns = named(query, &(0..query.columns.len()).map(Output::Column).collect_vec(), reserved);
+    columns.iter().map(|own| format!("{own}, ")).join("")
 }
 
 /// The columns that `--semantics all` shows.
@@ -41,19 +39,16 @@ pub fn graded_columns(query: &Query) -> String {
         return named(query, &query.layout.shown, &["holds"]).into_iter().chain([HOLDS.into()]).join(", ");
     }
     let holds = (!query.columns.is_empty()).then(|| HOLDS.into());
-    named(query, &query.layout.shown, &["tight", "holds"])
-        .into_iter()
-        .chain(["tight".into()])
-        .chain(holds)
-        .join(", ")
+    let shown = named(query, &query.layout.shown, &["tight", "holds"]);
+    shown.into_iter().chain(["tight".into()]).chain(holds).join(", ")
 }
 
 /// The end of a SELECT from `Graded::source AS answer`.
 fn ordering(query: &Query) -> String {
     let given = query.layout.order.iter().map(|key| {
         let value = Operand::new(format!("answer.{}", column_of(key.output)), query.type_of(key.output));
-        let (direction, nulls) =
-            (if key.is_descending { "DESC" } else { "ASC" }, if key.nulls_first { "FIRST" } else { "LAST" });
+        let direction = if key.is_descending { "DESC" } else { "ASC" };
+        let nulls = if key.nulls_first { "FIRST" } else { "LAST" };
         format!(
             "{} {direction} NULLS {nulls}",
             value.sort_key().filter(|_| value.kind != Type::Unknown).unwrap_or(value.sql)
@@ -99,8 +94,8 @@ pub struct Doubts {
 
 impl Doubts {
     pub fn about_unlisted(&self, query: &str) -> Option<String> {
-        let (groups, verb) =
-            (counted(self.unlisted, "group"), if self.unlisted == 1 { "exists" } else { "exist" });
+        let groups = counted(self.unlisted, "group");
+        let verb = if self.unlisted == 1 { "exists" } else { "exist" };
         (self.unlisted > 0).then(|| {
             format!("not listed: {groups} of `{query}` that {verb} in some repairs only; --semantics brave lists all such")
         })
@@ -229,10 +224,8 @@ impl Graded {
                 )
             }
             Some(grade) => {
-                let (holding, order) = (
-                    format!("{columns} FROM ({}) WHERE at_least >= {grade}", self.bounds),
-                    (1..=shown.len()).join(", "),
-                );
+                let holding = format!("{columns} FROM ({}) WHERE at_least >= {grade}", self.bounds);
+                let order = (1..=shown.len()).join(", ");
                 if self.seldom_repeats(database, query, &holding)? {
                     return Ok(database
                         .stream(&format!("SELECT {holding} ORDER BY {order}"))?

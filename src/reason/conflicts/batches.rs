@@ -25,7 +25,7 @@ impl Batch {
         batch
     }
 
-    /// The nodes will be in the order in which `admit` meets the facts. Disjointness then lie close in memory.
+    /// The nodes will be in the order in which `admit` meets the facts. Rivals then lie close in memory.
     pub fn awaiting(facts: &[Fact]) -> Self {
         let mut nodes = vec![NONE; facts.last().map_or(0, |&last| last as usize + 1)];
         facts.iter().for_each(|&fact| nodes[fact as usize] = AWAITED);
@@ -110,10 +110,8 @@ pub fn plan(database: &Database, members: u64, memory_limit: Option<u64>) -> Res
             batches.push(Vec::new());
             filled = weight;
         }
-        batches
-            .last_mut()
-            .into_iter()
-            .for_each(|batch| batch.extend(component.iter().map(|&node| all.facts[node as usize])));
+        let batch = batches.last_mut().expect("one was just added");
+        batch.extend(component.iter().map(|&node| all.facts[node as usize]));
     }
     batches.iter_mut().for_each(|batch| batch.sort_unstable());
     Ok(batches)

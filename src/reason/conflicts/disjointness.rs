@@ -124,8 +124,8 @@ impl Finder<'_> {
         let (database, width) = (self.database, key.len());
         let selects = family.selects();
         let keys = if width == 0 { "0".into() } else { sql::numbered("v", width).join(", ") };
-        let (hash, source) =
-            (hash_of(key), sql::union_all(selects.iter().map(|select| format!("({select})"))));
+        let hash = hash_of(key);
+        let source = sql::union_all(selects.iter().map(|select| format!("({select})")));
         // Hashes are far cheaper to join than text. If two keys that matter share one, the keys are numbered instead.
         let mut tables = self.violated_keys(
             selects.iter().map(|select| format!("SELECT fact, kind, {hash} FROM ({select})")),

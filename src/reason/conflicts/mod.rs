@@ -116,11 +116,8 @@ impl Finder<'_> {
         let Some((rule, rows)) = alone else { return Ok(()) };
         let constraint = &self.theory.constraints[rule];
         let rows = look_up(self.database, self.theory.catalog(), facts_in(&rows))?;
-        let rows = rows
-            .values()
-            .sorted_by_key(|row| -row.fact)
-            .map(|row| format!("{} ({})", row.text, row.place()))
-            .join(" and ");
+        let in_order = rows.values().sorted_by_key(|row| -row.fact);
+        let rows = in_order.map(|row| format!("{} ({})", row.text, row.place())).join(" and ");
         let error =
             constraint.span.error(format!("the metadata alone violates `{}`: {rows}", constraint.name));
         Err(error.help("`meta` rows are taken as true: correct them, or load them as `facts`"))

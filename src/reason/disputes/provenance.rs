@@ -74,11 +74,8 @@ impl<'a> Provenance<'a> {
     }
 
     fn steps(&self, path: &[Fact]) -> Vec<Step> {
-        path.iter()
-            .tuple_windows()
-            .filter_map(|(&better, &worse)| self.stated(better, worse))
-            .map(|(step, _)| step)
-            .collect()
+        let pairs = path.iter().tuple_windows().filter_map(|(&better, &worse)| self.stated(better, worse));
+        pairs.map(|(step, _)| step).collect()
     }
 
     /// The deciding rule for a pair, and whether the preference is kept.

@@ -38,12 +38,8 @@ fn groups_of(dependencies: &Dependencies, key: usize, coded: &Coded) -> Numberin
             return numbering;
         }
     }
-    numbering
-        .of_row
-        .iter_mut()
-        .zip(conflicts)
-        .filter(|(_, conflicts)| !conflicts)
-        .for_each(|(number, _)| *number = NONE);
+    let with_conflicts = numbering.of_row.iter_mut().zip(conflicts);
+    with_conflicts.filter(|(_, conflicts)| !conflicts).for_each(|(number, _)| *number = NONE);
     numbering
 }
 

@@ -205,10 +205,8 @@ impl<'a> Component<'a> {
         rows.iter().for_each(|&row| linked.unite_all(contested(row)));
         let rooted = rows.iter().filter_map(|&row| Some((linked.root(contested(row).next()?), row)));
         let rooted = rooted.sorted_unstable().collect_vec();
-        rooted
-            .chunk_by(|one, other| one.0 == other.0)
-            .map(|part| part.iter().map(|&(_, row)| row).collect())
-            .collect()
+        let parts = rooted.chunk_by(|one, other| one.0 == other.0);
+        parts.map(|part| part.iter().map(|&(_, row)| row).collect()).collect()
     }
 
     /// Some rows with their cells in one check, in the order of the cells.

@@ -95,10 +95,8 @@ impl Batches<'_> {
         if rows == 0 {
             return Ok(());
         }
-        let mut repeats = lookups
-            .iter()
-            .zip(&dependencies.keys)
-            .map(|(lookup, key)| format!("{} = 1", lookup.at(&hash_of(key))));
+        let with_keys = lookups.iter().zip(&dependencies.keys);
+        let mut repeats = with_keys.map(|(lookup, key)| format!("{} = 1", lookup.at(&hash_of(key))));
         let repeats = if lookups.is_empty() { "true".into() } else { repeats.join(" OR ") };
         let select = template!("groups/rows", rows = self.select, except, repeats);
         let source =

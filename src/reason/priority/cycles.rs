@@ -35,8 +35,8 @@ pub fn resolve(nodes: usize, stated: &[Stated], strategy: Cycles, engine: Cycles
     let mut sizes = vec![(0u64, 0u64); nodes];
     let mut count = 0;
     for edge in stated.iter().filter(|edge| is_cyclic(edge)) {
-        let (size, number) =
-            (&mut sizes[component[edge.better as usize] as usize], &mut numbers[edge.better as usize]);
+        let size = &mut sizes[component[edge.better as usize] as usize];
+        let number = &mut numbers[edge.better as usize];
         if *number == NONE {
             (*number, count, size.0) = (count, count + 1, size.0 + 1);
         }
@@ -50,11 +50,8 @@ pub fn resolve(nodes: usize, stated: &[Stated], strategy: Cycles, engine: Cycles
     let cyclic = stated.iter().filter(|edge| is_cyclic(edge)).map(renumbered).collect_vec();
     let levels =
         cyclic.iter().map(|edge| edge.level).collect::<FxHashSet<_>>().into_iter().sorted().collect_vec();
-    let grounding = sizes
-        .iter()
-        .map(|(nodes, edges)| (nodes + 2) * edges)
-        .sum::<u64>()
-        .saturating_mul(levels.len() as u64);
+    let per_level = sizes.iter().map(|(nodes, edges)| (nodes + 2) * edges).sum::<u64>();
+    let grounding = per_level.saturating_mul(levels.len() as u64);
     let kept = match engine {
         _ if cyclic.is_empty() => Vec::new(),
         CyclesEngine::Clingo => with_clingo(&cyclic, strategy)?,
@@ -115,10 +112,8 @@ struct Levels<'a> {
 
 impl<'a> Levels<'a> {
     fn new(nodes: usize, stated: &'a [Stated]) -> Self {
-        let firsts = (0..stated.len())
-            .filter(|&at| at == 0 || stated[at - 1].ends() != stated[at].ends())
-            .map(|at| at as u32)
-            .collect();
+        let lowest = (0..stated.len()).filter(|&at| at == 0 || stated[at - 1].ends() != stated[at].ends());
+        let firsts = lowest.map(|at| at as u32).collect();
         Self { nodes, stated, firsts, verdicts: vec![Verdict::Pending; stated.len()] }
     }
 

@@ -159,10 +159,8 @@ impl<'a> Solver<'a> {
         let (engine, open_part) = (&self.grader.engine, self.grader.engine.open_part());
         let is_open = |&fact: &Fact| engine.status(fact) == Status::Open;
         let facts = formulas.iter().flatten().flat_map(|own| own.facts()).filter(is_open);
-        let nodes = facts
-            .map(|fact| open_part.component_of_fact(fact))
-            .unique()
-            .flat_map(|own| open_part.components[own as usize].nodes.clone());
+        let components = facts.map(|fact| open_part.component_of_fact(fact)).unique();
+        let nodes = components.flat_map(|own| open_part.components[own as usize].nodes.clone());
         nodes.map(|node| open_part.problem.facts[node as usize]).filter(is_open).collect()
     }
 

@@ -74,8 +74,8 @@ pub fn grade(
 ) -> Result<Graded> {
     let parts = Parts::new(database, theory, grader, query, semantics == Semantics::All)?;
     let groups = parts.open_groups("true")?;
-    let (grades, solver) =
-        (grades(grader, query, &groups)?, Solver::new(grader, (&query.aggregates, &parts.tallies), &groups)?);
+    let grades = grades(grader, query, &groups)?;
+    let solver = Solver::new(grader, (&query.aggregates, &parts.tallies), &groups)?;
     let is_listed = |at: usize| Grade::needed_by(semantics).is_none_or(|grade| grades[at].at_least >= grade);
     let ranges = (0..groups.len())
         .into_par_iter()

@@ -66,8 +66,8 @@ fn settled_value(at: usize, aggregate: &Aggregate) -> String {
 
 /// `width` is the most atoms that a branch has.
 fn parts_of(query: &Query, tally: usize, own: &[usize], (matches, width): (&str, usize)) -> String {
-    let (groups, is_distinct) =
-        (query.columns.len(), query.aggregates[own[0]].function == Aggregator::CountDistinct);
+    let groups = query.columns.len();
+    let is_distinct = query.aggregates[own[0]].function == Aggregator::CountDistinct;
     let columns = head(query);
     let shares =
         own.iter().map(|&at| share(at, &query.aggregates[at], &format!("h{}", groups + at))).join("");
@@ -83,10 +83,8 @@ fn parts_of(query: &Query, tally: usize, own: &[usize], (matches, width): (&str,
         )
     } else {
         // DuckDB groups by numbers much faster than by lists.
-        let (clauses, keys) = (
-            (1..=width).map(|at| format!("coalesce(clauses[{at}], 0)")),
-            sql::numbered("k", width).join(", "),
-        );
+        let clauses = (1..=width).map(|at| format!("coalesce(clauses[{at}], 0)"));
+        let keys = sql::numbered("k", width).join(", ");
         (
             format!("SELECT *{} FROM {matches}", aliased("k", clauses)),
             format!("CASE WHEN status = 1 THEN [[{keys}]] END"),
@@ -138,13 +136,10 @@ impl<'a> Parts<'a> {
     ) -> Result<Self> {
         let (distinct, plain): (Vec<_>, Vec<_>) = (0..query.aggregates.len())
             .partition(|&at| query.aggregates[at].function == Aggregator::CountDistinct);
-        let by_tally = [plain]
-            .into_iter()
-            .filter(|own| !own.is_empty())
-            .chain(distinct.into_iter().map(|at| vec![at]))
-            .collect_vec();
-        let (statuses, branches) =
-            (grader.survivors.statuses(database), theory.rewritten_part(query, &query.matches.branches)?);
+        let together = [plain].into_iter().filter(|own| !own.is_empty());
+        let by_tally = together.chain(distinct.into_iter().map(|at| vec![at])).collect_vec();
+        let statuses = grader.survivors.statuses(database);
+        let branches = theory.rewritten_part(query, &query.matches.branches)?;
         let support = Support { database, statuses: &statuses, is_read_once: by_tally.len() == 1, with_lost };
         let matches = support.matches(theory, &branches, &query.match_types())?;
         let width = branches.iter().map(|branch| branch.slots.len()).max().unwrap_or(1);

@@ -92,12 +92,8 @@ impl<'a> Shares<'a> {
 
     /// Dinkelbach's method: the repair with the least sum of value minus guess has a mean below the guess, unless none has.
     fn least_mean(&self, objective: &Objective) -> Result<End> {
-        let means = self
-            .open
-            .iter()
-            .chain([self.settled])
-            .filter(|share| share.count > 0)
-            .map(|share| Ratio(self.weight(share), share.count.into()));
+        let with_values = self.open.iter().chain([self.settled]).filter(|share| share.count > 0);
+        let means = with_values.map(|share| Ratio(self.weight(share), share.count.into()));
         let Some((lowest, highest)) = means.minmax_by(Ratio::compare).into_option() else {
             return Ok((None, true));
         };
@@ -147,16 +143,12 @@ impl<'a> Shares<'a> {
     /// Both ends of `min`, each by a search over the values. Only those below the settled one can matter.
     fn of_minimum(&self, domains: &Domains, formulas: &[Option<&Formula>]) -> Result<Range> {
         let settled = (self.settled.count > 0).then(|| self.weight(self.settled));
-        let below = self
-            .open
-            .iter()
-            .zip(formulas)
-            .filter(|(share, _)| share.count > 0)
-            .map(|(share, &formula)| (self.weight(share), formula));
+        let with_values = self.open.iter().zip(formulas).filter(|(share, _)| share.count > 0);
+        let below = with_values.map(|(share, &formula)| (self.weight(share), formula));
         let (ranks, formulas): (Vec<_>, Vec<_>) =
             below.filter(|(rank, _)| settled.as_ref().is_none_or(|own| rank < own)).unzip();
-        let (objective, values) =
-            (Objective::new(domains, &formulas), ranks.iter().chain(&settled).sorted().dedup().collect_vec());
+        let objective = Objective::new(domains, &formulas);
+        let values = ranks.iter().chain(&settled).sorted().dedup().collect_vec();
         // Whether some repair has a match that is `wanted`, and none that is `barred`.
         let has_repair = |wanted: &(dyn Fn(&BigInt) -> bool + Sync),
                           barred: &(dyn Fn(&BigInt) -> bool + Sync)| {
@@ -178,10 +170,8 @@ impl<'a> Shares<'a> {
         };
         let ((low, low_is_tight), (beyond, high_is_tight)) =
             (first_where(values.len(), true, reaches)?, first_where(values.len(), false, exceeds)?);
-        let ends = values
-            .get(low)
-            .zip(values[..beyond].last())
-            .map(|ends| <[_; 2]>::from(ends).map(|&rank| Ratio::whole(rank.clone())));
+        let both = values.get(low).zip(values[..beyond].last());
+        let ends = both.map(|ends| <[_; 2]>::from(ends).map(|&rank| Ratio::whole(rank.clone())));
         Ok(Range { ends, is_tight: low_is_tight && high_is_tight })
     }
 

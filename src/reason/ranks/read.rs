@@ -20,10 +20,8 @@ fn put_nulls_last(grouping: &Grouping, bucket: &mut Bucket) {
 fn mark_several(grouping: &Grouping, bucket: &mut Bucket) {
     for Range { start, end } in grouping.joined.iter().map(|joined| joined.columns.clone()) {
         let several = std::mem::take(&mut bucket.columns[end]);
-        several
-            .into_iter()
-            .positions(|code| code != NULL)
-            .for_each(|row| bucket.columns[start][row] = SEVERAL);
+        let rows = several.into_iter().positions(|code| code != NULL);
+        rows.for_each(|row| bucket.columns[start][row] = SEVERAL);
     }
 }
 

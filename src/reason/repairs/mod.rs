@@ -97,11 +97,8 @@ impl Engine {
     /// Settles some whole components of the listed conflicts, and keeps what is left of them.
     pub fn add(&mut self, problem: &mut Problem, incidence: &Lists) {
         problem.settle(incidence);
-        problem
-            .facts
-            .iter()
-            .zip(&problem.statuses)
-            .for_each(|(&fact, &status)| self.set_status(fact, status));
+        let with_statuses = problem.facts.iter().zip(&problem.statuses);
+        with_statuses.for_each(|(&fact, &status)| self.set_status(fact, status));
         if problem.statuses.contains(&Status::Open) {
             if self.open_part.kind == Repairs::Global {
                 self.bounds.get_or_insert_with(|| [Repairs::Completion, Repairs::Pareto].map(OpenPart::new));
@@ -248,12 +245,9 @@ impl Engine {
 
     /// Grades single facts.
     pub fn grade_facts(&self, facts: &[Fact], semantics: Semantics) -> Result<Vec<Bounds>> {
-        let open = facts
-            .iter()
-            .filter(|&&fact| self.status(fact) == Status::Open)
-            .map(|&fact| self.twin(fact))
-            .unique()
-            .collect_vec();
+        let twins =
+            facts.iter().filter(|&&fact| self.status(fact) == Status::Open).map(|&fact| self.twin(fact));
+        let open = twins.unique().collect_vec();
         let asked = if semantics == Semantics::Iar { Semantics::Ar } else { semantics };
         let formulas = open.iter().map(|&fact| Formula::of_fact(fact)).collect_vec();
         let found: FxHashMap<Fact, Bounds> =
@@ -288,11 +282,8 @@ impl Engine {
                 *numbers.entry(part).or_insert(next)
             }));
         }
-        let parts = numbers
-            .into_iter()
-            .sorted_unstable_by_key(|(_, number)| *number)
-            .map(|(part, _)| part)
-            .collect_vec();
+        let in_order = numbers.into_iter().sorted_unstable_by_key(|(_, number)| *number);
+        let parts = in_order.map(|(part, _)| part).collect_vec();
         let bounds = self.grade_parts(&parts, semantics)?;
         // Since the parts are independent, the whole has the best grade of any.
         let best = |(parts, settled): (&[u32], Grade)| {
@@ -318,11 +309,8 @@ impl Engine {
             Semantics::All => &[true, false],
             Semantics::Iar => &[],
         };
-        let goals = open
-            .iter()
-            .cartesian_product(asked)
-            .map(|(&part, &holds)| Goal::new(parts[part].clone(), holds))
-            .collect_vec();
+        let questions = open.iter().cartesian_product(asked);
+        let goals = questions.map(|(&part, &holds)| Goal::new(parts[part].clone(), holds)).collect_vec();
         for (at, outcome) in self.reach(&goals, self.effort)?.into_iter().enumerate() {
             let bounds = &mut bounds[open[at / asked.len()]];
             match (goals[at].holds, outcome) {
@@ -342,13 +330,8 @@ impl Engine {
             return Ok(bounds);
         }
         let candidates = (0..parts.len()).filter(|&part| bounds[part].at_most == Grade::Iar).collect_vec();
-        let facts = candidates
-            .iter()
-            .flat_map(|&part| parts[part].facts())
-            .collect::<FxHashSet<_>>()
-            .into_iter()
-            .sorted_unstable()
-            .collect_vec();
+        let distinct = candidates.iter().flat_map(|&part| parts[part].facts()).collect::<FxHashSet<_>>();
+        let facts = distinct.into_iter().sorted_unstable().collect_vec();
         let goals = facts.iter().map(|&fact| Goal::new(Formula::of_fact(fact), false)).collect_vec();
         let lost: FxHashMap<Fact, Outcome> =
             facts.into_iter().zip(self.reach(&goals, self.effort)?).collect();

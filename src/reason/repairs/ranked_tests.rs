@@ -67,8 +67,8 @@ fn is_kept(ranking: &Ranking, x: u32, y: u32) -> bool {
 fn counts_equal_those_of_the_pairs() {
     for seed in 0..brute_force::rounds(60) {
         let mut rng = Rng::with_seed(seed);
-        let (groups, rules) =
-            (random_groups(&mut rng, 0, 250, [3, 200][seed as usize % 2]), random_rules(&mut rng));
+        let groups = random_groups(&mut rng, 0, 250, [3, 200][seed as usize % 2]);
+        let rules = random_rules(&mut rng);
         for component in (0..groups.count()).map(|at| groups.component(at)) {
             let (ranking, rows) = (Ranking::new(component, &rules, None), component.rows().collect_vec());
             let (stated, tally) = (stated(&ranking), ranking.tally());
@@ -122,8 +122,8 @@ fn counts_equal_those_of_the_pairs() {
 fn settling_and_insertion_equal_those_of_the_pairs() {
     for seed in 0..brute_force::rounds(300) {
         let mut rng = Rng::with_seed(seed);
-        let (groups, rules) =
-            (random_groups(&mut rng, 0, 40, [2, 9][seed as usize % 2]), random_rules(&mut rng));
+        let groups = random_groups(&mut rng, 0, 40, [2, 9][seed as usize % 2]);
+        let rules = random_rules(&mut rng);
         for component in (0..groups.count()).map(|at| groups.component(at)) {
             let ranking = Ranking::new(component, &rules, None);
             let (stated, ranks, mut conflicts) = (stated(&ranking), ranking.ranks(), Lists::default());

@@ -132,8 +132,8 @@ impl Survivors {
             compare(&column("child", reference), Operator::Equal, &column("parent", key))
         });
         let statuses = self.statuses(database);
-        let (status, known) =
-            (statuses.at("fact"), sql::all_of(keys.iter().map(|key| format!("({}) IS NOT NULL", key.sql))));
+        let status = statuses.at("fact");
+        let known = sql::all_of(keys.iter().map(|key| format!("({}) IS NOT NULL", key.sql)));
         let parents =
             template!("survival/parents", keys = columns(&keys), table = table_of(key.parent), known, status);
         let (parents, mut need_of) = (database.temporary("parents", &parents)?, FxHashMap::default());
@@ -206,11 +206,8 @@ impl Survivors {
             if matches.len().min(ways.len()) > 1 && matches.len() * ways.len() > MOST_MATCHES {
                 return None;
             }
-            matches = matches
-                .iter()
-                .cartesian_product(&ways)
-                .map(|(one, other)| [&one[..], other].concat())
-                .collect();
+            let both = matches.iter().cartesian_product(&ways);
+            matches = both.map(|(one, other)| [&one[..], other].concat()).collect();
         }
         Some(matches)
     }

@@ -153,8 +153,8 @@ impl Repaired {
         let listed = starts.iter().join(", ");
         let file =
             database.lookup(move |fact| starts.partition_point(|&start| i64::from(start) <= fact) as i32);
-        let (names, at) =
-            (source.origins.iter().map(|origin| sql::text(&origin.file)).join(", "), file.at("origin"));
+        let names = source.origins.iter().map(|origin| sql::text(&origin.file)).join(", ");
+        let at = file.at("origin");
         self.lookups.push(file);
         [
             format!("([{names}]::VARCHAR[])[{at}]"),

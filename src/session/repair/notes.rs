@@ -65,8 +65,8 @@ impl Session {
         let (bindings, count) = (Bindings::of_row(self.theory(), dependency.relation), dependency.left.len());
         let keys = aliased("k", dependency.left.iter().map(|(term, _)| bindings.term(term).sql));
         let known = (0..count).filter(|_| !dependency.nulls_equal).map(|at| format!("k{at} IS NOT NULL"));
-        let (table, group) =
-            (table_of(dependency.relation), format!("one{}", sql::numbered(", k", count).concat()));
+        let table = table_of(dependency.relation);
+        let group = format!("one{}", sql::numbered(", k", count).concat());
         self.database.number(&template!(
             "repair/keys_among",
             least,
@@ -88,10 +88,8 @@ impl Session {
                 theory.preferences.get(own.preference as usize).is_none_or(|by| by.level >= level)
             })
         };
-        let pairs = numbers
-            .clone()
-            .filter(is_open)
-            .flat_map(|fact| removals.rivals(fact).map(move |rival| (fact, rival)));
+        let open = numbers.clone().filter(is_open);
+        let pairs = open.flat_map(|fact| removals.rivals(fact).map(move |rival| (fact, rival)));
         let pairs = pairs.filter(|(_, rival)| numbers.contains(rival));
         let flagging = |facts: &mut dyn Iterator<Item = Fact>| {
             let mut flags = vec![false; numbers.end as usize];
@@ -175,11 +173,9 @@ impl Session {
         let mut notes = Vec::new();
         for (rule, key) in keys {
             let count = self.keys_kept_twice(&key)?;
-            notes.extend(
-                (count > 0).then(|| {
-                    format!("`{name}` counts rows twice: {}", self.note((Suspect::Key(rule), count)))
-                }),
-            );
+            if count > 0 {
+                notes.push(format!("`{name}` counts rows twice: {}", self.note((Suspect::Key(rule), count))));
+            }
         }
         Ok(notes)
     }
@@ -215,8 +211,8 @@ impl Session {
 
     /// Notes about a repair, or else about the usual one.
     pub(crate) fn notes(&self, given: Option<&Removals>) -> Result<Vec<String>> {
-        let (database, inputs) =
-            (&self.database, fingerprint((&self.built.fingerprints.last, self.options.repairs)));
+        let database = &self.database;
+        let inputs = fingerprint((&self.built.fingerprints.last, self.options.repairs));
         let counts = match given {
             Some(_) => self.count_suspects(given)?,
             None => self.store.borrow_mut().transaction(database, |store| {

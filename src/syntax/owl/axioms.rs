@@ -294,12 +294,8 @@ impl Translator<'_> {
             |property: Node| Node::call("ObjectMinCardinality", [Node::Literal("1".into()), property]);
         let complement = |class: &Node| Node::call("ObjectComplementOf", [class.clone()]);
         let ordered_pairs = |nodes: &'_ [Node]| {
-            nodes
-                .iter()
-                .cloned()
-                .array_combinations()
-                .flat_map(|[a, b]| [(a.clone(), b.clone()), (b, a)])
-                .collect_vec()
+            let pairs = nodes.iter().cloned().array_combinations();
+            pairs.flat_map(|[a, b]| [(a.clone(), b.clone()), (b, a)]).collect_vec()
         };
         match axiom.parts() {
             ("Declaration", [entity]) => {

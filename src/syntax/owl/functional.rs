@@ -53,11 +53,8 @@ impl Parser<'_> {
 
     fn literal(&mut self) -> Result<Literal> {
         let token = self.tokens.advance();
-        let text = token[1..token.len() - 1]
-            .split("\\\\")
-            .map(|piece| piece.replace("\\\"", "\""))
-            .collect::<Vec<_>>()
-            .join("\\");
+        let pieces = token[1..token.len() - 1].split("\\\\").map(|piece| piece.replace("\\\"", "\""));
+        let text = pieces.collect::<Vec<_>>().join("\\");
         Ok(if self.tokens.is(0, Token::Language) {
             Literal::new_language_tagged_literal_unchecked(text, &self.tokens.advance()[1..])
         } else if self.tokens.eat(Token::Typed) {

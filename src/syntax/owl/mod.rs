@@ -82,11 +82,8 @@ fn read_document(
     warnings: &mut Vec<String>,
 ) -> Result<Document> {
     let text = read_text(path, warnings)?;
-    let first = text
-        .lines()
-        .map(str::trim)
-        .find(|line| !line.is_empty() && !line.starts_with('#'))
-        .unwrap_or_default();
+    let mut lines = text.lines().map(str::trim);
+    let first = lines.find(|line| !line.is_empty() && !line.starts_with('#')).unwrap_or_default();
     let keyword = |word: &str, next: char| {
         first.strip_prefix(word).is_some_and(|rest| rest.trim_start().starts_with(next))
     };
@@ -119,20 +116,17 @@ fn read_document(
 fn locate(iri: &str, folder: &Path) -> Option<PathBuf> {
     let catalog = std::fs::read_to_string(folder.join("catalog-v001.xml")).unwrap_or_default();
     let catalog = xml::parse_xml(&catalog).ok();
-    let listed = catalog
-        .iter()
-        .flat_map(|xml| xml.descendants())
-        .find(|entry| entry.attribute("name") == Some(iri))
-        .and_then(|entry| entry.attribute("uri"));
+    let found =
+        catalog.iter().flat_map(|xml| xml.descendants()).find(|entry| entry.attribute("name") == Some(iri));
+    let listed = found.and_then(|entry| entry.attribute("uri"));
     let decoded = percent_encoding::percent_decode_str(listed.unwrap_or(iri)).decode_utf8_lossy();
     let path = decoded.strip_prefix("file://").or(decoded.strip_prefix("file:")).unwrap_or(&decoded);
     let last = path.trim_end_matches(['/', '#']).rsplit('/').next().unwrap_or_default();
     let by_name =
         ["", ".owl", ".ttl", ".rdf", ".ofn", ".owx"].map(|ending| folder.join(format!("{last}{ending}")));
-    [folder.join(path.trim_start_matches('/')), folder.join(path)]
-        .into_iter()
-        .chain(by_name)
-        .find(|candidate| candidate.is_file())
+    let mut candidates =
+        [folder.join(path.trim_start_matches('/')), folder.join(path)].into_iter().chain(by_name);
+    candidates.find(|candidate| candidate.is_file())
 }
 
 /// Reads each `ontology` statement's file and its imports, and adds their axioms to the statements.
@@ -169,12 +163,8 @@ pub fn import(
         if document.axioms.is_empty() {
             warnings.push(format!("{name} holds no axioms"));
         }
-        for iri in document
-            .axioms
-            .iter()
-            .filter(|axiom| axiom.parts().0 == "Import")
-            .filter_map(|import| import.parts().1.first()?.iri())
-        {
+        let imports = document.axioms.iter().filter(|axiom| axiom.parts().0 == "Import");
+        for iri in imports.filter_map(|import| import.parts().1.first()?.iri()) {
             match locate(iri, path.parent().unwrap_or(Path::new(""))) {
                 Some(found) => waiting.push_back((
                     found.clone(),
@@ -191,11 +181,8 @@ pub fn import(
     {
         imported.unhonoured.add("Import that is no local file", format!("<{iri}>"));
     }
-    let declared = documents
-        .iter()
-        .flat_map(|(document, ..)| &document.axioms)
-        .filter(|axiom| axiom.parts().0 == "Declaration")
-        .flat_map(|axiom| axiom.parts().1);
+    let axioms = documents.iter().flat_map(|(document, ..)| &document.axioms);
+    let declared = axioms.filter(|axiom| axiom.parts().0 == "Declaration").flat_map(|axiom| axiom.parts().1);
     let properties = declared.filter(|entity| matches!(entity.parts().0, "ObjectProperty" | "DataProperty"));
     let properties: HashSet<String> =
         properties.filter_map(|entity| Some(entity.parts().1.first()?.iri()?.into())).collect();

@@ -36,10 +36,9 @@ impl Reader {
     fn expanded(&self, name: &str, element: roxmltree::Node) -> Result<String> {
         let (prefix, local) = name.split_once(':').unwrap_or(("", name));
         let line = || element.document().text_pos_at(element.range().start).row;
-        let namespace = self
-            .prefixes
-            .get(prefix)
-            .ok_or_else(|| Error::new(format!("line {}: unknown prefix `{prefix}:`", line())))?;
+        let declared = self.prefixes.get(prefix);
+        let namespace =
+            declared.ok_or_else(|| Error::new(format!("line {}: unknown prefix `{prefix}:`", line())))?;
         Ok(format!("{namespace}{local}"))
     }
 
@@ -97,11 +96,8 @@ pub fn parse(text: &str, base: String, max_nesting: usize) -> Result<Option<Docu
     let base =
         root.attribute((NS_XML_URI, "base")).or(root.attribute("ontologyIRI")).map_or(base, String::from);
     let mut reader = Reader { base, prefixes: standard_prefixes() };
-    let iris = ["ontologyIRI", "versionIRI"]
-        .iter()
-        .filter_map(|name| root.attribute(*name))
-        .map(String::from)
-        .collect();
+    let stated = ["ontologyIRI", "versionIRI"].iter().filter_map(|name| root.attribute(*name));
+    let iris = stated.map(String::from).collect();
     let mut document = Document { iris, axioms: Vec::new() };
     for element in root.children().filter(roxmltree::Node::is_element) {
         match (element.tag_name().name(), element.attribute("name").zip(element.attribute("IRI"))) {

@@ -42,11 +42,9 @@ impl Parser<'_> {
             let comes_next = |words: &[&str]| {
                 words.iter().enumerate().all(|(at, word)| self.tokens.text(at).eq_ignore_ascii_case(word))
             };
-            let (guess, is_test, mark) = (
-                GUESSES.iter().find(|(words, _)| comes_next(words)),
-                comes_next(&["is", "not"]),
-                self.tokens.mark(),
-            );
+            let guess = GUESSES.iter().find(|(words, _)| comes_next(words));
+            let is_test = comes_next(&["is", "not"]);
+            let mark = self.tokens.mark();
             for _ in 0..guess.map_or(1 + usize::from(is_test), |(words, _)| words.len()) {
                 self.tokens.advance();
             }

@@ -48,8 +48,8 @@ impl Database {
         let (name, arguments) = atom.parts();
         *self.index.entry((name.into(), arguments.len())).or_insert_with(|| {
             let taken = self.predicates.iter().any(|other| other.name == name);
-            let (name, arity) =
-                (if taken { format!("{name}/{}", arguments.len()) } else { name.into() }, arguments.len());
+            let name = if taken { format!("{name}/{}", arguments.len()) } else { name.into() };
+            let arity = arguments.len();
             self.predicates.push(Predicate {
                 name,
                 arity,
@@ -90,13 +90,8 @@ impl Database {
                 self.predicates[at].is_data = true;
             }
         }
-        let mut claimed: HashSet<Term> = self
-            .predicates
-            .iter()
-            .filter(|own| own.is_data)
-            .flat_map(|own| &own.rows)
-            .map(|row| row[0].clone())
-            .collect();
+        let data = self.predicates.iter().filter(|own| own.is_data);
+        let mut claimed: HashSet<Term> = data.flat_map(|own| &own.rows).map(|row| row[0].clone()).collect();
         for own in self
             .predicates
             .iter_mut()
@@ -118,11 +113,9 @@ impl Database {
                 .flat_map(|atom| (self.predicate(atom).first_column..).zip(atom.parts().1))
                 .collect_vec();
             let columns_of = |term: &Term| {
-                placed
-                    .iter()
-                    .filter(|(_, other)| *other == term && *term != Term::Variable("_".into()))
-                    .map(|(column, _)| *column)
-                    .collect_vec()
+                let places =
+                    placed.iter().filter(|(_, other)| *other == term && *term != Term::Variable("_".into()));
+                places.map(|(column, _)| *column).collect_vec()
             };
             values.extend(placed.iter().copied().filter(|(_, term)| term.is_ground()));
             placed

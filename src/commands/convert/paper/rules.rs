@@ -39,11 +39,8 @@ impl Translator<'_> {
         let compared = self.rule.body.iter().filter_map(|literal| {
             if let Literal::Compare(left, _, right) = literal { Some([left, right]) } else { None }
         });
-        atoms_of(self.rule)
-            .flat_map(|atom| atom.parts().1)
-            .chain(compared.flatten())
-            .filter(|term| *term == variable)
-            .count()
+        let arguments = atoms_of(self.rule).flat_map(|atom| atom.parts().1);
+        arguments.chain(compared.flatten()).filter(|term| *term == variable).count()
     }
 
     /// What the columns of a variable hold.
@@ -81,13 +78,9 @@ impl Translator<'_> {
     fn atom(&self, atom: &Term, at: usize) -> Result<String> {
         let predicate = self.database.predicate(atom);
         let contents = &self.database.contents[predicate.first_column as usize..];
-        let mut terms: Vec<String> = atom
-            .parts()
-            .1
-            .iter()
-            .zip(contents)
-            .map(|(term, content)| self.term(term, *content))
-            .try_collect()?;
+        let with_contents = atom.parts().1.iter().zip(contents);
+        let mut terms: Vec<String> =
+            with_contents.map(|(term, content)| self.term(term, *content)).try_collect()?;
         let id = predicate.is_data.then(|| (&atom.parts().1[0], terms.remove(0)));
         let plain = format!("{}({})", written_name(&predicate.name), terms.join(", "));
         match id {
@@ -132,10 +125,10 @@ impl Translator<'_> {
 
     /// The body of a constraint or query, whose head must list the ids of all its facts.
     fn body_with_ids(&self, ids: &Term) -> Result<String> {
-        let own = self
+        let data_atoms = self
             .positive_atoms()
-            .filter(|atom| atom.parts().0 != "inConf" && self.database.predicate(atom).is_data)
-            .map(|atom| &atom.parts().1[0]);
+            .filter(|atom| atom.parts().0 != "inConf" && self.database.predicate(atom).is_data);
+        let own = data_atoms.map(|atom| &atom.parts().1[0]);
         if own.collect::<HashSet<_>>() != ids.items().iter().collect() {
             return Err(
                 self.refuse(format!("`{ids}` must list the id of each fact of the body, and nothing else"))
@@ -155,11 +148,8 @@ impl Translator<'_> {
     }
 
     fn preference(&mut self, [better, worse]: [&Term; 2], level: &Term) -> Result<String> {
-        let in_conflict = self
-            .positive_atoms()
-            .filter(|atom| atom.parts().0 == "inConf")
-            .map(|atom| atom.parts().1)
-            .collect_vec();
+        let marks = self.positive_atoms().filter(|atom| atom.parts().0 == "inConf");
+        let in_conflict = marks.map(|atom| atom.parts().1).collect_vec();
         let together = matches!(in_conflict[..], [[one, first], [other, second]] if one == other && !is_blank(one) && self.uses(one) == 0
             && ([first, second] == [better, worse] || [second, first] == [better, worse]));
         if !together || better == worse || better.is_ground() || worse.is_ground() {

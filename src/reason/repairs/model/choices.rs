@@ -74,10 +74,8 @@ fn is_tautology(mut terms: Vec<Term>, budget: &mut usize) -> Option<bool> {
         *budget = budget.checked_sub(terms.len())?;
         let picks = terms.iter().flatten().copied().sorted_unstable().dedup().collect_vec();
         let named = picks.chunk_by(|one, other| one.choice == other.choice);
-        let covered = named
-            .filter(|named| named.len() == named[0].values as usize)
-            .map(|named| named[0].choice)
-            .collect_vec();
+        let complete = named.filter(|named| named.len() == named[0].values as usize);
+        let covered = complete.map(|named| named[0].choice).collect_vec();
         let before = terms.len();
         terms.retain(|term| term.iter().all(|pick| covered.binary_search(&pick.choice).is_ok()));
         if terms.len() == before {

@@ -160,10 +160,8 @@ impl Problem {
                     self.above[better].iter().for_each(|&beyond| implied_for[beyond as usize] = worse);
                 }
             }
-            above
-                .into_iter()
-                .filter(|&better| implied_for[better as usize] != worse)
-                .for_each(|better| visit(better, worse));
+            let direct = above.into_iter().filter(|&better| implied_for[better as usize] != worse);
+            direct.for_each(|better| visit(better, worse));
         }
     }
 

@@ -49,10 +49,8 @@ impl<'a> Domains<'a> {
         let components = facts
             .filter(|&fact| engine.status(fact) == Status::Open)
             .map(|fact| open_part.component_of_fact(fact));
-        let alike = components
-            .filter(is_worth_listing)
-            .unique()
-            .into_group_map_by(|&component| open_part.pattern(component));
+        let worth_listing = components.filter(is_worth_listing).unique();
+        let alike = worth_listing.into_group_map_by(|&component| open_part.pattern(component));
         let list = |(Pattern { problem, kind, .. }, components): (Pattern, Vec<u32>)| {
             let mut repairs = Vec::new();
             let is_whole = !engine.deadline().passed()
@@ -75,8 +73,8 @@ impl<'a> Domains<'a> {
             return Some(Literal::Picks([pick].into()));
         }
         let choice = open_part.component_of(node);
-        let (repairs, own) =
-            (self.listed.get(&choice)?, node - open_part.components[choice as usize].nodes.start);
+        let repairs = self.listed.get(&choice)?;
+        let own = node - open_part.components[choice as usize].nodes.start;
         let pick = |value: usize| Pick { choice, value: value as u32, values: repairs.len() as u32 };
         Some(Literal::Picks(repairs.iter().positions(|kept| kept[own as usize]).map(pick).collect()))
     }
@@ -91,11 +89,8 @@ impl<'a> Domains<'a> {
             return Method::Elimination(plan);
         }
         let facts = formulas.iter().flat_map(|formula| formula.facts());
-        let components = facts
-            .map(|fact| self.engine.open_part().component_of_fact(fact))
-            .sorted_unstable()
-            .dedup()
-            .collect_vec();
+        let repeated = facts.map(|fact| self.engine.open_part().component_of_fact(fact));
+        let components = repeated.sorted_unstable().dedup().collect_vec();
         let problem = self.engine.open_part().extract(&components);
         let nodes: FxHashMap<Fact, Fact> = problem.facts.iter().copied().zip(0..).collect();
         let formulas = formulas.iter().map(|formula| formula.map(|fact| nodes[&fact])).collect();
@@ -158,10 +153,8 @@ impl<'a> Objective<'a> {
         let may_happen = |&event: &u32| formulas[event as usize].as_ref().is_none_or(|own| !own.0.is_empty());
         let events = (0..formulas.len() as u32).filter(may_happen).collect_vec();
         let sets = sharing_keys(formulas.len(), &events, |event| {
-            formulas[event]
-                .iter()
-                .flat_map(Formula::facts)
-                .map(|fact| engine.open_part().component_of_fact(fact))
+            let facts = formulas[event].iter().flat_map(Formula::facts);
+            facts.map(|fact| engine.open_part().component_of_fact(fact))
         });
         let cluster = |at: u32| {
             let method = match sets[at]
@@ -200,11 +193,8 @@ impl<'a> Objective<'a> {
         let kind = self.engine.open_part().kind_for(&hard.components);
         Ok(cheapest(kind, &hard.problem, &goals, &prices, deadline)?.map(|kept| {
             let mut total = Cost::default();
-            let happening = hard
-                .formulas
-                .iter()
-                .zip(costs)
-                .filter(|(formula, _)| formula.holds(|node| kept[node as usize]));
+            let with_costs = hard.formulas.iter().zip(costs);
+            let happening = with_costs.filter(|(formula, _)| formula.holds(|node| kept[node as usize]));
             happening.for_each(|(_, cost)| total += cost);
             total
         }))

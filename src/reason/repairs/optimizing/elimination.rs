@@ -151,11 +151,8 @@ impl Elimination {
         let (mut work, most_work) = (0, 4 * budget);
         for ((terms, tie), event) in events.iter().zip(&ties).zip(0..) {
             let Some(turn) = first_of(tie) else { continue };
-            let cells = terms
-                .iter()
-                .flat_map(|fixed| cells_with(&sizes, &scopes[turn], fixed))
-                .take(most_work + 1)
-                .inspect(|_| work += 1);
+            let all_cells = terms.iter().flat_map(|fixed| cells_with(&sizes, &scopes[turn], fixed));
+            let cells = all_cells.take(most_work + 1).inspect(|_| work += 1);
             let start = plan.buckets[turn].start;
             plan.happens.extend(cells.sorted_unstable().dedup().map(|cell| (event, (start + cell) as u32)));
             if work > most_work {

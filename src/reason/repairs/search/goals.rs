@@ -132,11 +132,11 @@ impl<'a> GoalSolver<'a> {
     /// Most goals that sampling misses are impossible, and for a reason close by.
     fn neighbourhood_jobs(&self, depth: usize) -> Vec<Job> {
         let open_part = self.open_part;
-        let large = self
+        let sizable = self
             .groups()
             .into_iter()
-            .filter(|group| open_part.size(&group.components) >= self.effort.neighbourhoods_from)
-            .filter(|group| open_part.are_written_out(&group.components));
+            .filter(|group| open_part.size(&group.components) >= self.effort.neighbourhoods_from);
+        let large = sizable.filter(|group| open_part.are_written_out(&group.components));
         let jobs = large.filter_map(|group| {
             let seeds = group.goals.iter().flat_map(|&goal| self.goals[goal].facts()).map(|node| node as u32);
             let (problem, rim) = open_part.neighbourhood(self.open_part.incidence(), seeds, depth);
@@ -175,17 +175,10 @@ impl<'a> GoalSolver<'a> {
                 }
             }
         }
-        batches
-            .into_iter()
-            .map(|batch| {
-                self.job(
-                    open_part.kind_for(&batch.components),
-                    open_part.extract(&batch.components),
-                    None,
-                    &batch.goals,
-                )
-            })
-            .collect()
+        let job = |GoalGroup { goals, components }| {
+            self.job(open_part.kind_for(&components), open_part.extract(&components), None, &goals)
+        };
+        batches.into_iter().map(job).collect()
     }
 
     fn solve(&mut self, mut jobs: Vec<Job>) -> Result<()> {
@@ -265,10 +258,8 @@ impl Job {
             },
         )?;
         if ended == Ended::Exhausted {
-            reached
-                .iter()
-                .positions(|reached| !reached)
-                .for_each(|goal| report(numbers[goal], Outcome::Impossible));
+            let unreached = reached.iter().positions(|reached| !reached);
+            unreached.for_each(|goal| report(numbers[goal], Outcome::Impossible));
         }
         Ok(())
     }

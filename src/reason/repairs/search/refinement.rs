@@ -256,8 +256,8 @@ pub fn cheapest(
         })
     };
     // Either strategy may take ages where the other is done at once, so they take turns of growing length.
-    let (mut searches, mut length) =
-        ([(Strategy::Cores, None), (Strategy::Branching, None)], Duration::from_millis(20));
+    let mut searches = [(Strategy::Cores, None), (Strategy::Branching, None)];
+    let mut length = Duration::from_millis(20);
     while !deadline.passed() {
         for (strategy, search) in &mut searches {
             let search = match search {

@@ -24,10 +24,8 @@ pub struct Sampler<'a> {
 
 impl<'a> Sampler<'a> {
     pub fn new(open_part: &'a OpenPart, incidence: &'a Lists, goals: &'a [Goal], effort: Effort) -> Self {
-        let (greedy, admissible) = (
-            Greedy::new(&open_part.problem, incidence, open_part.seats()),
-            AdmissibleSearch::new(&open_part.problem, incidence),
-        );
+        let greedy = Greedy::new(&open_part.problem, incidence, open_part.seats());
+        let admissible = AdmissibleSearch::new(&open_part.problem, incidence);
         Self {
             open_part,
             incidence,
@@ -92,11 +90,8 @@ impl<'a> Sampler<'a> {
             idle = if group.goals.len() * 5 >= before * 4 { idle + 1 } else { 0 };
             if group.components.len() > 1 && group.goals.len() < before {
                 let needed = group.goals.iter().flat_map(|&goal| goals[goal].facts());
-                group.components = needed
-                    .map(|node| open_part.component_of(node as u32))
-                    .sorted_unstable()
-                    .dedup()
-                    .collect();
+                let components = needed.map(|node| open_part.component_of(node as u32));
+                group.components = components.sorted_unstable().dedup().collect();
             }
         }
     }

@@ -123,11 +123,9 @@ impl Localization {
         };
         let conflicts = whole.conflicts.iter().positions(live).map(|at| at as u32).collect();
         let mut linked = Partition::new(whole.facts.len());
-        whole
-            .above
-            .pairs()
-            .filter(|&(worse, better)| stays[worse as usize] && stays[better as usize])
-            .for_each(|(worse, better)| linked.unite(worse, better));
+        let staying =
+            whole.above.pairs().filter(|&(worse, better)| stays[worse as usize] && stays[better as usize]);
+        staying.for_each(|(worse, better)| linked.unite(worse, better));
         Self { stays, conflicts, doomed: Vec::new(), linked }
     }
 }

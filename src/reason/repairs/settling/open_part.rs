@@ -99,10 +99,8 @@ impl OpenPart {
         let conflicts = conflicts
             .iter()
             .filter_map(|&conflict| Some((set_of(node_of(staying(conflict).next()?)), conflict)));
-        let (conflicts, doomed) = (
-            Lists::grouping(sets.len(), conflicts),
-            Lists::grouping(sets.len(), doomed.iter().map(|&node| (set_of(node), node))),
-        );
+        let conflicts = Lists::grouping(sets.len(), conflicts);
+        let doomed = Lists::grouping(sets.len(), doomed.iter().map(|&node| (set_of(node), node)));
         let problem = &mut self.problem;
         for (nodes, set) in sets.iter().zip(0..) {
             let (node_start, conflict_start) = (problem.facts.len() as u32, problem.conflicts.len() as u32);
@@ -250,9 +248,8 @@ impl OpenPart {
     }
 
     pub fn size(&self, components: &[u32]) -> usize {
-        components
-            .iter()
-            .map(|&at| &self.components[at as usize])
+        let chosen = components.iter().map(|&at| &self.components[at as usize]);
+        chosen
             .map(|component| component.nodes.len() + component.conflicts.len() + component.slots.len())
             .sum()
     }
