@@ -1,4 +1,11 @@
 //! What every stage uses, and what knows of none.
+//!
+//! | Part | Job |
+//! |---|---|
+//! | `error`, `prose` | errors with their place, and words for people |
+//! | `options`, `interrupt`, `progress` | how a run is set up, stopped and watched |
+//! | `encoding`, `scratch`, `locks` | bytes into text; temporary, output and locked files |
+//! | `graph` | flat graphs, components and cycles |
 
 mod encoding;
 mod error;

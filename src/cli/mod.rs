@@ -1,4 +1,10 @@
 //! The command line: arguments, printing and exit codes.
+//!
+//! | Part | Job |
+//! |---|---|
+//! | `arguments` | the flags, and `--help` |
+//! | `query`, `commands`, `timings` | from the flags to a session's needs, and from its results to the console |
+//! | `bindings` | the same flags for Python |
 
 mod arguments;
 pub mod bindings;

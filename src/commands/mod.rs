@@ -1,4 +1,10 @@
 //! What each command does with a session, under the command's name. `query` and `sql` are the session's own.
+//!
+//! | Part | Job |
+//! |---|---|
+//! | `build`, `explain`, `repair`, `report` | show a session |
+//! | `check`, `convert`, `filter` | need no session |
+//! | `library`, `account`, `shards` | the same for Rust, Python and Spark |
 
 pub mod account;
 pub mod build;

@@ -1,4 +1,10 @@
 //! The only doors to DuckDB, into SQL text, and to clingo.
+//!
+//! | Part | Job |
+//! |---|---|
+//! | `database`, `sql` | DuckDB, and the text that it is given |
+//! | `solver` | clingo |
+//! | `arrays`, `printing` | convert and print Arrow's columns |
 
 mod arrays;
 mod database;

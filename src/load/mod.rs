@@ -1,6 +1,11 @@
 //! Files into DuckDB: one table for each relation, with its facts numbered.
 //!
-//! Each source becomes parts (`part.rs`), and the parts of a relation become its table (`assemble.rs`).
+//! | Part | Job |
+//! |---|---|
+//! | `inputs`, `sources` | from a statement to its files |
+//! | `text`, `survey`, `typed`, `triples` | read each format into `parts` |
+//! | `relations`, `catalog` | put the parts into tables, and describe those |
+//! | `demand`, `fingerprint` | which columns are needed, and whether the files have changed |
 
 mod catalog;
 mod demand;

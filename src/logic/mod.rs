@@ -1,4 +1,11 @@
 //! From statements to SQL: names and types, rewriting through the ontology, and joins.
+//!
+//! | Part | Job |
+//! |---|---|
+//! | `conjunctions`, `constraint`, `preference`, `query` | the statements, with names as numbers |
+//! | `theory`, `dialects` | resolve the program, and queries in SQL and SPARQL |
+//! | `rewriting`, `compile` | through the ontology, and into SQL |
+//! | `shards` | the key by which the data may be split |
 
 pub mod compile;
 mod conjunctions;

@@ -1,4 +1,10 @@
 //! Arrow batches as a table, CSV, JSON or Parquet.
+//!
+//! | Part | Job |
+//! |---|---|
+//! | `table`, `csv`, `json`, `parquet`, `memory` | the formats |
+//! | `annotated`, `categories` | the types of Parquet that Arrow lacks |
+//! | `inputs` | the files that no output may replace |
 
 mod annotated;
 mod categories;

@@ -1,6 +1,12 @@
 //! Decides, once, which work a run may skip and which method each part takes. The stages only carry that out.
 //!
 //! It takes two steps, since the types of a text file come from all its values: [`loading`], and then [`Plan::new`].
+//!
+//! | Part | Job |
+//! |---|---|
+//! | `needs` | what the caller will ask |
+//! | `methods`, `grouping`, `first_score` | how violations are listed, what groups read, and which rows they may skip |
+//! | `describe` | `--plan` |
 
 mod describe;
 mod first_score;

@@ -1,5 +1,12 @@
-//! The reasoning. In its order: conflicts, which are listed or stay in groups; a route for each component of
-//! the groups; the priority; repairs; what is left out of them afterwards; the grades of answers; and the ranges of aggregates.
+//! The reasoning, from conflicts to grades.
+//!
+//! | Part | Job |
+//! |---|---|
+//! | `conflicts`, `groups` | the conflicts that are listed, and those that are not |
+//! | `ranks`, `routes`, `priority` | a ranking for a component of groups, or else its pairs and their cycles |
+//! | `repairs`, `survival` | the repair semantics, and what is left out afterwards |
+//! | `answers`, `ranges` | grades, and the ranges of aggregates |
+//! | `counts`, `disputes` | totals and single facts, whichever route they took |
 
 pub mod answers;
 pub mod conflicts;

@@ -1,4 +1,10 @@
-//! A built program, and the library's interface to it. `stages.rs` has the order of the stages.
+//! A built program, and the library's interface to it.
+//!
+//! | Part | Job |
+//! |---|---|
+//! | `stages`, `answering` | the order of the stages, before and after the priority |
+//! | `store`, `cache` | the `--db` file, and which stages it spares |
+//! | `tables`, `repair` | the public tables, and one repair |
 
 mod answering;
 mod cache;

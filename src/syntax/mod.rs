@@ -1,4 +1,10 @@
 //! From text to one syntax tree: `.rules` programs and OWL, with the readers of RDF and of logic programs.
+//!
+//! | Part | Job |
+//! |---|---|
+//! | `rules`, `owl`, `expression` | parse into the `tree` of a `program` |
+//! | `tokens`, `vocabulary` | the parsers' cursor, and names for IRIs |
+//! | `rdf`, `logic_program` | read data, and other tools' inputs |
 
 pub mod expression;
 pub mod logic_program;

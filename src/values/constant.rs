@@ -127,7 +127,7 @@ impl Value {
         }
     }
 
-    /// Whether the comparison holds. `None` where it takes `engines/compare.rs` to tell.
+    /// Whether the comparison holds. `None` where it takes `engines/sql/compare.rs` to tell.
     pub fn satisfies(&self, operator: Operator, other: &Self) -> Option<bool> {
         match (self, other) {
             _ if !operator.is_order() => Some((self == other) == (operator == Operator::Equal)),

@@ -1,4 +1,11 @@
 //! Constants, the types of columns and comparisons, and dates and numbers as people write them.
+//!
+//! | Part | Job |
+//! |---|---|
+//! | `types`, `constant`, `extent` | types, constants, and the type that holds some |
+//! | `numbers`, `dates`, `xsd` | how they are written |
+//! | `terms`, `datatypes`, `namespaces` | the values of RDF |
+//! | `operator`, `operation`, `aggregator` | what is done with them |
 
 mod aggregator;
 mod constant;

@@ -1,4 +1,4 @@
-//! The types of columns, and which of them can be compared. `engines/compare.rs` says how.
+//! The types of columns, and which of them can be compared. `engines/sql/compare.rs` says how.
 
 use std::fmt;
 

@@ -73,3 +73,22 @@ fn no_two_modules_of_a_folder_import_each_other() {
     }
     assert!(uses.is_empty(), "a cycle among {:?}", uses.keys());
 }
+
+#[test]
+fn each_folder_is_short_and_its_table_has_all_its_parts() {
+    let folders = glob::glob(project("src/**/").to_str().unwrap()).unwrap().map(Result::unwrap);
+    for folder in folders.chain([project("src")]) {
+        let entries = std::fs::read_dir(&folder).unwrap().map(|entry| entry.unwrap().path()).collect_vec();
+        assert!(entries.len() <= 14, "{} has {} entries", folder.display(), entries.len());
+        if folder == project("src") {
+            continue;
+        }
+        let text = std::fs::read_to_string(folder.join("mod.rs")).unwrap();
+        let table = text.lines().filter(|line| line.starts_with("//! |")).join("\n");
+        for entry in entries.iter().filter(|entry| entry.extension().is_none_or(|end| end == "rs")) {
+            let name = entry.file_stem().unwrap().to_str().unwrap();
+            let is_part = name != "mod" && !name.ends_with("tests");
+            assert!(!is_part || table.contains(&format!("`{name}`")), "no row for {}", entry.display());
+        }
+    }
+}

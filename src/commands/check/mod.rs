@@ -1,4 +1,10 @@
 //! `tiebreak check`: the mistakes that show without any rows, and whether the preferences can form a cycle.
+//!
+//! | Part | Job |
+//! |---|---|
+//! | `knowledge`, `edge`, `shapes` | imagined rows, and what a preference or a conflict demands of them |
+//! | `search` | looks for a cycle among them |
+//! | `values`, `witness` | make it a program, and confirm it by a run |
 
 mod edge;
 mod knowledge;

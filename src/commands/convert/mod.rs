@@ -1,4 +1,9 @@
 //! Other tools' inputs as a program and Parquet files.
+//!
+//! | Part | Job |
+//! |---|---|
+//! | `paper` | the paper's logic programs |
+//! | `holoclean` | HoloClean's constraints |
 
 mod holoclean;
 mod paper;

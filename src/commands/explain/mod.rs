@@ -1,4 +1,10 @@
 //! Why an answer or a fact holds, or does not.
+//!
+//! | Part | Job |
+//! |---|---|
+//! | `subject`, `witness` | find the support, and repairs that prove the grade |
+//! | `ranges` | explains an aggregate instead |
+//! | `excerpt`, `text` | cut it short, and word it |
 
 mod excerpt;
 mod ranges;

@@ -1,4 +1,9 @@
 //! Grades answers from a precomputed conflict graph and causes, with the engine that queries use.
+//!
+//! | Part | Job |
+//! |---|---|
+//! | `input` | reads the two files |
+//! | `mod` | minimizes the conflicts, and grades |
 
 mod input;
 

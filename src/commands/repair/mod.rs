@@ -1,4 +1,9 @@
 //! `tiebreak repair`: which rows to leave out, and why.
+//!
+//! | Part | Job |
+//! |---|---|
+//! | `target`, `restored`, `removed` | write the kept rows in their original types, and the others with reasons |
+//! | `count` | counts the repairs instead |
 
 mod count;
 mod removed;

@@ -1,4 +1,9 @@
 //! One self-contained page about the conflicts and what settled them. Every list is bounded, and says so.
+//!
+//! | Part | Job |
+//! |---|---|
+//! | `clusters`, `groups`, `drawing` | conflicts that hang together, as lists and pictures |
+//! | `dropped`, `outcomes`, `queries` | the other sections of `page.html` |
 
 mod clusters;
 mod drawing;

@@ -1,4 +1,9 @@
 //! What `tiebreak.spark` asks of the engine: a plan on the driver, and the work of one shard in each task.
+//!
+//! | Part | Job |
+//! |---|---|
+//! | `plan` | on the driver |
+//! | `task` | on an executor |
 
 mod plan;
 mod task;

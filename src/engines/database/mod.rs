@@ -1,4 +1,9 @@
 //! All that touches DuckDB's API.
+//!
+//! | Part | Job |
+//! |---|---|
+//! | `rows` | results, as Arrow batches |
+//! | `frames`, `lookup` | let SQL read batches and arrays that live in Rust |
 
 mod frames;
 mod lookup;

@@ -1,4 +1,9 @@
 //! All that touches clingo. Facts go in as integers: symbols are never freed, and text stays out of logic programs.
+//!
+//! | Part | Job |
+//! |---|---|
+//! | `deadline` | when solving must end |
+//! | `grounding` | ends grounding then too |
 
 mod deadline;
 mod grounding;

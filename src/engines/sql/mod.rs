@@ -1,4 +1,10 @@
 //! SQL as text. All text from users enters it through `identifier` and `text`.
+//!
+//! | Part | Job |
+//! |---|---|
+//! | `templates` | the statements of `sql/` |
+//! | `operand`, `compare` | typed values, and the one meaning of equal and less |
+//! | `expression`, `functions` | the steps of an expression |
 
 mod compare;
 pub mod expression;

@@ -1,4 +1,9 @@
 //! What loading found: the relations, their columns, and where each fact came from.
+//!
+//! | Part | Job |
+//! |---|---|
+//! | `mod` | relations, columns and merges |
+//! | `rows` | single facts, as people see them |
 
 mod rows;
 

@@ -1,4 +1,10 @@
 //! From what a statement or a caller names to the files and settings that a reader gets.
+//!
+//! | Part | Job |
+//! |---|---|
+//! | `files`, `select`, `lakes` | which files a path or a SELECT names, and which are refused |
+//! | `given`, `pipes` | inputs from the caller |
+//! | `settings`, `request` | how the statement wants them read |
 
 pub mod files;
 mod given;

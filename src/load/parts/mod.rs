@@ -1,4 +1,9 @@
 //! Rows on their way into a relation.
+//!
+//! | Part | Job |
+//! |---|---|
+//! | `staging`, `stated` | rows that come from Rust, and from the program |
+//! | `project` | chooses columns, and declares their types |
 
 mod project;
 mod staging;

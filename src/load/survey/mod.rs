@@ -1,4 +1,9 @@
 //! Chooses the type of a column of text: a type is chosen only if every value survives it.
+//!
+//! | Part | Job |
+//! |---|---|
+//! | `notation` | the ways to read a value |
+//! | `mod` | keeps those that every value survives |
 
 mod notation;
 

@@ -1,6 +1,13 @@
 //! Loads files whose values are text, in two passes: one to choose the types, one to convert.
 //!
 //! DuckDB's own readers choose types from a sample and change the values that do not fit.
+//!
+//! | Part | Job |
+//! |---|---|
+//! | `delimited`, `dialect`, `split` | CSV into a `record` for each row |
+//! | `workbook`, `grid`, `header` | sheets, and the table within either |
+//! | `json`, `sqlite` | formats with named cells |
+//! | `sink` | what they all give to the two passes |
 
 mod delimited;
 mod dialect;

@@ -1,4 +1,9 @@
 //! RDF and triple tables. A class is a relation of one column, a property one of two.
+//!
+//! | Part | Job |
+//! |---|---|
+//! | `nodes` | terms, and the type of a column of them |
+//! | `gathered` | all triples in one table |
 
 mod gathered;
 mod nodes;

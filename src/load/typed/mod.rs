@@ -1,4 +1,9 @@
 //! Sources whose columns have types already: Parquet, Arrow, DuckDB files and `from sql`.
+//!
+//! | Part | Job |
+//! |---|---|
+//! | `parquet`, `selected` | what DuckDB reads |
+//! | `batches`, `fields` | what Arrow reads, and its columns |
 
 mod batches;
 mod fields;

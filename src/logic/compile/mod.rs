@@ -1,4 +1,11 @@
 //! Bodies to SQL.
+//!
+//! | Part | Job |
+//! |---|---|
+//! | `branch`, `expression` | any constraint or query |
+//! | `dependency`, `inequality` | two shapes of constraint |
+//! | `sides`, `joins`, `preference` | any preference rule |
+//! | `score` | one that compares a score |
 
 mod branch;
 mod dependency;

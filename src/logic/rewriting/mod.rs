@@ -4,6 +4,11 @@
 //! its alternatives to itself, as a [`Union`]. That is complete as long as the variables that atoms share take
 //! named values. A new [`Branch`] is needed only where a shared variable stands for something unnamed, so that
 //! all its atoms must come from one use of an `exists` rule, or where a rule with a join is unfolded.
+//!
+//! | Part | Job |
+//! |---|---|
+//! | `union`, `unifier` | the ways to entail one atom, and one step through a rule |
+//! | `entailments` | what follows whatever the data |
 
 mod entailments;
 mod unifier;

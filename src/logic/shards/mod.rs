@@ -1,5 +1,10 @@
 //! Shard keys. If every constraint equates some term of its rows, rows with different values share no conflict,
 //! and a repair is any choice of one repair from each shard.
+//!
+//! | Part | Job |
+//! |---|---|
+//! | `bodies`, `equalities`, `ties` | what each statement demands of the shards |
+//! | `keys`, `queries` | a key that meets it all, and where a query's matches then lie |
 
 mod bodies;
 mod equalities;

@@ -1,4 +1,11 @@
 //! A program checked against its data's schema: names resolved, types agreed, shorthands spelt out.
+//!
+//! | Part | Job |
+//! |---|---|
+//! | `schema`, `scope` | the relations, and the variables of a body |
+//! | `comparisons`, `expressions` | the parts of a body |
+//! | `statements`, `constraints`, `preferences`, `queries`, `golden` | each kind of statement |
+//! | `validity`, `print` | checks of the whole, and its text |
 
 mod comparisons;
 mod constraints;

@@ -1,4 +1,9 @@
 //! Candidate answers, their support, and their grades.
+//!
+//! | Part | Job |
+//! |---|---|
+//! | `support` | the facts behind each answer |
+//! | `mod` | its grade, and the rows that a user sees |
 
 mod support;
 

@@ -3,6 +3,12 @@
 //! This stage lists them, by a method for each shape of constraint. The conflicts of a relation's dependencies are
 //! the exception: they stay in `groups`, except where a fact is in another violation too. So each fact's conflicts
 //! are either all listed, and it is `disputed`, or all grouped.
+//!
+//! | Part | Job |
+//! |---|---|
+//! | `joins`, `disjointness`, `inequalities`, `dependencies` | one method each |
+//! | `limit` | counts violations before they are listed |
+//! | `batches` | hands the conflicts to Rust |
 
 pub mod batches;
 mod dependencies;

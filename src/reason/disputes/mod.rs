@@ -1,4 +1,9 @@
 //! Who conflicts with whom and who is preferred, fact by fact, whichever route their component took.
+//!
+//! | Part | Job |
+//! |---|---|
+//! | `conflict_graph`, `defeats` | who defeats whom, in listed and in ranked components |
+//! | `provenance` | by which rule |
 
 mod conflict_graph;
 mod defeats;

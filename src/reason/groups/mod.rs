@@ -3,6 +3,12 @@
 //! A *group* is the rows that share a key's value and disagree somewhere. Two rows conflict exactly when they are in
 //! one group and differ in a column that is checked there. A group and such a column are a *slot*, in which a
 //! consistent set has at most one value. Groups that share a row form a *component*.
+//!
+//! | Part | Job |
+//! |---|---|
+//! | `read`, `buckets`, `codes` | the rows of repeated keys, as integers |
+//! | `numbering`, `build` | their groups and components |
+//! | `count`, `rivals` | questions about conflicts that take no pairs |
 
 mod buckets;
 mod build;

@@ -1,4 +1,9 @@
 //! From preference rules to an acyclic priority.
+//!
+//! | Part | Job |
+//! |---|---|
+//! | `fire` | `pref_init` |
+//! | `cycles`, `reachability` | the four strategies |
 
 mod cycles;
 mod fire;

@@ -1,7 +1,9 @@
 //! The ranges of aggregates over the repairs.
 //!
-//! SQL adds up the settled matches, which are nearly all (`parts.rs`). In a group with open ones, each end of a range is
-//! found by minimizing sums over the repairs (`range.rs`).
+//! | Part | Job |
+//! |---|---|
+//! | `parts` | adds up the settled matches, which are nearly all, in SQL |
+//! | `group`, `range` | find each end of an open range by minimizing sums over the repairs |
 
 mod group;
 mod parts;

@@ -3,6 +3,12 @@
 //! Most preference rules compare a score of each fact. Where all that fire in a component do, the priority there is a
 //! *ranking*: of two facts that conflict, the one with the better scores wins. Pareto, global and completion repairs are
 //! then the same. Any other component has its pairs listed, but only among its *twins*.
+//!
+//! | Part | Job |
+//! |---|---|
+//! | `best_rows`, `read` | read the groups |
+//! | `route`, `ranking` | whether a component has a ranking, and which |
+//! | `tally` | counts its preferences |
 
 mod best_rows;
 mod ranking;

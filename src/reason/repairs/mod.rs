@@ -1,9 +1,14 @@
 //! The repair semantics: which answers hold in all, some or none of the best repairs.
 //!
 //! Every question is a [`Goal`]: is there a repair in which this formula holds (brave), or one in which it
-//! fails (not AR)? IAR asks the second of single facts. A fixpoint settles most facts (`problem.rs` for listed
-//! conflicts, `peeling.rs` for ranked ones), the rest falls into independent components (`open_part.rs`), and
-//! `choices.rs` or else `goals.rs` decides the goals over those. `events.rs` finds the least of a sum over the repairs.
+//! fails (not AR)? IAR asks the second of single facts.
+//!
+//! | Part | Job |
+//! |---|---|
+//! | `model` | conflicts, formulas and grades |
+//! | `settling` | settles most facts, and leaves independent open components |
+//! | `search` | decides goals over those |
+//! | `optimizing` | finds the least of a sum over them |
 
 mod model;
 mod optimizing;

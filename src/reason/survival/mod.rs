@@ -2,6 +2,11 @@
 //!
 //! A row *survives* in a repair if the repair keeps it and each of its needs is met. A need is met if one of its
 //! parents survives. A tombstone is a need with no parents.
+//!
+//! | Part | Job |
+//! |---|---|
+//! | `mod` | the needs of each row |
+//! | `grader` | grades over the survivors |
 
 mod grader;
 

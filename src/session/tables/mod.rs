@@ -1,4 +1,9 @@
 //! The public tables, as views of the internal ones.
+//!
+//! | Part | Job |
+//! |---|---|
+//! | `views`, `grouped_views`, `publish` | make them, and keep them in step with the stages |
+//! | `user_sql` | which of them a user's SQL reads |
 
 mod grouped_views;
 mod publish;

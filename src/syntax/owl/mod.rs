@@ -1,4 +1,9 @@
 //! OWL 2 QL documents, in any syntax, as statements of a program.
+//!
+//! | Part | Job |
+//! |---|---|
+//! | `functional`, `xml`, `from_rdf` | each syntax into one `tree` |
+//! | `expressions`, `axioms` | that tree as our statements |
 
 mod axioms;
 mod expressions;

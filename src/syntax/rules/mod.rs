@@ -1,4 +1,10 @@
 //! From the text of a program to its statements.
+//!
+//! | Part | Job |
+//! |---|---|
+//! | `includes`, `lexer`, `parser` | files, tokens and statements |
+//! | `body`, `expressions`, `constraints`, `preferences`, `queries` | the parts of a statement |
+//! | `guesses` | help for those who write SQL |
 
 mod body;
 mod constraints;

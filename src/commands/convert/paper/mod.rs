@@ -1,4 +1,9 @@
-//! The paper's logic programs: `facts.rs` takes their data, and `rules.rs` translates their rules.
+//! The paper's logic programs.
+//!
+//! | Part | Job |
+//! |---|---|
+//! | `facts` | takes their data |
+//! | `rules` | translates their rules |
 
 mod facts;
 mod rules;

@@ -1,4 +1,10 @@
 //! SQL as a union of conjunctive queries, with aggregates over it.
+//!
+//! | Part | Job |
+//! |---|---|
+//! | `scope`, `from` | the tables and their names |
+//! | `expression`, `case` | the conditions, as a union of cases |
+//! | `projection`, `layout` | the columns, their order and the limit |
 
 mod case;
 mod expression;

@@ -1,4 +1,9 @@
 //! What the repair semantics is about: conflicts and a priority over numbered facts, and formulas over those.
+//!
+//! | Part | Job |
+//! |---|---|
+//! | `problem`, `slots` | conflicts as lists, and in linear size |
+//! | `formula`, `grade`, `choices` | support, what is proved of it, and the case that takes no search |
 
 pub mod choices;
 mod formula;

@@ -1,4 +1,10 @@
 //! Finds repairs, or proves that none reaches a goal.
+//!
+//! | Part | Job |
+//! |---|---|
+//! | `goals`, `effort` | try the methods, the cheapest first |
+//! | `sampling`, `greedy`, `insertion`, `admissible` | greedy repairs and short searches |
+//! | `refinement` | clingo |
 
 mod admissible;
 mod effort;
