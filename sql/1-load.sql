@@ -3,6 +3,11 @@
 -- The table `_tiebreak.relation_N` has a column `fact`, and the relation's own as `c0`, `c1`, ... Facts are numbered from 1
 -- across all relations. Rows of metadata have negative numbers. All later stages name a fact by its number.
 
+-- statement: earlier_relations
+-- What an earlier load has left in a `--db` file.
+SELECT 'TABLE', table_name FROM duckdb_tables() WHERE schema_name = '_tiebreak' AND table_name LIKE 'relation%'
+UNION ALL SELECT 'VIEW', view_name FROM duckdb_views() WHERE schema_name = '_tiebreak' AND view_name LIKE 'relation%';
+
 -- statement: parquet_rows
 -- The rows of a Parquet file, by its row groups.
 SELECT sum(rows) FROM (SELECT DISTINCT row_group_id, row_group_num_rows AS rows FROM parquet_metadata({path}));

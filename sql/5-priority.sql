@@ -42,6 +42,10 @@ SELECT x.fact AS better, y.fact AS worse FROM _tiebreak.disputed x, _tiebreak.di
 INSERT INTO _tiebreak.fired
 SELECT {distinct}pair.better, pair.worse, {level}, {rule} FROM {from};
 
+-- statement: fired_up_to
+-- Where `check` looks for the cycle that a witness should make.
+SELECT better, worse, level, rule FROM _tiebreak.fired WHERE level <= {level} ORDER BY ALL;
+
 -- statement: preferences_table
 -- Each pair that a rule fired on, at its lowest level, and whether the cycle strategy kept it.
 CREATE OR REPLACE TABLE _tiebreak.preferences (better INTEGER, worse INTEGER, level INTEGER, kept INTEGER);

@@ -40,11 +40,8 @@ impl Console {
                         (name, Arc::new(Int64Array::from(vec![total as i64])) as ArrayRef)
                     });
                     let batch = RecordBatch::try_from_iter(columns).context("the totals")?;
-                    console.print_rows(
-                        Style { format, ..Style::PARQUET },
-                        batch.schema(),
-                        [Ok(batch)].into_iter(),
-                    )?;
+                    let style = Style { format, ..Style::PARQUET };
+                    console.print_rows(style, batch.schema(), [Ok(batch)].into_iter())?;
                 }
             }
             Ok(if arguments.fail_on_conflict && summary.conflicts > 0 {
@@ -102,12 +99,8 @@ impl Console {
         let batch = RecordBatch::try_from_iter(columns).context("the answers")?;
         let name = arguments.causes.file_stem().unwrap_or_default().to_string_lossy();
         let out = arguments.out.as_deref();
-        self.deliver(
-            (out, &name, &inputs),
-            arguments.printing.style(out.is_some()),
-            batch.schema(),
-            [Ok(batch)].into_iter(),
-        )?;
+        let style = arguments.printing.style(out.is_some());
+        self.deliver((out, &name, &inputs), style, batch.schema(), [Ok(batch)].into_iter())?;
         Ok(unknown_if(rows.iter().any(|(_, holds)| *holds == "unknown")))
     }
 
@@ -206,12 +199,9 @@ impl Console {
 
     pub(super) fn convert(&mut self, arguments: &arguments::Convert) -> Result<Exit> {
         let mut warnings = Vec::new();
-        let program = crate::commands::convert::convert(
-            &arguments.files,
-            &arguments.out,
-            &self.running.options(),
-            &mut warnings,
-        )?;
+        let options = self.running.options();
+        let program =
+            crate::commands::convert::convert(&arguments.files, &arguments.out, &options, &mut warnings)?;
         self.warn(&warnings);
         self.note(format!("wrote {}", program.display()));
         Ok(Exit::Done)

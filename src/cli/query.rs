@@ -36,22 +36,15 @@ impl Console {
     }
 
     pub(super) fn foreign_queries(&self, sql: Option<&str>, sparql: Option<&str>) -> Result<Vec<Foreign>> {
-        let mut queries = Vec::new();
-        if let Some(given) = sql {
-            queries.push(Foreign {
-                name: "sql".into(),
-                source: self.query_text("--sql", given)?,
-                translate: from_sql,
-            });
-        }
-        if let Some(given) = sparql {
-            queries.push(Foreign {
-                name: "sparql".into(),
-                source: self.query_text("--sparql", given)?,
-                translate: from_sparql,
-            });
-        }
-        Ok(queries)
+        let foreign = |name: &str, given, translate| -> Result<Foreign> {
+            Ok(Foreign {
+                name: name.into(),
+                source: self.query_text(&format!("--{name}"), given)?,
+                translate,
+            })
+        };
+        let sql = sql.map(|given| foreign("sql", given, from_sql));
+        sql.into_iter().chain(sparql.map(|given| foreign("sparql", given, from_sparql))).collect()
     }
 
     pub(super) fn query(&mut self, arguments: &Query) -> Result<Exit> {
@@ -82,10 +75,8 @@ impl Console {
 
         self.with_session(&arguments.building, &program, &needs, |console, session| {
             if let Some(form) = arguments.rewriting {
-                return names
-                    .iter()
-                    .try_for_each(|name| console.print_rewriting(session, name, form))
-                    .map(|()| Exit::Done);
+                names.iter().try_for_each(|name| console.print_rewriting(session, name, form))?;
+                return Ok(Exit::Done);
             }
             let (mut outputs, mut exit) = (Outputs::default(), Exit::Done);
             for (at, (name, path)) in names.iter().zip(&paths).enumerate() {

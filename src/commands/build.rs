@@ -86,11 +86,9 @@ impl Summary {
             .collect_vec();
         let mut notes = Vec::new();
         if !empty.is_empty() {
-            notes.push(format!(
-                "{} with no rows: {}",
-                counted(empty.len(), "relation"),
-                listed(empty.iter().map(|relation| &relation.name), 10)
-            ));
+            let count = counted(empty.len(), "relation");
+            let names = listed(empty.iter().map(|relation| &relation.name), 10);
+            notes.push(format!("{count} with no rows: {names}"));
         }
         for rule in preferences.iter().filter(|rule| rule.fired == 0) {
             notes.push(format!("preference rule `{}` never fired", rule.name));
@@ -127,13 +125,10 @@ impl Summary {
 
 impl fmt::Display for Summary {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        writeln!(
-            f,
-            "{}, {} of them in {}",
-            counted(self.facts, "fact"),
-            grouped(self.facts_in_conflict),
-            counted(self.conflicts, "conflict")
-        )?;
+        let facts = counted(self.facts, "fact");
+        let disputed = grouped(self.facts_in_conflict);
+        let in_all = counted(self.conflicts, "conflict");
+        writeln!(f, "{facts}, {disputed} of them in {in_all}")?;
         if !self.preferences.is_empty() {
             let (kept, dropped) = (counted(self.priority, "preference"), grouped(self.dropped_preferences));
             writeln!(f, "{kept} in the priority, {dropped} dropped by --cycles {}", self.cycles)?;
@@ -142,10 +137,9 @@ impl fmt::Display for Summary {
             let mut rows = Vec::new();
             for constraint in self.constraints.iter().take(SHOWN) {
                 let mut example = constraint.example.iter().map(|row| {
-                    shortened(
-                        &constraint.columns.as_ref().map_or(row.text.clone(), |columns| row.text_of(columns)),
-                        160,
-                    )
+                    let text =
+                        constraint.columns.as_ref().map_or(row.text.clone(), |columns| row.text_of(columns));
+                    shortened(&text, 160)
                 });
                 rows.push(vec![
                     shortened(&constraint.name, 60),
@@ -165,11 +159,8 @@ impl fmt::Display for Summary {
             let rows = self.preferences.iter().map(|rule| {
                 vec![rule.name.clone(), rule.level.to_string(), grouped(rule.fired), grouped(rule.dropped)]
             });
-            writeln!(
-                f,
-                "\n{}",
-                text_table(&["preference rule", "level", "fired", "dropped"], |at| at > 0, rows)
-            )?;
+            let table = text_table(&["preference rule", "level", "fired", "dropped"], |at| at > 0, rows);
+            writeln!(f, "\n{table}")?;
         }
         if !self.unsatisfiable.is_empty() {
             writeln!(f, "\nUnsatisfiable, whatever the data: {}", listed(&self.unsatisfiable, 20))?;

@@ -39,6 +39,7 @@ pub use self::relations::field_views;
 use self::relations::{assemble, ids};
 pub use self::text::Members;
 use crate::base::{Mistakes, Result, Span};
+use crate::engines::sql::template;
 use crate::engines::{Database, INTERNAL};
 use crate::syntax::tree::{Origin, Source, SourceKind, StatementKind};
 use crate::syntax::{Program, Vocabulary};
@@ -120,18 +121,9 @@ impl<'a> Loader<'a> {
     }
 
     pub fn load(mut self) -> Result<Catalog> {
-        let tables = format!(
-            "SELECT table_name FROM duckdb_tables() WHERE schema_name = '{INTERNAL}' AND table_name LIKE 'relation%'"
-        );
-        self.database
-            .drop_tables(self.database.rows(&tables)?.iter().map(|row| format!("{INTERNAL}.{}", row[0])))?;
-        let views = format!(
-            "SELECT view_name FROM duckdb_views() WHERE schema_name = '{INTERNAL}' AND view_name LIKE 'relation%'"
-        );
-        let names = self.database.rows(&views)?;
-        names
-            .iter()
-            .try_for_each(|row| self.database.execute(&format!("DROP VIEW {INTERNAL}.{}", row[0])))?;
+        for (kind, name) in self.database.records::<(String, String)>(&template!("load/earlier_relations"))? {
+            self.database.execute(&format!("DROP {kind} {INTERNAL}.{name}"))?;
+        }
         self.gather()?;
         std::mem::take(&mut self.mistakes).finish()?;
         self.database.drop_tables(&self.temporary_tables)?;

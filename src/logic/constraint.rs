@@ -74,10 +74,8 @@ impl Dependency {
             if !self.nulls_equal {
                 return Condition::Compare(term.clone(), operator, twin(term));
             }
-            let differ = Term::test(
-                Function::Scalar(Operation::Distinct),
-                vec![(term.clone(), kind.clone()), (twin(term), kind.clone())],
-            );
+            let operands = vec![(term.clone(), kind.clone()), (twin(term), kind.clone())];
+            let differ = Term::test(Function::Scalar(Operation::Distinct), operands);
             let agree = || Term::test(Function::Scalar(Operation::Not), vec![(differ.clone(), Type::Bool)]);
             Condition::holds(if operator == Operator::Equal { agree() } else { differ.clone() })
         };

@@ -87,10 +87,8 @@ pub fn stored_values(column: &ArrayRef, stored: &Field) -> Result<ArrayRef, Arro
         (DataType::Utf8, DataType::FixedSizeBinary(16)) => {
             let bytes =
                 |uuid: &str| u128::from_str_radix(&uuid.replace('-', ""), 16).ok().map(u128::to_be_bytes);
-            FixedSizeBinaryArray::try_from_sparse_iter_with_size(
-                column.as_string::<i32>().iter().map(|uuid| bytes(uuid?)),
-                16,
-            )
+            let uuids = column.as_string::<i32>().iter().map(|uuid| bytes(uuid?));
+            FixedSizeBinaryArray::try_from_sparse_iter_with_size(uuids, 16)
         }
         (DataType::Interval(IntervalUnit::MonthDayNano), DataType::FixedSizeBinary(12)) => {
             let intervals = column.as_primitive::<IntervalMonthDayNanoType>().iter().map(|interval| {

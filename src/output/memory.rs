@@ -25,10 +25,8 @@ fn in_order(column: &ArrayRef, categories: &[String], kind: &DataType) -> Result
     let places: HashMap<&str, i32> = categories.iter().map(String::as_str).zip(0..).collect();
     let texts = recast(column, &DataType::Utf8)?;
     let keys: Int32Array = texts.as_string::<i32>().iter().map(|text| places.get(text?).copied()).collect();
-    arrow::compute::cast(
-        &DictionaryArray::try_new(keys, Arc::new(StringArray::from_iter_values(categories)))?,
-        kind,
-    )
+    let dictionary = DictionaryArray::try_new(keys, Arc::new(StringArray::from_iter_values(categories)))?;
+    arrow::compute::cast(&dictionary, kind)
 }
 
 pub fn in_memory(

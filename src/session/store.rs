@@ -28,7 +28,7 @@ pub fn fingerprint(inputs: impl Hash) -> String {
     format!("{:032x}", hasher.digest128())
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Stage {
     pub name: String,
     fingerprint: String,
@@ -117,19 +117,10 @@ impl Store {
             None => initialize(database)?,
         }
         let saved = "SELECT stage, fingerprint, state, rows, sql FROM _tiebreak.stages ORDER BY position";
-        let earlier = database
-            .records(saved)?
-            .into_iter()
-            .map(|(name, fingerprint, state, rows, sql)| Stage {
-                name,
-                fingerprint,
-                state,
-                rows,
-                seconds: 0.0,
-                sql,
-                reused: true,
-            })
-            .collect();
+        let mut earlier = Vec::new();
+        for (name, fingerprint, state, rows, sql) in database.records(saved)? {
+            earlier.push(Stage { name, fingerprint, state, rows, seconds: 0.0, sql, reused: true });
+        }
         Ok(Self { persistent: path.is_some(), earlier, stages: Vec::new() })
     }
 
@@ -216,15 +207,7 @@ impl Store {
         let start = Instant::now();
         let (result, rows) = work()?;
         let (seconds, sql) = (start.elapsed().as_secs_f64(), database.take_log());
-        self.stages.push(Stage {
-            name: name.into(),
-            fingerprint: String::new(),
-            state: String::new(),
-            rows,
-            seconds,
-            sql,
-            reused: false,
-        });
+        self.stages.push(Stage { name: name.into(), rows, seconds, sql, ..Stage::default() });
         Ok(result)
     }
 

@@ -62,10 +62,8 @@ impl Value {
         let Self::Number(number) = self else { return Digits::default() };
         let unsigned = number.trim_start_matches('-');
         let (whole, fraction) = unsigned.split_once('.').unwrap_or((unsigned, ""));
-        Digits::of(
-            if whole == "inf" { usize::MAX } else { whole.trim_start_matches('0').len() },
-            fraction.len(),
-        )
+        let whole_digits = if whole == "inf" { usize::MAX } else { whole.trim_start_matches('0').len() };
+        Digits::of(whole_digits, fraction.len())
     }
 
     /// The narrowest type that holds it.
@@ -141,10 +139,9 @@ impl Value {
         match (self, other) {
             (Self::Number(a), Self::Number(b)) => {
                 fn magnitude(digits: &str) -> (usize, &str) {
-                    (
-                        if digits == "inf" { usize::MAX } else { digits.find('.').unwrap_or(digits.len()) },
-                        digits,
-                    )
+                    let length =
+                        if digits == "inf" { usize::MAX } else { digits.find('.').unwrap_or(digits.len()) };
+                    (length, digits)
                 }
                 Some(match (a.strip_prefix('-'), b.strip_prefix('-')) {
                     (Some(a), Some(b)) => magnitude(b).cmp(&magnitude(a)),

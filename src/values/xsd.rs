@@ -72,10 +72,9 @@ fn value_of(name: &str, lexical: &str) -> Option<Value> {
         "duration" | "dayTimeDuration" | "yearMonthDuration" => duration(text)?,
         "time" => {
             let time = Time::from_str(text).ok()?;
-            literal(
-                if time.timezone().is_some() { time.adjust(Some(TimezoneOffset::UTC))? } else { time },
-                name,
-            )
+            let in_utc =
+                if time.timezone().is_some() { time.adjust(Some(TimezoneOffset::UTC))? } else { time };
+            literal(in_utc, name)
         }
         "hexBinary" => literal(text.to_ascii_uppercase(), name),
         "base64Binary" => literal(collapsed().replace(' ', ""), name),

@@ -133,12 +133,11 @@ impl<'a> Signature<'a> {
             right: vec![width],
             identifies: false,
         };
-        keys.extend(
-            counts
-                .iter()
-                .enumerate()
-                .map(|(at, (_, columns))| all_to_last(catalog.relations.len() + at, columns.len())),
-        );
+        let of_counts = counts
+            .iter()
+            .enumerate()
+            .map(|(at, (_, columns))| all_to_last(catalog.relations.len() + at, columns.len()));
+        keys.extend(of_counts);
         for (relation, own) in catalog.with_role(Role::Facts) {
             keys.push(Key {
                 relation,
@@ -163,11 +162,8 @@ impl<'a> Signature<'a> {
     /// Says which relation a fact is of, and returns its cells.
     pub fn place(&self, case: &mut Case, fact: usize, relation: RelationId) -> Option<Vec<Node>> {
         if case.facts[fact].relation.is_none() {
-            let cells = case.add_row(
-                relation,
-                self.catalog().relations[relation].columns.len(),
-                Some(case.facts[fact].id),
-            );
+            let width = self.catalog().relations[relation].columns.len();
+            let cells = case.add_row(relation, width, Some(case.facts[fact].id));
             (case.facts[fact].relation, case.facts[fact].cells) = (Some(relation), cells);
         }
         (case.facts[fact].relation == Some(relation)).then(|| case.facts[fact].cells.clone())

@@ -156,11 +156,10 @@ impl Knowledge {
                     (one, third, compose(after, self.relation(other, third))),
                     (third, other, compose(self.relation(third, one), after)),
                 ];
-                waiting.extend(
-                    implied
-                        .into_iter()
-                        .filter(|&(from, to, relation)| self.relation(from, to) & !relation != 0),
-                );
+                let narrower = implied
+                    .into_iter()
+                    .filter(|&(from, to, relation)| self.relation(from, to) & !relation != 0);
+                waiting.extend(narrower);
             }
         }
         Some(())
@@ -185,13 +184,12 @@ impl Knowledge {
                                 self.is_known(a) && self.is_known(b)
                             }
                         };
-                        forced.extend(
-                            cells(&key.right)
-                                .into_iter()
-                                .flatten()
-                                .filter(bound)
-                                .filter(|&(a, b)| !self.are_equal(a, b)),
-                        );
+                        let unequal = cells(&key.right)
+                            .into_iter()
+                            .flatten()
+                            .filter(bound)
+                            .filter(|&(a, b)| !self.are_equal(a, b));
+                        forced.extend(unequal);
                     }
                 }
             }

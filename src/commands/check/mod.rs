@@ -269,12 +269,9 @@ pub fn check(program: &Program, mut mistakes: Mistakes, options: &Options) -> Re
 impl fmt::Display for Checked {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let word = |verdict: Verdict| format!("{verdict:?}").to_lowercase();
-        writeln!(
-            f,
-            "No mistakes found.\nacyclic: {}\nstrongly_acyclic: {}",
-            word(self.acyclic),
-            word(self.strongly_acyclic)
-        )?;
+        let weak = word(self.acyclic);
+        let strong = word(self.strongly_acyclic);
+        writeln!(f, "No mistakes found.\nacyclic: {weak}\nstrongly_acyclic: {strong}")?;
         match (self.acyclic, self.acyclic_up_to_level) {
             (Verdict::Yes, _) => writeln!(f, "No preference is ever dropped.")?,
             (_, 0) => writeln!(f, "No level is proved acyclic.")?,
@@ -296,11 +293,8 @@ impl fmt::Display for Checked {
         let Some(witness) = &self.witness else { return Ok(()) };
         writeln!(f, "\nWith these rows:")?;
         witness.facts.iter().try_for_each(|fact| writeln!(f, "  {}", visible(fact)))?;
-        writeln!(
-            f,
-            "the rules make this cycle{}:",
-            if witness.in_conflict { "" } else { ", among facts that do not all conflict" }
-        )?;
+        let among = if witness.in_conflict { "" } else { ", among facts that do not all conflict" };
+        writeln!(f, "the rules make this cycle{among}:")?;
         for step in &witness.cycle {
             writeln!(
                 f,

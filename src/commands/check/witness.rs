@@ -7,6 +7,7 @@ use super::edge::Signature;
 use super::knowledge::Knowledge;
 use super::values::{Stated, realize};
 use crate::base::{CyclesEngine, Options, Result, RunContext, find_cycle};
+use crate::engines::sql::template;
 use crate::load::{Fact, Role};
 use crate::logic::{Conjunction, Theory};
 use crate::plan::{Needs, Pairs};
@@ -76,20 +77,18 @@ fn written_program(theory: &Theory, facts: &[String], in_conflict: bool) -> Stri
         theory.preferences.iter().map(|rule| format!("{} {}", written_label(&rule.name), rule.span.text())),
     );
     // A program cannot test a datatype, and its own facts have none.
-    lines.extend(
-        theory
-            .rules
-            .iter()
-            .filter(|rule| !rule.body.tests_a_datatype())
-            .map(|rule| format!("{} {}", written_label(&rule.name), theory.written_rule(rule))),
-    );
-    lines.extend(
-        theory
-            .constraints
-            .iter()
-            .filter(|rule| !rule.bodies().iter().any(Conjunction::tests_a_datatype))
-            .map(|rule| format!("{} {}", written_label(&rule.name), theory.written_constraint(rule))),
-    );
+    let rules = theory
+        .rules
+        .iter()
+        .filter(|rule| !rule.body.tests_a_datatype())
+        .map(|rule| format!("{} {}", written_label(&rule.name), theory.written_rule(rule)));
+    lines.extend(rules);
+    let constraints = theory
+        .constraints
+        .iter()
+        .filter(|rule| !rule.bodies().iter().any(Conjunction::tests_a_datatype))
+        .map(|rule| format!("{} {}", written_label(&rule.name), theory.written_constraint(rule)));
+    lines.extend(constraints);
     lines.join("\n") + "\n"
 }
 
@@ -137,12 +136,7 @@ pub fn confirm(
         return Ok(None);
     };
     let mut fired = Vec::new();
-    session.database.integers(
-        &format!(
-            "SELECT better, worse, level, rule FROM _tiebreak.fired WHERE level <= {level} ORDER BY ALL"
-        ),
-        |row| fired.push(row),
-    )?;
+    session.database.integers(&template!("priority/fired_up_to", level), |row| fired.push(row))?;
     let cycle = find_cycle(&fired.iter().map(|row| (row[0] as u32, row[1] as u32)).collect_vec());
     let names = session.look_up(cycle.iter().map(|&fact| fact as Fact))?;
     let edges = cycle.iter().tuple_windows();

@@ -120,11 +120,8 @@ fn parse(span: &Span, relation: &Relation) -> Result<(usize, Vec<Predicate>)> {
         };
         let [left, right] = [left, right].map(|side| operand(side.as_str(), &tuples, relation, span));
         let (left, right) = (left?, right?);
-        predicates.push((
-            fitted(left.clone(), &right, relation, span)?,
-            operator,
-            fitted(right, &left, relation, span)?,
-        ));
+        let fitted_left = fitted(left.clone(), &right, relation, span)?;
+        predicates.push((fitted_left, operator, fitted(right, &left, relation, span)?));
     }
     Ok((tuples.len(), predicates))
 }
@@ -145,11 +142,8 @@ fn translate(span: &Span, relation: &Relation) -> Result<String> {
     };
     let (left, right) = (across(Operator::Equal), across(Operator::NotEqual));
     if tuples == 2 && right.len() == 1 && left.len() + 1 == predicates.len() {
-        return Ok(format!(
-            "fd {name}({} -> {}).",
-            left.into_iter().map(column).join(", "),
-            column(right[0])
-        ));
+        let key = left.into_iter().map(column).join(", ");
+        return Ok(format!("fd {name}({key} -> {}).", column(right[0])));
     }
     let operands = predicates.iter().flat_map(|(left, _, right)| [left, right]);
     let cells: BTreeSet<(usize, usize)> = operands
@@ -164,12 +158,10 @@ fn translate(span: &Span, relation: &Relation) -> Result<String> {
     };
     let by_tuple = cells.iter().chunk_by(|(tuple, _)| *tuple);
     let atoms = by_tuple.into_iter().map(|(_, cells)| {
-        format!(
-            "{name}({})",
-            cells
-                .map(|&(tuple, at)| format!("{}: {}", column(at), term(&Operand::Cell(tuple, at))))
-                .join(", ")
-        )
+        let arguments = cells
+            .map(|&(tuple, at)| format!("{}: {}", column(at), term(&Operand::Cell(tuple, at))))
+            .join(", ");
+        format!("{name}({arguments})")
     });
     let comparisons =
         predicates.iter().map(|(left, operator, right)| format!("{} {operator} {}", term(left), term(right)));

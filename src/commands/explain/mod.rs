@@ -26,7 +26,7 @@ use crate::base::{Repairs, Result, Semantics, name_of};
 use crate::load::{Fact, Row};
 use crate::logic::{Constraint, Theory};
 use crate::reason::disputes::{self, Disputes, Dropped, Provenance, Step};
-use crate::reason::repairs::{Engine, Formula, Grade, Status};
+use crate::reason::repairs::{Bounds, Engine, Formula, Grade, Status};
 use crate::reason::survival::{Need, Survivors};
 use crate::session::Session;
 
@@ -172,10 +172,8 @@ impl Narrator<'_> {
             path.len() <= self.cut.depth && (path.is_empty() || self.mentioned.borrow().len() < MOST_FACTS);
         if affordable {
             conflicts.sort_by_cached_key(|conflict| {
-                (
-                    conflict.others.iter().map(|other| status(other) as u8).max(),
-                    !disputes.attacks(conflict, fact),
-                )
+                let worst = conflict.others.iter().map(|other| status(other) as u8).max();
+                (worst, !disputes.attacks(conflict, fact))
             });
         }
         Excerpt::of(conflicts, if affordable { self.cut.width } else { 0 }, |conflict| {
@@ -308,8 +306,12 @@ fn explain_grade(
     let mentioned = narrator.mentioned.take().into_iter().collect_vec();
     let mut rows = session.look_up(mentioned.iter().copied())?;
     let grades = grader.grade_facts(&mentioned, Semantics::All)?;
+    let subject = supported.text.or_else(|| Some(rows.get(&own?)?.text.clone())).unwrap_or_default();
+    let graded =
+        |(fact, bounds): (_, Bounds)| rows.remove(fact).map(|row| GradedRow { row, holds: bounds.name() });
+    let facts = mentioned.iter().zip(grades).filter_map(graded).collect();
     Ok(Explanation {
-        subject: supported.text.or_else(|| Some(rows.get(&own?)?.text.clone())).unwrap_or_default(),
+        subject,
         repairs: name_of(options.repairs),
         holds: bounds.name(),
         semantics: name_of(semantics),
@@ -320,11 +322,7 @@ fn explain_grade(
         afterwards,
         complete,
         cut,
-        facts: mentioned
-            .iter()
-            .zip(grades)
-            .filter_map(|(fact, bounds)| rows.remove(fact).map(|row| GradedRow { row, holds: bounds.name() }))
-            .collect(),
+        facts,
     })
 }
 

@@ -114,11 +114,8 @@ pub fn explain_ranges(
         let from = format!("FROM {from} WHERE {is_the_group}");
         let settled = query.aggregates.iter().enumerate().map(|(at, own)| {
             let ends = ends_of(database, [0; 2].map(|_| format!("e{at}")), &from, true)?;
-            Ok(Aggregate {
-                name: own.name.clone(),
-                ends,
-                disputes: Excerpt { shown: Vec::new(), left_out: 0 },
-            })
+            let disputes = Excerpt { shown: Vec::new(), left_out: 0 };
+            Ok(Aggregate { name: own.name.clone(), ends, disputes })
         });
         if database.count(&format!("({from})"))? == 0 {
             ("none", Vec::new())
@@ -170,11 +167,8 @@ impl Display for Aggregate {
             }
         }
         if self.disputes.left_out > 0 {
-            writeln!(
-                out,
-                "  ({} not shown; --width shows more)",
-                counted(self.disputes.left_out, "further dispute")
-            )?;
+            let further = counted(self.disputes.left_out, "further dispute");
+            writeln!(out, "  ({further} not shown; --width shows more)")?;
         }
         Ok(())
     }

@@ -131,11 +131,8 @@ impl Wanted {
 pub fn answer_of(query: &Named<Query>, values: &[String]) -> Result<(Vec<Wanted>, String)> {
     let name = &query.name;
     if values.len() != query.columns.len() {
-        let message = format!(
-            "an answer of `{name}` has {}, not {}",
-            counted(query.columns.len(), "value"),
-            values.len()
-        );
+        let wanted = counted(query.columns.len(), "value");
+        let message = format!("an answer of `{name}` has {wanted}, not {}", values.len());
         return Err(Error::usage(message)
             .help(format!("its columns are: {}", query.columns.iter().map(|(name, _)| name).join(", "))));
     }

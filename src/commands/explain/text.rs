@@ -61,13 +61,9 @@ impl Writer<'_, '_> {
     }
 
     fn step(&self, step: &Step) -> String {
-        format!(
-            "{} over {} by `{}` at level {}",
-            self.name(step.better),
-            self.name(step.worse),
-            step.rule,
-            step.level
-        )
+        let better = self.name(step.better);
+        let worse = self.name(step.worse);
+        format!("{better} over {worse} by `{}` at level {}", step.rule, step.level)
     }
 
     fn dropped(&mut self, indent: usize, dropped: &Dropped) -> fmt::Result {

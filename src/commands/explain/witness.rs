@@ -78,14 +78,12 @@ pub fn causes(
 fn cover(engine: &Engine, formula: &Formula) -> Result<(Vec<Vec<Fact>>, bool)> {
     let Some(part) = engine.certain_part(formula)? else { return Ok((Vec::new(), false)) };
     let escape = |causes: &[Vec<Fact>]| {
-        Repair::reaching(
-            engine,
-            &Goal {
-                formula: Formula::of_causes(causes.to_vec()),
-                holds: false,
-                deciding: part.facts().collect(),
-            },
-        )
+        let goal = Goal {
+            formula: Formula::of_causes(causes.to_vec()),
+            holds: false,
+            deciding: part.facts().collect(),
+        };
+        Repair::reaching(engine, &goal)
     };
     let mut causes = Vec::new();
     loop {

@@ -38,10 +38,8 @@ fn minimal(count: usize, alone: &[bool], mut pairs: Vec<(u32, u32)>, mut sets: V
             .enumerate()
             .any(|(at, &one)| set[at..].iter().any(|&other| pairs.binary_search(&(one, other)).is_ok()))
     });
-    let containing = Lists::grouping(
-        count,
-        sets.iter().zip(0..).flat_map(|(set, at)| set.iter().map(move |&fact| (fact, at))),
-    );
+    let members = sets.iter().zip(0..).flat_map(|(set, at)| set.iter().map(move |&fact| (fact, at)));
+    let containing = Lists::grouping(count, members);
     let mut needless = vec![false; sets.len()];
     for set in &sets {
         // A set that holds this one holds its rarest member.
@@ -90,10 +88,8 @@ impl Input {
             partners[low].binary_search(&high).is_ok() || in_sets.contains(&(low, high))
         });
         if priority.len() < given {
-            warnings.push(format!(
-                "ignored {} between facts that share no minimal conflict",
-                counted(given - priority.len(), "preference")
-            ));
+            let ignored = counted(given - priority.len(), "preference");
+            warnings.push(format!("ignored {ignored} between facts that share no minimal conflict"));
         }
         if kind == Repairs::Subset {
             priority.clear();

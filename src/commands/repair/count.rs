@@ -92,10 +92,7 @@ impl fmt::Display for Count {
             return Ok(());
         }
         let reason = if self.timed_out { "--timeout or --limit" } else { "--limit" };
-        writeln!(
-            f,
-            "This is a lower bound: counting stopped at {reason} in {} of them.",
-            grouped(self.components_not_counted_in_full)
-        )
+        let stopped = grouped(self.components_not_counted_in_full);
+        writeln!(f, "This is a lower bound: counting stopped at {reason} in {stopped} of them.")
     }
 }

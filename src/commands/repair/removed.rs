@@ -64,13 +64,9 @@ fn references(database: &Database, theory: &Theory, removals: &Removals) -> Resu
     let mut references = FxHashMap::default();
     for (id, relation) in relations {
         let (prefix, table) = (sql::text(&format!("{}:", relation.name)), table_of(id));
-        let select = template!(
-            "repair/references",
-            id = relation.id_text(),
-            prefix,
-            table,
-            is_rival = is_rival.at("fact")
-        );
+        let id = relation.id_text();
+        let is_rival = is_rival.at("fact");
+        let select = template!("repair/references", id, prefix, table, is_rival);
         for batch in database.stream(&select)? {
             let batch = batch?;
             let (facts, texts) =

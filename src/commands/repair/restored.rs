@@ -49,11 +49,8 @@ fn original_type(column: &Column, now: &DataType, keeps_keys: bool) -> DataType 
 fn original_field(&(column, ref name, keeps_keys): &Restored, now: &DataType, format: Format) -> Field {
     let original = original_type(column, now, keeps_keys);
     if format != Format::Parquet {
-        return Field::new(
-            name,
-            if matches!(original, DataType::Timestamp(..)) { original } else { now.clone() },
-            true,
-        );
+        let kind = if matches!(original, DataType::Timestamp(..)) { original } else { now.clone() };
+        return Field::new(name, kind, true);
     }
     let field = Field::new(name, original, true);
     match (&column.kind, &column.annotation) {

@@ -54,12 +54,8 @@ pub struct Drawing {
 
 fn line(from: (f64, f64), to: (f64, f64), kind: &'static str) -> Line {
     let length = (to.0 - from.0).hypot(to.1 - from.1).max(1.0);
-    let at = |distance: f64| {
-        (
-            (from.0 + (to.0 - from.0) * distance / length).round(),
-            (from.1 + (to.1 - from.1) * distance / length).round(),
-        )
-    };
+    let along = |from: f64, to: f64, distance: f64| (from + (to - from) * distance / length).round();
+    let at = |distance: f64| (along(from.0, to.0, distance), along(from.1, to.1, distance));
     Line { from: at(15.0), to: at(if kind == "spoke" { length } else { length - 17.0 }), kind }
 }
 
@@ -89,10 +85,9 @@ impl Survey<'_> {
         }
         let signature = |fact: Fact| {
             let order = |rival| (rival, disputes.prefers(fact, rival), disputes.prefers(rival, fact));
-            (
-                self.tag(fact),
-                rivals(disputes.conflicts_among(fact, &near)).map(order).sorted_unstable().collect_vec(),
-            )
+            let orders =
+                rivals(disputes.conflicts_among(fact, &near)).map(order).sorted_unstable().collect_vec();
+            (self.tag(fact), orders)
         };
         let alike = near.iter().copied().enumerate().into_group_map_by(|&(_, fact)| signature(fact));
         let mut sets = alike.into_values().sorted().take(MOST_SHAPES).collect_vec();

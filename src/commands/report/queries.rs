@@ -89,10 +89,8 @@ impl QuerySection {
         let by_grade = doubts.chain(["at_least != 1, at_least != 2, at_least DESC".into()]);
         let order = by_grade.chain(columns.clone()).join(", ");
         let from = format!("FROM {source} ORDER BY {order} LIMIT {ANSWERS}");
-        let rows = shown(
-            database,
-            &format!("SELECT {} {from}", columns.into_iter().chain([HOLDS.into()]).join(", ")),
-        )?;
+        let select = format!("SELECT {} {from}", columns.into_iter().chain([HOLDS.into()]).join(", "));
+        let rows = shown(database, &select)?;
         let ranges = query
             .aggregates
             .iter()

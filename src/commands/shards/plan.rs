@@ -149,11 +149,8 @@ pub fn metadata(program: &Program, options: &Options) -> Result<Reply> {
             ))
             .help("declare its type"));
         }
-        Target::Memory(&mut tables).add_tables(
-            &session.database,
-            &[Listing::of(catalog, id, "")],
-            &mut Default::default(),
-        )?;
+        let listings = [Listing::of(catalog, id, "")];
+        Target::Memory(&mut tables).add_tables(&session.database, &listings, &mut Default::default())?;
     }
     Ok((Value::Null, tables))
 }

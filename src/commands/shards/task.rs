@@ -57,11 +57,9 @@ pub fn repair(
     table: Option<&str>,
 ) -> Result<Reply> {
     let (mode, mut tables) = (Mode::of(keep.map(|keep| choice("keep", keep)).transpose()?, None), Vec::new());
-    let written = repair::write(
-        &mut Session::build_for(program, &Needs { stop, ..Needs::default() }, options)?,
-        mode,
-        &mut Target::Shard(&mut tables, table),
-    )?;
+    let mut session = Session::build_for(program, &Needs { stop, ..Needs::default() }, options)?;
+    let mut target = Target::Shard(&mut tables, table);
+    let written = repair::write(&mut session, mode, &mut target)?;
     if written.timed_out { Err(left_open()) } else { Ok((Value::Null, tables)) }
 }
 
@@ -111,11 +109,8 @@ fn graded_rows(
     with_support: bool,
 ) -> Result<Reply> {
     let (database, theory) = (&session.database, session.theory());
-    let doubts = graded.doubts(
-        database,
-        query,
-        if query.aggregates.is_empty() { semantics } else { Semantics::All },
-    )?;
+    let asked = if query.aggregates.is_empty() { semantics } else { Semantics::All };
+    let doubts = graded.doubts(database, query, asked)?;
     if doubts.unknown + doubts.loose > 0 {
         return Err(left_open());
     }
@@ -127,8 +122,7 @@ fn graded_rows(
     let ends = (0..query.aggregates.len()).flat_map(|at| [Output::Low(at), Output::High(at)]);
     let ends = ends.map(|end| format!(", {}", column_of(end))).join("");
     let least = Grade::needed_by(semantics).map_or(0, |grade| grade as u8);
-    selected(
-        database,
-        &format!("SELECT at_least::TINYINT AS grade{columns}{ends} FROM {source} WHERE at_least >= {least}"),
-    )
+    let select =
+        format!("SELECT at_least::TINYINT AS grade{columns}{ends} FROM {source} WHERE at_least >= {least}");
+    selected(database, &select)
 }

@@ -35,12 +35,9 @@ impl Operand {
         let cause = format!(
             " stands in one column with values of the type {kind}, which cannot hold it; declare one type where these columns are loaded"
         );
-        format!(
-            "CASE WHEN {lost} THEN error({} || {}) ELSE {} END",
-            self.term(),
-            sql::text(&cause),
-            nearest.sql
-        )
+        let term = self.term();
+        let cause = sql::text(&cause);
+        format!("CASE WHEN {lost} THEN error({term} || {cause}) ELSE {} END", nearest.sql)
     }
 
     /// The condition that a type lacks this value. `None` if it lacks none.
@@ -98,14 +95,9 @@ impl Operand {
     /// See `term_order` in `sql/values.sql`.
     pub fn term_order(&self) -> String {
         let [number, time, unordered] = [NUMBER, TIME, &special()].map(sql::text);
-        template!(
-            "values/term_order",
-            value = self.term(),
-            number,
-            time,
-            unordered,
-            quoted_string = quoted_string()
-        )
+        let value = self.term();
+        let quoted_string = quoted_string();
+        template!("values/term_order", value, number, time, unordered, quoted_string)
     }
 }
 

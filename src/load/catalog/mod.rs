@@ -242,11 +242,8 @@ impl Relation {
     }
 
     pub fn column(&self, wanted: &Word) -> Result<usize> {
-        find_column(
-            self.columns.iter().map(|column| column.name.as_str()),
-            wanted,
-            &format!("`{}`", self.name),
-        )
+        let names = self.columns.iter().map(|column| column.name.as_str());
+        find_column(names, wanted, &format!("`{}`", self.name))
     }
 
     /// A column's value in the relation's table.

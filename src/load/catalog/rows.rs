@@ -59,13 +59,11 @@ pub fn text_sql(relation: &Relation) -> String {
         format!("coalesce({}, 'null')", if bare { value } else { format!("to_json({value})::VARCHAR") })
     });
     let values = values.flat_map(|value| ["', '".to_string(), value]).skip(1);
-    format!(
-        "concat({})",
-        std::iter::once(sql::text(&format!("{}(", relation.name)))
-            .chain(values)
-            .chain(["')'".into()])
-            .join(", ")
-    )
+    let pieces = std::iter::once(sql::text(&format!("{}(", relation.name)))
+        .chain(values)
+        .chain(["')'".into()])
+        .join(", ");
+    format!("concat({pieces})")
 }
 
 /// A cell as JSON. A number stays text if JSON's usual readers would change it.

@@ -138,11 +138,9 @@ impl Loader<'_> {
             // Among stated numbers none is rounded, since their type is not settled yet.
             let value = coerce(value, if kind.is_number() { &column.kind } else { &kind }, &term.span)?;
             if kind.join(&value.kind()).is_none() {
-                let message = format!(
-                    "column `{}` of `{relation}` holds {kind}, but this is {}",
-                    column.name,
-                    value.kind()
-                );
+                let given = value.kind();
+                let message =
+                    format!("column `{}` of `{relation}` holds {kind}, but this is {given}", column.name);
                 return Err(term.span.error(message));
             }
             extent.add(&value);

@@ -89,13 +89,8 @@ impl Loader<'_> {
         if in_place {
             let names = stored.iter().map(|(name, _)| name).join(", ");
             let columns = stored.iter().map(|(name, kind)| format!("{name}::{kind} AS {name}")).join(", ");
-            self.database.execute(&template!(
-                "load/view",
-                table,
-                columns,
-                names,
-                parts = sql::union_all(selects.into_iter().map(|(_, select)| select))
-            ))?;
+            let parts = sql::union_all(selects.into_iter().map(|(_, select)| select));
+            self.database.execute(&template!("load/view", table, columns, names, parts))?;
         } else {
             let columns = stored.iter().map(|(name, kind)| format!("{name} {kind}")).join(", ");
             self.database.execute(&format!("CREATE TABLE {table} ({columns})"))?;
@@ -132,12 +127,11 @@ fn select(relation: &Relation, loaded: &[usize], part: &Part, indices: &[usize],
     let sign = if relation.role == Role::Meta { "-" } else { "" };
     let mut values = vec![format!("{sign}({} + {})", relation.first as u64 - 1 + offset, part.row)];
     for (at, united) in loaded.iter().map(|&at| (at, &relation.columns[at])) {
-        values.push(
-            indices
-                .iter()
-                .position(|&own| own == at)
-                .map_or("NULL".into(), |own| value_as(&part.columns[own], united)),
-        );
+        let value = indices
+            .iter()
+            .position(|&own| own == at)
+            .map_or("NULL".into(), |own| value_as(&part.columns[own], united));
+        values.push(value);
     }
     if let Some((united, _)) = &relation.id {
         let default = format!("{} || ({offset} + {})", sql::text(&format!("{}:", relation.name)), part.row);

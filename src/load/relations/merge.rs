@@ -96,11 +96,8 @@ impl Loader<'_> {
             columns.iter().map(column).collect_vec()
         };
         let name = &statement.name.text;
-        let merged = Relation::without_rows(
-            name.clone(),
-            Role::Derived,
-            read(&[key.clone(), fields.concat()].concat()),
-        );
+        let merged_columns = read(&[key.clone(), fields.concat()].concat());
+        let merged = Relation::without_rows(name.clone(), Role::Derived, merged_columns);
         let links = links(&source, &key);
         let mut merge = Merge {
             merged: self.push_relation(merged)?,
@@ -162,15 +159,10 @@ impl Loader<'_> {
 /// The statements that make a field's facts those `rows` of its source for which `is_present` holds.
 pub fn field_views(catalog: &Catalog, merge: &Merge, field: &Field, rows: &str, is_present: &str) -> String {
     let [source, facts] = [merge.source, field.relation].map(|id| &catalog.relations[id]);
-    template!(
-        "load/field",
-        table = table_of(field.relation),
-        offset = facts.first - source.first,
-        rows,
-        is_present,
-        keys = aliased("k", source.values(&merge.key)),
-        may_lack = facts.absent > 0
-    )
+    let table = table_of(field.relation);
+    let offset = facts.first - source.first;
+    let keys = aliased("k", source.values(&merge.key));
+    template!("load/field", table, offset, rows, is_present, keys, may_lack = facts.absent > 0)
 }
 
 /// Over the columns `k0`, `k1`, ... of a key. None is needed if it has no NULL.

@@ -89,13 +89,10 @@ pub fn unite(database: &Database, name: &str, found: &[Found]) -> Result<Column>
     for (PartColumn { column: own, .. }, part) in rest {
         let mut doubt = united.doubt.take().or(own.doubt.clone());
         if (&own.stored, &own.kind) != (&united.stored, &united.kind) {
-            let cause = format!(
-                "`{name}` is {} in {} but {} in {}",
-                first.column.kind,
-                first_part.files(),
-                own.kind,
-                part.files()
-            );
+            let first_files = first_part.files();
+            let files = part.files();
+            let cause =
+                format!("`{name}` is {} in {first_files} but {} in {files}", first.column.kind, own.kind);
             let remedy = format!("declare its type, as in `r({}: text)`", written_name(name));
             let what = if is_nested(&own.kind) { "its values are converted" } else { "it is text" };
             let converted = Doubt {

@@ -149,11 +149,8 @@ impl Sample<'_> {
     fn best(&self, warnings: &mut Vec<String>) -> Result<Trial> {
         let names = self.request.declared_names();
         let score = |trial: &Trial| {
-            (
-                trial.has_names(&names),
-                if trial.splits() { trial.agreeing } else { 0 },
-                Reverse(trial.misquoted + trial.stray_quotes),
-            )
+            let agreeing = if trial.splits() { trial.agreeing } else { 0 };
+            (trial.has_names(&names), agreeing, Reverse(trial.misquoted + trial.stray_quotes))
         };
         let trials = [',', '\t', ';', '|'].map(|delimiter| self.with_delimiter(delimiter));
         let mut best = trials.into_iter().max_set_by_key(score);

@@ -96,11 +96,9 @@ fn names_without_header(width: usize, request: &Request) -> Result<Vec<String>> 
     } else if declared.iter().all(|name| name.starts_with("column")) {
         declared.clear();
     } else if declared.len() < width || (declared.len() > width && request.settings.ragged == Some(false)) {
-        let message = format!(
-            "the file has no header and {}, but the statement names {}",
-            counted(width, "column"),
-            declared.len()
-        );
+        let found = counted(width, "column");
+        let message =
+            format!("the file has no header and {found}, but the statement names {}", declared.len());
         return Err(Error::new(message).help("name every column in the file's order, or none"));
     }
     let name =
@@ -144,10 +142,8 @@ pub fn column_names(
     };
     let repeated = (0..first.reach()).filter(|&column| !first.cell(column).is_empty()).find(repeated);
     if let Some(column) = repeated.filter(|_| is_open) {
-        sink.warn(format!(
-            "the header {} is also a value in its column; {remedy}",
-            quoted(first.cell(column))
-        ));
+        let name = quoted(first.cell(column));
+        sink.warn(format!("the header {name} is also a value in its column; {remedy}"));
     } else if is_open && first.cell(0).starts_with("# ") {
         sink.warn(format!(
             "line {} is taken as the header; if it is a comment, add `with (comment = \"#\")`",

@@ -192,15 +192,9 @@ impl Loader<'_> {
             conversions.push(conversion);
         }
         let staging = Staging::new(self.database, 2, columns.len())?;
-        let mut second = SecondPass {
-            names: first.names,
-            conversions,
-            current: Vec::new(),
-            staging,
-            file: 0,
-            rows: 0,
-            inherited: Vec::new(),
-        };
+        let (names, current) = (first.names, Vec::new());
+        let mut second =
+            SecondPass { names, conversions, current, staging, file: 0, rows: 0, inherited: Vec::new() };
         let mut origins = Vec::new();
         for (file, inherited) in files.iter().zip(inherited) {
             second.inherited = inherited;

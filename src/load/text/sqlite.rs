@@ -35,10 +35,9 @@ fn open(path: &Path) -> Result<Connection> {
     let is_at_rest = header.get(19) == Some(&2) && !Path::new(&log).exists();
     let name = percent_encode(path.as_os_str().as_encoded_bytes(), NON_ALPHANUMERIC);
     let address = format!("file:{name}?immutable={}", u8::from(is_at_rest));
-    let connection = Connection::open_with_flags(
-        address,
-        OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_URI | OpenFlags::SQLITE_OPEN_NO_MUTEX,
-    );
+    let flags =
+        OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_URI | OpenFlags::SQLITE_OPEN_NO_MUTEX;
+    let connection = Connection::open_with_flags(address, flags);
     connection.and_then(|own| own.busy_timeout(Duration::from_secs(1)).map(|()| own)).map_err(failure)
 }
 
@@ -68,10 +67,8 @@ pub fn read_sqlite(file: &DataFile, request: &Request, sink: &mut dyn RowSink) -
         format!("SELECT * FROM {} NOT INDEXED", sql::identifier(&tables[request.table_among(&tables)?]));
     let mut statement = connection.prepare(&select).map_err(failure)?;
     let describe = |column: rusqlite::Column| {
-        (
-            column.name().trim().to_string(),
-            column.decl_type().is_some_and(|kind| kind.to_lowercase().starts_with("bool")),
-        )
+        let is_boolean = column.decl_type().is_some_and(|kind| kind.to_lowercase().starts_with("bool"));
+        (column.name().trim().to_string(), is_boolean)
     };
     let (names, are_boolean): (Vec<_>, Vec<_>) = statement.columns().map(describe).unzip();
     sink.columns(&names);

@@ -177,11 +177,9 @@ impl Loader<'_> {
                 let predicate = Node::of_cell(predicate, false).value.plain();
                 let subject = triples.cell(subject, is_typed[0]);
                 let object = Some(triples.cell(object, is_typed[2]));
-                triples.push(
-                    Assertion { subject, predicate: &predicate, object, graph: None, id: id.as_deref(), row },
-                    (file, place, "row"),
-                    span,
-                )?;
+                let assertion =
+                    Assertion { subject, predicate: &predicate, object, graph: None, id: id.as_deref(), row };
+                triples.push(assertion, (file, place, "row"), span)?;
             }
         }
         columns.iter_mut().enumerate().for_each(|(at, found)| found.value = format!("extra{at}"));
@@ -233,12 +231,8 @@ impl Loader<'_> {
             let id = predicate
                 .has_ids
                 .then(|| (PartColumn { column: Column::new("id", Type::Text), value: "t4".into() }, None));
-            let part = Part::new(
-                format!("(FROM {table} WHERE i0 = {index})"),
-                "i1",
-                columns.collect(),
-                predicate.origins,
-            );
+            let own_rows = format!("(FROM {table} WHERE i0 = {index})");
+            let part = Part::new(own_rows, "i1", columns.collect(), predicate.origins);
             prefixes.push(sql::text(&format!("{name}:")));
             let parts = &mut self.pending(name, SourceKind::Facts, &predicate.span)?.parts;
             offsets.push(parts.iter().map(Part::rows).sum::<u64>());
@@ -254,13 +248,8 @@ impl Loader<'_> {
         }
         for Extras { table: extras, columns, source, span } in triples.extras {
             for column in columns {
-                self.add_metadata(
-                    &column.column.name,
-                    &column,
-                    &id,
-                    &format!("{table} JOIN {extras} ON i3 = {source} AND i4 = n"),
-                    &span,
-                )?;
+                let from = format!("{table} JOIN {extras} ON i3 = {source} AND i4 = n");
+                self.add_metadata(&column.column.name, &column, &id, &from, &span)?;
             }
         }
         Ok(())
@@ -284,12 +273,8 @@ impl Loader<'_> {
         };
         let fact = PartColumn { column: Column::new("fact", Type::Text), value: "id".into() };
         let columns = vec![fact, PartColumn { column: value.column.clone(), value: "v".into() }];
-        let part = Part::new(
-            table,
-            "n",
-            columns,
-            vec![catalog::Origin::new(format!("the triples at {}", span.place()), rows, "row")],
-        );
+        let origins = vec![catalog::Origin::new(format!("the triples at {}", span.place()), rows, "row")];
+        let part = Part::new(table, "n", columns, origins);
         self.pending(relation.into(), SourceKind::Meta, span)?.parts.push(Part { positional: true, ..part });
         Ok(())
     }

@@ -66,10 +66,8 @@ pub fn importable(kind: &DataType) -> (DataType, String) {
                 format!("{} {}", sql::identifier(member.name()), importable(member.data_type()).1)
             };
             let members = fields.iter().map(member).join(", ");
-            (
-                Struct(fields.iter().map(|member| field(member)).collect::<Fields>()),
-                format!("STRUCT({members})"),
-            )
+            let importable_struct = Struct(fields.iter().map(|member| field(member)).collect::<Fields>());
+            (importable_struct, format!("STRUCT({members})"))
         }
         _ => (Utf8, "VARCHAR".into()),
     }

@@ -101,10 +101,8 @@ fn path_literal(file: &DataFile) -> Option<String> {
 }
 
 fn scan_of<'a>(files: impl IntoIterator<Item = &'a DataFile>) -> String {
-    format!(
-        "read_parquet([{}], hive_partitioning = false)",
-        files.into_iter().filter_map(path_literal).join(", ")
-    )
+    let paths = files.into_iter().filter_map(path_literal).join(", ");
+    format!("read_parquet([{paths}], hive_partitioning = false)")
 }
 
 impl Loader<'_> {
@@ -208,11 +206,8 @@ impl Loader<'_> {
                 continue;
             }
             for Footer { file, fields, .. } in run {
-                parts.push(self.batches_part(
-                    file,
-                    fields.clone(),
-                    Box::new(open(file)?.build().context(&file.name)?),
-                )?);
+                let batches = Box::new(open(file)?.build().context(&file.name)?);
+                parts.push(self.batches_part(file, fields.clone(), batches)?);
             }
         }
         Ok(parts)

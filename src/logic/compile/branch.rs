@@ -56,12 +56,9 @@ impl Scan {
 
     /// The columns are `fact`, whatever `extra` adds, and `v0`, `v1`, ...
     pub fn select(&self, extra: &str) -> String {
-        format!(
-            "SELECT fact{extra}{} FROM {} WHERE {}",
-            aliased("v", self.values.clone()),
-            table_of(self.relation),
-            self.filter
-        )
+        let values = aliased("v", self.values.clone());
+        let table = table_of(self.relation);
+        format!("SELECT fact{extra}{values} FROM {table} WHERE {}", self.filter)
     }
 }
 

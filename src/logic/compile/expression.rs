@@ -68,11 +68,8 @@ impl Bindings<'_> {
         let mut sql = self.unguarded(computed);
         if fails_somewhere(computed) {
             let variables = computed.arguments.iter().flat_map(|(term, _)| term.variables());
-            sql = guarded(
-                &sql,
-                &computed.rule,
-                &variables.map(|variable| self.of(variable).clone()).collect_vec(),
-            );
+            let inputs = variables.map(|variable| self.of(variable).clone()).collect_vec();
+            sql = guarded(&sql, &computed.rule, &inputs);
         }
         read(computed, &sql)
     }

@@ -74,12 +74,8 @@ impl InequalityJoin {
             let Condition::Compare(left, operator, right) = condition else { return None };
             let (left, right) = (left.variable()?, right.variable()?);
             let in_order = one.visible.contains(&left);
-            compared.push(Operands::new(
-                theory,
-                branch,
-                if in_order { [left, right] } else { [right, left] },
-                *operator,
-            )?);
+            let variables = if in_order { [left, right] } else { [right, left] };
+            compared.push(Operands::new(theory, branch, variables, *operator)?);
             operators.push(if in_order { *operator } else { operator.mirrored() });
         }
         let first = operators.iter().position(|operator| operator.is_order())?;

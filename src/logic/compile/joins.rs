@@ -139,12 +139,8 @@ impl<'a> Joins<'a> {
                     format!("{} < {}", place_in(values, &better), place_in(values, &worse))
                 }
                 Order::By(operator) => {
-                    format!(
-                        "({} OR ({} IS NOT NULL AND {} IS NULL))",
-                        compare(&better, *operator, &worse),
-                        better.sql,
-                        worse.sql
-                    )
+                    let is_better = compare(&better, *operator, &worse);
+                    format!("({is_better} OR ({} IS NOT NULL AND {} IS NULL))", better.sql, worse.sql)
                 }
             });
         }
@@ -228,10 +224,8 @@ impl<'a> Joins<'a> {
                 .collect(),
             Item::Count { relation: id, columns, .. } => {
                 let values = columns.iter().map(|term| Bindings::of_row(self.theory, *id).term(term));
-                vec![(
-                    values.chain([Operand::new("count(*)", Type::Int)]).collect(),
-                    from(*id) + " GROUP BY ALL",
-                )]
+                let columns = values.chain([Operand::new("count(*)", Type::Int)]).collect();
+                vec![(columns, from(*id) + " GROUP BY ALL")]
             }
         }
     }

@@ -20,11 +20,11 @@ impl Rewriter {
         for branch in self.rewrite(&[query])? {
             for (relation, width, columns) in matched_by_one_row(&branch, &mut FxHashMap::default()) {
                 let head = branch.query.head.iter().map(|term| columns.get(&term.variable()?).copied());
-                included.extend(
-                    head.collect::<Option<Vec<usize>>>()
-                        .filter(|_| width == arity)
-                        .map(|head| (relation, head)),
-                );
+                let inclusion = head
+                    .collect::<Option<Vec<usize>>>()
+                    .filter(|_| width == arity)
+                    .map(|head| (relation, head));
+                included.extend(inclusion);
             }
         }
         Ok(included)

@@ -113,11 +113,9 @@ impl<'a> Unifier<'a> {
         let terms =
             query.atoms.iter_mut().flat_map(|atom| &mut atom.terms).filter(|term| term.computed().is_some());
         for (term, fresh) in terms.zip((self.bound.len() as Variable..).map(Term::Variable)) {
-            query.conditions.push(Condition::Compare(
-                fresh.clone(),
-                Operator::Equal,
-                std::mem::replace(term, fresh),
-            ));
+            let variable = fresh.clone();
+            let computed = std::mem::replace(term, fresh);
+            query.conditions.push(Condition::Compare(variable, Operator::Equal, computed));
         }
         query.normalized()
     }

@@ -76,10 +76,8 @@ impl<'a> Ties<'a> {
     pub fn add_negations(&mut self, join: &Join) -> Result<()> {
         self.next = self.next.max(join.body.width());
         let around = Tie::new(join.members(self.theory.catalog()), Vec::new(), join.equated());
-        self.negations_in(
-            join.body.head.iter().chain(join.body.conditions.iter().flat_map(Condition::terms)),
-            &around,
-        )
+        let terms = join.body.head.iter().chain(join.body.conditions.iter().flat_map(Condition::terms));
+        self.negations_in(terms, &around)
     }
 
     fn negations_in<'t>(&mut self, terms: impl Iterator<Item = &'t Term>, around: &Tie) -> Result<()> {

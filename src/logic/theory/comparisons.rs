@@ -103,10 +103,9 @@ fn order_of_categories(
     let differs = |(_, category): (usize, &String)| {
         Condition::Compare(own.clone(), Operator::NotEqual, Term::Value(Value::Text(category.clone())))
     };
-    Ok(Some(
-        excluded
-            .map(differs)
-            .chain([Condition::Compare(own.clone(), Operator::Equal, own.clone())])
-            .collect(),
-    ))
+    let conditions = excluded
+        .map(differs)
+        .chain([Condition::Compare(own.clone(), Operator::Equal, own.clone())])
+        .collect();
+    Ok(Some(conditions))
 }

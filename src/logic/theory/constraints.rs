@@ -149,11 +149,8 @@ pub fn foreign_key(
     for (reference, column) in of_child.terms.iter().zip(&of_parent.terms) {
         let column = parents.value(column, &Type::Unknown, &mut Body::default())?;
         let reference = scope.fitting(reference, &column, &mut Body::default())?.term;
-        found.conditions.push(Condition::Compare(
-            reference.clone(),
-            Operator::Equal,
-            column.term.shifted(first),
-        ));
+        let referred = column.term.shifted(first);
+        found.conditions.push(Condition::Compare(reference.clone(), Operator::Equal, referred));
         references.push(reference);
         key.push(column.term);
     }

@@ -62,11 +62,10 @@ fn resolve_rules(
         for statement in &program.statements {
             if let StatementKind::Rule { exists, head, body } = &statement.kind {
                 let scope = Scope::new(Context { schema, database, statement });
-                rules.extend(
-                    found
-                        .keep(statements::rule(scope, exists, head, body, &statement.span))
-                        .map(|rule| named(statement, rule)),
-                );
+                let resolved = found
+                    .keep(statements::rule(scope, exists, head, body, &statement.span))
+                    .map(|rule| named(statement, rule));
+                rules.extend(resolved);
             }
         }
         let mut has_changed = false;
@@ -229,11 +228,8 @@ impl Theory {
         let context = Context { schema, database, statement };
         let constraints = match &statement.kind {
             StatementKind::Deny(body) => {
-                vec![Constraint::Deny(golden::expanded(
-                    schema,
-                    Scope::new(context).conjunction(body, span)?,
-                    golden::SeenAs::Facts,
-                ))]
+                let resolved = Scope::new(context).conjunction(body, span)?;
+                vec![Constraint::Deny(golden::expanded(schema, resolved, golden::SeenAs::Facts))]
             }
             StatementKind::Dependency { left, right, nulls_equal } => {
                 constraints::dependency(context, rewriter, left, right, *nulls_equal)?

@@ -90,11 +90,9 @@ impl<'a> TwoRows<'a> {
             // An item holds no expression, so it gets a variable that equals it.
             for term in terms.iter_mut().filter(|term| term.variable().is_none()) {
                 let fresh = Term::Variable(self.fresh());
-                self.body.conditions.push(Condition::Compare(
-                    fresh.clone(),
-                    Operator::Equal,
-                    std::mem::replace(term, fresh),
-                ));
+                let variable = fresh.clone();
+                let computed = std::mem::replace(term, fresh);
+                self.body.conditions.push(Condition::Compare(variable, Operator::Equal, computed));
             }
             let count = self.fresh();
             self.body.items.push(Item::Count {

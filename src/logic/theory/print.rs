@@ -69,11 +69,8 @@ impl Theory {
     }
 
     pub fn written_atom(&self, atom: &Atom, names: &Names) -> String {
-        format!(
-            "{}({})",
-            self.written_relation(atom.relation),
-            atom.terms.iter().map(|term| self.written_term(term, names)).join(", ")
-        )
+        let terms = atom.terms.iter().map(|term| self.written_term(term, names)).join(", ");
+        format!("{}({terms})", self.written_relation(atom.relation))
     }
 
     /// `used` are the variables that something beside the body needs.
@@ -139,11 +136,8 @@ impl Theory {
         let exists = if exists.is_empty() { exists } else { format!("exists {exists}: ") };
         let mut definitions = String::new();
         let mut atom = |atom: &Atom| {
-            format!(
-                "{}({})",
-                self.written_relation(atom.relation),
-                self.written_head(&atom.terms, &names, &mut definitions)
-            )
+            let terms = self.written_head(&atom.terms, &names, &mut definitions);
+            format!("{}({terms})", self.written_relation(atom.relation))
         };
         let head = rule.head.iter().map(&mut atom).join(", ");
         format!("{exists}{head} :- {}{definitions}.", self.written_body(&rule.body, &names, in_head))
@@ -195,18 +189,15 @@ impl Theory {
                     let define = |way: Conjunction| {
                         let mut defined = String::new();
                         let head = self.written_head(&way.head, &Names::new(), &mut defined);
-                        format!(
-                            "{helper}({head}) :- {}{defined}.",
-                            self.written_body(&way, &Names::new(), variables_in(&way.head))
-                        )
+                        let atoms = self.written_body(&way, &Names::new(), variables_in(&way.head));
+                        format!("{helper}({head}) :- {atoms}{defined}.")
                     };
                     definitions.extend(stored(slot).into_iter().map(define));
                     helper
                 });
-                body.push(format!(
-                    "{helper}({})",
-                    terms(&slot.visible.iter().copied().map(Term::Variable).collect_vec(), &names)
-                ));
+                let arguments =
+                    terms(&slot.visible.iter().copied().map(Term::Variable).collect_vec(), &names);
+                body.push(format!("{helper}({arguments})"));
                 used.extend(&slot.visible);
             }
             rest.conditions.retain(|condition| !matches!(condition, Condition::Known(Term::Variable(known)) if branch.slots.iter().filter(|slot| slot.visible.contains(known)).count() > 1));
@@ -214,11 +205,8 @@ impl Theory {
             body.extend(Some(self.written_body(&rest, &names, used)).filter(|rest| !rest.is_empty()));
             let mut defined = String::new();
             let head = self.written_head(&branch.query.head, &names, &mut defined);
-            lines.push(format!(
-                "query {}({head}) :- {}{defined}.",
-                written_name(&query.name),
-                body.join(", ")
-            ));
+            let name = written_name(&query.name);
+            lines.push(format!("query {name}({head}) :- {}{defined}.", body.join(", ")));
         }
         if lines.is_empty() {
             lines.push(format!("% No stored relation can match {}.", written_name(&query.name)));

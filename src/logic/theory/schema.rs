@@ -82,10 +82,8 @@ impl Schema {
         let properties: HashSet<_> =
             entities.clone().filter(|(_, arity)| *arity == 2).map(|(name, _)| name.to_string()).collect();
         for (name, arity) in entities {
-            schema.declare(
-                name,
-                triple_columns(if properties.contains(&name.to_string()) { 2 } else { arity }),
-            );
+            let columns = triple_columns(if properties.contains(&name.to_string()) { 2 } else { arity });
+            schema.declare(name, columns);
             schema.declare_pun(name, arity);
         }
         for statement in statements {
@@ -199,11 +197,8 @@ impl Schema {
         }
         for constants in [Vec::new(), constants] {
             for (target, kind, is_about_terms) in constants {
-                self.widen(
-                    target,
-                    &Column { is_rdf: is_about_terms, ..Column::new("", kind) },
-                    is_about_terms,
-                );
+                let constant = Column { is_rdf: is_about_terms, ..Column::new("", kind) };
+                self.widen(target, &constant, is_about_terms);
             }
             let mut has_changed = true;
             while std::mem::take(&mut has_changed) {

@@ -82,10 +82,8 @@ impl<'a> Scope<'a> {
     pub fn of_preference(context: Context<'a>, rewriter: &'a Rewriter, facts: [&Word; 2]) -> Self {
         let mut scope = Self { rewriter: Some(rewriter), ..Self::new(context) };
         for fact in facts {
-            let binding = Binding::Fact(
-                scope.fresh(),
-                context.schema.catalog.with_role(Role::Facts).map(|(id, _)| id).collect(),
-            );
+            let relations = context.schema.catalog.with_role(Role::Facts).map(|(id, _)| id).collect();
+            let binding = Binding::Fact(scope.fresh(), relations);
             scope.bindings.insert(fact.text.clone(), binding);
         }
         scope
@@ -102,10 +100,9 @@ impl<'a> Scope<'a> {
 
     pub fn bind_fresh(&mut self, name: &str) -> Variable {
         let variable = self.fresh();
-        self.bindings.insert(
-            name.into(),
-            Binding::Value(Typed { term: Term::Variable(variable), kind: Type::Unknown, column: None }),
-        );
+        let binding =
+            Binding::Value(Typed { term: Term::Variable(variable), kind: Type::Unknown, column: None });
+        self.bindings.insert(name.into(), binding);
         variable
     }
 
@@ -280,10 +277,8 @@ impl<'a> Scope<'a> {
         if let Some(fact) = fact {
             self.preferences_only("a fact variable", &fact.span)?;
             if class.is_none() && role(relations[0]) == Role::Meta {
-                return Err(span.error(format!(
-                    "`{}` is metadata, so its rows are not facts",
-                    self.schema.name(relations[0])
-                )));
+                let name = self.schema.name(relations[0]);
+                return Err(span.error(format!("`{name}` is metadata, so its rows are not facts")));
             }
             relations.retain(|&relation| role(relation) != Role::Meta);
             let own = match self.bindings.get(&fact.text) {

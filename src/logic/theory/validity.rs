@@ -116,10 +116,8 @@ impl Theory {
             Constraint::ForeignKey(key) => Some((rule, (key.child as u32, key.parent as u32))),
             _ => None,
         });
-        let component = strong_components(&Lists::grouping(
-            self.schema.columns.len(),
-            keys.clone().map(|(_, edge)| edge),
-        ));
+        let edges = keys.clone().map(|(_, edge)| edge);
+        let component = strong_components(&Lists::grouping(self.schema.columns.len(), edges));
         let Some((rule, (child, _))) = keys
             .clone()
             .rfind(|&(_, (child, parent))| component[child as usize] == component[parent as usize])

@@ -54,10 +54,8 @@ fn ordering(query: &Query) -> String {
         let value = Operand::new(format!("answer.{}", column_of(key.output)), query.type_of(key.output));
         let direction = if key.is_descending { "DESC" } else { "ASC" };
         let nulls = if key.nulls_first { "FIRST" } else { "LAST" };
-        format!(
-            "{} {direction} NULLS {nulls}",
-            value.sort_key().filter(|_| value.kind != Type::Unknown).unwrap_or(value.sql)
-        )
+        let key = value.sort_key().filter(|_| value.kind != Type::Unknown).unwrap_or(value.sql);
+        format!("{key} {direction} NULLS {nulls}")
     });
     let order = given.chain(sql::numbered("answer.h", query.columns.len())).join(", ");
     let limit = query.layout.limit.map_or(String::new(), |rows| format!(" LIMIT {}", rows.min(1 << 60)));
@@ -143,13 +141,8 @@ pub fn grade(
         Graded { bounds, is_scan: matches.is_scan, tables: matches.tables.clone(), ..Graded::default() };
     if has_open {
         let order = columns.strip_prefix(',').map_or(String::new(), |columns| format!("ORDER BY{columns}"));
-        let select = template!(
-            "answers/open",
-            order,
-            columns,
-            matches = matches.source,
-            same_answer = same_answer(query)
-        );
+        let same_answer = same_answer(query);
+        let select = template!("answers/open", order, columns, matches = matches.source, same_answer);
         let open = database.temporary("open", &select)?;
         let bounds = grader.grade(support.formulas(&matches, &open)?, semantics)?;
         graded.open = bounds.len() as u64;

@@ -79,11 +79,8 @@ fn each_branch(
 pub fn flat_support(theory: &Theory, query: &Named<Query>) -> Result<String> {
     let select = |_, compiled: BranchSql| {
         let facts = format!("list_sort(list_distinct([own FOR own IN {} IF own > 0]))", compiled.facts());
-        Ok(format!(
-            "SELECT {facts} AS facts{}\nFROM {}",
-            aliased("h", compiled.head.clone()),
-            compiled.flat()
-        ))
+        let head = aliased("h", compiled.head.clone());
+        Ok(format!("SELECT {facts} AS facts{head}\nFROM {}", compiled.flat()))
     };
     let branches = theory.rewritten_query(query)?;
     each_branch(theory, &branches, &query.types(), "NULL::INTEGER[] AS facts", select).map(sql::union_all)
@@ -98,10 +95,8 @@ pub fn listed_support(theory: &Theory, branches: &[Branch], types: &[Type]) -> R
             template!("answers/listed_clauses", values, rows = compiled.union(at))
         }));
         let clauses = (0..slots.len()).map(|at| format!("a{at}.facts")).join(" || ',' || ");
-        Ok(format!(
-            "SELECT {branch} AS branch, {clauses} AS clauses{} FROM {from}",
-            aliased("h", compiled.head)
-        ))
+        let head = aliased("h", compiled.head);
+        Ok(format!("SELECT {branch} AS branch, {clauses} AS clauses{head} FROM {from}"))
     })
 }
 
@@ -204,10 +199,8 @@ impl Support<'_> {
         }
         let mut parts = Vec::new();
         for some in selects.chunks(BRANCHES_AT_ONCE) {
-            parts.push(database.temporary(
-                "matches",
-                &format!("SELECT DISTINCT * FROM ({})", sql::union_all(some.to_vec())),
-            )?);
+            let distinct = format!("SELECT DISTINCT * FROM ({})", sql::union_all(some.to_vec()));
+            parts.push(database.temporary("matches", &distinct)?);
         }
         // A union, and not an insert, gives each column a type that holds the values of all branches.
         while parts.len() > 1 {

@@ -50,12 +50,8 @@ const BYTES_PER_MEMBER: u64 = 48;
 
 /// Visits each conflict's facts, and the first constraint that it breaks.
 pub fn for_each_conflict(database: &Database, mut visit: impl FnMut(&[Fact], usize)) -> Result<()> {
-    database.integers(
-        "FROM _tiebreak.conflict_pairs UNION ALL FROM _tiebreak.twin_pairs",
-        |[a, b, rule]| {
-            visit(&[a, b][usize::from(a == b)..], rule as usize);
-        },
-    )?;
+    let pairs = "FROM _tiebreak.conflict_pairs UNION ALL FROM _tiebreak.twin_pairs";
+    database.integers(pairs, |[a, b, rule]| visit(&[a, b][usize::from(a == b)..], rule as usize))?;
     database.integer_lists("SELECT facts, rule FROM _tiebreak.conflict_sets", |facts, rule| {
         visit(facts, rule as usize)
     })

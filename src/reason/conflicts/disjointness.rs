@@ -127,20 +127,17 @@ impl Finder<'_> {
         let hash = hash_of(key);
         let source = sql::union_all(selects.iter().map(|select| format!("({select})")));
         // Hashes are far cheaper to join than text. If two keys that matter share one, the keys are numbered instead.
-        let mut tables = self.violated_keys(
-            selects.iter().map(|select| format!("SELECT fact, kind, {hash} FROM ({select})")),
-            disjoint,
-        )?;
+        let hashed = selects.iter().map(|select| format!("SELECT fact, kind, {hash} FROM ({select})"));
+        let mut tables = self.violated_keys(hashed, disjoint)?;
         let mut pairs = database.number(&format!("SELECT sum(pairs)::BIGINT FROM {}", tables[1]))?;
         let collisions =
             template!("violations/disjoint_collisions", keys, hash, source, violated = tables[1]);
         if width > 0 && pairs > 0 && !database.row(&collisions)?.is_empty() {
             database.drop_tables(&tables)?;
-            tables = self.violated_keys(
+            let numbered =
                 [format!("SELECT fact, kind, dense_rank() OVER (ORDER BY {keys}) FROM ({source})")]
-                    .into_iter(),
-                disjoint,
-            )?;
+                    .into_iter();
+            tables = self.violated_keys(numbered, disjoint)?;
             pairs = database.number(&format!("SELECT sum(pairs)::BIGINT FROM {}", tables[1]))?;
         }
         let [sides, violated] = &tables;
@@ -148,12 +145,8 @@ impl Finder<'_> {
             let worst =
                 database.row(&template!("violations/disjoint_worst_key", keys, violated, sides, source))?;
             let [rule, pairs, key @ ..] = &worst[..] else { unreachable!("some key has pairs") };
-            return Err(self.limit.refusal(
-                rule.parse().unwrap_or(0),
-                &key[..width],
-                &counted(pairs, "pair"),
-                None,
-            ));
+            let worst_pairs = counted(pairs, "pair");
+            return Err(self.limit.refusal(rule.parse().unwrap_or(0), &key[..width], &worst_pairs, None));
         }
         if pairs > 0 {
             database.execute(&template!("violations/disjoint_pairs", violated, sides))?;

@@ -178,12 +178,8 @@ impl Finder<'_> {
                 if total.load(Ordering::Relaxed) > room {
                     let (count, fact) = buckets.iter().map(|found| found.worst).max().unwrap_or_default();
                     let key = key_of(database, select, &join.key, fact)?;
-                    return Err(self.limit.refusal(
-                        rule,
-                        &key,
-                        &format!("at least {}", grouped(count)),
-                        None,
-                    ));
+                    let at_least = format!("at least {}", grouped(count));
+                    return Err(self.limit.refusal(rule, &key, &at_least, None));
                 }
                 database.append_each("_tiebreak.violation_pairs", |append| {
                     let mut list = |[a, b]: [Fact; 2]| append([a, b, rule as i32, NO_REASON]);

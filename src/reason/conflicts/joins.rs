@@ -29,12 +29,8 @@ impl Finder<'_> {
             let keys =
                 aliased("k", shared.map(|&variable| compiled.bindings.term(&Term::Variable(variable)).sql));
             let worst = database.row(&template!("violations/join_worst_key", keys, from, trial = TRIAL))?;
-            return Err(self.limit.refusal(
-                rule,
-                &worst[2..],
-                &format!("at least {}", grouped(&worst[0])),
-                None,
-            ));
+            let pairs = format!("at least {}", grouped(&worst[0]));
+            return Err(self.limit.refusal(rule, &worst[2..], &pairs, None));
         }
         database.execute(&match compiled.scans.len() {
             1 | 2 => template!("violations/join_pairs", rule, matches = source),

@@ -49,13 +49,11 @@ impl<'a> Provenance<'a> {
         let mut provenance =
             Self { names, disputes, pairs: FxHashMap::default(), below: BTreeMap::new(), stop: Vec::new() };
         let wanted = database.integer_table("wanted", ["better"], facts.iter().map(|&fact| [fact]))?;
-        database.integers(
-            &template!("priority/deciding_rules", wanted),
-            |[better, worse, level, rule, kept]| {
-                provenance.pairs.insert((better, worse), (level, rule as usize, kept == 1));
-                provenance.below.entry(better).or_default().push(worse);
-            },
-        )?;
+        let select = template!("priority/deciding_rules", wanted);
+        database.integers(&select, |[better, worse, level, rule, kept]| {
+            provenance.pairs.insert((better, worse), (level, rule as usize, kept == 1));
+            provenance.below.entry(better).or_default().push(worse);
+        })?;
         provenance.below.values_mut().for_each(|below| below.sort_unstable());
         database.drop_tables([wanted]).map(|()| provenance)
     }

@@ -61,14 +61,9 @@ impl Source<'_> {
         for pass in 0..passes {
             let wanted =
                 if passes == 1 { "true".into() } else { format!("({hash} >> 32) % {passes} = {pass}") };
-            let select = template!(
-                "groups/buckets",
-                columns,
-                hash,
-                last_bucket = buckets - 1,
-                rows = self.select,
-                wanted
-            );
+            let last_bucket = buckets - 1;
+            let rows = self.select;
+            let select = template!("groups/buckets", columns, hash, last_bucket, rows, wanted);
             // Rows that come in order need no sorting.
             let dealt = database.in_order(|| deal(database, &select, buckets))?;
             let convert = |batches: Vec<RecordBatch>| Coded::of(batches, self.ordered).map(&convert);

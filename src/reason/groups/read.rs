@@ -101,10 +101,7 @@ impl Batches<'_> {
         let select = template!("groups/rows", rows = self.select, except, repeats);
         let source =
             Source { select: &select, rows, key: &dependencies.common_columns(), ordered, memory_limit };
-        source.read(
-            database,
-            |coded| Bucket::new(dependencies, coded, self.wanted),
-            |buckets| visit(Groups::of(buckets)),
-        )
+        let convert = |coded| Bucket::new(dependencies, coded, self.wanted);
+        source.read(database, convert, |buckets| visit(Groups::of(buckets)))
     }
 }

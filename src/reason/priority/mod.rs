@@ -104,14 +104,12 @@ fn resolve_batch(
     priority: &mut Priority,
 ) -> Result<()> {
     let mut fired = Vec::new();
-    database.integers(
-        "SELECT better, worse, level, rule FROM _tiebreak.fired",
-        |[better, worse, level, rule]| {
-            if let (Some(better), Some(worse)) = (batch.admit(better), batch.admit(worse)) {
-                fired.push((Stated { better, worse, level }, rule));
-            }
-        },
-    )?;
+    let select = "SELECT better, worse, level, rule FROM _tiebreak.fired";
+    database.integers(select, |[better, worse, level, rule]| {
+        if let (Some(better), Some(worse)) = (batch.admit(better), batch.admit(worse)) {
+            fired.push((Stated { better, worse, level }, rule));
+        }
+    })?;
     fired.par_sort_unstable_by_key(|(edge, _)| {
         (u64::from(edge.better) << 32 | u64::from(edge.worse), edge.level)
     });

@@ -145,11 +145,8 @@ impl<'a> Solver<'a> {
         let range = |(at, Column { open, settled, .. }): (usize, &Column)| {
             let (formulas, objective) = &tallies[self.tallies[at]];
             let objective = || objective.get_or_init(|| Objective::new(&self.domains, formulas));
-            Shares::new(open, settled).range(
-                self.aggregates[at].function,
-                (&self.domains, formulas),
-                objective,
-            )
+            let function = self.aggregates[at].function;
+            Shares::new(open, settled).range(function, (&self.domains, formulas), objective)
         };
         self.groups[group].columns.iter().enumerate().map(range).collect()
     }

@@ -85,19 +85,13 @@ pub fn grade(
     let ranges = ranges.collect::<Result<Vec<_>>>()?;
     let solved = solved_table(database, &solver, &grades, &ranges)?;
     let ends = (0..query.aggregates.len()).cartesian_product(["low", "high"]).map(|(at, end)| {
-        format!(
-            ", CASE WHEN is_open THEN {} ELSE e{at} END AS {end}{at}",
-            parts.value(at, &format!("solved.{end}{at}"))
-        )
+        let value = parts.value(at, &format!("solved.{end}{at}"));
+        format!(", CASE WHEN is_open THEN {value} ELSE e{at} END AS {end}{at}")
     });
-    let bounds = template!(
-        "ranges/solved",
-        settled = if query.columns.is_empty() { "3" } else { "3 * is_settled::INTEGER" },
-        columns = head(query),
-        ends = { ends }.join(""),
-        groups = parts.groups,
-        solved
-    );
+    let settled = if query.columns.is_empty() { "3" } else { "3 * is_settled::INTEGER" };
+    let ends = { ends }.join("");
+    let bounds =
+        template!("ranges/solved", settled, columns = head(query), ends, groups = parts.groups, solved);
     let loose = grades.iter().zip(&ranges).filter(|(_, ranges)| !ranges.iter().all(|range| range.is_tight));
     Ok(Graded {
         bounds,

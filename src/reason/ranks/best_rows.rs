@@ -71,15 +71,16 @@ impl Outranked {
             return Ok(None);
         }
         let mut marks = vec![LOWER; facts.len()];
+        let read = |rows: &str| {
+            let select = format!("SELECT fact, mark0::INTEGER FROM ({rows})");
+            database.integers(&select, |[fact, mark]| marks[(fact - facts.start) as usize] = mark as u8)
+        };
         with_best_rows(
             database,
             (&dependencies.from, "fact"),
             dependencies,
             &[(score, "true".into())],
-            |rows| {
-                let select = format!("SELECT fact, mark0::INTEGER FROM ({rows})");
-                database.integers(&select, |[fact, mark]| marks[(fact - facts.start) as usize] = mark as u8)
-            },
+            read,
         )?;
         Ok(Some(Self { facts, marks: Arc::new(marks) }))
     }

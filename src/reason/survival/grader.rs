@@ -43,13 +43,9 @@ impl Grader {
             (self.survivors.statuses(database), Vec::new(), Vec::new());
         if may_lose {
             let group = sql::numbered("k", merge.key.len()).join(", ");
-            let select = template!(
-                "survival/doubtful_keys",
-                status = statuses.at("fact"),
-                keys,
-                field = table_of(field.relation),
-                group
-            );
+            let status = statuses.at("fact");
+            let select =
+                template!("survival/doubtful_keys", status, keys, field = table_of(field.relation), group);
             database.integer_lists(&select, |facts, first| {
                 firsts.push(first);
                 formulas.push(Formula(vec![vec![facts.to_vec()]]));
@@ -64,13 +60,9 @@ impl Grader {
             }
         }
         let lost = database.integer_table("lost", ["fact"], lost)?;
-        database.execute(&template!(
-            "survival/lost_keys",
-            field = table_of(field.relation),
-            keys,
-            source = table_of(merge.source),
-            lost
-        ))?;
+        let field = table_of(field.relation);
+        let source = table_of(merge.source);
+        database.execute(&template!("survival/lost_keys", field, keys, source, lost))?;
         database.drop_tables([lost])
     }
 

@@ -109,11 +109,9 @@ impl Survivors {
         let (statuses, need, mut needy) = (self.statuses(database), self.needs.len() as u32, Vec::new());
         self.needs.push(Need { constraint, parents: Vec::new(), status: Status::Out });
         let is_tombstone = sql::all_of(Bindings::of_row(theory, relation).conditions(conditions, Some(&[])));
-        let select = format!(
-            "SELECT fact FROM {} WHERE {is_tombstone} AND {} != 2",
-            table_of(relation),
-            statuses.at("fact")
-        );
+        let table = table_of(relation);
+        let status = statuses.at("fact");
+        let select = format!("SELECT fact FROM {table} WHERE {is_tombstone} AND {status} != 2");
         database.integers(&select, |[fact]| needy.push((fact, need)))?;
         Ok(needy)
     }
@@ -149,14 +147,10 @@ impl Survivors {
             need_of.insert(first, self.needs.len() as u32);
             self.needs.push(Need { constraint, status: self.status(parents[0]), parents });
         })?;
-        let select = template!(
-            "survival/children",
-            references = columns(&references),
-            table = table_of(key.child),
-            status,
-            parents,
-            refers = sql::all_of(refers)
-        );
+        let references = columns(&references);
+        let table = table_of(key.child);
+        let refers = sql::all_of(refers);
+        let select = template!("survival/children", references, table, status, parents, refers);
         let mut needy = Vec::new();
         database.integers(&select, |[fact, first]| needy.push((fact, need_of[&first])))?;
         database.drop_tables([parents]).map(|()| needy)

@@ -112,11 +112,9 @@ impl Repaired {
         values.extend(merge.key.iter().map(|column| format!(", arg_min_null(c{column}, fact) AS c{column}")));
         for (at, field) in merge.fields.iter().enumerate() {
             let fact = format!("fact + {}", catalog.relations[field.relation].first - source.first);
-            kept.push(format!(
-                "CASE WHEN {} = 0 AND {} THEN fact END",
-                self.is_removed.at(&fact),
-                catalog.has_field(merge, field)
-            ));
+            let is_removed = self.is_removed.at(&fact);
+            let has_field = catalog.has_field(merge, field);
+            kept.push(format!("CASE WHEN {is_removed} = 0 AND {has_field} THEN fact END"));
             let first = |value: &str, name: &str| {
                 format!(", arg_min_null({value}, kept{at}) FILTER (kept{at} IS NOT NULL) AS {name}")
             };
@@ -131,13 +129,9 @@ impl Repaired {
             });
         }
         let keys = source.values(&merge.key).join(", ");
-        let select = template!(
-            "repair/golden",
-            values = values.concat(),
-            kept = aliased("kept", kept),
-            source = table_of(merge.source),
-            keys
-        );
+        let values = values.concat();
+        let kept = aliased("kept", kept);
+        let select = template!("repair/golden", values, kept, source = table_of(merge.source), keys);
         let table = database.temporary("golden", &select)?;
         self.temporary.push(table.clone());
         Ok(table)

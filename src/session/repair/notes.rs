@@ -67,15 +67,8 @@ impl Session {
         let known = (0..count).filter(|_| !dependency.nulls_equal).map(|at| format!("k{at} IS NOT NULL"));
         let table = table_of(dependency.relation);
         let group = format!("one{}", sql::numbered(", k", count).concat());
-        self.database.number(&template!(
-            "repair/keys_among",
-            least,
-            keys,
-            table,
-            is_among,
-            known = sql::all_of(known),
-            group
-        ))
+        let known = sql::all_of(known);
+        self.database.number(&template!("repair/keys_among", least, keys, table, is_among, known, group))
     }
 
     /// The keys, or else the rows, where a NULL met a value, and no earlier rule had decided between them.
@@ -187,11 +180,8 @@ impl Session {
         let known = sql::all_of(
             values.iter().filter(|_| !key.nulls_equal).map(|value| format!("({value}) IS NOT NULL")),
         );
-        let select = format!(
-            "SELECT fact, hash(0{}) FROM {} WHERE {known}",
-            values.iter().map(|own| format!(", {own}")).join(""),
-            table_of(key.relation)
-        );
+        let values = values.iter().map(|own| format!(", {own}")).join("");
+        let select = format!("SELECT fact, hash(0{values}) FROM {} WHERE {known}", table_of(key.relation));
         let mut rows = Vec::new();
         for batch in self.database.stream(&select)? {
             let batch = batch?;

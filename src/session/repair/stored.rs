@@ -55,13 +55,8 @@ impl Session {
         let holds = Holds::new(&self.database, grades);
         self.store_result(GRADES, &inputs, holds.unknown == 0, || {
             let select = format!("SELECT fact, {} AS holds FROM main.facts", holds.sql());
-            publish_result(
-                &self.database,
-                GRADES,
-                ["main", GRADES],
-                &format!("{INTERNAL}.{GRADES}_0"),
-                &select,
-            )
+            let table = format!("{INTERNAL}.{GRADES}_0");
+            publish_result(&self.database, GRADES, ["main", GRADES], &table, &select)
         })?;
         Ok(holds.unknown)
     }

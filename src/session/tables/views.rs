@@ -55,10 +55,9 @@ fn name_table<'a>(
     names: impl ExactSizeIterator<Item = &'a String>,
 ) -> Result<()> {
     database.execute(&format!("CREATE OR REPLACE TABLE {table} (rule INTEGER, name VARCHAR)"))?;
-    database.append(
-        table,
-        [batch_of([text_column((0..names.len()).map(|rule| rule.to_string())), text_column(names)])],
-    )
+    let batches =
+        [batch_of([text_column((0..names.len()).map(|rule| rule.to_string())), text_column(names)])];
+    database.append(table, batches)
 }
 
 /// Names are kept apart from the stages, since a default name changes when its statement moves.
@@ -72,13 +71,10 @@ pub fn publish_tables(database: &Database, theory: &Theory, owner: &str) -> Resu
     name_rules(database, theory)?;
     let filled = theory.catalog().with_role(Role::Facts).filter(|(_, relation)| relation.rows > 0);
     let facts = filled.map(|(id, relation)| {
-        format!(
-            "SELECT fact, {}, {}, {} FROM {}",
-            relation.id_text(),
-            sql::text(&relation.name),
-            text_sql(relation),
-            table_of(id)
-        )
+        let ids = relation.id_text();
+        let own_name = sql::text(&relation.name);
+        let row_text = text_sql(relation);
+        format!("SELECT fact, {ids}, {own_name}, {row_text} FROM {}", table_of(id))
     });
     let none = "SELECT 0 AS fact, '' AS id, '' AS relation, '' AS text WHERE false".to_string();
     let mut statements = vec![
@@ -104,11 +100,8 @@ pub fn publish_tables(database: &Database, theory: &Theory, owner: &str) -> Resu
             .enumerate()
             .map(|(at, column)| format!("c{at} AS {}", sql::identifier(&columns.claim(&column.name))));
         let name = format!("data.{}", sql::identifier(&view));
-        statements.push(format!(
-            "CREATE VIEW {name} AS SELECT {} FROM {}",
-            leading.map(String::from).into_iter().chain(columns).join(", "),
-            table_of(id)
-        ));
+        let columns = leading.map(String::from).into_iter().chain(columns).join(", ");
+        statements.push(format!("CREATE VIEW {name} AS SELECT {columns} FROM {}", table_of(id)));
         names.push(name);
     }
     create(database, owner, &names, statements)
@@ -155,13 +148,8 @@ pub fn publish_causes(database: &Database, theory: &Theory, owner: &str) -> Resu
         let view = view_name(theory, "causes", &query.name);
         let same_answer = answers::same_answer(query);
         let columns = named_columns(query, &["facts"]) + "facts";
-        statements.push(template!(
-            "tables/causes",
-            view,
-            supports = flat_support(theory, query)?,
-            columns,
-            same_answer
-        ));
+        let supports = flat_support(theory, query)?;
+        statements.push(template!("tables/causes", view, supports, columns, same_answer));
         names.push(view);
     }
     create(database, owner, &names, statements)
@@ -175,10 +163,8 @@ pub fn publish_answers(
     owner: &str,
 ) -> Result<()> {
     let view = view_name(theory, "answers", &query.name);
-    remove_where(
-        database,
-        &format!("owner = {} OR lower(name) = lower({})", sql::text(owner), sql::text(&view)),
-    )?;
+    let condition = format!("owner = {} OR lower(name) = lower({})", sql::text(owner), sql::text(&view));
+    remove_where(database, &condition)?;
     let statement = format!("CREATE VIEW {view} AS SELECT {} FROM {table}", answers::graded_columns(query));
     create(database, owner, &[view], [statement])
 }

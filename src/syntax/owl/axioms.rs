@@ -97,13 +97,12 @@ impl Translator<'_> {
                 classes.iter().try_fold(vec![Vec::new()], |bodies: Bodies, class| {
                     let more =
                         self.bodies(class, subject).filter(|more| more.len() * bodies.len() <= 10_000)?;
-                    Some(
-                        bodies
-                            .iter()
-                            .cartesian_product(&more)
-                            .map(|(one, other)| [&one[..], other].concat())
-                            .collect(),
-                    )
+                    let both = bodies
+                        .iter()
+                        .cartesian_product(&more)
+                        .map(|(one, other)| [&one[..], other].concat())
+                        .collect();
+                    Some(both)
                 })
             }
             _ => Some(vec![vec![self.simple_atom(class, subject)?.into()]]),
@@ -318,10 +317,8 @@ impl Translator<'_> {
                 .array_combinations()
                 .map(|[one, other]| self.subclass(one, &complement(other)))),
             ("DisjointUnion", [class, parts @ ..]) => {
-                let equivalent = Node::call(
-                    "EquivalentClasses",
-                    [class.clone(), Node::call("ObjectUnionOf", parts.to_vec())],
-                );
+                let classes = [class.clone(), Node::call("ObjectUnionOf", parts.to_vec())];
+                let equivalent = Node::call("EquivalentClasses", classes);
                 all([self.axiom(&Node::call("DisjointClasses", parts.to_vec())), self.axiom(&equivalent)])
             }
             ("SubObjectPropertyOf" | "SubDataPropertyOf", [sub, property]) => self.subproperty(sub, property),

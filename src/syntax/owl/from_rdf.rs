@@ -136,10 +136,8 @@ impl<'a> Graph<'a> {
         for &(predicate, object) in self.about.get(term).into_iter().flatten() {
             let restriction = |name, last| Ok(Node::call(name, property.clone().into_iter().chain(last)));
             let counted = |name: &str| {
-                let name = &name.replace(
-                    "Object",
-                    if self.get(term, "onDataRange").is_some() { "Data" } else { "Object" },
-                );
+                let sort = if self.get(term, "onDataRange").is_some() { "Data" } else { "Object" };
+                let name = &name.replace("Object", sort);
                 let filler =
                     self.get(term, "onClass").or(self.get(term, "onDataRange")).map(inner).transpose()?;
                 Ok(Node::call(name, [plain(object)].into_iter().chain(property.clone()).chain(filler)))

@@ -49,11 +49,8 @@ impl Unhonoured {
     pub fn report(&self) -> Option<String> {
         let total: usize = self.0.values().map(Vec::len).sum();
         let kind = |(kind, axioms): (&String, &Vec<String>)| {
-            format!(
-                "\n  {} × {kind}, such as {}",
-                axioms.len(),
-                axioms.iter().take(2).map(|axiom| shortened(axiom, 160)).join(" and ")
-            )
+            let examples = axioms.iter().take(2).map(|axiom| shortened(axiom, 160)).join(" and ");
+            format!("\n  {} × {kind}, such as {examples}", axioms.len())
         };
         let kinds = self.0.iter().map(kind).join("");
         (total > 0).then(|| format!("{} of the ontology cannot be honoured in full, so conflicts or answers may be missed:{kinds}", counted(total, "axiom")))

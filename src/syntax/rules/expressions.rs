@@ -173,10 +173,9 @@ impl Parser<'_> {
                 // The lexer takes the minus of `?a-1` for a sign.
                 (Token::Number, _) if text.starts_with('-') => {
                     handed.push(Sql::Minus, &span);
-                    handed.push_term(Term::value(
-                        Value::number(&text[1..]).ok_or_else(|| span.error("this number is too large"))?,
-                        &span,
-                    ));
+                    let number =
+                        Value::number(&text[1..]).ok_or_else(|| span.error("this number is too large"))?;
+                    handed.push_term(Term::value(number, &span));
                 }
                 (Token::Word | Token::QuotedWord, _) if !self.at_prefixed(0) => {
                     self.hand_word(&mut handed, has_columns)?;

@@ -188,11 +188,8 @@ impl Database {
         converted.outputs.write(&converted.path(&file)?, |out| {
             Style::PARQUET.write(batch.schema(), [Ok(batch)].into_iter(), out)
         })?;
-        converted.program.push(format!(
-            "{keyword} {name} from {}{}.",
-            quoted(&file),
-            if predicate.is_data { " id id" } else { "" }
-        ));
+        let id = if predicate.is_data { " id id" } else { "" };
+        converted.program.push(format!("{keyword} {name} from {}{id}.", quoted(&file)));
         Ok(())
     }
 }

@@ -38,11 +38,11 @@ pub fn convert(sources: &[Arc<SourceText>], converted: &mut Converted) -> Result
                     | "inCause",
                     _,
                 ) => {
-                    mistakes.push(
-                        rule.span
-                            .error("cannot translate a precomputed fact")
-                            .help("`tiebreak filter` grades answers from those"),
-                    );
+                    let refusal = rule
+                        .span
+                        .error("cannot translate a precomputed fact")
+                        .help("`tiebreak filter` grades answers from those");
+                    mistakes.push(refusal);
                 }
                 _ => database.add_row(&rule.head, file),
             }

@@ -112,11 +112,8 @@ impl Translator<'_> {
                             "`{left} {operator} {right}` orders values of which only some are numbers"
                         )));
                     }
-                    format!(
-                        "{} {operator} {}",
-                        self.bound_term(left, content)?,
-                        self.bound_term(right, content)?
-                    )
+                    let left_term = self.bound_term(left, content)?;
+                    format!("{left_term} {operator} {}", self.bound_term(right, content)?)
                 }
             });
         }

@@ -60,10 +60,9 @@ impl Problem {
             nodes.clear();
             nodes.extend_from_slice(members);
             for own in members {
-                *own = member(
-                    *own,
-                    !nodes.iter().any(|&other| other != *own && above[other].binary_search(own).is_ok()),
-                );
+                let is_attacked =
+                    !nodes.iter().any(|&other| other != *own && above[other].binary_search(own).is_ok());
+                *own = member(*own, is_attacked);
             }
         }
         Self { statuses: vec![Status::Open; facts.len()], facts, conflicts, above, slots: Lists::default() }
@@ -88,10 +87,9 @@ impl Problem {
 
     /// For each node, its conflicts, in the form of members: the conflict, and whether it attacks the node.
     pub fn incidence(&self) -> Lists {
-        Lists::grouping(
-            self.facts.len(),
-            self.conflicts.pairs().map(|(conflict, own)| (node_of(own), member(conflict, is_attacked(own)))),
-        )
+        let memberships =
+            self.conflicts.pairs().map(|(conflict, own)| (node_of(own), member(conflict, is_attacked(own))));
+        Lists::grouping(self.facts.len(), memberships)
     }
 
     pub fn seats(&self) -> Lists<OwnSeat> {
@@ -109,12 +107,12 @@ impl Problem {
         let mut defused = vec![false; missing.len()];
         let mut settled: Vec<(u32, Status)> =
             self.nodes().filter(|&node| threats[node as usize] == 0).map(|node| (node, Status::In)).collect();
-        settled.extend(
-            self.conflicts
-                .iter()
-                .filter(|members| members.len() == 1)
-                .map(|members| (node_of(members[0]), Status::Out)),
-        );
+        let inconsistent = self
+            .conflicts
+            .iter()
+            .filter(|members| members.len() == 1)
+            .map(|members| (node_of(members[0]), Status::Out));
+        settled.extend(inconsistent);
         // What is settled already has its consequences drawn like the rest.
         for (status, node) in self.statuses.iter_mut().zip(0..).filter(|(status, _)| **status != Status::Open)
         {
@@ -169,10 +167,9 @@ impl Problem {
     pub fn to_facts(&self, kind: Repairs, rim: u32) -> Facts {
         let mut facts = Facts::default();
         for node in self.nodes() {
-            facts.add(
-                if node >= rim { "free" } else { ["in", "open", "out"][self.status(node) as usize] },
-                [node],
-            );
+            let predicate =
+                if node >= rim { "free" } else { ["in", "open", "out"][self.status(node) as usize] };
+            facts.add(predicate, [node]);
         }
         for (members, conflict) in self.conflicts.iter().zip(0..) {
             if let &[one, other] = members {

@@ -144,12 +144,8 @@ impl<'a> GoalSolver<'a> {
                 (problem.facts.len() + problem.conflicts.len()) * 3 < open_part.size(&group.components);
             (saves || self.effort.neighbourhoods_from == 0).then(|| {
                 let kind = open_part.kind_for(&group.components);
-                self.job(
-                    if kind == Repairs::Global { Repairs::Pareto } else { kind },
-                    problem,
-                    Some(rim),
-                    &group.goals,
-                )
+                let kind = if kind == Repairs::Global { Repairs::Pareto } else { kind };
+                self.job(kind, problem, Some(rim), &group.goals)
             })
         });
         jobs.collect()
@@ -249,11 +245,9 @@ impl Job {
                 reached[goal] = true;
                 // A model of a neighbourhood need not extend to a repair.
                 if self.rim.is_none() {
-                    report(
-                        numbers[goal],
-                        effort
-                            .witness(&self.problem, self.problem.nodes().filter(|&node| kept[node as usize])),
-                    );
+                    let witness = effort
+                        .witness(&self.problem, self.problem.nodes().filter(|&node| kept[node as usize]));
+                    report(numbers[goal], witness);
                 }
             },
         )?;

@@ -178,11 +178,8 @@ impl<'a> Search<'a> {
             };
             let incidence = self.incidence.get_or_insert_with(|| self.problem.incidence());
             for gained in improvements {
-                self.solver.extend(
-                    &rule_out(self.problem, incidence, &gained, self.steps),
-                    "rule_out",
-                    self.steps,
-                )?;
+                let facts = rule_out(self.problem, incidence, &gained, self.steps);
+                self.solver.extend(&facts, "rule_out", self.steps)?;
                 self.steps += 1;
             }
         }

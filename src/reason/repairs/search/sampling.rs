@@ -54,11 +54,8 @@ impl<'a> Sampler<'a> {
             && components()
                 .all(|component| AdmissibleSearch::applies(&open_part.problem, component.conflicts.clone()))
         {
-            self.admissible_sets(
-                open_part.kind_for(&group.components),
-                &mut group.goals,
-                size * self.effort.search,
-            );
+            let kind = open_part.kind_for(&group.components);
+            self.admissible_sets(kind, &mut group.goals, size * self.effort.search);
         }
         if !self.effort.keep_witnesses {
             self.greedy.start(components());

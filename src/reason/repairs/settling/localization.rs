@@ -111,10 +111,9 @@ impl Localization {
             for conflict in nodes_of(&incidence[node]) {
                 missing[conflict as usize] -= 1;
                 if missing[conflict as usize] == 1 {
-                    firm.extend(
-                        nodes_of(&whole.conflicts[conflict])
-                            .filter(|&other| whole.status(other) == Status::Out),
-                    );
+                    let lost = nodes_of(&whole.conflicts[conflict])
+                        .filter(|&other| whole.status(other) == Status::Out);
+                    firm.extend(lost);
                 }
             }
         }

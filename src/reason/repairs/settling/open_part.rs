@@ -305,13 +305,12 @@ impl OpenPart {
         for (at, &node) in nodes.iter().enumerate() {
             part.facts.push(self.problem.facts[node as usize]);
             part.statuses.push(self.problem.status(node));
-            part.above.push(
-                self.problem.above[node]
-                    .iter()
-                    .filter(|_| at < rim)
-                    .map(|better| numbers[better])
-                    .sorted_unstable(),
-            );
+            let above = self.problem.above[node]
+                .iter()
+                .filter(|_| at < rim)
+                .map(|better| numbers[better])
+                .sorted_unstable();
+            part.above.push(above);
             for members in nodes_of(&incidence[node]).map(|conflict| &self.problem.conflicts[conflict]) {
                 if node_of(members[0]) == node && nodes_of(members).all(|other| numbers.contains_key(&other))
                 {
