@@ -199,6 +199,20 @@ test_python() (
     TIEBREAK_TARGET=$target python -m pytest "$@"
 )
 
+# The report's tests load its page in a browser. Where none can be installed they say that they are skipped.
+use_browser() {
+    has chromium || has chromium-browser || has google-chrome ||
+        (install_package Chromium chromium chromium chromium) || say "no browser: going on without it"
+}
+
+# The unit tests compile the library a second time, and optimizing that would take far longer than they run.
+test_rust() {
+    local test=(cargo test "${cargo_flags[@]}" "${workspace[@]}")
+    "${test[@]}" --test suite
+    "${test[@]}" --doc
+    "${test[@]}" --lib --config profile.release.package.tiebreak.opt-level=0
+}
+
 lint() {
     cargo fmt --all "${manifest[@]}" --check
     cargo clippy "${cargo_flags[@]}" "${workspace[@]}" --all-targets -- -D warnings
@@ -220,8 +234,13 @@ test)
     prepare
     # The optional data beside the project is made by scripts that need some of these packages.
     use_test_python
-    cargo test "${cargo_flags[@]}" "${workspace[@]}" "$@"
-    [ $# != 0 ] || test_python
+    use_browser
+    if [ $# = 0 ]; then
+        test_rust
+        test_python
+    else
+        cargo test "${cargo_flags[@]}" "${workspace[@]}" "$@"
+    fi
     ;;
 pytest) prepare; test_python "$@" ;;
 bench) prepare; cargo bench --profile release "${cargo_flags[@]:1}" "${workspace[@]}" --bench compare -- "$@" ;;
