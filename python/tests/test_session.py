@@ -197,3 +197,15 @@ def test_a_database_that_this_process_has_locked_is_left_alone(folder):
         tiebreak.build(RULES, {"r": "r.duckdb"})
     writer.close()
     assert len(tiebreak.build(RULES, {"r": "r.duckdb"}).query()) == 1
+
+
+def test_a_plan_builds_nothing_and_says_what_a_session_would_do(tmp_path):
+    plan = tiebreak.build(RULES, {"r": pa.table(ROWS)}, plan=True, db=tmp_path / "new.duckdb")
+    assert "groups, because it is a dependency on one table" in plan
+    assert [step["method"] for step in plan.data["relations"]] == ["all columns copied"]
+    assert not (tmp_path / "new.duckdb").exists()
+    merged = "facts r. merge m(k -> v) from r. [newer] prefer higher r(n). query q(?k, ?v) :- m(?k, ?v)."
+    groups = tiebreak.build(merged, {"r": pa.table(ROWS)}, plan=True).data["groups"]
+    assert [step["method"] for step in groups] == ["the best rows of each key by `newer`"]
+    with pytest.raises(tiebreak.Error, match="no column `n`"):
+        tiebreak.build(RULES, {"r": pa.table({"k": [1], "v": ["a"]})}, plan=True)

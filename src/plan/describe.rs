@@ -134,7 +134,7 @@ fn grouping(theory: &Theory, plan: &Plan, relation: RelationId) -> Choice {
     match score.lower_rows {
         LowerRows::AddNoValue => Choice::new(best, "only the merged value is seen"),
         LowerRows::Lose => Choice::new(best, "all others lose to them")
-            .or_else(format!("{all}, if few do or some break another kind of constraint")),
+            .or_else(format!("{all}, if most do not or a fact breaks another kind of constraint")),
     }
 }
 

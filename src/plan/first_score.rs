@@ -43,7 +43,7 @@ fn is_allowed(settling: Settling, route: Route, options: &Options) -> Result<(),
     } else if options.cycles == Cycles::Up {
         Err("a cycle in any key stops --cycles up")
     } else if settling == Settling::OnDemand || route != Route::Ranks {
-        Err("the run needs the rows that lose too")
+        Err("the run also needs the rows that lose")
     } else {
         Ok(())
     }

@@ -37,7 +37,8 @@ fn the_everyday_queries_keep_their_plans() {
     let (folder, mut plans) = (Folder::new(), String::new());
     folder.copy(&project("benches/compare/everyday"), ".");
     for shape in ["log", "feed", "golden", "zip", "sources", "periods", "joined", "wide"] {
-        let generator = folder.text("macros.sql") + &folder.text(&format!("{shape}-data.sql"));
+        let table = if shape == "feed" { "log" } else { shape };
+        let generator = folder.text("macros.sql") + &folder.text(&format!("{table}-data.sql"));
         let generator = generator.replace("{rows}", "100").replace("{group}", "10");
         let database = duckdb::Connection::open_in_memory().unwrap();
         database
