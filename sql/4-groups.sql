@@ -12,21 +12,21 @@
 SELECT approx_count_distinct(key) FROM (SELECT {hash} AS key FROM ({rows}) LIMIT {tried});
 
 -- statement: best_scores
--- The keys in which some row is below the best score, each with that score. A merge has a score for each field.
-SELECT * FROM (SELECT true AS has_best{keys}{bests} FROM {table} GROUP BY ALL) WHERE {any_best};
+-- The keys that have a best score, each with that score. A merge has a score for each field.
+SELECT * FROM (SELECT true AS is_listed{keys}{bests} FROM {table} GROUP BY ALL) WHERE {any_best};
 
 -- expression: best_score
--- One of the `bests`. A NULL that ties with every value leaves its key with no best score.
-CASE WHEN {known} AND (min({own}) != max({own}) OR {has_null}) THEN {best}({own}) END
+-- One of the `bests`. A NULL that ties with every value fails the conditions, and leaves its key with no best score.
+CASE WHEN {conditions} THEN {best}(CASE WHEN {has_fact} THEN {score} END) END
 
 -- statement: best_rows
 -- The rows that have one of their key's best scores, and all the rows of the other keys.
-SELECT * FROM (SELECT {columns}{marks}, has_best FROM {table} AS own LEFT JOIN {bests} ON {same_key})
-WHERE has_best IS NULL OR {any_mark};
+SELECT * FROM (SELECT {columns}{marks}, is_listed IS NOT NULL AS has_best FROM {table} AS own LEFT JOIN {bests} ON {same_key})
+WHERE NOT has_best OR {any_mark};
 
--- expression: mark
--- One of the `marks`: 2 for the best score, 1 if the key has none to go by, and 0 if the row need not be read.
-CASE WHEN NOT {has_fact} THEN 0 WHEN best{at} IS NULL THEN 1 WHEN ({score}) = best{at} THEN 2 ELSE 0 END::TINYINT
+-- expression: is_read
+-- One of the `marks`: whether a row is read for the score `at`.
+{has_fact} AND (best{at} IS NULL OR ({score}) IS NOT DISTINCT FROM best{at})
 
 -- statement: scores
 -- What one side of a preference rule gives for each value that links it to a fact, such as the trust in each source.

@@ -27,7 +27,6 @@ pub struct FirstScore {
     /// Over the relation's table.
     pub sql: String,
     pub higher_wins: bool,
-    pub nulls_last: bool,
     /// A key has no best score if one of these is NULL in one of its rows.
     pub must_be_known: Vec<String>,
     pub lower_rows: LowerRows,
@@ -87,8 +86,8 @@ pub fn first_score(
     };
     let sql = |score: &ScoreRule| dependencies.columns[score.column].clone();
     let must_be_known = ranking.iter().filter(|score| !score.nulls_last).map(sql).collect();
-    let ScoreRule { rule, higher_wins, nulls_last, .. } = *first;
-    Ok(FirstScore { rule, sql: sql(first), higher_wins, nulls_last, must_be_known, lower_rows })
+    let ScoreRule { rule, higher_wins, .. } = *first;
+    Ok(FirstScore { rule, sql: sql(first), higher_wins, must_be_known, lower_rows })
 }
 
 /// Whether a relation is a merged field that only its own dependency constrains, and of which only the values are seen.

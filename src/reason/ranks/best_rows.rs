@@ -14,24 +14,30 @@ use crate::logic::compile::Dependencies;
 use crate::plan::{FirstScore, Grouping, LowerRows, Plan};
 use crate::reason::groups::hash_of;
 
-/// The marks of the statement `groups/best_rows`. One that outranks some row is `BEST`, and any other that is read 1.
-const LOWER: u8 = 0;
-const BEST: u8 = 2;
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Mark {
+    Outranked,
+    /// It outranks some row.
+    Best,
+    Other,
+}
 
 /// A score, and the condition that a row has a fact which it ranks.
 type Scored<'a> = (&'a FirstScore, String);
 
-/// SQL for the best score of a key. It is NULL unless some row is known to be below it.
+/// SQL for the best score of a key, or NULL if it has none to go by.
 fn best_of((score, has_fact): &Scored) -> String {
-    let FirstScore { sql, higher_wins, nulls_last, must_be_known, .. } = score;
-    let own = format!("CASE WHEN {has_fact} THEN {sql} END");
-    let has_null =
-        if *nulls_last { format!("bool_or({has_fact} AND ({sql}) IS NULL)") } else { "false".into() };
-    let known = sql::all_of(must_be_known.iter().map(|own| format!("count({own}) = count(*)")));
-    template!("groups/best_score", known, own, has_null, best = if *higher_wins { "max" } else { "min" })
+    let FirstScore { sql, higher_wins, must_be_known, .. } = score;
+    let mut conditions = must_be_known.iter().map(|own| format!("count({own}) = count(*)")).collect_vec();
+    // Rows that lose are counted as in conflict, and so are the best rows, but only of the keys that have both.
+    if score.lower_rows == LowerRows::Lose {
+        conditions.push(format!("(min({sql}) != max({sql}) OR count({sql}) < count(*))"));
+    }
+    let best = if *higher_wins { "max" } else { "min" };
+    template!("groups/best_score", conditions = sql::all_of(conditions), best, has_fact, score = sql)
 }
 
-/// Passes to `read` a SELECT of some `columns` of the best rows, with a mark for each score. It takes two passes over `table`.
+/// Passes to `read` a SELECT of some `columns` of the best rows, and for each score whether a row is read. It takes two passes over `table`.
 fn with_best_rows<T>(
     database: &Database,
     (table, columns): (&str, &str),
@@ -45,10 +51,11 @@ fn with_best_rows<T>(
     let any_best = (0..scored.len()).map(|at| format!("best{at} IS NOT NULL")).join(" OR ");
     let bests =
         database.temporary("bests", &template!("groups/best_scores", keys, bests, table, any_best))?;
-    let mark =
-        |(at, (score, has_fact)): (usize, &Scored)| template!("groups/mark", has_fact, at, score = score.sql);
-    let marks = aliased("mark", scored.iter().enumerate().map(mark));
-    let any_mark = (0..scored.len()).map(|at| format!("mark{at} > 0")).join(" OR ");
+    let mark = |(at, (score, has_fact)): (usize, &Scored)| {
+        template!("groups/is_read", has_fact, at, score = score.sql)
+    };
+    let marks = aliased("is_read", scored.iter().enumerate().map(mark));
+    let any_mark = sql::numbered("is_read", scored.len()).join(" OR ");
     let result = read(&template!("groups/best_rows", columns, marks, table, bests, same_key, any_mark))?;
     database.drop_tables([bests]).map(|()| result)
 }
@@ -56,7 +63,7 @@ fn with_best_rows<T>(
 /// The rows of one relation that lose by their first score.
 pub struct Outranked {
     facts: Range<Fact>,
-    marks: Arc<Vec<u8>>,
+    marks: Arc<Vec<Mark>>,
 }
 
 impl Outranked {
@@ -70,11 +77,12 @@ impl Outranked {
         if 2 * keys > tried as u64 || !except_listed(grouping, database)?.is_empty() {
             return Ok(None);
         }
-        let mut marks = vec![LOWER; facts.len()];
-        let read = |rows: &str| {
-            let select = format!("SELECT fact, mark0::INTEGER FROM ({rows})");
-            database.integers(&select, |[fact, mark]| marks[(fact - facts.start) as usize] = mark as u8)
+        let mut marks = vec![Mark::Outranked; facts.len()];
+        let mark = |[fact, has_best]: [i32; 2]| {
+            marks[(fact - facts.start) as usize] = if has_best == 1 { Mark::Best } else { Mark::Other }
         };
+        let read =
+            |rows: &str| database.integers(&format!("SELECT fact, has_best::INTEGER FROM ({rows})"), mark);
         with_best_rows(
             database,
             (&dependencies.from, "fact"),
@@ -86,22 +94,22 @@ impl Outranked {
     }
 
     pub fn facts(&self) -> impl Iterator<Item = Fact> {
-        self.marks.iter().positions(|&mark| mark == LOWER).map(|at| self.facts.start + at as Fact)
+        self.marks.iter().positions(|&mark| mark == Mark::Outranked).map(|at| self.facts.start + at as Fact)
     }
 
     /// 1 for the facts that are outranked, and 0 for the others.
     pub fn lookup(&self, database: &Database) -> Lookup {
         let (marks, first) = (self.marks.clone(), i64::from(self.facts.start));
-        database.lookup(move |fact| (marks.get((fact - first) as usize) == Some(&LOWER)).into())
+        database.lookup(move |fact| (marks.get((fact - first) as usize) == Some(&Mark::Outranked)).into())
     }
 
     /// How many facts are outranked, or outrank another.
     pub fn in_conflict(&self) -> u64 {
-        self.marks.iter().filter(|&&mark| mark == LOWER || mark == BEST).count() as u64
+        self.marks.iter().filter(|&&mark| mark != Mark::Other).count() as u64
     }
 
     pub fn outranks_another(&self, fact: Fact) -> bool {
-        self.facts.contains(&fact) && self.marks[(fact - self.facts.start) as usize] == BEST
+        self.facts.contains(&fact) && self.marks[(fact - self.facts.start) as usize] == Mark::Best
     }
 }
 
@@ -132,7 +140,7 @@ impl BestFields {
         let table = with_best_rows(database, (&source, "own.*"), &grouping.dependencies, &scored, store)?;
         for (at, ((field, _), (_, has_fact))) in fields.iter().zip(&scored).enumerate() {
             self.fields.push(field.relation);
-            self.to_best.push(field_views(catalog, merge, field, &table, &format!("mark{at} > 0")));
+            self.to_best.push(field_views(catalog, merge, field, &table, &format!("is_read{at}")));
             self.to_whole.push(field_views(catalog, merge, field, &source, has_fact));
         }
         self.tables.push(table);
