@@ -209,6 +209,22 @@ fn a_call_that_is_interrupted_again_and_again_ends_right() {
     });
 }
 
+/// While a query runs, the fields of a merge are views of their best rows alone.
+#[test]
+fn an_interrupted_query_leaves_the_fields_of_a_merge_whole() {
+    let rules = "facts r(k, v, n). r(1, 1, 1). r(1, 2, 2). r(2, 3, 1). merge m(k -> v) from r.
+        prefer higher r(n). query q(?k, ?v) :- m(?k, ?v).";
+    let interrupt = Interrupt::default();
+    let options = Settings::parse(&[], &interrupt).unwrap().options;
+    let mut session = Session::build(&Program::parse(rules, ".").unwrap(), &options).unwrap();
+    let query: Call = |session| Ok(session.query("q", Semantics::Ar)?.batches);
+    for delay in (0..40).map(|step| Duration::from_micros(100).mul_f64(1.15f64.powi(step))) {
+        interrupted(&mut session, query, &interrupt, delay);
+        assert_eq!(cells(&session.sql("SELECT count(*) FROM data.m_v").unwrap().batches), [["3"]]);
+    }
+    assert_eq!(cells(&query(&mut session).unwrap()), [["1", "2"], ["2", "3"]]);
+}
+
 #[test]
 fn a_session_is_right_after_an_interrupt_at_any_point() {
     let program = program_on(&random_table(&mut fastrand::Rng::with_seed(1), 12_000), 5000);

@@ -8,10 +8,12 @@ use fastrand::Rng;
 use itertools::Itertools;
 use rayon::prelude::*;
 use serde_json::Value;
+use tiebreak::bindings::{Interrupt, Settings};
+use tiebreak::{Program, Semantics, Session};
 
 use crate::brute_force::{self, Instance, KINDS, STRATEGIES, Set, has, members, set_of};
 use crate::random_tables::Table;
-use crate::support::{Folder, for_seeds, grades};
+use crate::support::{Folder, cells, for_seeds, grades};
 
 const ROUTES: [&str; 3] = ["ranks", "twins", "pairs"];
 
@@ -218,6 +220,27 @@ fn leaving_outranked_rows_unread_equals_brute_force() {
         spared.fetch_add((ranked(&query) != ranked(&build)).into(), Ordering::Relaxed);
     });
     assert!(spared.into_inner() > 0, "no run left a row unread");
+}
+
+/// It reads the best rows for its queries, and must then have the pairs of all rows.
+#[test]
+fn a_session_that_left_outranked_rows_unread_agrees_with_their_pairs() {
+    for_seeds(60, |seed| {
+        let mut rng = Rng::with_seed(seed);
+        let mut table = Table::random(&mut rng, 24, [3, 1, 3, 2, 3, 3, 3], 12);
+        table.keep_newest(&mut rng);
+        let folder = folder_of(&table);
+        let program = Program::load(folder.path("p.rules")).unwrap();
+        let [ranks, pairs] = ["ranks", "pairs"].map(|route| {
+            let flags = [format!("--route={route}"), "--threads=1".into()];
+            let options = Settings::parse(&flags, &Interrupt::default()).unwrap().options;
+            let mut session = Session::build(&program, &options).unwrap();
+            let answers = cells(&session.query("each", Semantics::All).unwrap().batches);
+            let tables = cells(&session.sql(TABLES).unwrap().batches).into_iter().sorted().collect_vec();
+            (answers, tables, session.summary().unwrap().to_json())
+        });
+        assert_eq!(ranks, pairs, "{}\n{}", table.program(), table.csv());
+    });
 }
 
 #[test]
