@@ -131,11 +131,11 @@ fn grouping(theory: &Theory, plan: &Plan, relation: RelationId) -> Choice {
         Err(why) => return Choice::new(all, *why),
     };
     let best = format!("the best rows of each key by `{}`", theory.preferences[score.rule].name);
-    match score.lower_rows {
-        LowerRows::AddNoValue => Choice::new(best, "only the merged value is seen"),
-        LowerRows::Lose => Choice::new(best, "all others lose to them")
-            .or_else(format!("{all}, if most do not or a fact breaks another kind of constraint")),
-    }
+    let (because, exception) = match score.lower_rows {
+        LowerRows::AddNoValue => ("only the merged value is seen", ""),
+        LowerRows::Lose => ("all others lose to them", " or a fact breaks another kind of constraint"),
+    };
+    Choice::new(best, because).or_else(format!("{all}, if most do not{exception}"))
 }
 
 /// What in the rows of a component can keep this score from ranking them.

@@ -282,3 +282,18 @@ fn a_session_on_a_merge_is_right_whatever_was_asked_before() {
         }
     });
 }
+
+#[test]
+fn a_session_spares_a_merge_whose_keys_seldom_repeat_the_search_for_best_rows() {
+    let searches = |keys: usize| {
+        let rows = (0..40).map(|row| format!("org({}, {row}, {row}).", row % keys)).join(" ");
+        let rules =
+            "facts org(k, a, s). merge m(k -> a) from org. prefer higher org(s). query q(?a) :- m(a: ?a).";
+        let program = Program::parse(&format!("{rules} {rows}"), ".").unwrap();
+        let mut session = Session::build(&program, &Options::default()).unwrap();
+        assert_eq!(cells(&session.query("q", Semantics::Ar).unwrap().batches).len(), keys);
+        let sql = "SELECT contains(sql, '_best_rows') FROM stages WHERE stage = 'routes'";
+        cells(&session.sql(sql).unwrap().batches) == [["true"]]
+    };
+    assert_eq!([searches(4), searches(39)], [true, false]);
+}

@@ -212,7 +212,7 @@ fn a_call_that_is_interrupted_again_and_again_ends_right() {
 /// While a query runs, the fields of a merge are views of their best rows alone.
 #[test]
 fn an_interrupted_query_leaves_the_fields_of_a_merge_whole() {
-    let rules = "facts r(k, v, n). r(1, 1, 1). r(1, 2, 2). r(2, 3, 1). merge m(k -> v) from r.
+    let rules = "facts r(k, v, n). r(1, 1, 1). r(1, 2, 2). r(2, 3, 1). r(2, 4, 0). merge m(k -> v) from r.
         prefer higher r(n). query q(?k, ?v) :- m(?k, ?v).";
     let interrupt = Interrupt::default();
     let options = Settings::parse(&[], &interrupt).unwrap().options;
@@ -220,7 +220,7 @@ fn an_interrupted_query_leaves_the_fields_of_a_merge_whole() {
     let query: Call = |session| Ok(session.query("q", Semantics::Ar)?.batches);
     for delay in (0..40).map(|step| Duration::from_micros(100).mul_f64(1.15f64.powi(step))) {
         interrupted(&mut session, query, &interrupt, delay);
-        assert_eq!(cells(&session.sql("SELECT count(*) FROM data.m_v").unwrap().batches), [["3"]]);
+        assert_eq!(cells(&session.sql("SELECT count(*) FROM data.m_v").unwrap().batches), [["4"]]);
     }
     assert_eq!(cells(&query(&mut session).unwrap()), [["1", "2"], ["2", "3"]]);
 }

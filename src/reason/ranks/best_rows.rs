@@ -60,6 +60,13 @@ fn with_best_rows<T>(
     database.drop_tables([bests]).map(|()| result)
 }
 
+/// Where most keys occur once, finding the best scores costs more than it saves. One in so many rows is looked at, from the first.
+fn most_keys_repeat(database: &Database, grouping: &Grouping, one_in: usize) -> Result<bool> {
+    let tried = (grouping.facts.len() / one_in).max(10_000).min(grouping.facts.len());
+    let (hash, rows) = (hash_of(&grouping.dependencies.keys[0]), grouping.dependencies.select());
+    Ok(2 * database.number(&template!("groups/first_keys", hash, rows, tried))? <= tried as u64)
+}
+
 /// The rows of one relation that lose by their first score.
 pub struct Outranked {
     facts: Range<Fact>,
@@ -70,11 +77,7 @@ impl Outranked {
     /// `None` if some of the facts have listed conflicts, or few rows share a key.
     fn find(database: &Database, grouping: &Grouping, score: &FirstScore) -> Result<Option<Self>> {
         let (dependencies, facts) = (&grouping.dependencies, grouping.facts.clone());
-        // Where most keys occur once, finding the best scores costs more than it saves. The first rows show that.
-        let tried = (facts.len() / 16).max(10_000).min(facts.len());
-        let (hash, rows) = (hash_of(&dependencies.keys[0]), dependencies.select());
-        let keys = database.number(&template!("groups/first_keys", hash, rows, tried))?;
-        if 2 * keys > tried as u64 || !except_listed(grouping, database)?.is_empty() {
+        if !most_keys_repeat(database, grouping, 16)? || !except_listed(grouping, database)?.is_empty() {
             return Ok(None);
         }
         let mut marks = vec![Mark::Outranked; facts.len()];
@@ -83,13 +86,8 @@ impl Outranked {
         };
         let read =
             |rows: &str| database.integers(&format!("SELECT fact, has_best::INTEGER FROM ({rows})"), mark);
-        with_best_rows(
-            database,
-            (&dependencies.from, "fact"),
-            dependencies,
-            &[(score, "true".into())],
-            read,
-        )?;
+        let scored = [(score, "true".into())];
+        with_best_rows(database, (&dependencies.from, "fact"), dependencies, &scored, read)?;
         Ok(Some(Self { facts, marks: Arc::new(marks) }))
     }
 
@@ -134,7 +132,12 @@ impl BestFields {
                 scored.push((score, catalog.has_field(merge, field)));
             }
         }
-        let Some((_, grouping)) = fields.first() else { return Ok(()) };
+        let fullest = fields.iter().min_by_key(|(field, _)| catalog.relations[field.relation].absent);
+        let Some((_, grouping)) = fullest else { return Ok(()) };
+        // With several fields it pays already where the first rows show too few repeats.
+        if !most_keys_repeat(database, grouping, 16)? && !most_keys_repeat(database, grouping, 1)? {
+            return Ok(());
+        }
         let source = table_of(merge.source);
         let store = |rows: &str| database.temporary("best_rows", rows);
         let table = with_best_rows(database, (&source, "own.*"), &grouping.dependencies, &scored, store)?;
