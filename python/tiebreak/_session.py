@@ -9,7 +9,7 @@ import os
 import threading
 import weakref
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, Literal, TypeVar, overload
+from typing import TYPE_CHECKING, Literal, TypeVar, overload
 
 from . import _arguments, _native
 from ._arguments import Cycles, Input, Keep, Program, Repairs, Semantics
@@ -178,7 +178,22 @@ def build(
 ) -> Session: ...
 @overload
 def build(
-    program: Program, inputs: Mapping[str, Input] | None = ..., *, plan: Literal[True], **flags: Any
+    program: Program,
+    inputs: Mapping[str, Input] | None = ...,
+    *,
+    repairs: Repairs = ...,
+    cycles: Cycles = ...,
+    cycles_engine: Literal["auto", "clingo", "graph"] = ...,
+    db: str | os.PathLike[str] | None = ...,
+    threads: int | None = ...,
+    memory_limit: int | str | None = ...,
+    timeout: float | str | datetime.timedelta | None = ...,
+    strict_ontology: bool = ...,
+    max_violations: int | None = ...,
+    max_rewriting: int | None = ...,
+    max_nesting: int | None = ...,
+    quiet: bool = ...,
+    plan: Literal[True],
 ) -> Explanation: ...
 def build(
     program: Program,
