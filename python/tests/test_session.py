@@ -150,6 +150,7 @@ def test_a_later_edit_of_a_frame_does_not_reach_the_session():
         (lambda: tiebreak.build("r(1).").query(sql=" UNION ".join(["SELECT 1"] * 300_000)), "too long"),
         (lambda: tiebreak.build("r(1).").query(sql="SELECT 1" + " + 1" * 2_000_000), "too long"),
         (lambda: tiebreak.build("r(1).").query(sql="SELECT 1" + " + 1" * 400_000), "error"),
+        (lambda: tiebreak.build("r(1).").query(sql="SELECT 1" + " + 1" * 499_000), "error"),
         (lambda: tiebreak.build("r(1).").query("q"), "no query `q`"),
         (lambda: tiebreak.build("r(1).").query(), "name one query"),
         (lambda: tiebreak.build("r(1).").query("q", semantics="sure"), "one of: ar, iar"),
