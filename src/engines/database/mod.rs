@@ -221,6 +221,12 @@ impl Database {
         records.collect::<duckdb::Result<_>>().map_err(failure)
     }
 
+    /// The one text that a statement about no table gives. It is left out of the log.
+    pub fn text(&self, sql: &str) -> Result<String> {
+        self.check_interrupt()?;
+        self.connection.query_row(sql, [], |row| row.get(0)).map_err(failure)
+    }
+
     /// The first of them.
     pub fn record<T: Record>(&self, sql: &str) -> Result<Option<T>> {
         Ok(self.records(sql)?.into_iter().next())
