@@ -116,6 +116,8 @@ pub enum ErrorKind {
     /// DuckDB reported it, and may not have said which file is to blame.
     Engine,
     Usage,
+    /// The input is fine, but no one result is known to be right.
+    Unknown,
     ClosedPipe,
 }
 
@@ -131,6 +133,18 @@ impl Error {
 
     pub(crate) fn usage(message: impl Into<String>) -> Self {
         Self { kind: ErrorKind::Usage, ..Self::new(message) }
+    }
+
+    pub(crate) fn unknown(message: impl Into<String>) -> Self {
+        Self { kind: ErrorKind::Unknown, ..Self::new(message) }
+    }
+
+    /// Another error at the same place.
+    pub(crate) fn reworded(self, message: String, help: String) -> Self {
+        let span = self.diagnostics.into_iter().next().and_then(|own| own.span);
+        let mut error = Self::new(message).help(help);
+        error.diagnostics[0].span = span;
+        error
     }
 
     /// Points at `span`, unless a more exact place is known.

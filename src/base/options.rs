@@ -123,6 +123,7 @@ pub fn choice<T: ValueEnum>(keyword: &str, name: &str) -> Result<T> {
 
 pub const MAX_VIOLATIONS: u64 = 200_000_000;
 pub const MAX_REWRITING: usize = 10_000;
+pub const MAX_REPAIRS: usize = 1000;
 pub const MAX_NESTING: usize = 64;
 
 /// How to build and answer. Start from [`Options::default`] and set fields.
@@ -147,6 +148,8 @@ pub struct Options {
     pub max_violations: u64,
     /// The most alternatives in the rewriting of one query, constraint or atom.
     pub max_rewriting: usize,
+    /// The most combinations of disputes on which a query in SQL is run one by one.
+    pub max_repairs: usize,
     /// Whether an OWL axiom that cannot be honoured is an error instead of a warning.
     pub strict_ontology: bool,
     pub(crate) context: RunContext,
@@ -165,6 +168,7 @@ impl Default for Options {
             timeout: None,
             max_violations: MAX_VIOLATIONS,
             max_rewriting: MAX_REWRITING,
+            max_repairs: MAX_REPAIRS,
             strict_ontology: false,
             context: RunContext::default(),
             switches: Switches::default(),

@@ -6,8 +6,8 @@ use std::time::Duration;
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
 use crate::base::{
-    Cycles, CyclesEngine, Keep, MAX_NESTING, MAX_REWRITING, MAX_VIOLATIONS, Options, Repairs, RunContext,
-    Semantics, Switches,
+    Cycles, CyclesEngine, Keep, MAX_NESTING, MAX_REPAIRS, MAX_REWRITING, MAX_VIOLATIONS, Options, Repairs,
+    RunContext, Semantics, Switches,
 };
 use crate::commands::explain::Cut;
 use crate::output::{Format, Style};
@@ -182,6 +182,9 @@ pub struct Building {
     /// Refuse to list more violations than this. Keys and dependencies mostly list none
     #[arg(long, value_name = "N", default_value_t = MAX_VIOLATIONS, help_heading = "Limits")]
     pub max_violations: u64,
+    /// Run a query in SQL on at most so many combinations of its disputes
+    #[arg(long, value_name = "N", default_value_t = MAX_REPAIRS as u32, value_parser = clap::value_parser!(u32).range(1..), help_heading = "Limits")]
+    pub max_repairs: u32,
     #[command(flatten)]
     pub switches: Switches,
 }
@@ -195,6 +198,7 @@ impl Building {
             repairs,
             max_violations,
             switches,
+            max_repairs: self.max_repairs as usize,
             db: self.db.clone(),
             ..self.reading.options(running)
         }

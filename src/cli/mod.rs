@@ -249,7 +249,11 @@ pub fn main_with(arguments: Vec<OsString>) -> ! {
         Err(error) if error.kind == ErrorKind::ClosedPipe => Exit::Done,
         Err(error) => {
             tell(&error);
-            if error.kind == ErrorKind::Usage { Exit::Usage } else { Exit::Failure }
+            match error.kind {
+                ErrorKind::Usage => Exit::Usage,
+                ErrorKind::Unknown => Exit::Unknown,
+                _ => Exit::Failure,
+            }
         }
     })
 }

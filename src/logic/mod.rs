@@ -2,7 +2,7 @@
 //!
 //! | Part | Job |
 //! |---|---|
-//! | `conjunctions`, `constraint`, `preference`, `query` | the statements, with names as numbers |
+//! | `conjunctions`, `constraint`, `preference`, `query`, `select` | the statements, with names as numbers |
 //! | `theory`, `dialects` | resolve the program, and queries in SQL and SPARQL |
 //! | `rewriting`, `compile` | through the ontology, and into SQL |
 //! | `shards` | the key by which the data may be split |
@@ -14,6 +14,7 @@ pub mod dialects;
 mod preference;
 mod query;
 mod rewriting;
+mod select;
 pub mod shards;
 mod theory;
 
@@ -22,4 +23,5 @@ pub use self::constraint::{Constraint, Dependency, DependencyKind, ForeignKey, c
 pub use self::preference::{BETTER, Body, IdForm, Item, Order, Preference, Ranking, WORSE};
 pub use self::query::{Aggregate, Layout, Output, Query};
 pub use self::rewriting::{Branch, Slot, Way};
+pub use self::select::{Measure, Select, Table};
 pub use self::theory::{Theory, no_such_query};

@@ -1,14 +1,18 @@
 //! Queries, with names resolved.
 
+use std::hash::{Hash, Hasher};
+use std::sync::Arc;
+
 use itertools::Itertools;
 
 use super::conjunctions::Conjunction;
+use super::select::Select;
 use crate::base::UniqueNames;
 use crate::load::RelationId;
 use crate::values::{Aggregator, Type};
 
 /// A union of conjunctive queries. With aggregates, its answers are the groups.
-#[derive(Clone, Debug, Default, Hash)]
+#[derive(Clone, Debug, Default)]
 pub struct Query {
     pub columns: Vec<(String, Type)>,
     pub branches: Vec<Conjunction>,
@@ -16,6 +20,19 @@ pub struct Query {
     /// Empty unless there are aggregates.
     pub matches: Matches,
     pub layout: Layout,
+    /// A query in SQL is answered from this. Its aggregates are then its measures, and it need not have branches.
+    pub select: Option<Arc<Select>>,
+}
+
+/// Stored answers are found by this hash, so what only SQL has comes last, and only where it is present.
+impl Hash for Query {
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        let Layout { shown, order, limit, offset } = &self.layout;
+        (&self.columns, &self.branches, &self.aggregates, &self.matches, shown, order, limit).hash(hasher);
+        if let Some(select) = &self.select {
+            (&select.text, offset).hash(hasher);
+        }
+    }
 }
 
 #[derive(Clone, Debug, Hash)]
@@ -45,6 +62,8 @@ pub enum Output {
     Column(usize),
     Low(usize),
     High(usize),
+    /// The first place of a row in an order that no column shows. It is only sorted by.
+    Place,
 }
 
 #[derive(Clone, Debug, Hash)]
@@ -54,12 +73,13 @@ pub struct SortKey {
     pub nulls_first: bool,
 }
 
-#[derive(Clone, Debug, Default, Hash)]
+#[derive(Clone, Debug, Default)]
 pub struct Layout {
     pub shown: Vec<Output>,
     /// The query's own columns break the ties.
     pub order: Vec<SortKey>,
     pub limit: Option<u64>,
+    pub offset: u64,
 }
 
 impl Aggregate {
@@ -75,10 +95,20 @@ impl Aggregate {
 }
 
 impl Query {
-    /// Whether one of its atoms is over the relation, before any rewriting.
+    /// All that it reads, before any rewriting.
+    pub fn bodies(&self) -> impl Iterator<Item = &Conjunction> {
+        let tables = self.select.iter().flat_map(|select| &select.tables).map(|table| &table.rows);
+        self.branches.iter().chain(&self.matches.branches).chain(tables)
+    }
+
+    /// Whether one of its atoms is over the relation.
     pub fn reads(&self, relation: RelationId) -> bool {
-        let bodies = self.branches.iter().chain(&self.matches.branches);
-        bodies.flat_map(|body| &body.atoms).any(|atom| atom.relation == relation)
+        self.bodies().flat_map(|body| &body.atoms).any(|atom| atom.relation == relation)
+    }
+
+    /// With aggregates and no group columns, it has a row whatever the data.
+    pub fn has_one_row(&self) -> bool {
+        self.columns.is_empty() && self.select.as_ref().is_none_or(|select| select.has_one_row)
     }
 
     pub fn types(&self) -> Vec<Type> {
@@ -96,6 +126,7 @@ impl Query {
         match output {
             Output::Column(at) => self.columns[at].1.clone(),
             Output::Low(at) | Output::High(at) => self.aggregates[at].result(),
+            Output::Place => Type::Unknown,
         }
     }
 
@@ -106,6 +137,7 @@ impl Query {
             Output::Column(at) => self.columns[at].0.clone(),
             Output::Low(at) => format!("{}_low", self.aggregates[at].name),
             Output::High(at) => format!("{}_high", self.aggregates[at].name),
+            Output::Place => "place".into(),
         };
         outputs.iter().map(|output| names.claim(&name(output))).collect_vec()
     }

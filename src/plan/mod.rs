@@ -119,7 +119,7 @@ impl Plan {
         let route = if needs.pairs == Pairs::Unranked { options.switches.route } else { Route::Pairs };
         let settling = Settling::of(needs, options);
         let asked: Vec<_> = needs.queries.iter().map(|name| theory.query(name)).try_collect()?;
-        let behind_queries = theory.relations_behind(&asked);
+        let behind_queries = theory.relations_behind(asked.iter().flat_map(|query| query.bodies()));
         let mut grouped = Vec::new();
         for own in &dependencies {
             let Some(relation) = own.relation else { continue };

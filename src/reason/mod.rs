@@ -6,6 +6,7 @@
 //! | `ranks`, `routes`, `priority` | a ranking for a component of groups, or else its pairs and their cycles |
 //! | `repairs`, `survival` | the repair semantics, and what is left out afterwards |
 //! | `answers`, `ranges` | grades, and the ranges of aggregates |
+//! | `selects` | the same for a query in SQL |
 //! | `counts`, `disputes` | totals and single facts, whichever route they took |
 
 pub mod answers;
@@ -18,4 +19,5 @@ pub mod ranges;
 pub mod ranks;
 pub mod repairs;
 pub mod routes;
+pub mod selects;
 pub mod survival;

@@ -13,6 +13,7 @@ use crate::reason::counts::Counts;
 use crate::reason::disputes::Disputes;
 use crate::reason::ranges;
 use crate::reason::repairs::{self, Engine, SettledRanks, Status};
+use crate::reason::selects::Scene;
 use crate::reason::survival::Grader;
 
 impl Session {
@@ -92,6 +93,13 @@ impl Session {
     }
 
     fn grade(&self, query: &Named<Query>, semantics: Semantics) -> Result<Graded> {
+        if let Some(select) = &query.select {
+            let (database, theory, grader, options) =
+                (&self.database, self.theory(), self.grader(), &self.options);
+            let scene = Scene { database, theory, grader, options, query, select };
+            let cause = query.span.error("the translator does not take this query");
+            return scene.on_few(semantics)?.map_or_else(|| scene.on_all(semantics, &cause), Ok);
+        }
         let grade = if query.aggregates.is_empty() { answers::grade } else { ranges::grade };
         grade(&self.database, &self.built.theory, self.grader(), query, semantics)
     }

@@ -8,6 +8,8 @@ pub enum Aggregator {
     Avg,
     Min,
     Max,
+    /// Whatever a query in SQL computes from an aggregate or a window.
+    Measure,
 }
 
 impl Aggregator {

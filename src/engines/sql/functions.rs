@@ -7,6 +7,9 @@ use crate::base::{Error, Result, did_you_mean};
 /// These are syntax to DuckDB, and so are not in its catalog.
 pub const SYNTAX: [&str; 3] = ["coalesce", "ifnull", "if"];
 
+/// Inside these, a doubt about a column's text is settled.
+pub const MEND_TEXT: [&str; 5] = ["trim", "replace", "regexp_replace", "strptime", "try_strptime"];
+
 /// They read the clock or the session, though the catalog does not say so.
 const UNSTABLE: [&str; 6] = [
     "current_setting",
@@ -18,10 +21,17 @@ const UNSTABLE: [&str; 6] = [
 ];
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Kind {
+pub enum Kind {
     Scalar,
     Unstable,
     Aggregate,
+}
+
+impl Kind {
+    pub fn refuse_unstable(name: &str) -> Error {
+        Error::new(format!("`{name}` gives other results from run to run"))
+            .help("the same input must give the same repairs; write the value as a constant")
+    }
 }
 
 pub struct Functions(BTreeMap<String, Kind>);
@@ -62,15 +72,17 @@ impl Functions {
         self.0.contains_key(name)
     }
 
+    /// `None` for an operator, and for a function that makes several rows of one.
+    pub fn kind(&self, name: &str) -> Option<Kind> {
+        self.0.get(name).copied()
+    }
+
     pub fn admit(&self, name: &str, arguments: usize) -> Result<()> {
         let scalars = self.0.iter().filter(|(_, kind)| **kind == Kind::Scalar).map(|(name, _)| name.as_str());
         match self.0.get(name) {
             // With one argument, `age` counts from today.
             Some(Kind::Scalar) if (name, arguments) != ("age", 1) => Ok(()),
-            Some(Kind::Scalar | Kind::Unstable) => {
-                Err(Error::new(format!("`{name}` gives other results from run to run"))
-                    .help("the same input must give the same repairs; write the value as a constant"))
-            }
+            Some(Kind::Scalar | Kind::Unstable) => Err(Kind::refuse_unstable(name)),
             Some(Kind::Aggregate) => {
                 Err(Error::new(format!("`{name}` is an aggregate, and an expression sees one row at a time"))
                     .help("count, sum, avg, min and max may each be a column of a query"))

@@ -28,6 +28,11 @@ pub fn text(value: &str) -> String {
     if value.contains('\0') { format!("({})", literal.replace('\0', "' || chr(0) || '")) } else { literal }
 }
 
+/// To one of DuckDB's types, as `DESCRIBE` names it. Nothing can be cast to that of NULL.
+pub fn cast(value: &str, to: &str) -> String {
+    if to == "\"NULL\"" { "NULL".into() } else { format!("CAST({value} AS {to})") }
+}
+
 /// `prefix0, prefix1, ...`
 pub fn numbered(prefix: &str, count: usize) -> Vec<String> {
     (0..count).map(|index| format!("{prefix}{index}")).collect()

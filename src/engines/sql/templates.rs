@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 
 use itertools::Itertools;
 
-const FILES: [(&str, &str); 13] = [
+const FILES: [(&str, &str); 14] = [
     ("load", include_str!("../../../sql/1-load.sql")),
     ("violations", include_str!("../../../sql/2-violations.sql")),
     ("conflicts", include_str!("../../../sql/3-conflicts.sql")),
@@ -14,6 +14,7 @@ const FILES: [(&str, &str); 13] = [
     ("survival", include_str!("../../../sql/6-survival.sql")),
     ("answers", include_str!("../../../sql/7-answers.sql")),
     ("ranges", include_str!("../../../sql/8-ranges.sql")),
+    ("selects", include_str!("../../../sql/9-selects.sql")),
     ("repair", include_str!("../../../sql/repair.sql")),
     ("tables", include_str!("../../../sql/tables.sql")),
     ("store", include_str!("../../../sql/store.sql")),

@@ -276,6 +276,10 @@ impl Relation {
         columns
     }
 
+    pub fn has_facts(&self) -> bool {
+        self.role == Role::Facts
+    }
+
     /// The numbers of its rows, without their sign.
     pub fn numbers(&self) -> Range<Fact> {
         self.first..self.first + self.rows as Fact

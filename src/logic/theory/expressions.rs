@@ -8,6 +8,7 @@ use super::scope::{Scope, Typed};
 use crate::base::{Error, Result, Span};
 use crate::engines::sql::Operand;
 use crate::engines::sql::expression::call;
+use crate::engines::sql::functions::MEND_TEXT;
 use crate::logic::conjunctions::{Computed, Condition, Function, Term, Variable};
 use crate::logic::preference::Body;
 use crate::syntax::tree::{self, Literal, Spelling, StatementKind, TermKind, Word};
@@ -19,8 +20,6 @@ const MOST_STEPS: usize = 20_000;
 /// These may have a value though an argument is NULL.
 const BEAR_NULL: [&str; 8] =
     ["coalesce", "ifnull", "if", "nullif", "concat", "concat_ws", "greatest", "least"];
-
-const MEND_TEXT: [&str; 5] = ["trim", "replace", "regexp_replace", "strptime", "try_strptime"];
 
 fn steps(term: &Term) -> usize {
     1 + term.computed().map_or(0, |computed| computed.arguments.iter().map(|(own, _)| steps(own)).sum())

@@ -133,8 +133,16 @@ impl Theory {
         copies.scan(0, |next, own| Some(std::mem::replace(next, *next + own.len())..*next))
     }
 
-    /// Those whose facts may support an answer of these queries, or be the parents of such facts.
-    pub fn relations_behind(&self, queries: &[&Named<Query>]) -> HashSet<RelationId> {
+    /// The body with each atom over a merged relation spelt out.
+    pub fn as_query_sees(&self, body: Conjunction) -> Conjunction {
+        golden::expanded(&self.schema, body, golden::SeenAs::Cells)
+    }
+
+    /// Those whose facts may support a match of these bodies, or be the parents of such facts.
+    pub fn relations_behind<'a>(
+        &self,
+        bodies: impl IntoIterator<Item = &'a Conjunction>,
+    ) -> HashSet<RelationId> {
         let of_rules =
             self.rules.iter().flat_map(|rule| rule.head.iter().cartesian_product(&rule.body.atoms));
         let of_keys = self.constraints.iter().filter_map(|rule| match &rule.item {
@@ -144,8 +152,8 @@ impl Theory {
         let of_merges = self.catalog().fields().map(|(_, field)| (field.cells, field.relation));
         let through_rules = of_rules.map(|(head, body)| (head.relation, body.relation));
         let behind = through_rules.chain(of_keys).chain(of_merges).into_group_map();
-        let bodies = queries.iter().flat_map(|query| query.branches.iter().chain(&query.matches.branches));
-        let mut waiting = bodies.flat_map(|body| &body.atoms).map(|atom| atom.relation).collect_vec();
+        let mut waiting =
+            bodies.into_iter().flat_map(|body| &body.atoms).map(|atom| atom.relation).collect_vec();
         let mut found = HashSet::new();
         while let Some(relation) = waiting.pop() {
             if found.insert(relation) {

@@ -8,7 +8,7 @@ use super::schema::Schema;
 use super::{Theory, golden};
 use crate::base::{Lists, Mistakes, Result, strong_components};
 use crate::load::{RelationId, Role};
-use crate::logic::conjunctions::{Condition, Named, Rule};
+use crate::logic::conjunctions::{Condition, Conjunction, Named, Rule};
 use crate::logic::constraint::Constraint;
 use crate::logic::preference::{Item, Negation};
 use crate::logic::rewriting::{Branch, Way};
@@ -78,6 +78,12 @@ impl Theory {
         }
         constrained.retain(|&relation, _| self.catalog().relations[relation].role == Role::Facts);
         Ok(constrained)
+    }
+
+    /// Whether a repair may leave out a fact that one of these bodies reads.
+    pub fn may_vary<'a>(&self, bodies: impl IntoIterator<Item = &'a Conjunction>) -> Result<bool> {
+        let constrained = self.constrained()?;
+        Ok(self.relations_behind(bodies).iter().any(|relation| constrained.contains_key(relation)))
     }
 
     /// Whether no constraint but its own dependency is about a merged field.

@@ -9,7 +9,7 @@ mod support;
 
 use itertools::Itertools;
 
-pub use self::support::{OpenClauses, Support, flat_support, listed_support};
+pub use self::support::{Matches, OpenClauses, Support, flat_support, listed_support};
 use super::repairs::{Bounds, Grade};
 use super::survival::Grader;
 use crate::base::{Result, Semantics, counted};
@@ -24,6 +24,7 @@ pub fn column_of(output: Output) -> String {
         Output::Column(at) => format!("h{at}"),
         Output::Low(at) => format!("low{at}"),
         Output::High(at) => format!("high{at}"),
+        Output::Place => "place".into(),
     }
 }
 
@@ -43,7 +44,7 @@ pub fn graded_columns(query: &Query) -> String {
     if query.aggregates.is_empty() {
         return named(query, &query.layout.shown, &["holds"]).into_iter().chain([HOLDS.into()]).join(", ");
     }
-    let holds = (!query.columns.is_empty()).then(|| HOLDS.into());
+    let holds = (!query.has_one_row()).then(|| HOLDS.into());
     let shown = named(query, &query.layout.shown, &["tight", "holds"]);
     shown.into_iter().chain(["tight".into()]).chain(holds).join(", ")
 }
@@ -57,8 +58,14 @@ fn ordering(query: &Query) -> String {
         let key = value.sort_key().filter(|_| value.kind != Type::Unknown).unwrap_or(value.sql);
         format!("{key} {direction} NULLS {nulls}")
     });
-    let order = given.chain(sql::numbered("answer.h", query.columns.len())).join(", ");
-    let limit = query.layout.limit.map_or(String::new(), |rows| format!(" LIMIT {}", rows.min(1 << 60)));
+    let ends = (0..query.aggregates.len()).map(|at| format!("answer.low{at}, answer.high{at}"));
+    let order = given.chain(sql::numbered("answer.h", query.columns.len())).chain(ends).join(", ");
+    let limit = match (query.layout.limit, query.layout.offset) {
+        (None, 0) => String::new(),
+        (rows, offset) => {
+            format!(" LIMIT {} OFFSET {}", rows.unwrap_or(u64::MAX).min(1 << 60), offset.min(1 << 60))
+        }
+    };
     if order.is_empty() { limit } else { format!("ORDER BY {order}{limit}") }
 }
 
@@ -165,6 +172,22 @@ pub fn same_answer(query: &Query) -> String {
 }
 
 impl Graded {
+    /// For a SELECT that has one row for each answer, and reads these temporary tables.
+    pub fn of(bounds: String, tables: impl IntoIterator<Item = String>) -> Self {
+        Self { bounds, is_merged: true, tables: tables.into_iter().collect(), ..Self::default() }
+    }
+
+    /// The same answers from a temporary table that needs none of the others.
+    pub fn replaced(mut self, database: &Database, table: String) -> Result<Self> {
+        database.drop_tables(std::mem::take(&mut self.tables))?;
+        Ok(Self {
+            inexact: self.inexact,
+            loose: self.loose,
+            open: self.open,
+            ..Self::of(format!("FROM {table}"), [table])
+        })
+    }
+
     /// For a table of what `source` gave.
     pub fn stored(table: &str, inexact: Vec<Bounds>, loose: Vec<Bounds>) -> Self {
         Self {
@@ -209,13 +232,15 @@ impl Graded {
 
     /// The sorted result that a user sees.
     pub fn rows<'a>(&self, database: &'a Database, query: &Query, semantics: Semantics) -> Result<Rows<'a>> {
-        let (source, Layout { shown, order, limit }) = (self.source(query), &query.layout);
+        let (source, Layout { shown, order, limit, offset }) = (self.source(query), &query.layout);
         let columns = named(query, shown, &[]).join(", ");
         let select = match Grade::needed_by(semantics).map(|grade| grade as u8) {
             None => format!("SELECT {} FROM {source} AS answer {}", graded_columns(query), ordering(query)),
             Some(_) if shown.is_empty() && self.unknown(semantics) > 0 => "SELECT 'unknown' AS holds".into(),
             Some(grade) if shown.is_empty() => format!("SELECT at_least >= {grade} AS holds FROM {source}"),
-            Some(grade) if !query.aggregates.is_empty() || !order.is_empty() || limit.is_some() => {
+            Some(grade)
+                if !query.aggregates.is_empty() || !order.is_empty() || limit.is_some() || *offset > 0 =>
+            {
                 format!(
                     "SELECT {columns} FROM {source} AS answer WHERE answer.at_least >= {grade} {}",
                     ordering(query)

@@ -44,6 +44,7 @@ fn share(at: usize, aggregate: &Aggregate, value: &str) -> String {
         Aggregator::Sum => format!("{sum} AS s{at}"),
         Aggregator::Avg if aggregate.kind.is_float() => format!("{sum} AS s{at}, s{at} / n{at} AS mean{at}"),
         Aggregator::Avg => format!("{sum} AS s{at}, avg({value}) AS mean{at}"),
+        Aggregator::Measure => unreachable!("the translator spells a measure out"),
         Aggregator::Min | Aggregator::Max => {
             let name = if aggregate.function == Aggregator::Min { "min" } else { "max" };
             let key =

@@ -29,7 +29,7 @@ use self::model::choices::{self, Literal};
 pub use self::model::{
     Bounds, Formula, Goal, Grade, Match, Outcome, Problem, Status, is_attacked, node_of, nodes_of,
 };
-pub use self::optimizing::{Cost, Domains, Objective};
+pub use self::optimizing::{Cost, Domains, Objective, Tally};
 use self::search::{Effort, GoalSolver};
 pub use self::search::{Greedy, enumerate, insert_greedily};
 pub use self::settling::{Component, OpenPart, Pattern, SettledRanks, Shape, settle_ranked};

@@ -167,6 +167,19 @@ impl Survivors {
         database.lookup(move |fact| status_in(&statuses, fact) as i32)
     }
 
+    /// The same, where each open fact has the status that `decide` gives it.
+    pub fn with_open(
+        &self,
+        database: &Database,
+        decide: impl Fn(Fact) -> Status + Send + Sync + 'static,
+    ) -> Lookup {
+        let statuses = self.statuses.clone();
+        database.lookup(move |fact| match status_in(&statuses, fact) {
+            Status::Open => decide(fact as Fact) as i32,
+            settled => settled as i32,
+        })
+    }
+
     pub fn has_needs(&self, fact: Fact) -> bool {
         self.by_fact.contains_key(&fact)
     }

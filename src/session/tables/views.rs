@@ -144,7 +144,7 @@ pub fn renamed(theory: &Theory) -> impl Iterator<Item = (&'static str, &String, 
 pub fn publish_causes(database: &Database, theory: &Theory, owner: &str) -> Result<()> {
     remove(database, owner)?;
     let (mut names, mut statements) = (Vec::new(), Vec::new());
-    for query in &theory.queries {
+    for query in theory.queries.iter().filter(|query| query.select.is_none() || !query.branches.is_empty()) {
         let view = view_name(theory, "causes", &query.name);
         let same_answer = answers::same_answer(query);
         let columns = named_columns(query, &["facts"]) + "facts";

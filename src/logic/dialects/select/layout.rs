@@ -62,6 +62,7 @@ pub fn layout(query: &ast::Query, shown: &[Shown], written: &[SelectItem]) -> Re
         shown: shown.iter().flat_map(|own| ends(own.output)).collect(),
         order: Vec::new(),
         limit: limit(query)?,
+        offset: 0,
     };
     let keys = match query.order_by.as_ref().map(|order| &order.kind) {
         None => Vec::new(),

@@ -22,9 +22,8 @@ use crate::reason::repairs::model::{Formula, Goal, Problem, Status};
 use crate::reason::repairs::search::{cheapest, enumerate};
 use crate::reason::repairs::settling::{Pattern, Shape};
 
-/// A component has its repairs listed if it has at most so many, and so many nodes.
+/// A component has its repairs listed if it has at most so many, and twice as many nodes.
 const MOST_REPAIRS: usize = 100;
-const MOST_NODES: usize = 200;
 
 /// The exact least cost, or else a value that none is below.
 pub type Least = Result<Cost, BigInt>;
@@ -41,10 +40,15 @@ pub struct Domains<'a> {
 impl<'a> Domains<'a> {
     /// For events over these facts.
     pub fn new(engine: &'a Engine, facts: impl Iterator<Item = Fact>) -> Result<Self> {
-        let open_part = engine.open_part();
+        Self::listing(engine, facts.filter(|_| engine.effort.eliminates), MOST_REPAIRS)
+    }
+
+    /// The same, where a component may have `most` repairs, if that is more than usual.
+    pub fn listing(engine: &'a Engine, facts: impl Iterator<Item = Fact>, most: usize) -> Result<Self> {
+        let (open_part, most) = (engine.open_part(), most.max(MOST_REPAIRS));
         let is_worth_listing = |&component: &u32| {
             let own = &open_part.components[component as usize];
-            engine.effort.eliminates && own.shape != Shape::Choice && own.nodes.len() <= MOST_NODES
+            own.shape != Shape::Choice && own.nodes.len() / 2 <= most
         };
         let components = facts
             .filter(|&fact| engine.status(fact) == Status::Open)
@@ -57,7 +61,7 @@ impl<'a> Domains<'a> {
                 && Ended::Exhausted
                     == enumerate(kind, &problem, engine.deadline(), |kept| {
                         repairs.push(kept.to_vec());
-                        repairs.len() <= MOST_REPAIRS
+                        repairs.len() <= most
                     })?;
             let repairs = Arc::new(repairs);
             Ok(components.into_iter().filter(|_| is_whole).map(|own| (own, repairs.clone())).collect_vec())
@@ -77,6 +81,11 @@ impl<'a> Domains<'a> {
         let own = node - open_part.components[choice as usize].nodes.start;
         let pick = |value: usize| Pick { choice, value: value as u32, values: repairs.len() as u32 };
         Some(Literal::Picks(repairs.iter().positions(|kept| kept[own as usize]).map(pick).collect()))
+    }
+
+    /// A formula over the choices, if its open facts all lie in such.
+    pub(super) fn terms(&self, formula: &Formula) -> Option<Vec<Term>> {
+        choices::terms(&self.engine.simplified(formula), |fact| self.literal(fact))
     }
 
     /// For the formulas of one cluster, which have only open facts.

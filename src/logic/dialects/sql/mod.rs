@@ -1,0 +1,88 @@
+//! A query in SQL. DuckDB parses, binds and types it; we only find out what it reads, and which columns are measures.
+//!
+//! | Part | Job |
+//! |---|---|
+//! | `resolver` | follows each column back to the tables |
+//! | `queries`, `from`, `names`, `expressions` | its steps, for each part of the tree |
+//! | `scope`, `tables` | the names in sight, and the relations as tables |
+//! | `listing` | the columns, order and limit of what a user sees |
+
+mod expressions;
+mod from;
+mod listing;
+mod names;
+mod queries;
+mod resolver;
+mod scope;
+mod tables;
+
+use std::sync::Arc;
+
+use itertools::Itertools;
+
+use self::resolver::Resolver;
+pub use self::tables::with_tables;
+use crate::base::{Error, Result, Span};
+use crate::engines::{Database, sql};
+use crate::logic::query::Query;
+use crate::logic::select::Select;
+use crate::logic::theory::Theory;
+use crate::syntax::select::{self, Node, Tree};
+
+/// The first name or call that is spelt so.
+fn place_of<'a>(node: &'a Node, word: &str) -> Option<&'a Node> {
+    let is_it = node.text("function_name") == word || node.list("column_names").iter().any(|own| own == word);
+    if is_it && node.has("query_location") {
+        return Some(node);
+    }
+    let fields = node.as_object().into_iter().flat_map(|fields| fields.values());
+    fields.chain(node.as_array().into_iter().flatten()).find_map(|part| place_of(part, word))
+}
+
+/// DuckDB's error, at the last name of the query that its first line has.
+fn located(error: &Error, tree: &Node, span: &Span) -> Error {
+    let (cause, rest) = error.message().split_once('\n').unwrap_or((error.message(), ""));
+    let quoted = cause.split('"').skip(1).step_by(2).collect_vec();
+    let called = cause
+        .split_once("with name ")
+        .or(cause.split_once("types '"))
+        .and_then(|(_, rest)| rest.split([' ', '(']).next());
+    let place = quoted.into_iter().rev().chain(called).find_map(|word| place_of(tree, word));
+    let help = Some(rest.trim().to_string()).filter(|rest| !rest.is_empty());
+    place.map_or(span.clone(), |node| node.span(span)).error(cause).maybe_help(help)
+}
+
+/// The sum of floats depends on their order. Only DuckDB's plan says what a sum adds.
+fn adds_floats(database: &Database, statement: &str) -> Result<bool> {
+    let plan = database.text(&format!("SELECT json_serialize_plan({})::VARCHAR", sql::text(statement)))?;
+    let sums = plan.split("\"name\":\"sum\",").skip(1).chain(plan.split("\"name\":\"avg\",").skip(1));
+    Ok(plan.starts_with("{\"error\":true") || { sums }
+        .any(|rest| rest.starts_with("\"arguments\":[{\"id\":\"DOUBLE\"")))
+}
+
+pub fn bind(database: &Database, theory: &Theory, span: &Span) -> Result<Query> {
+    let mut tree = select::parse(database, span)?;
+    let mut resolver = Resolver::new(database, theory, span);
+    let mut rows = resolver.outermost(&mut tree)?;
+    let order_by_ends = listing::take_order_by_ends(&mut tree, &mut rows);
+    let shown = resolver.describe(tree.clone()).map_err(|error| located(&error, &tree, span))?;
+    if rows.columns.len() != shown.len() {
+        rows = rows.with_names(shown.iter().map(|(name, _)| name.clone()));
+    }
+    let mut select = Select { columns: shown, ..Select::default() };
+    let mut query = listing::arrange(&mut resolver, (&mut tree, &rows), order_by_ends, &mut select)?;
+    select.text = select::print(database, &tree)?;
+    let statement = format!("{}FROM ({})", tables::with_types(&resolver.tables)?, select.text);
+    resolver.tables.iter_mut().for_each(|table| tables::complete(theory, table));
+    query.select = Some(Arc::new(Select {
+        tree,
+        named: resolver.named.into_iter().map(|(entry, _)| entry).collect(),
+        tables: resolver.tables,
+        negated: resolver.negated,
+        is_order_sensitive: resolver.is_order_sensitive
+            || (resolver.has_sums && adds_floats(database, &statement)?),
+        reads_outside: resolver.reads_outside,
+        ..select
+    }));
+    Ok(query)
+}
