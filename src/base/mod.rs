@@ -24,7 +24,7 @@ pub use self::interrupt::Interrupt;
 pub use self::locks::{Shared, locked_elsewhere, refuse_locked_here};
 pub use self::options::{
     Cycles, CyclesEngine, Keep, MAX_NESTING, MAX_REPAIRS, MAX_REWRITING, MAX_VIOLATIONS, Options, Repairs,
-    Route, RunContext, Semantics, Switches, choice, name_of,
+    Route, RunContext, Semantics, SqlMethod, Switches, choice, name_of,
 };
 pub use self::progress::Progress;
 pub use self::prose::{UniqueNames, counted, grouped, listed, shortened, visible};

@@ -87,6 +87,13 @@ pub enum Route {
     Pairs,
 }
 
+/// What answers a query in SQL. Both give the same result.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum SqlMethod {
+    Each,
+    Translator,
+}
+
 // Hidden flags, by which tests compare two methods that must give the same result.
 #[derive(Args, Clone, Copy, Debug, Default)]
 pub struct Switches {
@@ -96,6 +103,9 @@ pub struct Switches {
     /// For tests of clingo against elimination
     #[arg(long, hide = true)]
     pub searches_ranges: bool,
+    /// For tests of the translator against a run on each repair
+    #[arg(long, value_enum, hide = true)]
+    pub sql_method: Option<SqlMethod>,
 }
 
 /// How a run is watched and stopped.

@@ -14,7 +14,7 @@ use crate::base::{
     Context, Error, Outputs, Result, Semantics, SourceText, UniqueNames, listed, read_text, visible,
 };
 use crate::engines::{Rows, text_column};
-use crate::logic::dialects::{Foreign, from_sparql, from_sql};
+use crate::logic::dialects::{Foreign, Language};
 use crate::logic::no_such_query;
 use crate::output::{Format, Inputs, Style};
 use crate::plan::Needs;
@@ -36,15 +36,11 @@ impl Console {
     }
 
     pub(super) fn foreign_queries(&self, sql: Option<&str>, sparql: Option<&str>) -> Result<Vec<Foreign>> {
-        let foreign = |name: &str, given, translate| -> Result<Foreign> {
-            Ok(Foreign {
-                name: name.into(),
-                source: self.query_text(&format!("--{name}"), given)?,
-                translate,
-            })
+        let foreign = |name: &str, given, language| -> Result<Foreign> {
+            Ok(Foreign { name: name.into(), source: self.query_text(&format!("--{name}"), given)?, language })
         };
-        let sql = sql.map(|given| foreign("sql", given, from_sql));
-        sql.into_iter().chain(sparql.map(|given| foreign("sparql", given, from_sparql))).collect()
+        let sql = sql.map(|given| foreign("sql", given, Language::Sql));
+        sql.into_iter().chain(sparql.map(|given| foreign("sparql", given, Language::Sparql))).collect()
     }
 
     pub(super) fn query(&mut self, arguments: &Query) -> Result<Exit> {
@@ -137,7 +133,8 @@ impl Console {
         Ok(if last && style.format == Format::Json { writeln!(self.out, "}}") } else { Ok(()) }?)
     }
 
-    fn print_rewriting(&mut self, session: &Session, name: &str, form: Rewriting) -> Result<()> {
+    fn print_rewriting(&mut self, session: &mut Session, name: &str, form: Rewriting) -> Result<()> {
+        session.state_query(name)?;
         let theory = session.theory();
         let query = theory.query(name)?;
         let text = match form {

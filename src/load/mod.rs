@@ -25,8 +25,8 @@ use std::path::Path;
 use itertools::Itertools;
 
 pub use self::catalog::{
-    Annotation, Catalog, Column, Fact, Field, Gravity, Merge, Relation, RelationId, Role, Row, Rows,
-    find_column, folded, look_up, punned, table_of, text_sql,
+    Annotation, Catalog, Column, Fact, Field, Gravity, Merge, Relation, RelationId, Role, Row, Rows, folded,
+    look_up, punned, table_of, text_sql,
 };
 pub use self::demand::Demand;
 pub use self::inputs::Input;

@@ -2,7 +2,8 @@
 //!
 //! | Part | Job |
 //! |---|---|
-//! | `conjunctions`, `constraint`, `preference`, `query`, `select` | the statements, with names as numbers |
+//! | `conjunctions`, `constraint`, `preference`, `query` | the statements, with names as numbers |
+//! | `select`, `translation` | a query in SQL, bound and translated |
 //! | `theory`, `dialects` | resolve the program, and queries in SQL and SPARQL |
 //! | `rewriting`, `compile` | through the ontology, and into SQL |
 //! | `shards` | the key by which the data may be split |
@@ -17,6 +18,7 @@ mod rewriting;
 mod select;
 pub mod shards;
 mod theory;
+mod translation;
 
 pub use self::conjunctions::{Condition, Conjunction, Named, Term, Variable};
 pub use self::constraint::{Constraint, Dependency, DependencyKind, ForeignKey, columns_in};
@@ -25,3 +27,4 @@ pub use self::query::{Aggregate, Layout, Output, Query};
 pub use self::rewriting::{Branch, Slot, Way};
 pub use self::select::{Measure, Select, Table};
 pub use self::theory::{Theory, no_such_query};
+pub use self::translation::{Block, Expression, Shape, Source, Step, Translation};

@@ -28,8 +28,9 @@ pub use self::needs::{Needs, Pairs};
 use crate::base::{Cycles, Mistakes, Options, Result, Route};
 use crate::engines::Database;
 use crate::load::{Catalog, Home, Loading};
-use crate::logic::Theory;
 use crate::logic::compile::{Constraints, Dependencies};
+use crate::logic::dialects::as_stated;
+use crate::logic::{Named, Query, Theory};
 use crate::syntax::Program;
 use crate::syntax::tree::StatementKind;
 
@@ -63,6 +64,14 @@ pub fn resolve(
     theory.preferences.retain(|rule| needs.stop.is_none_or(|stop| rule.level < stop));
     for query in &needs.foreign {
         query.add_to(database, &mut theory)?;
+        // The file shows the causes of a query's answers, if it has branches.
+        let bound = theory.query(&query.name)?.clone();
+        if options.db.is_some()
+            && let Ok(stated) = as_stated(database, &mut theory, &bound)
+        {
+            let Query { columns, branches, .. } = stated.item;
+            theory.set_query(Named { item: Query { columns, branches, ..bound.item }, ..stated });
+        }
     }
     Ok(theory)
 }

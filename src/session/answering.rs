@@ -6,14 +6,15 @@ use super::tables::{ANSWERS, answers_table, views};
 use crate::base::{Progress, Repairs, Result, Semantics};
 use crate::engines::{Deadline, Rows};
 use crate::load::Fact;
+use crate::logic::dialects::as_stated;
 use crate::logic::{Named, Query};
-use crate::reason::answers::{self, Doubts, Graded};
+use crate::reason::answers::{Doubts, Graded};
 use crate::reason::conflicts::batches;
 use crate::reason::counts::Counts;
 use crate::reason::disputes::Disputes;
 use crate::reason::ranges;
 use crate::reason::repairs::{self, Engine, SettledRanks, Status};
-use crate::reason::selects::Scene;
+use crate::reason::selects::Asked;
 use crate::reason::survival::Grader;
 
 impl Session {
@@ -92,16 +93,29 @@ impl Session {
         store.transaction(database, |store| store.stage(database, "counts", &built.fingerprints.last, count))
     }
 
-    fn grade(&self, query: &Named<Query>, semantics: Semantics) -> Result<Graded> {
-        if let Some(select) = &query.select {
-            let (database, theory, grader, options) =
-                (&self.database, self.theory(), self.grader(), &self.options);
-            let scene = Scene { database, theory, grader, options, query, select };
-            let cause = query.span.error("the translator does not take this query");
-            return scene.on_few(semantics)?.map_or_else(|| scene.on_all(semantics, &cause), Ok);
-        }
-        let grade = if query.aggregates.is_empty() { answers::grade } else { ranges::grade };
-        grade(&self.database, &self.built.theory, self.grader(), query, semantics)
+    /// Grades a query as a stage of its own. `settle` comes first.
+    fn grade_timed(&mut self, name: &str, semantics: Semantics) -> Result<Graded> {
+        let Self { database, store, options, built, settled, .. } = self;
+        let (theory, grader) = (&mut built.theory, settled.as_mut().expect("the facts are settled first"));
+        let query = &theory.query(name)?.clone();
+        store.get_mut().timed(database, &format!("grades {name}"), || {
+            let graded = match &query.select {
+                Some(select) => {
+                    Asked { database, theory, grader, options, query, select }.grade(semantics)?
+                }
+                None => ranges::grade(database, theory, grader, query, semantics)?,
+            };
+            let open = graded.open;
+            Ok((graded, open))
+        })
+    }
+
+    /// For all that reads the branches of a query, which one in SQL has only once it is translated.
+    pub(crate) fn state_query(&mut self, name: &str) -> Result<()> {
+        let query = self.theory().query(name)?.clone();
+        let stated = as_stated(&self.database, &mut self.built.theory, &query)?;
+        self.built.theory.set_query(stated);
+        Ok(())
     }
 
     /// Grades every candidate of a query into `answers.NAME`, unless that is there already.
@@ -109,21 +123,26 @@ impl Session {
         let (stage, table) = (format!("{ANSWERS}{name}"), answers_table(name));
         let basis = [self.built.fingerprints.last.clone(), fingerprint(self.built.theory.query(name)?)];
         let inputs = fingerprint((&basis, self.options.repairs));
+        let select = self.built.theory.query(name)?.select.clone();
+        let mut early = None;
         if !self.store.get_mut().has(&stage, &inputs) {
             self.settle()?;
+            // One method may fail where the next does not, and a failure would end the transaction.
+            early = select.as_ref().map(|_| self.grade_timed(name, Semantics::All)).transpose()?;
         }
         let (database, query) = (&self.database, self.built.theory.query(name)?);
         let (mut inexact, mut loose) = (Vec::new(), Vec::new());
         self.store.borrow_mut().transaction(database, |store| {
             store.stage(database, &stage, &inputs, || {
-                let mut graded = self.grade(query, Semantics::All)?;
+                let grade = || ranges::grade(database, self.theory(), self.grader(), query, Semantics::All);
+                let mut graded = early.map_or_else(grade, Ok)?;
                 let rows = database
                     .number(&format!("CREATE OR REPLACE TABLE {table} AS FROM {}", graded.source(query)))?;
                 views::publish_answers(database, &self.built.theory, query, &table, &stage)?;
                 (inexact, loose) = (std::mem::take(&mut graded.inexact), std::mem::take(&mut graded.loose));
                 graded.release(database).map(|()| (basis, rows))
             })?;
-            if !inexact.is_empty() || !loose.is_empty() {
+            if !inexact.is_empty() || !loose.is_empty() || select.is_some_and(|own| own.reads_outside) {
                 store.distrust(&stage);
             }
             Ok(())
@@ -150,17 +169,14 @@ impl Session {
             || self.built.best_fields.fields.iter().any(|&field| query.reads(field));
         progress
             .during(&message, || if sees_lower_rows { self.settle() } else { self.settle_best_rows() })?;
-        let (database, query) = (&self.database, self.built.theory.query(name)?);
-        self.built.best_fields.during(database, || {
-            let graded = self.store.borrow_mut().timed(database, &format!("grades {name}"), || {
-                let graded = progress.during(&message, || self.grade(query, semantics))?;
-                let open = graded.open;
-                Ok((graded, open))
-            })?;
+        let best = self.built.best_fields.clone();
+        let result = best.narrow(&self.database).and_then(|()| {
+            let graded = progress.during(&message, || self.grade_timed(name, semantics))?;
             drop(progress);
-            let result = read(self, query, &graded)?;
-            graded.release(database).map(|()| result)
-        })
+            let result = read(self, self.built.theory.query(name)?, &graded)?;
+            graded.release(&self.database).map(|()| result)
+        });
+        best.restore(&self.database, result)
     }
 
     /// Passes a query's rows to `read`.

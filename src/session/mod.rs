@@ -159,11 +159,11 @@ impl Session {
     ) -> Result<T> {
         let queries = self.built.theory.queries.clone();
         let query = Foreign::sql(&UniqueNames::reserving(&self.queries()).claim("sql"), sql);
-        let negations = self.built.theory.schema.negations.borrow().len();
+        let extent = self.built.theory.schema.extent();
         let result =
             query.add_to(&self.database, &mut self.built.theory).and_then(|()| work(self, &query.name));
         self.built.theory.queries = queries;
-        self.built.theory.schema.negations.borrow_mut().truncate(negations);
+        self.built.theory.schema.shrink_to(extent);
         result
     }
 

@@ -40,9 +40,9 @@ pub const CONCATENATION: Token = Token::Pipe;
 
 const DEEPEST: usize = 200;
 
-/// What differs between a program and SQL.
+/// What only the program's own parser knows.
 pub trait Leaves {
-    /// The term for a name, a placeholder or a test of a subquery.
+    /// The term for a name or a placeholder.
     fn leaf(&self, expression: &Expr) -> Result<Term>;
     /// Where a function's name stands.
     fn span_of(&self, name: &Ident) -> Span;

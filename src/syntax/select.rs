@@ -25,6 +25,8 @@ pub trait Tree {
     fn children_mut(&mut self) -> Vec<&mut Node>;
     /// Whether this expression or one below it passes the test.
     fn any(&self, test: &dyn Fn(&Node) -> bool) -> bool;
+    /// Passes this expression and each one below it.
+    fn visit<'a>(&'a self, visit: &mut dyn FnMut(&'a Node));
     /// The modifier of a query that has this type.
     fn modifier(&self, kind: &str) -> Option<&Node>;
     /// The word of the `whole` query at which this stands.
@@ -84,6 +86,11 @@ impl Tree for Node {
 
     fn any(&self, test: &dyn Fn(&Node) -> bool) -> bool {
         test(self) || self.children().into_iter().any(|child| child.any(test))
+    }
+
+    fn visit<'a>(&'a self, visit: &mut dyn FnMut(&'a Node)) {
+        visit(self);
+        self.children().into_iter().for_each(|child| child.visit(visit));
     }
 
     fn modifier(&self, kind: &str) -> Option<&Node> {

@@ -1,5 +1,7 @@
 //! What an expression does to its arguments.
 
+use itertools::Itertools;
+
 use super::operator::Operator;
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -23,6 +25,11 @@ pub enum Operation {
         is_try: bool,
     },
     Null,
+    /// SQL as DuckDB printed it, with an argument between each two pieces, and DuckDB's type for it.
+    Sql {
+        pieces: Vec<String>,
+        stored: String,
+    },
 }
 
 impl Operation {
@@ -41,6 +48,7 @@ impl Operation {
             (Self::Cast { to, is_try }, _) => {
                 format!("{}cast({} as {to})", if *is_try { "try_" } else { "" }, arguments[0])
             }
+            (Self::Sql { pieces, .. }, _) => format!("({})", pieces.iter().interleave(arguments).join("")),
             (Self::Case, [cases @ .., otherwise]) => {
                 let cases: String =
                     cases.chunks(2).map(|case| format!("when {} then {} ", case[0], case[1])).collect();

@@ -7,15 +7,9 @@ use fastrand::Rng;
 use itertools::Itertools;
 
 use crate::brute_force::{self, KINDS, Set};
-use crate::random_families::{ALL, Family, RELATIONS};
-use crate::support::{Folder, cells, for_seeds};
-
-/// Beside a family's own program: metadata, and relations that rules derive from one atom and from two.
-const EXTRAS: &str = "meta m(k, w). m(0, 5). m(0, -2). m(2, 1). m(null, 3).
-    d(?k, ?v) :- p(k: ?k, v: ?v). d(?k, ?v) :- c(k: ?k, v: ?v). e(?k, ?s) :- c(k: ?k, r: ?r), p(k: ?r, s: ?s).";
-const EXTRAS_IN_SQL: &str = "CREATE TABLE m AS FROM (VALUES (0, 5), (0, -2), (2, 1), (NULL, 3)) t(k, w);
-    CREATE VIEW d AS SELECT k, v FROM p UNION SELECT k, v FROM c;
-    CREATE VIEW e AS SELECT DISTINCT c.k, p.s FROM c JOIN p ON c.r = p.k;";
+use crate::random_families::{ALL, Family};
+use crate::random_queries::{database_of, rows_on, with_extras};
+use crate::support::{Folder, for_seeds};
 
 /// What follows FROM, with some of its columns.
 const SOURCES: [(&str, [&str; 3]); 16] = [
@@ -66,33 +60,11 @@ fn number(text: &str) -> Option<Number> {
 type Result = BTreeMap<String, Vec<Option<Number>>>;
 
 fn run_on(database: &duckdb::Connection, kept: Set, sql: &str, is_grouped: bool) -> Result {
-    database.execute_batch(&format!("SET VARIABLE kept = {kept}")).unwrap();
-    let rows = cells(&database.prepare(sql).unwrap().query_arrow([]).unwrap().collect_vec());
     let by_group = |row: Vec<String>| {
         let (group, values) = row.split_at(is_grouped.into());
         (group.concat().replace("null", ""), values.iter().map(|cell| number(cell)).collect())
     };
-    rows.into_iter().map(by_group).collect()
-}
-
-/// The family's own queries go, so that relations which bear on no answer may be left unread.
-fn with_extras(folder: &Folder) {
-    folder.write("p.rules", format!("{}{EXTRAS}", folder.text("p.rules").split("query ").next().unwrap()));
-}
-
-fn database_of(folder: &Folder) -> duckdb::Connection {
-    let database = duckdb::Connection::open_in_memory().unwrap();
-    let tables = RELATIONS.map(|name| {
-        format!(
-            "CREATE TABLE all_{name} AS SELECT COLUMNS(*)::BIGINT FROM '{}';
-            CREATE VIEW {name} AS SELECT * EXCLUDE (n) FROM all_{name} WHERE getvariable('kept') >> n & 1 = 1;",
-            folder.path(&format!("{name}.csv")).display()
-        )
-    });
-    database
-        .execute_batch(&format!("SET threads = 1; SET VARIABLE kept = 0; {}{EXTRAS_IN_SQL}", tables.concat()))
-        .unwrap();
-    database
+    rows_on(database, kept, sql).into_iter().map(by_group).collect()
 }
 
 fn assert_same(found: &str, expected: Option<Number>, context: &str) {
@@ -130,7 +102,7 @@ fn ranges_equal_those_of_plain_sql_over_every_repair() {
 
         for flags in ["--route ranks", "--route pairs", "--searches-ranges"] {
             let line = format!(
-                "query p.rules --semantics all --format csv --threads 1 --repairs {kind} {flags} --sql"
+                "query p.rules --semantics all --format csv --threads 1 --repairs {kind} {flags} --sql-method translator --sql"
             );
             let run = folder.run_with(&line.split(' ').chain([sql.as_str()]).collect_vec());
             let context = format!(
@@ -190,7 +162,7 @@ fn sql_without_aggregates_grades_what_duckdb_gives_on_every_repair() {
             format!("{answer},{}", brute_force::grade(&repairs, |kept| answers(kept).contains_key(&answer)))
         });
         assert_eq!(
-            folder.graded(&["--repairs", kind, "--sql", &sql]),
+            folder.graded(&["--repairs", kind, "--sql-method", "translator", "--sql", &sql]),
             { graded }.join(" "),
             "{sql}\n{}",
             folder.text("p.rules")
@@ -261,7 +233,7 @@ fn groups_that_are_not_listed_are_counted_and_order_and_limit_apply_to_the_outpu
     };
     assert_eq!(sql("ORDER BY total_high DESC LIMIT 2").ok(), "total_low,total_high,shop\n7,100,c\n5,15,a\n");
     assert_eq!(sql("ORDER BY total").ok(), "total_low,total_high,shop\n0,12,b\n5,15,a\n7,100,c\n");
-    sql("ORDER BY total LIMIT 1").fails(&["`total` is a range", "`total_low`"]);
+    assert_eq!(sql("ORDER BY total LIMIT 1").ok(), "total_low,total_high,shop\n5,15,a\n7,7,c\n");
     assert_eq!(
         folder.graded(&["--sql", "SELECT count(*) FILTER (WHERE amount > 6) FROM sale GROUP BY shop"]),
         "0,1,true,iar 0,1,true,brave 1,1,true,ar"

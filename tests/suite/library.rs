@@ -150,11 +150,13 @@ fn a_query_in_sql_leaves_the_session_as_it_was() {
     let program =
         Program::parse("r(1, 2). r(1, 3). r(4, 5). key r(column1). query sql(?k) :- r(?k, _).", ".").unwrap();
     let mut session = Session::build(&program, &Options::default()).unwrap();
-    let refused = session.query_sql(
+    let negating = session.query_sql(
         "SELECT column1 FROM r a WHERE NOT EXISTS (SELECT 1 FROM r WHERE column1 = a.column2)",
         Semantics::Ar,
     );
-    assert!(refused.unwrap_err().to_string().contains("`not` cannot read `r`"));
+    assert_eq!(cells(&negating.unwrap().batches), [["1"], ["4"]]);
+    let refused = session.query_sql("SELECT column3 FROM r", Semantics::Ar);
+    assert!(refused.unwrap_err().to_string().contains("\"column3\" not found"));
     assert_eq!(
         cells(&session.query_sql("SELECT sum(column2) FROM r", Semantics::Ar).unwrap().batches),
         [["7", "8"]]

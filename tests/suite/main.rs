@@ -2,6 +2,7 @@
 
 mod afterwards;
 mod aggregates;
+mod any_sql;
 mod architecture;
 mod brute_force;
 mod case_files;
@@ -27,6 +28,7 @@ mod pipelines;
 mod plans;
 mod random_families;
 mod random_programs;
+mod random_queries;
 mod random_tables;
 mod rdf_terms;
 mod repair;

@@ -215,6 +215,31 @@ fn sparql_and_sql_ask_what_rules_ask() {
 }
 
 #[test]
+fn any_sql_sees_the_named_tuples_unless_exists_rules_bear_on_it() {
+    let folder = Folder::with(STAFF);
+    let cases = [
+        ("SELECT person FROM age GROUP BY person HAVING count(*) > 1", ""),
+        ("SELECT person FROM age GROUP BY ROLLUP (person)", "ann,iar bo,iar cy,ar ,iar"),
+        ("SELECT person FROM age ORDER BY -years", "cy,ar bo,iar ann,iar"),
+        ("SELECT person FROM age LIMIT 1 OFFSET 1", "bo,iar"),
+        ("SELECT max(years) + 1 FROM age", "71,72,true"),
+        ("SELECT sum(DISTINCT years) FROM age", "150,151,true"),
+        ("SELECT sum(years) OVER () FROM age", "150,151,true,iar"),
+        ("SELECT * FROM (SELECT count(*) FROM age)", "3,3,true,iar"),
+        ("SELECT person FROM age EXCEPT SELECT * FROM Professor", "ann,iar cy,ar"),
+        ("WITH RECURSIVE a AS (SELECT 1) SELECT person FROM age, a", "ann,iar bo,iar cy,ar"),
+        ("SELECT person FROM age WHERE person NOT IN (SELECT person FROM teaches)", "cy,ar"),
+    ];
+    for (query, expected) in cases {
+        assert_eq!(folder.graded(&["--sql", query]), expected, "{query}");
+    }
+    let unnamed = "SELECT years FROM age RIGHT JOIN teaches USING (person)";
+    folder
+        .run_with(&["query", "p.rules", "--sql", unnamed])
+        .fails(&["RIGHT JOIN", "`teaches` may have values with no name"]);
+}
+
+#[test]
 fn anything_else_is_refused_by_name() {
     let folder = Folder::with(STAFF);
     let cases = [
@@ -226,17 +251,6 @@ fn anything_else_is_refused_by_name() {
         ("--sparql", "SELECT ?p { ?p :teaches+ ?n }", "property path"),
         ("--sparql", "SELECT ?p { ?p ?any ?n }", "a variable as a predicate"),
         ("--sparql", "CONSTRUCT { ?p :a ?n } { ?p :age ?n }", "CONSTRUCT"),
-        ("--sql", "SELECT person FROM age GROUP BY person HAVING count(*) > 1", "HAVING"),
-        ("--sql", "SELECT person FROM age GROUP BY ROLLUP (person)", "ROLLUP"),
-        ("--sql", "SELECT person FROM age ORDER BY years", "ORDER BY"),
-        ("--sql", "SELECT person FROM age LIMIT 1 OFFSET 1", "OFFSET"),
-        ("--sql", "SELECT max(years) + 1 FROM age", "aggregate max"),
-        ("--sql", "SELECT sum(DISTINCT years) FROM age", "DISTINCT"),
-        ("--sql", "SELECT sum(years) OVER () FROM age", "OVER"),
-        ("--sql", "SELECT * FROM (SELECT count(*) FROM age)", "aggregate in a subquery"),
-        ("--sql", "SELECT years FROM age RIGHT JOIN teaches USING (person)", "RIGHT JOIN"),
-        ("--sql", "SELECT person FROM age EXCEPT SELECT * FROM Professor", "EXCEPT"),
-        ("--sql", "WITH RECURSIVE a AS (SELECT 1) SELECT person FROM age", "WITH RECURSIVE"),
     ];
     for (flag, query, name) in cases {
         let run = folder.run_with(&["query", "p.rules", flag, query]).exits(1);

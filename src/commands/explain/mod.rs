@@ -328,6 +328,9 @@ fn explain_grade(
 
 /// A group of a query with aggregates has its ranges explained, and anything else its grade.
 pub fn explain(session: &mut Session, subject: &Subject, semantics: Semantics, cut: Cut) -> Result<Account> {
+    if let Subject::Answer(query, _) = *subject {
+        session.state_query(query)?;
+    }
     if let Subject::Answer(query, values) = *subject
         && !session.theory().query(query)?.aggregates.is_empty()
     {

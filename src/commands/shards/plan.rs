@@ -65,7 +65,13 @@ pub fn relations(program: &Program) -> Result<Reply> {
 
 /// With no rows, nothing shows whether a column may hold NaN.
 fn session(program: &Program, foreign: Vec<Foreign>, options: &Options) -> Result<Session> {
-    let mut session = Session::build_for(program, &Needs { foreign, ..Needs::default() }, options)?;
+    let needs = Needs { foreign, ..Needs::default() };
+    let mut session = Session::build_for(program, &needs, options)?;
+    for query in &needs.foreign {
+        session
+            .state_query(&query.name)
+            .map_err(|error| error.prefixed("this query cannot run on shards"))?;
+    }
     let columns =
         session.built.theory.schema.catalog.relations.iter_mut().flat_map(|relation| &mut relation.columns);
     columns.for_each(|column| column.has_nan = column.kind.is_float());

@@ -89,6 +89,7 @@ pub fn answer(
     let listed = if with_support { Semantics::All } else { wanted };
     let needs = Needs { stop, ..Needs::answers(vec![name.into()], foreign, listed) };
     let mut session = Session::build_for(program, &needs, options)?;
+    session.state_query(name)?;
     session.built.theory.queries.iter_mut().for_each(|query| count_extremes(&mut query.item));
     // A group that some repairs of this shard have adds to the range of one that another shard makes certain.
     let semantics = match session.theory().query(name)?.aggregates.is_empty() {

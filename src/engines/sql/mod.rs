@@ -19,6 +19,9 @@ pub use self::operand::Operand;
 pub use self::templates::fill;
 pub(crate) use self::templates::template;
 
+/// DuckDB's name for the type of NULL.
+pub const NO_TYPE: &str = "\"NULL\"";
+
 pub fn identifier(name: &str) -> String {
     format!("\"{}\"", name.replace('"', "\"\"").replace('\0', " "))
 }
@@ -30,7 +33,7 @@ pub fn text(value: &str) -> String {
 
 /// To one of DuckDB's types, as `DESCRIBE` names it. Nothing can be cast to that of NULL.
 pub fn cast(value: &str, to: &str) -> String {
-    if to == "\"NULL\"" { "NULL".into() } else { format!("CAST({value} AS {to})") }
+    if to == NO_TYPE { "NULL".into() } else { format!("CAST({value} AS {to})") }
 }
 
 /// `prefix0, prefix1, ...`

@@ -219,6 +219,9 @@ pub struct Relation {
     /// Of a schema alone, it says that the table would be one if it had enough rows.
     #[serde(skip)]
     pub in_place: bool,
+    /// It stands for a part of a query in SQL, and has the rows of this table.
+    #[serde(skip)]
+    pub stand_in: Option<String>,
 }
 
 pub fn table_of(relation: RelationId) -> String {
@@ -238,6 +241,7 @@ impl Relation {
             absent: 0,
             origins: Vec::new(),
             in_place: false,
+            stand_in: None,
         }
     }
 
@@ -381,6 +385,10 @@ impl Catalog {
 
     pub fn with_role(&self, role: Role) -> impl Iterator<Item = (RelationId, &Relation)> {
         self.relations.iter().enumerate().filter(move |(_, relation)| relation.role == role)
+    }
+
+    pub fn table(&self, relation: RelationId) -> String {
+        self.relations[relation].stand_in.clone().unwrap_or_else(|| table_of(relation))
     }
 
     pub fn merge_into(&self, merged: RelationId) -> Option<&Merge> {

@@ -6,7 +6,7 @@ use super::{Bindings, aliased};
 use crate::base::Result;
 use crate::engines::Database;
 use crate::engines::sql::{self, Operand};
-use crate::load::{RelationId, table_of};
+use crate::load::RelationId;
 use crate::logic::conjunctions::{Condition, Term, variables_in};
 use crate::logic::rewriting::{Branch, Slot, Way};
 use crate::logic::theory::Theory;
@@ -16,6 +16,7 @@ use crate::values::Type;
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Scan {
     pub relation: RelationId,
+    pub table: String,
     /// The values of the visible variables.
     pub values: Vec<String>,
     pub filter: String,
@@ -51,14 +52,19 @@ impl Scan {
         filters.extend(bindings.conditions(&query.conditions, Some(&filters)));
         let value = |(term, kind): (&Term, &Type)| bindings.term(term).convert(kind);
         let values = query.head.iter().zip(types).map(value).collect();
-        Some(Self { relation: atom.relation, values, filter: sql::all_of(filters.into_iter().unique()) })
+        let table = theory.catalog().table(atom.relation);
+        Some(Self {
+            relation: atom.relation,
+            table,
+            values,
+            filter: sql::all_of(filters.into_iter().unique()),
+        })
     }
 
     /// The columns are `fact`, whatever `extra` adds, and `v0`, `v1`, ...
     pub fn select(&self, extra: &str) -> String {
         let values = aliased("v", self.values.clone());
-        let table = table_of(self.relation);
-        format!("SELECT fact{extra}{values} FROM {table} WHERE {}", self.filter)
+        format!("SELECT fact{extra}{values} FROM {} WHERE {}", self.table, self.filter)
     }
 }
 

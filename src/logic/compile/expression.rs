@@ -8,7 +8,7 @@ use crate::engines::sql::Operand;
 use crate::engines::sql::expression::{self, call, guarded};
 use crate::load::Column;
 use crate::logic::conjunctions::{Computed, Function, Term};
-use crate::values::Type;
+use crate::values::{Operation, Type};
 
 pub fn may_fail(term: &Term) -> bool {
     term.computed().is_some_and(fails_somewhere)
@@ -22,10 +22,15 @@ fn fails_somewhere(computed: &Computed) -> bool {
         || computed.arguments.iter().any(|(term, _)| may_fail(term))
 }
 
+/// SQL's own expressions fail as they would in DuckDB, and their NaN is a value.
+pub fn is_sql(computed: &Computed) -> bool {
+    matches!(computed.function, Function::Scalar(Operation::Sql { .. }))
+}
+
 /// The value that rules see. As in a column, NaN is NULL.
 fn read(computed: &Computed, sql: &str) -> Operand {
     let column = Column::stored_as("", &computed.stored);
-    Column { has_nan: column.kind.is_float(), ..column }.operand(sql)
+    Column { has_nan: column.kind.is_float() && !is_sql(computed), ..column }.operand(sql)
 }
 
 impl Bindings<'_> {
@@ -50,6 +55,7 @@ impl Bindings<'_> {
             Term::Computed(inner) => Operand::new(self.unguarded(inner), Type::of_sql(&inner.stored)),
             Term::Value(_) => self.term(term),
             // Through an ontology, the variable may come from a column of a narrower type.
+            Term::Variable(_) if is_sql(computed) => self.term(term).nearest(kind),
             Term::Variable(_) if operation.compares() || *kind == Type::Unknown => self.term(term),
             Term::Variable(_) => self.term(term).nearest(kind).widened(),
         };

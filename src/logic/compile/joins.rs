@@ -9,7 +9,7 @@ use super::{Bindings, aliased, position_or_push};
 use crate::base::Result;
 use crate::engines::Database;
 use crate::engines::sql::{self, Operand, compare};
-use crate::load::{Relation, RelationId, table_of};
+use crate::load::{Relation, RelationId};
 use crate::logic::conjunctions::{Term, Variable};
 use crate::logic::preference::{Body, IdForm, Item, Order, Ranking};
 use crate::logic::theory::Theory;
@@ -195,7 +195,8 @@ impl<'a> Joins<'a> {
     fn arms(&self, item: &Item) -> Vec<(Vec<Operand>, String)> {
         let relation = |id: RelationId| &self.theory.catalog().relations[id];
         let name = |id: RelationId| Operand::new(sql::text(&relation(id).name), Type::Text);
-        let (fact, from) = (Operand::new("fact", Type::Int), |id| format!(" FROM {}", table_of(id)));
+        let (fact, from) =
+            (Operand::new("fact", Type::Int), |id| format!(" FROM {}", self.theory.catalog().table(id)));
         match item {
             Item::Among { relations, .. } => {
                 relations.iter().map(|&id| (vec![name(id)], String::new())).collect()

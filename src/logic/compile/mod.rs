@@ -22,7 +22,7 @@ use itertools::Itertools;
 
 pub use self::branch::{BranchSql, Scan, scans_of, slot_types};
 pub use self::dependency::{Check, Constraints, Dependencies};
-use self::expression::may_fail;
+use self::expression::{is_sql, may_fail};
 pub use self::inequality::{Comparison, InequalityJoin};
 pub use self::joins::SharedUnions;
 pub use self::preference::PreferenceSql;
@@ -31,7 +31,7 @@ use super::conjunctions::{Condition, Term, Variable};
 use super::theory::Theory;
 use crate::engines::sql::{self, Operand, aliased, compare};
 use crate::load::RelationId;
-use crate::values::{Members, Operator, Type};
+use crate::values::{Members, Operator, Type, Value};
 
 /// The value of each variable that has one so far.
 #[derive(Clone)]
@@ -116,6 +116,12 @@ impl<'a> Bindings<'a> {
 
     fn condition(&self, condition: &Condition) -> String {
         match condition {
+            // Bare, so that DuckDB can join on it.
+            Condition::Compare(
+                test @ Term::Computed(own),
+                Operator::Equal,
+                Term::Value(Value::Bool(true)),
+            ) if is_sql(own) => self.term(test).sql,
             Condition::Compare(left, operator, right) => {
                 compare(&self.term(left), *operator, &self.term(right))
             }

@@ -5,15 +5,17 @@ use spargebra::algebra::{Expression, GraphPattern};
 use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
 use spargebra::{Query, SparqlParser};
 
-use super::{Cases, Translated, both, branch_of, either};
+use super::cases::{Cases, both, either, resolved};
 use crate::base::{Context, Error, Result, Span};
+use crate::engines::Database;
 use crate::load::Catalog;
+use crate::logic::query::{self, Output};
 use crate::logic::theory::Theory;
 use crate::syntax::rdf::literal_value;
-use crate::syntax::tree::{Atom, Literal, Name, Term};
+use crate::syntax::tree::{self, Atom, Literal, Name, Term, Word};
 use crate::values::namespaces::{RDF, RDFS, XSD};
 use crate::values::terms::is_like_iri;
-use crate::values::{Operator, Value};
+use crate::values::{Operator, Type, Value};
 
 fn refuse<T>(what: &str) -> Result<T> {
     Err(Error::new(format!("{what} is not supported"))
@@ -189,7 +191,7 @@ fn is_known(body: &[Literal], theory: &Theory) -> bool {
     warnings.is_empty()
 }
 
-pub fn translate(theory: &Theory, span: &Span) -> Result<Translated> {
+pub fn translate(database: &Database, theory: &Theory, span: &Span) -> Result<query::Query> {
     let prefixes =
         theory.schema.vocabulary.prefixes.iter().map(|(prefix, iri)| (prefix.as_str(), iri.as_str()));
     let standard = [("rdf", RDF), ("rdfs", RDFS), ("xsd", XSD)];
@@ -222,10 +224,18 @@ pub fn translate(theory: &Theory, span: &Span) -> Result<Translated> {
     }
     bodies.retain(|body| is_known(body, theory));
     let head: Vec<Term> = columns.iter().map(|column| Term::variable(column, span)).collect();
-    Ok(Translated {
-        columns,
-        is_about_terms: true,
-        branches: bodies.into_iter().map(|body| branch_of(head.clone(), body, span)).collect(),
-        layout: None,
-    })
+    let name = Word::new("", span);
+    let branch = |body| tree::Query {
+        name: name.clone(),
+        head: head.clone(),
+        aggregates: Vec::new(),
+        body,
+        marks: None,
+    };
+    let mut query = resolved(database, theory, bodies.into_iter().map(branch).collect(), span, true)?;
+    // With no branch, nothing has told the columns.
+    query.columns.resize(columns.len(), (String::new(), Type::Unknown));
+    query.layout.shown = (0..columns.len()).map(Output::Column).collect();
+    query.columns.iter_mut().zip(columns).for_each(|((name, _), given)| *name = given);
+    Ok(query)
 }

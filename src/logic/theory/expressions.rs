@@ -250,15 +250,21 @@ impl Scope<'_> {
                 false => error.at(span),
             })?;
         }
-        self.database.expect_guards()?;
+        let is_sql = matches!(operation, Operation::Sql { .. });
+        if !is_sql {
+            self.database.expect_guards()?;
+        }
         let was_mending = self.is_mending;
         self.is_mending |=
-            matches!(operation, Operation::Function(name) if MEND_TEXT.contains(&name.as_str()));
+            is_sql || matches!(operation, Operation::Function(name) if MEND_TEXT.contains(&name.as_str()));
         let arguments = self.arguments(operation, terms, body);
         self.is_mending = was_mending;
         let mut arguments = arguments?;
         if arguments.iter().map(|own| steps(&own.term)).sum::<usize>() > MOST_STEPS {
             return Err(span.error("with its variables spelt out, this expression is too long"));
+        }
+        if let Operation::Sql { stored, .. } = operation {
+            return Ok(self.computed(operation.clone(), arguments, stored.clone()));
         }
         let has_unknown = arguments.iter().any(|own| own.kind == Type::Unknown);
         let bears_null = matches!(operation, Operation::Function(name) if BEAR_NULL.contains(&name.as_str()))

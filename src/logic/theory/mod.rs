@@ -34,7 +34,7 @@ use super::rewriting::{Branch, Rewriter, unsatisfiable};
 use crate::base::{Error, Mistakes, Options, Result, did_you_mean, listed};
 use crate::engines::Database;
 use crate::load::{Catalog, Column, RelationId};
-use crate::syntax::tree::{Merge, Name, Statement, StatementKind};
+use crate::syntax::tree::{self, Merge, Name, Statement, StatementKind};
 use crate::syntax::{COMMAND_LINE, Program};
 
 pub struct Theory {
@@ -279,6 +279,24 @@ impl Theory {
         };
         self.constraints.extend(constraints.into_iter().map(|constraint| named(statement, constraint)));
         Ok(())
+    }
+
+    /// Adds a branch to a query that is none of the program's.
+    pub fn add_branch(
+        &self,
+        database: &Database,
+        statement: &Statement,
+        branch: &tree::Query,
+        query: &mut Query,
+    ) -> Result<()> {
+        let scope = Scope::new(Context { schema: &self.schema, database, statement });
+        queries::add_branch(scope, &self.rewriter, query, branch, &statement.span)
+    }
+
+    /// In the place of any with its name.
+    pub fn set_query(&mut self, query: Named<Query>) {
+        self.queries.retain(|own| own.name != query.name);
+        self.queries.push(query);
     }
 
     pub fn query(&self, name: &str) -> Result<&Named<Query>> {

@@ -131,6 +131,29 @@ impl Schema {
         }
     }
 
+    /// A relation for a part of a query in SQL, with about so many rows.
+    pub fn add_stand_in(&mut self, columns: Vec<Column>, table: String, rows: u64) -> RelationId {
+        let (id, name) = (self.columns.len(), format!("part {} of the query", self.columns.len()));
+        self.by_name.insert(name.clone(), id);
+        self.columns.push(columns.clone());
+        let relation = Relation::without_rows(name, Role::Derived, columns);
+        self.catalog.relations.push(Relation { rows, stand_in: Some(table), ..relation });
+        id
+    }
+
+    /// How many relations and negations there are.
+    pub fn extent(&self) -> [usize; 2] {
+        [self.columns.len(), self.negations.borrow().len()]
+    }
+
+    /// Forgets those that a query has added since.
+    pub fn shrink_to(&mut self, [relations, negations]: [usize; 2]) {
+        self.by_name.retain(|_, id| *id < relations);
+        self.columns.truncate(relations);
+        self.catalog.relations.truncate(relations);
+        self.negations.get_mut().truncate(negations);
+    }
+
     /// Gives the relations whose sources were not read the columns that the statements use.
     fn assume_unread(&mut self, statements: &[Statement]) {
         let (mut atoms, mut named): (_, Vec<(&Name, Vec<&Word>)>) = (Vec::new(), Vec::new());

@@ -1,6 +1,6 @@
 //! What only the statements together can show to be wrong, or not honoured.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use itertools::Itertools;
 
@@ -46,7 +46,7 @@ impl Theory {
     }
 
     /// What `not` reads must be the same in every repair, and so must the source of a merge.
-    pub fn refuse_varying_reads(&self, mistakes: &mut Mistakes) {
+    fn refuse_varying_reads(&self, mistakes: &mut Mistakes) {
         let negates = self.schema.negations.borrow().iter().any(|negation| !negation.is_of_data);
         if !negates && self.catalog().merges.is_empty() {
             return;
@@ -84,6 +84,36 @@ impl Theory {
     pub fn may_vary<'a>(&self, bodies: impl IntoIterator<Item = &'a Conjunction>) -> Result<bool> {
         let constrained = self.constrained()?;
         Ok(self.relations_behind(bodies).iter().any(|relation| constrained.contains_key(relation)))
+    }
+
+    /// Whether a relation may have a tuple with a value that has no name: by an `exists` rule, or a blank node that is `read`.
+    pub fn may_be_unnamed(&self, relation: RelationId, read: &[bool]) -> bool {
+        let mut unnamed: HashSet<(RelationId, usize)> = HashSet::new();
+        loop {
+            let known = unnamed.len();
+            for (rule, head) in
+                self.rules.iter().flat_map(|rule| rule.head.iter().map(move |head| (rule, head)))
+            {
+                for (at, variable) in
+                    head.terms.iter().enumerate().filter_map(|(at, own)| Some((at, own.variable()?)))
+                {
+                    let mut sources = rule
+                        .body
+                        .atoms
+                        .iter()
+                        .filter_map(|own| Some((own.relation, own.position_of(variable)?)));
+                    if sources.all(|source| unnamed.contains(&source)) {
+                        unnamed.insert((head.relation, at));
+                    }
+                }
+            }
+            if unnamed.len() == known {
+                let mut columns = self.schema.columns[relation].iter().zip(read).enumerate();
+                return columns.any(|(at, (column, &is_read))| {
+                    unnamed.contains(&(relation, at)) || (is_read && column.has_blank_nodes)
+                });
+            }
+        }
     }
 
     /// Whether no constraint but its own dependency is about a merged field.

@@ -177,6 +177,17 @@ impl Graded {
         Self { bounds, is_merged: true, tables: tables.into_iter().collect(), ..Self::default() }
     }
 
+    /// The same grades, with other columns that SQL computes from those of the row `own`.
+    pub fn with_columns(self, columns: &str) -> Self {
+        Self { bounds: format!("SELECT at_least, at_most, {columns} FROM ({}) AS own", self.bounds), ..self }
+    }
+
+    /// A SELECT of the answers that may hold, each once and with its `copy`.
+    pub fn holding(&self, query: &Query) -> String {
+        let further = if self.is_merged { "" } else { ", true AS tight, 1 AS copy" };
+        format!("SELECT *{further} FROM {} WHERE at_most > 0", self.source(query))
+    }
+
     /// The same answers from a temporary table that needs none of the others.
     pub fn replaced(mut self, database: &Database, table: String) -> Result<Self> {
         database.drop_tables(std::mem::take(&mut self.tables))?;

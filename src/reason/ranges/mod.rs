@@ -18,7 +18,7 @@ use rayon::prelude::*;
 pub use self::group::{Dispute, Group, Solver};
 pub use self::parts::Parts;
 pub use self::range::Range;
-use super::answers::{Graded, head};
+use super::answers::{self, Graded, head};
 use super::repairs::{Bounds, Grade};
 use super::survival::Grader;
 use crate::base::{Result, Semantics};
@@ -66,7 +66,7 @@ fn solved_table(
     database.append(&table, [batch_of(columns)]).map(|()| table)
 }
 
-/// The groups with their grades, and the ranges of those that `semantics` lists.
+/// The groups with their grades, and the ranges of those that `semantics` lists. With no aggregate they are plain answers.
 pub fn grade(
     database: &Database,
     theory: &Theory,
@@ -74,6 +74,9 @@ pub fn grade(
     query: &Named<Query>,
     semantics: Semantics,
 ) -> Result<Graded> {
+    if query.aggregates.is_empty() {
+        return answers::grade(database, theory, grader, query, semantics);
+    }
     let parts = Parts::new(database, theory, grader, query, semantics == Semantics::All)?;
     let groups = parts.open_groups("true")?;
     let grades = grades(grader, query, &groups)?;

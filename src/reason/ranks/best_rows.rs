@@ -112,7 +112,7 @@ impl Outranked {
 }
 
 /// Merged fields whose best rows are in a table. Their views read that table only `during` some work, and are whole otherwise.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct BestFields {
     pub fields: Vec<RelationId>,
     pub tables: Vec<String>,
@@ -151,7 +151,15 @@ impl BestFields {
     }
 
     pub fn during<T>(&self, database: &Database, work: impl FnOnce() -> Result<T>) -> Result<T> {
-        let result = self.to_best.iter().try_for_each(|views| database.execute(views)).and_then(|()| work());
+        self.restore(database, self.narrow(database).and_then(|()| work()))
+    }
+
+    /// The two halves of `during`, for work that changes the session.
+    pub fn narrow(&self, database: &Database) -> Result<()> {
+        self.to_best.iter().try_for_each(|views| database.execute(views))
+    }
+
+    pub fn restore<T>(&self, database: &Database, result: Result<T>) -> Result<T> {
         let restored = self.to_whole.iter().try_for_each(|views| database.insist(views));
         result.and_then(|result| restored.map(|()| result))
     }

@@ -4,8 +4,18 @@ use itertools::Itertools;
 
 use super::scene::Scene;
 use super::sight::Sight;
-use crate::base::{Error, counted, grouped, listed};
+use crate::base::{Error, ErrorKind, counted, grouped, listed};
 use crate::syntax::rules::written_name;
+
+/// Only the translator knows what to do with a value that has no name.
+pub fn for_unnamed(relation: &str, cause: Error) -> Error {
+    if cause.kind != ErrorKind::Failure {
+        return cause;
+    }
+    let message =
+        format!("{}, since `{}` may have values with no name", cause.message(), written_name(relation));
+    cause.reworded(message, "derive a relation of the named values with a rule, and query that".into())
+}
 
 /// `cause` names the part of the query that the translator does not take.
 pub fn refusal(scene: &Scene, sight: &Sight, cause: &Error) -> Error {

@@ -2,10 +2,10 @@
 
 use itertools::Itertools;
 
-use crate::base::{Options, Result};
+use crate::base::Result;
 use crate::engines::sql::{self, aliased, template};
 use crate::engines::{Database, Lookup};
-use crate::load::{RelationId, table_of};
+use crate::load::{Fact, Relation, RelationId, table_of};
 use crate::logic::dialects::with_tables;
 use crate::logic::{Measure, Named, Query, Select, Table, Theory};
 use crate::reason::answers::{Matches, Support, head};
@@ -18,7 +18,6 @@ pub struct Scene<'a> {
     pub database: &'a Database,
     pub theory: &'a Theory,
     pub grader: &'a Grader,
-    pub options: &'a Options,
     pub query: &'a Named<Query>,
     pub select: &'a Select,
 }
@@ -29,7 +28,7 @@ pub struct Kept {
     pub with: String,
     /// What that reads.
     pub tables: Vec<String>,
-    pub lookup: Lookup,
+    _statuses: Lookup,
 }
 
 impl Scene<'_> {
@@ -42,6 +41,16 @@ impl Scene<'_> {
     pub fn has_open(&self, table: &Table) -> bool {
         let is_open = |relation| self.has(relation, |status| status == Status::Open);
         self.grader.has_open() && self.theory.relations_behind([&table.rows]).into_iter().any(is_open)
+    }
+
+    /// All that may bear on the query.
+    pub fn open_facts(&self) -> Vec<Fact> {
+        let behind = self.theory.relations_behind(self.query.bodies()).into_iter().sorted();
+        let facts = behind
+            .map(|id| &self.theory.catalog().relations[id])
+            .filter(|own| own.has_facts())
+            .flat_map(Relation::numbers);
+        facts.filter(|&fact| self.grader.survivors.status(fact) == Status::Open).collect()
     }
 
     /// The matches of a table that is derived or merged, and SQL for the value of each column in them.
@@ -72,7 +81,7 @@ impl Scene<'_> {
             let order = if self.select.is_order_sensitive { " ORDER BY ALL" } else { "" };
             Ok((values, format!("FROM (SELECT DISTINCT * FROM {}{order})", matches.source)))
         })?;
-        Ok(Kept { with, tables, lookup: statuses })
+        Ok(Kept { with, tables, _statuses: statuses })
     }
 
     /// Runs `work` so that the text gives the same rows each time, and in their order.

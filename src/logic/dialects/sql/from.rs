@@ -150,7 +150,7 @@ impl Resolver<'_> {
         told_apart(rows.columns.iter_mut().map(|column| &mut column.name));
         let number = self.items;
         self.items += 1;
-        node["item"] = number.into();
+        (node["item"], node["sees"], node["tables"]) = (number.into(), json!(self.sees), json!(rows.tables));
         let name = [node.text("alias"), node["function"].text("function_name"), "unnamed_subquery"];
         let name = name.into_iter().find(|name| !name.is_empty()).unwrap_or_default().into();
         let scope = self.scope();

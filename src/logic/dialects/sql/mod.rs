@@ -20,8 +20,11 @@ use std::sync::Arc;
 
 use itertools::Itertools;
 
+pub use self::expressions::operator;
+pub use self::from::conjuncts;
+pub use self::queries::{essence, has_aggregate, is_limited, outputs};
 use self::resolver::Resolver;
-pub use self::tables::with_tables;
+pub use self::tables::{with_tables, with_types};
 use crate::base::{Error, Result, Span};
 use crate::engines::{Database, sql};
 use crate::logic::query::Query;

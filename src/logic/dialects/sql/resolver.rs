@@ -5,7 +5,7 @@
 //!
 //! | On | Key | Holds |
 //! |---|---|---|
-//! | a query | `tables`, `sees` | the tables that it reads, and the entries of `WITH` around it |
+//! | a query or a table | `tables`, `sees` | the tables that it reads, and the entries of `WITH` around it |
 //! | a SELECT | `is_known`, `keys` | that each output has an expression; those of `GROUP BY` |
 //! | a table | `item`, and `table` or `named` | its number, and the table or entry of `WITH` that it is |
 //! | a join | `implied` | the equalities of `USING` or `NATURAL` |

@@ -24,7 +24,7 @@ pub fn relation_named(theory: &Theory, name: &str, span: &Span) -> Result<Relati
 
 fn type_in_sql(column: &Column, is_stored: bool) -> String {
     match &column.kind {
-        Type::Unknown => "\"NULL\"".into(),
+        Type::Unknown => sql::NO_TYPE.into(),
         Type::Category(categories) => {
             format!("ENUM({})", categories.iter().map(|own| sql::text(own)).join(", "))
         }

@@ -1,6 +1,6 @@
 //! One way for a row of a SELECT to come about, and the ways to combine such.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
 use crate::base::Span;
 use crate::syntax::tree::{self, Literal, Mark, Term, TermKind};
@@ -21,8 +21,12 @@ pub enum Piece {
 pub type Case = Vec<Piece>;
 
 impl Piece {
-    pub fn compare(left: &Term, operator: Operator, right: &Term) -> Self {
-        Self::Literal(Literal::Compare(left.clone(), operator, right.clone()))
+    pub fn holds(condition: Term) -> Self {
+        Self::Literal(Literal::Holds(condition))
+    }
+
+    pub fn defining(variable: &Term, value: Term) -> Self {
+        Self::Defined(variable.variable_name().unwrap_or_default().into(), value)
     }
 
     /// That a case has no row.
@@ -39,6 +43,25 @@ pub fn uncounted(case: Case) -> Case {
         other => Some(other),
     };
     case.into_iter().filter_map(plain).collect()
+}
+
+fn terms_of(literal: &Literal) -> Vec<&Term> {
+    match literal {
+        Literal::Atom { atom, .. } => atom.arguments.iter().map(|argument| &argument.term).collect(),
+        Literal::Compare(left, _, right) => vec![left, right],
+        Literal::Not(inner, _) => inner.iter().flat_map(terms_of).collect(),
+        Literal::Holds(term) => vec![term],
+        _ => Vec::new(),
+    }
+}
+
+/// Those that stand in some of the cases.
+pub fn variables_of(cases: &[Case]) -> BTreeSet<&str> {
+    let terms = cases.iter().flatten().flat_map(|piece| match piece {
+        Piece::Literal(literal) | Piece::Counted(_, literal) => terms_of(literal),
+        Piece::Mark(_, term) | Piece::Defined(_, term) => vec![term],
+    });
+    terms.flat_map(Term::leaves).filter_map(Term::variable_name).collect()
 }
 
 /// A case with its definitions spelt out.
