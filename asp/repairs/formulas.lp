@@ -3,8 +3,10 @@
 %
 % prove(G), refute(G)  The goals.
 % match(G, M), needs(M, K), supplies(F, K)
+% blocks(F, K)         The clause is met if the fact is left out, as under NOT EXISTS.
 
 met(K) :- supplies(F, K), kept(F).
+met(K) :- blocks(F, K), not kept(F).
 holds(G) :- match(G, M), met(K) : needs(M, K).
 
 achieved(G) :- prove(G), holds(G).

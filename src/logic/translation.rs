@@ -14,6 +14,10 @@ pub enum Source {
     Settled(String),
     /// The answers that may hold. They are the values on which a correlated subquery is needed.
     Possible(Named<Query>),
+    /// The rows of this table of such values that are no answers.
+    Absent(String, Named<Query>),
+    /// The answers, each in the repairs that have it.
+    Answers(Named<Query>),
 }
 
 /// SQL over a group's columns `h0`, `h1`, ... and its aggregates `e0`, `e1`, ...

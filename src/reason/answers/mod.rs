@@ -9,7 +9,7 @@ mod support;
 
 use itertools::Itertools;
 
-pub use self::support::{Matches, OpenClauses, Support, flat_support, listed_support};
+pub use self::support::{Matches, OpenClauses, Support, flat_support, head, listed_support, same_answer};
 use super::repairs::{Bounds, Grade};
 use super::survival::Grader;
 use crate::base::{Result, Semantics, counted};
@@ -122,11 +122,6 @@ impl Doubts {
     }
 }
 
-/// `, h0, h1, ...`
-pub fn head(query: &Query) -> String {
-    sql::numbered(", h", query.columns.len()).concat()
-}
-
 /// Grades the answers as far as `semantics` needs.
 pub fn grade(
     database: &Database,
@@ -147,10 +142,7 @@ pub fn grade(
     let mut graded =
         Graded { bounds, is_scan: matches.is_scan, tables: matches.tables.clone(), ..Graded::default() };
     if has_open {
-        let order = columns.strip_prefix(',').map_or(String::new(), |columns| format!("ORDER BY{columns}"));
-        let same_answer = same_answer(query);
-        let select = template!("answers/open", order, columns, matches = matches.source, same_answer);
-        let open = database.temporary("open", &select)?;
+        let open = support.open_answers(query, &matches)?;
         let bounds = grader.grade(support.formulas(&matches, &open)?, semantics)?;
         graded.open = bounds.len() as u64;
         graded.inexact = bounds.iter().copied().filter(|bounds| !bounds.is_exact()).collect();
@@ -164,11 +156,6 @@ pub fn grade(
     }
     graded.lookups.push(statuses);
     Ok(graded)
-}
-
-/// The condition that the rows `own` and `other` are about one answer.
-pub fn same_answer(query: &Query) -> String {
-    sql::all_of((0..query.columns.len()).map(|at| format!("other.h{at} IS NOT DISTINCT FROM own.h{at}")))
 }
 
 impl Graded {

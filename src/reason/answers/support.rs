@@ -54,6 +54,16 @@ struct Grouped {
     open_clauses: Vec<String>,
 }
 
+/// `, h0, h1, ...`
+pub fn head(query: &Query) -> String {
+    sql::numbered(", h", query.columns.len()).concat()
+}
+
+/// The condition that the rows `own` and `other` are about one answer.
+pub fn same_answer(query: &Query) -> String {
+    sql::all_of((0..query.columns.len()).map(|at| format!("other.h{at} IS NOT DISTINCT FROM own.h{at}")))
+}
+
 /// A SELECT for each branch that can match, given its position. If none can, there is one of `no_match` with no rows.
 fn each_branch(
     theory: &Theory,
@@ -227,6 +237,16 @@ impl Support<'_> {
             }
         }
         Ok(OpenClauses(clauses))
+    }
+
+    /// A table of the statement `answers/open`.
+    pub fn open_answers(&self, query: &Query, matches: &Matches) -> Result<String> {
+        let (columns, same_answer) = (head(query), same_answer(query));
+        let order = columns.strip_prefix(',').map_or(String::new(), |columns| format!("ORDER BY{columns}"));
+        self.database.temporary(
+            "open",
+            &template!("answers/open", order, columns, matches = matches.source, same_answer),
+        )
     }
 
     /// The formula of each answer in a table of the statement `answers/open`.

@@ -26,8 +26,10 @@ use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use self::model::choices::{self, Literal};
+use self::model::signed;
 pub use self::model::{
-    Bounds, Formula, Goal, Grade, Match, Outcome, Problem, Status, is_attacked, node_of, nodes_of,
+    Bounds, Formula, Goal, Grade, MOST_NEGATED, Match, Outcome, Problem, Status, is_attacked, node_of,
+    nodes_of,
 };
 pub use self::optimizing::{Cost, Domains, Objective, Tally};
 use self::search::{Effort, GoalSolver};
@@ -164,13 +166,14 @@ impl Engine {
         self.open_part.problem.facts[self.open_part.node(fact) as usize]
     }
 
-    fn simplified(&self, formula: &Formula) -> Formula {
+    /// The formula over the twins of its open facts.
+    pub fn simplified(&self, formula: &Formula) -> Formula {
         formula.simplified(|fact| self.status(fact), |fact| self.twin(fact))
     }
 
     /// The exact grade, if the formula's open facts are all in choices and it takes no search.
     fn grade_choices(&self, formula: &Formula) -> Option<Bounds> {
-        if self.effort.deadline.passed() {
+        if self.effort.deadline.passed() || !formula.is_monotone() {
             return None;
         }
         let literal = |fact: Fact| match self.status(fact) {
@@ -217,8 +220,9 @@ impl Engine {
             return formula.0.into_iter().map(|only| Formula(vec![only])).collect();
         }
         let mut matches = formula.0;
-        let components =
-            |at: usize| matches[at].iter().flatten().map(|&fact| self.open_part.component_of_fact(fact));
+        let components = |at: usize| {
+            matches[at].iter().flatten().map(|&own| self.open_part.component_of_fact(signed(own).0))
+        };
         let sets = sharing_keys(matches.len(), &(0..matches.len() as u32).collect_vec(), components);
         sets.iter()
             .map(|set| Formula(set.iter().map(|&at| std::mem::take(&mut matches[at as usize])).collect()))
@@ -289,7 +293,10 @@ impl Engine {
         }
         let in_order = numbers.into_iter().sorted_unstable_by_key(|(_, number)| *number);
         let parts = in_order.map(|(part, _)| part).collect_vec();
-        let bounds = self.grade_parts(&parts, semantics)?;
+        let bounds = match parts.iter().all(Formula::is_monotone) {
+            true => self.grade_parts(&parts, semantics)?,
+            false => self.grade_by_costs(&parts)?,
+        };
         // Since the parts are independent, the whole has the best grade of any.
         let best = |(parts, settled): (&[u32], Grade)| {
             let own = parts.iter().map(|&part| bounds[part as usize]);
@@ -327,6 +334,26 @@ impl Engine {
             }
         }
         Ok(bounds)
+    }
+
+    /// The search for goals relies on support that only grows. Other formulas are costs: one that always happens is AR.
+    fn grade_by_costs(&self, parts: &[Formula]) -> Result<Vec<Bounds>> {
+        let domains = Domains::new(self, parts.iter().flat_map(Formula::facts))?;
+        let grade = |part: &Formula| {
+            let objective = Objective::new(&domains, &[Some(part)]);
+            let happens = |value: i32| {
+                objective
+                    .least(|_| Cost { value: value.into(), count: 1 })
+                    .map(|own| own.ok().map(|own| own.count > 0))
+            };
+            Ok(match (happens(-1)?, happens(1)?) {
+                (Some(false), _) => Bounds::exactly(Grade::None),
+                (_, Some(true)) => Bounds::exactly(Grade::Ar),
+                (Some(true), Some(false)) => Bounds::exactly(Grade::Brave),
+                _ => Bounds { at_least: Grade::None, at_most: Grade::Ar },
+            })
+        };
+        parts.par_iter().map(grade).collect()
     }
 
     fn grade_parts(&self, parts: &[Formula], semantics: Semantics) -> Result<Vec<Bounds>> {

@@ -17,7 +17,7 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 pub use self::grader::Grader;
-use super::repairs::{Formula, Match, Status, status_in};
+use super::repairs::{Formula, MOST_NEGATED, Match, Status, status_in};
 use crate::base::Result;
 use crate::engines::sql::{self, Operand, aliased, compare, template};
 use crate::engines::{Database, Lookup};
@@ -49,6 +49,9 @@ pub struct Survivors {
     needs: Vec<Need>,
     /// A row that was settled out before has none.
     by_fact: FxHashMap<Fact, SmallVec<[u32; 2]>>,
+    /// The rows that SQL derives for a while are numbered after the facts. Each is there when its formula holds.
+    first_derived: Fact,
+    derived: Vec<Formula>,
 }
 
 /// The constraints that leave rows out. Those on a parent come before those on its children.
@@ -72,7 +75,14 @@ fn in_order(theory: &Theory) -> Vec<usize> {
 impl Survivors {
     /// `statuses` are by fact: those of the repairs, or with none open, one repair.
     pub fn among(database: &Database, theory: &Theory, statuses: Arc<Vec<Status>>) -> Result<Self> {
-        let mut survivors = Self { statuses, needs: Vec::new(), by_fact: FxHashMap::default() };
+        let first_derived = theory.catalog().facts() as Fact + 1;
+        let mut survivors = Self {
+            statuses,
+            needs: Vec::new(),
+            by_fact: FxHashMap::default(),
+            first_derived,
+            derived: Vec::new(),
+        };
         let has_facts = |id: RelationId| {
             let relation = &theory.catalog().relations[id];
             relation.role == Role::Facts && relation.rows > 0
@@ -156,15 +166,30 @@ impl Survivors {
         database.drop_tables([parents]).map(|()| needy)
     }
 
+    pub fn next_derived(&self) -> usize {
+        self.first_derived as usize + self.derived.len()
+    }
+
+    /// Adds derived rows, whose formulas are spelt out. `None` if there are not enough numbers.
+    pub fn derive(&mut self, formulas: Vec<Formula>) -> Option<()> {
+        (self.next_derived() + formulas.len() < MOST_NEGATED as usize).then(|| self.derived.extend(formulas))
+    }
+
+    pub fn forget_derived(&mut self) {
+        self.derived = Vec::new();
+    }
+
     /// What is settled about whether a fact survives.
     pub fn status(&self, fact: Fact) -> Status {
-        status_in(&self.statuses, fact.into())
+        if fact >= self.first_derived { Status::Open } else { status_in(&self.statuses, fact.into()) }
     }
 
     /// The same, for SQL: 0 in, 1 open, 2 out.
     pub fn statuses(&self, database: &Database) -> Lookup {
-        let statuses = self.statuses.clone();
-        database.lookup(move |fact| status_in(&statuses, fact) as i32)
+        let (statuses, first_derived) = (self.statuses.clone(), self.first_derived.into());
+        database.lookup(move |fact| {
+            (if fact >= first_derived { Status::Open } else { status_in(&statuses, fact) }) as i32
+        })
     }
 
     /// The same, where each open fact has the status that `decide` gives it.
@@ -181,12 +206,12 @@ impl Survivors {
     }
 
     pub fn has_needs(&self, fact: Fact) -> bool {
-        self.by_fact.contains_key(&fact)
+        fact >= self.first_derived || self.by_fact.contains_key(&fact)
     }
 
     /// Whether some fact survives only in some of the repairs that keep it.
     pub fn has_open_needs(&self) -> bool {
-        self.needs.iter().any(|need| need.status == Status::Open)
+        !self.derived.is_empty() || self.needs.iter().any(|need| need.status == Status::Open)
     }
 
     fn need_numbers(&self, fact: Fact) -> &[u32] {
@@ -226,11 +251,15 @@ impl Survivors {
 
     /// Facts with the same needs stay in one clause.
     fn any_of(&self, clause: &[Fact]) -> Option<Vec<Match>> {
-        let sorted = clause.iter().copied().sorted_by_key(|&fact| self.need_numbers(fact)).collect_vec();
+        let (derived, stated): (Vec<Fact>, Vec<Fact>) =
+            clause.iter().partition(|&&fact| fact >= self.first_derived);
+        let sorted = stated.into_iter().sorted_by_key(|&fact| self.need_numbers(fact)).collect_vec();
         let alike = sorted.chunk_by(|&one, &other| self.need_numbers(one) == self.need_numbers(other));
         let ways = alike.map(|facts| {
             self.all_of(vec![facts.to_vec()], self.needs_of(facts[0]).map(|need| &need.parents[..]))
         });
-        Some(ways.collect::<Option<Vec<_>>>()?.concat())
+        let defined =
+            derived.iter().map(|fact| Some(self.derived[(fact - self.first_derived) as usize].0.clone()));
+        Some(ways.chain(defined).collect::<Option<Vec<_>>>()?.concat())
     }
 }

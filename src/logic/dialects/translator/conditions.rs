@@ -9,6 +9,7 @@ use crate::base::Result;
 use crate::logic::conjunctions::{Atom, Conjunction};
 use crate::logic::dialects::cases::{both, either};
 use crate::logic::dialects::sql::{conjuncts, operator};
+use crate::logic::translation::Source;
 use crate::syntax::select::{Node, Tree};
 use crate::syntax::tree::Literal;
 use crate::values::Operator;
@@ -35,10 +36,16 @@ impl Translator<'_> {
             Some(atoms) => !self.theory.may_vary([&Conjunction { atoms, ..Conjunction::default() }])?,
             None => false,
         };
-        if !is_constant {
+        let Level { start, cases, .. } = level;
+        if is_constant {
+            return Ok(cases.into_iter().map(|case| Piece::absence(uncounted(case), self.span)).collect());
+        } else if self.is_settled.is_none() {
             return Err(self.refusal(node, &format!("{part} over a table with constraints")));
         }
-        Ok(level.cases.into_iter().map(|case| Piece::absence(uncounted(case), self.span)).collect())
+        let (domain, cases) = self.correlated(cases.into_iter().map(uncounted).collect(), start)?;
+        let present = self.query(cases, domain.parameters.clone(), Vec::new())?;
+        self.atoms.push(None);
+        self.row_for(&domain, Source::Absent(domain.table.clone(), present), &[])
     }
 
     /// The cases in which `EXISTS`, or a comparison with any row, has the value `wanted`.

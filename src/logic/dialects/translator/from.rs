@@ -2,8 +2,8 @@
 
 use itertools::Itertools;
 
-use super::case::{Piece, uncounted};
-use super::state::{Level, Rows, Translator, Typed};
+use super::case::{Piece, uncounted, variables_of};
+use super::state::{Level, Rows, Translator, Typed, number_of};
 use crate::base::Result;
 use crate::load::{Column, RelationId};
 use crate::logic::dialects::cases::either;
@@ -11,14 +11,8 @@ use crate::logic::select::Table;
 use crate::syntax::select::{self, Node, Tree};
 use crate::syntax::tree::{Atom, Literal, Name, Spelling, Term};
 
-/// The numbers of the items in a table or a join.
-fn items_in(node: &Node) -> Vec<usize> {
-    match node.number("item") {
-        Some(item) => vec![item],
-        None if node["type"] == "JOIN" => [items_in(&node["left"]), items_in(&node["right"])].concat(),
-        None => Vec::new(),
-    }
-}
+/// Each outer join doubles the cases. Beyond so many, one table of their rows costs less than their union.
+const MOST_CASES: usize = 4;
 
 impl Translator<'_> {
     pub fn atom(&self, relation: RelationId, terms: impl IntoIterator<Item = Term>) -> Literal {
@@ -76,7 +70,9 @@ impl Translator<'_> {
                     .into_iter()
                     .map(|own| own.map(|own| self.define(own)).transpose())
                     .try_collect()?;
-                self.items.insert(node.number("item").unwrap_or(usize::MAX), columns);
+                let item = node.number("item").unwrap_or(usize::MAX);
+                self.items.insert(item, columns);
+                self.level().items.push(item);
                 Ok(())
             }
         }
@@ -89,11 +85,11 @@ impl Translator<'_> {
         { conditions }.try_for_each(|condition| self.filter(condition))
     }
 
-    /// Adds the case that no row of the `side` matches. Its columns are then NULL.
-    fn outer_join(&mut self, join: &Node, side: &Node, matched: Level, first: usize) -> Result<()> {
-        let mut present = matched.cases.clone();
+    /// Adds the case that no row is `matched`. Its columns are then NULL.
+    fn outer_join(&mut self, join: &Node, matched: Level, first: usize) -> Result<()> {
+        let (mut present, items) = (matched.cases.clone(), matched.items.clone());
         let mut absent = self.absence(matched, first, (join, &format!("{} JOIN", join.text("join_type"))))?;
-        for item in items_in(side) {
+        for &item in &items {
             let mut columns = self.items.remove(&item).unwrap_or_default();
             for column in columns.iter_mut().flatten() {
                 let variable = self.variable(&column.kind)?;
@@ -103,7 +99,14 @@ impl Translator<'_> {
             }
             self.items.insert(item, columns);
         }
-        self.require(either(present, vec![absent])?)
+        self.require(either(present, vec![absent])?)?;
+        self.level().items.extend(items);
+        let Level { start, cases, items } = &self.levels[self.levels.len() - 1];
+        let is_correlated = variables_of(cases).into_iter().any(|own| number_of(own) < *start);
+        if cases.len() > MOST_CASES && self.is_settled.is_some() && !is_correlated {
+            self.collapse(&items.clone())?;
+        }
+        Ok(())
     }
 
     fn join(&mut self, join: &Node) -> Result<()> {
@@ -128,7 +131,7 @@ impl Translator<'_> {
             "ANTI" => self
                 .absence(matched, first, (join, "ANTI JOIN"))
                 .and_then(|absent| self.require(vec![absent])),
-            _ => self.outer_join(join, side, matched, first),
+            _ => self.outer_join(join, matched, first),
         }
     }
 }

@@ -40,6 +40,8 @@ pub struct Level {
     pub start: usize,
     /// Those of its tables and conditions so far.
     pub cases: Vec<Case>,
+    /// The items that it has.
+    pub items: Vec<usize>,
 }
 
 pub struct Translator<'a> {
@@ -108,8 +110,12 @@ impl<'a> Translator<'a> {
         Ok(Typed { term: Term::variable(format!("c{}", self.number()?), self.span), kind: kind.into() })
     }
 
+    pub fn level(&mut self) -> &mut Level {
+        self.levels.last_mut().expect("a SELECT has a level")
+    }
+
     pub fn cases(&mut self) -> &mut Vec<Case> {
-        &mut self.levels.last_mut().expect("a SELECT has a level").cases
+        &mut self.level().cases
     }
 
     /// Each row of the present level comes with one of these.
@@ -129,7 +135,7 @@ impl<'a> Translator<'a> {
 
     /// Runs `work` on a level of its own, and returns that too.
     pub fn nested<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<(T, Level)> {
-        self.levels.push(Level { start: self.numbers + 1, cases: vec![Vec::new()] });
+        self.levels.push(Level { start: self.numbers + 1, cases: vec![Vec::new()], items: Vec::new() });
         let result = work(self);
         let level = self.levels.pop().expect("it was just added");
         result.map(|result| (result, level))

@@ -10,11 +10,14 @@ use super::state::{Rows, Translator, Typed, number_of};
 use crate::base::Result;
 use crate::engines::sql::{self, aliased};
 use crate::load::{Column, RelationId};
+use crate::logic::conjunctions::Named;
 use crate::logic::dialects::cases::both;
 use crate::logic::dialects::sql::{is_limited, with_types};
+use crate::logic::query::Query;
 use crate::logic::translation::{Source, Step};
 use crate::syntax::select::{self, Node, Tree};
-use crate::syntax::tree::Term;
+use crate::syntax::tree::{Aggregate, Term, Word};
+use crate::values::{Aggregator, Value};
 
 /// The values that a correlated subquery may be asked about, as a relation.
 pub struct Domain {
@@ -156,6 +159,40 @@ impl Translator<'_> {
         Ok(Domain { parameters, relation, table })
     }
 
+    /// The domain of the variables below `start` in the cases of a subquery, and those cases for each of its rows.
+    pub fn correlated(&mut self, mut cases: Vec<Case>, start: usize) -> Result<(Domain, Vec<Case>)> {
+        let outer = variables_of(&cases).into_iter().filter(|own| number_of(own) < start);
+        let domain = self.domain(outer.map(|own| Term::variable(own, self.span)).collect())?;
+        if !domain.parameters.is_empty() {
+            let row = Piece::Counted(self.number()?, self.atom(domain.relation, domain.parameters.clone()));
+            cases.iter_mut().for_each(|case| case.insert(0, row.clone()));
+        }
+        Ok((domain, cases))
+    }
+
+    /// Stores the rows of the present level, so that it has one case again. It then has only the columns of these items.
+    pub fn collapse(&mut self, items: &[usize]) -> Result<()> {
+        let columns = items.iter().flat_map(|item| self.items[item].iter().flatten().cloned()).collect_vec();
+        let count = Aggregate {
+            name: Word::new("count", self.span),
+            function: Aggregator::Count,
+            argument: None,
+            place: 0,
+        };
+        let (cases, head) =
+            (std::mem::take(self.cases()), columns.iter().map(|own| own.term.clone()).collect());
+        let counting = self.query(cases, head, vec![count])?;
+        // With their marks, the matches are answers of their own.
+        let all = counting.match_types().into_iter().map(|kind| (String::new(), kind)).collect();
+        let matches = Query { columns: all, branches: counting.matches.branches.clone(), ..Query::default() };
+        let stored = counting.types().into_iter().map(|kind| Column::new("", kind)).collect();
+        let (relation, _) = self.add_step(stored, Source::Answers(Named { item: matches, ..counting }));
+        let row = self.atom(relation, columns.into_iter().map(|own| own.term));
+        self.atoms.push(None);
+        *self.cases() = vec![vec![Piece::Counted(self.number()?, row)]];
+        Ok(())
+    }
+
     /// The row of a step that has the domain's values in its first columns, and then these `values`.
     pub fn row_for(&mut self, domain: &Domain, source: Source, values: &[&Typed]) -> Result<Case> {
         let mut columns = self.theory.schema.columns[domain.relation].clone();
@@ -222,7 +259,16 @@ impl Translator<'_> {
 
     /// A subquery inside an expression.
     pub fn subquery_value(&mut self, node: &Node) -> Result<Typed> {
-        if self.sees_nothing(node)? {
+        if node["subquery_type"] == "EXISTS" && !self.is_opaque(node)? {
+            let (value, mut cases) = (self.variable("BOOLEAN")?, Vec::new());
+            for wanted in [true, false] {
+                let defined = Piece::defining(&value.term, Term::value(Value::Bool(wanted), self.span));
+                cases.extend(
+                    self.test(node, wanted)?.into_iter().map(|case| [case, vec![defined.clone()]].concat()),
+                );
+            }
+            self.require(cases).map(|()| value)
+        } else if self.sees_nothing(node)? {
             self.settled_value(node)
         } else {
             Err(self.refusal(node, "this subquery"))

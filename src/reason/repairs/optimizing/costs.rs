@@ -18,7 +18,7 @@ use crate::engines::Ended;
 use crate::load::Fact;
 use crate::reason::repairs::Engine;
 use crate::reason::repairs::model::choices::{self, Literal, Pick, Term};
-use crate::reason::repairs::model::{Formula, Goal, Problem, Status};
+use crate::reason::repairs::model::{Formula, Goal, Problem, Status, signed};
 use crate::reason::repairs::search::{cheapest, enumerate};
 use crate::reason::repairs::settling::{Pattern, Shape};
 
@@ -70,17 +70,24 @@ impl<'a> Domains<'a> {
         Ok(Self { engine, listed: listed.into_iter().flatten().collect() })
     }
 
-    /// Of an open fact.
-    fn literal(&self, fact: Fact) -> Option<Literal> {
-        let (open_part, node) = (self.engine.open_part(), self.engine.open_part().node(fact));
-        if let Some(pick) = open_part.pick(node) {
-            return Some(Literal::Picks([pick].into()));
-        }
-        let choice = open_part.component_of(node);
-        let repairs = self.listed.get(&choice)?;
-        let own = node - open_part.components[choice as usize].nodes.start;
-        let pick = |value: usize| Pick { choice, value: value as u32, values: repairs.len() as u32 };
-        Some(Literal::Picks(repairs.iter().positions(|kept| kept[own as usize]).map(pick).collect()))
+    /// Of a member of a clause, whose fact is open.
+    fn literal(&self, member: Fact) -> Option<Literal> {
+        let (open_part, (fact, is_kept)) = (self.engine.open_part(), signed(member));
+        let (node, choice) = (open_part.node(fact), open_part.component_of_fact(fact));
+        let nodes = open_part.components[choice as usize].nodes.clone();
+        Some(Literal::Picks(match open_part.pick(node) {
+            Some(pick) if is_kept => [pick].into(),
+            Some(pick) => nodes.filter(|&other| other != node).map(|value| Pick { value, ..pick }).collect(),
+            None => {
+                let repairs = self.listed.get(&choice)?;
+                let pick = |value: usize| Pick { choice, value: value as u32, values: repairs.len() as u32 };
+                repairs
+                    .iter()
+                    .positions(|kept| kept[(node - nodes.start) as usize] == is_kept)
+                    .map(pick)
+                    .collect()
+            }
+        }))
     }
 
     /// A formula over the choices, if its open facts all lie in such.

@@ -12,7 +12,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::base::{Lists, Partition, Repairs, Result};
 use crate::engines::{Deadline, Ended, Facts, Literal, Solver, Strategy};
-use crate::reason::repairs::model::{Goal, Problem, nodes_of};
+use crate::reason::repairs::model::{Goal, Problem, nodes_of, signed};
 
 const PARETO: &str = include_str!("../../../../asp/repairs/pareto.lp");
 const COMPLETION: &str = include_str!("../../../../asp/repairs/completion.lp");
@@ -124,7 +124,9 @@ fn add_goals(facts: &mut Facts, goals: &[Goal]) {
             for clause in clauses {
                 let next = clause_numbers.len() as u32;
                 let clause = *clause_numbers.entry(clause).or_insert_with(|| {
-                    clause.iter().for_each(|&node| facts.add("supplies", [node as u32, next]));
+                    for (node, is_kept) in clause.iter().map(|&member| signed(member)) {
+                        facts.add(if is_kept { "supplies" } else { "blocks" }, [node as u32, next]);
+                    }
                     next
                 });
                 facts.add("needs", [own, clause]);
