@@ -20,10 +20,10 @@ SELECT coalesce(bool_or(status = 0), false) AS is_settled, coalesce(bool_or(stat
 FROM {parts} GROUP BY ALL;
 
 -- statement: open
--- Only the parts of groups that have an open one ever leave the database.
+-- Only the parts of some groups ever leave the database, which are mostly those with an open one.
 SELECT answer, part, tally, support{shares}
 FROM {groups} AS own JOIN {parts} AS other ON {same_answer}
-WHERE is_open AND status != 2 AND {condition}
+WHERE status != 2 AND {condition}
 -- Rivals then lie side by side in memory.
 ORDER BY answer, support[1][1];
 

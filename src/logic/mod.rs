@@ -27,4 +27,4 @@ pub use self::query::{Aggregate, Layout, Output, Query};
 pub use self::rewriting::{Branch, Slot, Way};
 pub use self::select::{Measure, Select, Table};
 pub use self::theory::{Theory, no_such_query};
-pub use self::translation::{Block, Expression, Shape, Source, Step, Translation};
+pub use self::translation::{Block, Copies, Expression, Linear, Quantity, Shape, Source, Step, Translation};

@@ -67,5 +67,5 @@ fn each_method_gives_what_duckdb_gives_on_every_repair() {
         }
     });
     let seen = seen.into_inner().unwrap();
-    assert!(seen.len() == 4 && 5 * seen["translator"] > seen["refused"], "{seen:?}");
+    assert!(seen.len() == 4 && seen["translator"] > seen["refused"], "{seen:?}");
 }

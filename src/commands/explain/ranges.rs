@@ -109,7 +109,7 @@ pub fn explain_ranges(
         value.condition(&Operand::new(format!("own.h{at}"), kind), &from, database)
     });
     let is_the_group = sql::all_of(conditions.collect::<Result<Vec<_>>>()?);
-    let groups = parts.open_groups(&is_the_group)?;
+    let groups = parts.groups_where(&format!("is_open AND {is_the_group}"))?;
     let (holds, aggregates) = if groups.is_empty() {
         let from = format!("FROM {from} WHERE {is_the_group}");
         let settled = query.aggregates.iter().enumerate().map(|(at, own)| {
@@ -123,7 +123,7 @@ pub fn explain_ranges(
             ("iar", settled.collect::<Result<_>>()?)
         }
     } else {
-        let solver = Solver::new(grader, (&query.aggregates, &parts.tallies), &groups)?;
+        let solver = Solver::new(grader, (query, &parts.tallies), &groups)?;
         let ranges = solver.ranges(0)?;
         let aggregates =
             ranges.iter().enumerate().map(|range| open_aggregate(session, &parts, &solver, range, cut));

@@ -10,7 +10,7 @@ use rayon::prelude::*;
 use super::range::{Range, Ratio, Share, Shares};
 use crate::base::Result;
 use crate::load::Fact;
-use crate::logic::Aggregate;
+use crate::logic::{Aggregate, Query};
 use crate::reason::repairs::{Domains, Formula, Objective, Status};
 use crate::reason::survival::Grader;
 use crate::values::{Aggregator, Type};
@@ -60,13 +60,14 @@ fn as_decimal(units: &BigInt, scale: usize) -> String {
 }
 
 impl Column {
+    /// A weight is the value times ten to this power, if the values are decimals.
+    pub fn scale(&self, aggregate: &Aggregate) -> u8 {
+        aggregate.kind.digits().filter(|_| !aggregate.function.is_count()).map_or(0, |digits| digits.scale)
+    }
+
     /// A weight, or a difference of two, as the number that it stands for.
     pub fn number(&self, aggregate: &Aggregate, weight: &Ratio) -> String {
-        let scale = aggregate
-            .kind
-            .digits()
-            .filter(|_| !aggregate.function.is_count())
-            .map_or(0, |digits| digits.scale);
+        let scale = self.scale(aggregate);
         if aggregate.result() != Type::Float {
             return as_decimal(&weight.0, scale.into());
         }
@@ -108,7 +109,8 @@ pub struct Solver<'a> {
     /// The tally of each aggregate.
     pub tallies: &'a [usize],
     pub groups: &'a [Group],
-    domains: Domains<'a>,
+    pub(super) has_keys: bool,
+    pub(super) domains: Domains<'a>,
     grader: &'a Grader,
     /// By group and tally, the supports with the parents that they need. `None` where no fact has any.
     spelt: Option<Vec<Vec<Vec<Option<Formula>>>>>,
@@ -117,7 +119,7 @@ pub struct Solver<'a> {
 impl<'a> Solver<'a> {
     pub fn new(
         grader: &'a Grader,
-        (aggregates, tallies): (&'a [Aggregate], &'a [usize]),
+        (query, tallies): (&'a Query, &'a [usize]),
         groups: &'a [Group],
     ) -> Result<Self> {
         let spelt: Option<Vec<_>> = grader
@@ -127,10 +129,19 @@ impl<'a> Solver<'a> {
         let plain = groups.iter().flat_map(|group| group.supports.iter().flatten());
         let facts =
             plain.chain(spelt.iter().flatten().flatten().flatten().flatten()).flat_map(Formula::facts);
-        Ok(Self { aggregates, tallies, groups, domains: Domains::new(&grader.engine, facts)?, grader, spelt })
+        let (aggregates, has_keys) = (&query.aggregates[..], !query.columns.is_empty());
+        Ok(Self {
+            aggregates,
+            has_keys,
+            tallies,
+            groups,
+            domains: Domains::new(&grader.engine, facts)?,
+            grader,
+            spelt,
+        })
     }
 
-    fn formulas(&self, group: usize, tally: usize) -> Vec<Option<&Formula>> {
+    pub(super) fn formulas(&self, group: usize, tally: usize) -> Vec<Option<&Formula>> {
         match &self.spelt {
             Some(spelt) => spelt[group][tally].iter().map(Option::as_ref).collect(),
             None => self.groups[group].supports[tally].iter().map(Some).collect(),
@@ -151,12 +162,22 @@ impl<'a> Solver<'a> {
         self.groups[group].columns.iter().enumerate().map(range).collect()
     }
 
-    /// The open facts of the components that some formulas read, with one for all twins.
+    /// Those that some formulas read.
+    pub(super) fn components_of(&self, formulas: &[Option<&Formula>]) -> Vec<u32> {
+        let engine = &self.grader.engine;
+        let facts = formulas
+            .iter()
+            .flatten()
+            .flat_map(|own| own.facts())
+            .filter(|&fact| engine.status(fact) == Status::Open);
+        facts.map(|fact| engine.open_part().component_of_fact(fact)).unique().collect()
+    }
+
+    /// The open facts of those components, with one for all twins.
     fn rivals(&self, formulas: &[Option<&Formula>]) -> Vec<Fact> {
         let (engine, open_part) = (&self.grader.engine, self.grader.engine.open_part());
         let is_open = |&fact: &Fact| engine.status(fact) == Status::Open;
-        let facts = formulas.iter().flatten().flat_map(|own| own.facts()).filter(is_open);
-        let components = facts.map(|fact| open_part.component_of_fact(fact)).unique();
+        let components = self.components_of(formulas).into_iter();
         let nodes = components.flat_map(|own| open_part.components[own as usize].nodes.clone());
         nodes.map(|node| open_part.problem.facts[node as usize]).filter(is_open).collect()
     }

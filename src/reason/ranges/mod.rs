@@ -4,8 +4,11 @@
 //! |---|---|
 //! | `parts` | adds up the settled matches, which are nearly all, in SQL |
 //! | `group`, `range` | find each end of an open range by minimizing sums over the repairs |
+//! | `ends`, `joint` | for what SQL computes from aggregates: their values at its ends, or all that they have |
 
+mod ends;
 mod group;
+mod joint;
 mod parts;
 mod range;
 
@@ -15,7 +18,9 @@ use arrow::array::{ArrayRef, StringArray};
 use itertools::Itertools;
 use rayon::prelude::*;
 
+pub use self::ends::Values;
 pub use self::group::{Dispute, Group, Solver};
+pub use self::joint::Members;
 pub use self::parts::Parts;
 pub use self::range::Range;
 use super::answers::{self, Graded, head};
@@ -78,9 +83,9 @@ pub fn grade(
         return answers::grade(database, theory, grader, query, semantics);
     }
     let parts = Parts::new(database, theory, grader, query, semantics == Semantics::All)?;
-    let groups = parts.open_groups("true")?;
+    let groups = parts.groups_where("is_open")?;
     let grades = grades(grader, query, &groups)?;
-    let solver = Solver::new(grader, (&query.aggregates, &parts.tallies), &groups)?;
+    let solver = Solver::new(grader, (query, &parts.tallies), &groups)?;
     let is_listed = |at: usize| Grade::needed_by(semantics).is_none_or(|grade| grades[at].at_least >= grade);
     let ranges = (0..groups.len())
         .into_par_iter()

@@ -151,7 +151,9 @@ impl<'a> Parts<'a> {
         let parts = database.temporary("parts", &numbered("part", &selects.join("\nUNION ALL BY NAME\n")))?;
         let values =
             aliased("e", query.aggregates.iter().enumerate().map(|(at, own)| settled_value(at, own)));
-        let select = template!("ranges/groups", columns = head(query), values, parts);
+        let counts = (0..query.aggregates.len()).map(|at| format!("any_value(n{at}) FILTER (status = 0)"));
+        let select =
+            template!("ranges/groups", columns = head(query), values = values + &aliased("known", counts), parts);
         let groups = database.temporary("groups", &numbered("answer", &select))?;
         let clauses =
             if grader.has_open() { support.open_clauses(&matches)? } else { OpenClauses::default() };
@@ -203,8 +205,15 @@ impl<'a> Parts<'a> {
         Ok(())
     }
 
-    /// The groups that have an open match, among those `own` that meet a condition.
-    pub fn open_groups(&self, condition: &str) -> Result<Vec<Group>> {
+    /// A SELECT of the groups with no open match. As in SQL, a sum of nothing is NULL.
+    pub fn settled(&self) -> String {
+        let sums = self.query.aggregates.iter().positions(|own| own.function == Aggregator::Sum);
+        let sums = sums.map(|at| format!(", CASE WHEN known{at} > 0 THEN e{at} END AS e{at}")).join("");
+        format!("SELECT * REPLACE (answer AS answer{sums}) FROM {} WHERE NOT is_open", self.groups)
+    }
+
+    /// The groups `own` that meet a condition.
+    pub fn groups_where(&self, condition: &str) -> Result<Vec<Group>> {
         let shares = self.query.aggregates.iter().enumerate().map(|(at, aggregate)| {
             match aggregate.function.is_extreme() {
                 true => format!(", n{at}, dense_rank() OVER (ORDER BY key{at})"),

@@ -11,7 +11,7 @@ use crate::reason::repairs::{Cost, Domains, Formula, Objective};
 use crate::values::Aggregator;
 
 /// What some matches give an aggregate: how many values, and their sum or else the rank of their extreme.
-#[derive(Clone, Default)]
+#[derive(Clone, Default, PartialEq, Eq, Hash)]
 pub struct Share {
     pub count: u64,
     pub weight: BigInt,
@@ -80,7 +80,7 @@ impl<'a> Shares<'a> {
     }
 
     fn least_sum(&self, objective: &Objective) -> Result<End> {
-        let least = objective.least(|event| Cost { value: self.weight(&self.open[event]), count: 0 })?;
+        let least = objective.least(|event| Cost::of(self.weight(&self.open[event]), 0))?;
         let is_tight = least.is_ok();
         Ok((
             Some(Ratio::whole(
@@ -105,10 +105,8 @@ impl<'a> Shares<'a> {
         let mut is_attained = false;
         loop {
             let factor = if self.is_mirrored { -&guess.1 } else { guess.1.clone() };
-            let cost = |share: &Share| Cost {
-                value: &share.weight * &factor - &guess.0 * share.count,
-                count: share.count,
-            };
+            let cost =
+                |share: &Share| Cost::of(&share.weight * &factor - &guess.0 * share.count, share.count);
             let mut total = cost(self.settled);
             match objective.least(|event| cost(&self.open[event]))? {
                 Ok(least) => total += &least,
@@ -155,7 +153,7 @@ impl<'a> Shares<'a> {
             let price =
                 |rank: &BigInt| if barred(rank) { ranks.len() as i64 + 1 } else { -i64::from(wanted(rank)) };
             let fixed = settled.as_ref().map_or(0, price);
-            Ok(match objective.least(|event| Cost { value: price(&ranks[event]).into(), count: 0 })? {
+            Ok(match objective.least(|event| Cost::of(price(&ranks[event]), 0))? {
                 Ok(least) => Some((least.value + fixed).is_negative()),
                 Err(bound) => (!(bound + fixed).is_negative()).then_some(false),
             })

@@ -342,9 +342,7 @@ impl Engine {
         let grade = |part: &Formula| {
             let objective = Objective::new(&domains, &[Some(part)]);
             let happens = |value: i32| {
-                objective
-                    .least(|_| Cost { value: value.into(), count: 1 })
-                    .map(|own| own.ok().map(|own| own.count > 0))
+                objective.least(|_| Cost::of(value, 1)).map(|own| own.ok().map(|own| own.count > 0))
             };
             Ok(match (happens(-1)?, happens(1)?) {
                 (Some(false), _) => Bounds::exactly(Grade::None),

@@ -5,7 +5,8 @@ use itertools::Itertools;
 use super::queries::{break_ties, has_aggregate, is_limited, measure_name, outputs};
 use super::resolver::Resolver;
 use super::scope::Rows;
-use crate::base::Result;
+use crate::base::{Result, Span};
+use crate::engines::Database;
 use crate::logic::query::{Aggregate, Layout, Output, Query, SortKey};
 use crate::logic::select::{Measure, Select};
 use crate::syntax::select::{self, Node, Tree};
@@ -42,15 +43,14 @@ fn sort_keys(modifier: &Node, ends: &[Vec<Output>]) -> Option<Vec<SortKey>> {
 }
 
 /// How many rows `LIMIT` keeps, and how many `OFFSET` skips.
-pub fn limit_of(resolver: &Resolver, modifier: &Node) -> Result<(Option<u64>, u64)> {
+pub fn limit_of(database: &Database, modifier: &Node, whole: &Span) -> Result<(Option<u64>, u64)> {
     let number = |key: &str| {
         if !modifier.has(key) {
             return Ok(None);
         }
-        let span = modifier[key].span(resolver.span);
-        let value = select::print_value(resolver.database, &modifier[key])?;
-        let (number,): (Option<i64>,) = resolver
-            .database
+        let span = modifier[key].span(whole);
+        let value = select::print_value(database, &modifier[key])?;
+        let (number,): (Option<i64>,) = database
             .record(&format!("SELECT ({value})::BIGINT"))
             .map_err(|error| error.at(&span))?
             .unwrap_or_default();
@@ -159,7 +159,7 @@ pub fn arrange(
     if !rows.is_ordered
         && let Some(modifier) = take_modifier(tree, "LIMIT_MODIFIER")
     {
-        (layout.limit, layout.offset) = limit_of(resolver, &modifier)?;
+        (layout.limit, layout.offset) = limit_of(resolver.database, &modifier, resolver.span)?;
     }
     if is_limited(tree) {
         resolver.cut(rows);

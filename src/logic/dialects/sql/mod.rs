@@ -22,6 +22,7 @@ use itertools::Itertools;
 
 pub use self::expressions::operator;
 pub use self::from::conjuncts;
+pub use self::listing::limit_of;
 pub use self::queries::{essence, has_aggregate, is_limited, outputs};
 use self::resolver::Resolver;
 pub use self::tables::{with_tables, with_types};

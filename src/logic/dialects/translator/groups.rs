@@ -1,52 +1,71 @@
 //! The groups of a SELECT, their aggregates, and what is computed from those.
 
 use itertools::Itertools;
+use serde_json::json;
 
-use super::case::{Case, uncounted};
-use super::rows::{aggregates, sort_keys};
-use super::state::{Rows, Translator, Typed};
-use crate::base::Result;
+use super::case::Case;
+use super::shapes::shape;
+use super::state::{Translator, Typed, number_of};
+use crate::base::{Error, Result};
 use crate::engines::sql;
-use crate::logic::dialects::sql::{essence, is_limited};
-use crate::logic::translation::{Block, Expression, Shape};
+use crate::logic::dialects::sql::{conjuncts, essence, has_aggregate};
+use crate::logic::translation::{Block, Copies, Expression, Shape};
 use crate::syntax::select::{self, Node, Tree};
-use crate::syntax::tree::{Aggregate, Word};
-use crate::values::Aggregator;
+use crate::syntax::tree::{Aggregate, Term, Word};
+use crate::values::{Aggregator, Type};
 
 #[derive(Default)]
 pub struct Groups {
     /// Each with the essence of its expression.
-    keys: Vec<(Node, Typed)>,
+    pub keys: Vec<(Node, Typed)>,
     /// Each with the essence of its call, and DuckDB's type for the result.
-    aggregates: Vec<(Node, Aggregate, String)>,
+    pub aggregates: Vec<(Node, Aggregate, String)>,
 }
 
 impl Groups {
-    fn add_key(&mut self, essence: Node, value: Typed) -> Expression {
+    pub fn add_key(&mut self, essence: Node, value: Typed) -> Expression {
         let sql = sql::cast(&format!("h{}", self.keys.len()), &value.kind);
         self.keys.push((essence, value));
         Expression { sql, shape: Shape::Constant }
     }
 
-    fn aggregate(&self, at: usize) -> Expression {
+    pub fn aggregate(&self, at: usize) -> Expression {
         Expression { sql: sql::cast(&format!("e{at}"), &self.aggregates[at].2), shape: Shape::Aggregate(at) }
+    }
+
+    fn find(&self, call: &Node) -> Option<(usize, Aggregator, Type)> {
+        let wanted = call.has("is_aggregate").then(|| essence(call))?;
+        let (at, (_, aggregate, kind)) = self.aggregates.iter().find_position(|(own, ..)| *own == wanted)?;
+        Some((at, aggregate.function, Type::of_sql(kind)))
     }
 }
 
-/// How `create_sort_key` is told the direction of a key of `ORDER BY`.
-fn direction(order: &Node) -> String {
-    let nulls = if order.text("null_order").ends_with("FIRST") { "FIRST" } else { "LAST" };
-    format!("'{} NULLS {nulls}'", if order["type"] == "DESCENDING" { "DESC" } else { "ASC" })
+/// A condition on groups in parts, each of which is one inequality if it can be.
+fn inequalities(condition: &Node) -> Vec<Node> {
+    let bounded = |value: &Node, lower: &Node, upper: &Node| {
+        let sides = [("COMPARE_GREATERTHANOREQUALTO", lower), ("COMPARE_LESSTHANOREQUALTO", upper)];
+        sides
+            .map(|(kind, bound)| json!({"class": "COMPARISON", "type": kind, "left": value, "right": bound}))
+            .into()
+    };
+    let parts = conjuncts(condition).into_iter().flat_map(|part| match part.text("type") {
+        "COMPARE_BETWEEN" => bounded(&part["input"], &part["lower"], &part["upper"]),
+        "COMPARE_EQUAL" if has_aggregate(part) => bounded(&part["left"], &part["right"], &part["right"]),
+        _ => vec![part.clone()],
+    });
+    parts.collect()
 }
 
 impl Translator<'_> {
-    fn add_aggregate(
-        &self,
+    /// Its argument becomes a variable of the present level.
+    pub fn add_aggregate(
+        &mut self,
         groups: &mut Groups,
-        (call, name): (Node, &str),
+        call: Node,
         function: Aggregator,
         argument: Typed,
     ) -> Result<usize> {
+        let name = format!("{function:?}").to_lowercase();
         let kind = match function {
             Aggregator::Count | Aggregator::CountDistinct => "BIGINT".into(),
             Aggregator::Min | Aggregator::Max => argument.kind.clone(),
@@ -58,10 +77,17 @@ impl Translator<'_> {
             (Aggregator::Sum, "BOOLEAN") => self.converted(argument, "INTEGER"),
             _ => argument,
         };
-        let aggregate =
-            Aggregate { name: Word::new(name, self.span), function, argument: Some(argument.term), place: 0 };
-        groups.aggregates.push((call, aggregate, kind));
+        let argument = Some(self.define(argument)?.term);
+        groups.aggregates.push((
+            call,
+            Aggregate { name: Word::new(name, self.span), function, argument, place: 0 },
+            kind,
+        ));
         Ok(groups.aggregates.len() - 1)
+    }
+
+    pub fn add_count(&mut self, groups: &mut Groups) -> Result<usize> {
+        self.add_aggregate(groups, Node::Null, Aggregator::Count, self.truth())
     }
 
     fn aggregate(&mut self, call: &Node, groups: &mut Groups) -> Result<usize> {
@@ -82,100 +108,87 @@ impl Translator<'_> {
             let filter = self.value_as(&call["filter"], Some("BOOLEAN"))?;
             argument = self.computed("CASE WHEN ? THEN ? END", &[&filter, &argument], &argument.kind);
         }
-        self.add_aggregate(groups, (essence(call), name), function, argument)
-    }
-
-    /// An output of a SELECT with groups.
-    fn expression(&mut self, node: &Node, groups: &mut Groups) -> Result<Expression> {
-        if node.has("is_aggregate") {
-            return self.aggregate(node, groups).map(|at| groups.aggregate(at));
+        let last = argument.term.leaves().into_iter().filter_map(Term::variable_name).map(number_of).max();
+        if last.is_some_and(|last| last < self.level().start) {
+            return Err(self.refusal(call, "an aggregate of the query around its own"));
         }
-        let sql = self.printed(node, &mut |translator, part| {
-            let wanted = essence(part);
-            let is_column = |own: &Node| own["class"] == "COLUMN_REF";
-            Ok(match groups.keys.iter().position(|(key, _)| *key == wanted && part.any(&is_column)) {
-                Some(at) => Some(select::verbatim(sql::cast(&format!("h{at}"), &groups.keys[at].1.kind))),
-                None if part["class"] == "SUBQUERY" => Some(select::verbatim(translator.constant(part)?)),
-                None => None,
-            })
-        })?;
-        Ok(Expression { sql, shape: Shape::Constant })
+        self.add_aggregate(groups, essence(call), function, argument)
     }
 
-    fn block(&mut self, cases: Vec<Case>, groups: Groups, columns: Vec<Expression>) -> Result<Block> {
+    /// Puts each output in the place of its alias.
+    fn without_aliases(&self, node: &mut Node) {
+        if node["class"] == "COLUMN_REF" && !node.has("column") {
+            *node = self.key(node);
+        }
+        node.children_mut().into_iter().for_each(|child| self.without_aliases(child));
+    }
+
+    /// An expression of a SELECT with groups.
+    pub fn expression(&mut self, node: &Node, groups: &mut Groups) -> Result<Expression> {
+        let mut node = node.clone();
+        self.without_aliases(&mut node);
+        let sql = self.printed(&node, &mut |translator, part| {
+            let (wanted, is_column) = (essence(part), |own: &Node| own["class"] == "COLUMN_REF");
+            let sql = match (groups.keys.iter().position(|(key, _)| *key == wanted), groups.find(part)) {
+                (Some(at), _) if part.any(&is_column) => {
+                    sql::cast(&format!("h{at}"), &groups.keys[at].1.kind)
+                }
+                (_, Some((at, ..))) => groups.aggregate(at).sql,
+                _ if part.has("is_aggregate") => {
+                    translator.aggregate(part, groups).map(|at| groups.aggregate(at).sql)?
+                }
+                _ if part["class"] == "SUBQUERY" => translator.constant(part)?,
+                _ => return Ok(None),
+            };
+            Ok(Some(select::verbatim(sql)))
+        })?;
+        Ok(Expression { sql, shape: shape(&node, &|call| groups.find(call)) })
+    }
+
+    /// The keys, outputs and `HAVING` of the SELECT of the present level. Some outputs are the `first` keys, if it has any.
+    pub fn grouping(&mut self, select: &Node, first: &[usize]) -> Result<(Groups, [Vec<Expression>; 2])> {
+        let (mut groups, outputs) = (Groups::default(), self.outputs.clone());
+        let stated = select.list("keys").iter().map(|key| self.key(key)).collect_vec();
+        let shown = first.iter().map(|&at| &outputs[at]).filter(|_| !stated.is_empty()).collect_vec();
+        let others = stated.iter().filter(|key| shown.iter().all(|own| essence(own) != essence(key)));
+        for key in shown.iter().copied().chain(others) {
+            let value = self.value(key)?;
+            groups.add_key(essence(key), self.define(value)?);
+        }
+        let mut columns = Vec::new();
+        for output in &outputs {
+            // Each stands on its own, as in a query that a program states.
+            columns.push(match output.has("is_aggregate") && !first.is_empty() {
+                true => self.aggregate(output, &mut groups).map(|at| groups.aggregate(at))?,
+                false => self.expression(output, &mut groups)?,
+            });
+        }
+        let conditions = select.get("having").filter(|own| !own.is_null()).map_or(Vec::new(), inequalities);
+        let having = conditions.iter().map(|own| self.expression(own, &mut groups)).try_collect()?;
+        if groups.aggregates.is_empty() {
+            self.add_count(&mut groups)?;
+        }
+        Ok((groups, [columns, having]))
+    }
+
+    pub fn block(
+        &mut self,
+        cases: Vec<Case>,
+        groups: Groups,
+        columns: Vec<Expression>,
+        refusal: Error,
+    ) -> Result<Block> {
         let head = groups.keys.into_iter().map(|(_, own)| own.term).collect();
         let query =
             self.query(cases, head, groups.aggregates.into_iter().map(|(_, own, _)| own).collect())?;
-        Ok(Block { query, columns, order: Vec::new() })
-    }
-
-    /// The outputs of `identity` are the first keys, if the SELECT has groups at all.
-    fn grouped(&mut self, select: &Node, identity: &[usize]) -> Result<Block> {
-        if select.has("having") {
-            return Err(self.refusal(&select["having"], "HAVING"));
-        }
-        let ((groups, columns), cases) = self.within(select, |translator| {
-            let (mut groups, outputs) = (Groups::default(), translator.outputs.clone());
-            let stated = select.list("keys").iter().map(|key| translator.key(key)).collect_vec();
-            let shown = identity.iter().map(|&at| &outputs[at]).filter(|_| !stated.is_empty()).collect_vec();
-            let others = stated.iter().filter(|key| shown.iter().all(|own| essence(own) != essence(key)));
-            for key in shown.iter().copied().chain(others) {
-                groups.add_key(essence(key), translator.value(key)?);
-            }
-            let columns: Vec<_> =
-                outputs.iter().map(|own| translator.expression(own, &mut groups)).try_collect()?;
-            Ok((groups, columns))
-        })?;
-        if groups.keys.len() > identity.len() {
-            return Err(self.refusal(select, "groups that the columns do not tell apart"));
-        }
-        self.block(cases, groups, columns)
-    }
-
-    /// A query with no aggregates of its own.
-    fn ungrouped(&mut self, query: &Node) -> Result<Block> {
-        let orders = if self.select.has_hidden_order { sort_keys(query) } else { &[] };
-        let hidden =
-            orders.iter().map(|order| &order["expression"]).filter(|key| !key.has("output")).collect_vec();
-        let Rows { mut cases, columns } = self.unordered(query, &hidden)?;
-        let values: Option<Vec<_>> = columns.into_iter().collect();
-        let values = values.ok_or_else(|| self.refusal(query, "a name that is no plain column"))?;
-        if !self.select.measures.is_empty() {
-            return Err(self.refusal(query, "an aggregate in a subquery"));
-        }
-        let (mut groups, shown) = (Groups::default(), self.select.columns.len());
-        let columns = values[..shown].iter().map(|value| groups.add_key(Node::Null, value.clone())).collect();
-        let mut order = Vec::new();
-        if !orders.is_empty() {
-            let mut further = shown..;
-            let keys = orders
-                .iter()
-                .filter_map(|order| order["expression"].number("output").or_else(|| further.next()));
-            let keys = keys.map(|at| &values[at]).collect_vec();
-            let call = format!(
-                "create_sort_key({})",
-                orders.iter().map(|order| format!("?, {}", direction(order))).join(", ")
-            );
-            let at = self.add_aggregate(
-                &mut groups,
-                (Node::Null, "min"),
-                Aggregator::Min,
-                self.computed(&call, &keys, "BLOB"),
-            )?;
-            order.push(groups.aggregate(at));
-            cases = cases.into_iter().map(uncounted).collect();
-        }
-        Ok(Block { order, ..self.block(cases, groups, columns)? })
-    }
-
-    pub fn outermost(&mut self, query: &Node) -> Result<Block> {
-        if is_limited(query) {
-            return Err(self.refusal(query, "LIMIT after ORDER BY"));
-        }
-        if aggregates(query) && self.select.has_hidden_order {
-            return Err(self.refusal(query, "ORDER BY an aggregate that is not shown"));
-        }
-        self.splits = self.is_settled.is_none() && !aggregates(query);
-        if aggregates(query) { self.grouped(query, &self.select.identity) } else { self.ungrouped(query) }
+        Ok(Block {
+            query,
+            columns,
+            having: Vec::new(),
+            order: Vec::new(),
+            limit: None,
+            copies: Copies::One,
+            refusal,
+        })
     }
 }

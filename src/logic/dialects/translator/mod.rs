@@ -7,14 +7,17 @@
 //! |---|---|
 //! | `state`, `case` | the cases in which a row comes about |
 //! | `rows`, `from`, `conditions`, `values` | subqueries and unions, joins, conditions and expressions |
-//! | `groups` | aggregates, and what is computed from them |
+//! | `groups`, `shapes` | aggregates, and what is computed from them |
+//! | `outermost` | the order and the limit |
 //! | `steps` | the tables that must be filled first |
 
 mod case;
 mod conditions;
 mod from;
 mod groups;
+mod outermost;
 mod rows;
+mod shapes;
 mod state;
 mod steps;
 mod values;
@@ -45,18 +48,15 @@ pub fn translate(
 pub fn as_stated(database: &Database, theory: &mut Theory, query: &Named<Query>) -> Result<Named<Query>> {
     let Some(select) = &query.select else { return Ok(query.clone()) };
     let block = translate(database, theory, (query, select), None)?.block;
-    let mut stated = block.query.item;
-    let mut shapes = select.measures.iter().map(|own| block.columns[own.column].shape).enumerate();
-    let is_as_stated = stated.columns.len() == query.columns.len()
-        && stated.aggregates.len() == query.aggregates.len()
-        && shapes.all(|(at, shape)| shape == Shape::Aggregate(at))
-        && !select.has_hidden_order;
-    if !is_as_stated {
-        return Err(Error::new(
-            "no exact method takes a column or an order that is computed from the groups",
-        )
-        .at(&query.span));
+    let mut shapes = select.measures.iter().map(|own| &block.columns[own.column].shape).enumerate();
+    let is_as_stated = block.is_as_stated(select.identity.len())
+        && block.query.columns.len() == query.columns.len()
+        && block.query.aggregates.len() == query.aggregates.len()
+        && shapes.all(|(at, shape)| *shape == Shape::Aggregate(at));
+    if !is_as_stated || select.has_hidden_order {
+        return Err(Error::new("it does more than join, group and aggregate").at(&query.span));
     }
+    let mut stated = block.query.item;
     stated.columns.iter_mut().zip(&query.columns).for_each(|(own, shown)| own.0.clone_from(&shown.0));
     stated
         .aggregates

@@ -216,18 +216,47 @@ impl<'a> Objective<'a> {
         }))
     }
 
+    /// `cells` is room to work in.
+    fn least_in(&self, cluster: &Cluster, costs: &[Cost], cells: &mut Vec<Cost>) -> Result<Least> {
+        Ok(match &cluster.method {
+            _ if costs.iter().all(|own| *own == Cost::default()) => Ok(Cost::default()),
+            Method::Certain => Ok(costs[0].clone()),
+            Method::Unknown => Err(all_gains(costs)),
+            Method::Elimination(plan) => Ok(plan.least(costs, cells)),
+            Method::Search(hard) => self.search(hard, costs)?.ok_or_else(|| hard.bound(costs, cells)),
+        })
+    }
+
+    /// As `least`, among the repairs in which some event happens, where each has a count. `None` if that is not known.
+    pub fn least_with_any(&self, cost: impl Fn(usize) -> Cost + Sync) -> Result<Option<Cost>> {
+        match self.least(&cost)? {
+            Ok(least) if least.count == 0 => {}
+            least => return Ok(least.ok()),
+        }
+        // Nothing is best in every cluster. So the next best has one event, with what that brings in its own cluster.
+        let mut all = Vec::new();
+        for cluster in &self.clusters {
+            let mut costs = cluster.events.iter().map(|&event| cost(event as usize)).collect_vec();
+            let reward = costs.iter().map(|own| own.value.abs()).sum::<BigInt>() + 1;
+            for at in 0..costs.len() {
+                costs[at].value -= &reward;
+                let Ok(mut least) = self.least_in(cluster, &costs, &mut Vec::new())? else { return Ok(None) };
+                costs[at].value += &reward;
+                if least.value.is_negative() {
+                    least.value += &reward;
+                    all.push(least);
+                }
+            }
+        }
+        Ok(all.into_iter().min())
+    }
+
     /// The least cost of a repair, given that of each event.
     pub fn least(&self, cost: impl Fn(usize) -> Cost + Sync) -> Result<Least> {
         let of_cluster = |[costs, cells]: &mut [Vec<Cost>; 2], cluster: &Cluster| {
             costs.clear();
             costs.extend(cluster.events.iter().map(|&event| cost(event as usize)));
-            Ok(match &cluster.method {
-                _ if costs.iter().all(|own| *own == Cost::default()) => Ok(Cost::default()),
-                Method::Certain => Ok(costs[0].clone()),
-                Method::Unknown => Err(all_gains(costs)),
-                Method::Elimination(plan) => Ok(plan.least(costs, cells)),
-                Method::Search(hard) => self.search(hard, costs)?.ok_or_else(|| hard.bound(costs, cells)),
-            })
+            self.least_in(cluster, costs, cells)
         };
         let add = |one: Least, other: Least| match (one, other) {
             (Ok(mut one), Ok(other)) => {

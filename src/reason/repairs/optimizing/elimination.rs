@@ -18,17 +18,26 @@ const MOST_CELLS: usize = 1 << 20;
 const MOST_CELLS_OF_PIECE: usize = 1 << 10;
 const CELLS_PER_TERM: usize = 64;
 
-/// What is minimized is `value`. `count` is added up beside it.
+/// What is minimized is `value`. `count` is added up beside it, and so is each of the `sums`. To have none is to have zeros.
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Cost {
     pub value: BigInt,
     pub count: u64,
+    pub sums: Vec<BigInt>,
+}
+
+impl Cost {
+    pub fn of(value: impl Into<BigInt>, count: u64) -> Self {
+        Self { value: value.into(), count, sums: Vec::new() }
+    }
 }
 
 impl AddAssign<&Cost> for Cost {
     fn add_assign(&mut self, other: &Cost) {
         self.value += &other.value;
         self.count += other.count;
+        self.sums.resize(self.sums.len().max(other.sums.len()), BigInt::ZERO);
+        self.sums.iter_mut().zip(&other.sums).for_each(|(own, more)| *own += more);
     }
 }
 
