@@ -21,6 +21,8 @@ pub enum Source {
     Absent(String, Named<Query>),
     /// The answers, each in the repairs that have it.
     Answers(Named<Query>),
+    /// The rows of a block: one for each outcome of each of its groups, in the repairs that give it.
+    Outcomes(Block),
 }
 
 /// A sum of multiples of counts and sums, each given by its place among the aggregates, and of a constant.

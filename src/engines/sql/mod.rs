@@ -22,6 +22,8 @@ pub(crate) use self::templates::template;
 /// DuckDB's name for the type of NULL.
 pub const NO_TYPE: &str = "\"NULL\"";
 
+pub const ASCENDING: &str = "ASC NULLS LAST";
+
 pub fn identifier(name: &str) -> String {
     format!("\"{}\"", name.replace('"', "\"\"").replace('\0', " "))
 }
@@ -34,6 +36,12 @@ pub fn text(value: &str) -> String {
 /// To one of DuckDB's types, as `DESCRIBE` names it. Nothing can be cast to that of NULL.
 pub fn cast(value: &str, to: &str) -> String {
     if to == NO_TYPE { "NULL".into() } else { format!("CAST({value} AS {to})") }
+}
+
+/// Bytes that sort as some values do, each given with its direction. Without the text at its end, a short key would be a number.
+pub fn sort_key<'a>(values: impl IntoIterator<Item = (&'a str, &'a str)>) -> String {
+    let values = values.into_iter().map(|(value, direction)| format!("{value}, '{direction}', ")).join("");
+    format!("create_sort_key({values}'', '{ASCENDING}')")
 }
 
 /// `prefix0, prefix1, ...`

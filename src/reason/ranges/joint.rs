@@ -19,6 +19,8 @@ pub struct Outcome {
     pub groups: Vec<(usize, usize)>,
     /// How many rows the other groups have.
     pub others: u64,
+    /// It holds in the repairs with this outcome, if it was asked for.
+    pub condition: Formula,
 }
 
 pub struct Joint {
@@ -101,7 +103,7 @@ impl Solver<'_> {
     }
 
     /// `None` if there are more than `most` outcomes.
-    pub fn joint(&self, members: &Members, most: usize) -> Option<Joint> {
+    pub fn joint(&self, members: &Members, most: usize, keeps_conditions: bool) -> Option<Joint> {
         let ((formulas, gains), width) = (self.events(members)?, self.aggregates.len() + 1);
         let add = |one: &Sums, other: &Sums| {
             let slots = one.iter().merge_join_by(other, |one, other| one.0.cmp(&other.0));
@@ -111,13 +113,14 @@ impl Solver<'_> {
             };
             slots.map(sum).collect()
         };
-        let all = self
-            .domains
-            .outcomes(&formulas.iter().collect_vec(), &Tally { gains: &gains, add: &add, most })?;
+        let mut all = self.domains.outcomes(
+            &formulas.iter().collect_vec(),
+            &Tally { gains: &gains, add: &add, most, keeps_conditions },
+        )?;
         let mut joint = Joint { values: vec![Vec::new(); members.listed.len()], outcomes: Vec::new() };
         let mut places: FxHashMap<&[(usize, Share)], usize> = FxHashMap::default();
-        for sums in &all {
-            let mut outcome = Outcome { groups: Vec::new(), others: 0 };
+        for (sums, condition) in &mut all {
+            let mut outcome = Outcome { groups: Vec::new(), others: 0, condition: std::mem::take(condition) };
             for own in sums.chunk_by(|one, other| one.0 / width == other.0 / width) {
                 if own[0].0 == OTHERS {
                     outcome.others = u64::try_from(&own[0].1.weight).ok()?;

@@ -152,8 +152,12 @@ impl<'a> Parts<'a> {
         let values =
             aliased("e", query.aggregates.iter().enumerate().map(|(at, own)| settled_value(at, own)));
         let counts = (0..query.aggregates.len()).map(|at| format!("any_value(n{at}) FILTER (status = 0)"));
-        let select =
-            template!("ranges/groups", columns = head(query), values = values + &aliased("known", counts), parts);
+        let select = template!(
+            "ranges/groups",
+            columns = head(query),
+            values = values + &aliased("known", counts),
+            parts
+        );
         let groups = database.temporary("groups", &numbered("answer", &select))?;
         let clauses =
             if grader.has_open() { support.open_clauses(&matches)? } else { OpenClauses::default() };

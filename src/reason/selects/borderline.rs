@@ -47,7 +47,11 @@ impl Outlook<'_> {
             |(listed, groups, others)| {
                 Some((
                     listed,
-                    solver.joint(&Members { listed: &groups, others: &others, copies }, MOST_OUTCOMES)?,
+                    solver.joint(
+                        &Members { listed: &groups, others: &others, copies },
+                        MOST_OUTCOMES,
+                        false,
+                    )?,
                 ))
             },
         );

@@ -47,7 +47,7 @@ fn first_rows(
         let nothing = Row { group, end_of: None, values: nothing };
         return Ok(Some(rows.chain((!is_grouped && matched < Grade::Ar).then_some(nothing)).collect()));
     }
-    let joint = solver.joint(&Members { listed: &[group], others: &[], copies: None }, MOST_OUTCOMES);
+    let joint = solver.joint(&Members { listed: &[group], others: &[], copies: None }, MOST_OUTCOMES, false);
     Ok(joint.map(|own| {
         own.values.concat().into_iter().map(|values| Row { group, end_of: None, values }).collect()
     }))

@@ -85,11 +85,10 @@ impl Valued<'_> {
             Copies::One => "1".into(),
             Copies::Counted(at) | Copies::AtMostOne(at) => format!("coalesce(e{at}, 0)"),
         };
-        let identity = ["0"].iter().chain(identity).map(|own| format!("{own}, 'ASC NULLS LAST'")).join(", ");
+        let identity = sql::sort_key(identity.iter().map(|&own| (own, sql::ASCENDING)));
         let tests = having.iter().map(|own| format!(", coalesce(({})::BOOLEAN, false)", own.sql)).join("");
         let keys = order.iter().map(|own| format!(", {}", own.sql)).join("");
-        let select =
-            format!("SELECT number, {copies}::BIGINT, create_sort_key({identity}){tests}{keys} FROM {table}");
+        let select = format!("SELECT number, {copies}::BIGINT, {identity}{tests}{keys} FROM {table}");
         let mut all = Vec::new();
         for batch in self.database.stream(&select)? {
             let batch = batch?;

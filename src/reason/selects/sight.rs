@@ -120,9 +120,13 @@ impl Sight {
             let events: Option<Vec<_>> =
                 clusters[cluster].iter().map(|&at| formulas[at as usize].as_ref()).collect();
             let gains = own.iter().map(|&(_, look)| vec![look]).collect_vec();
-            let outcomes = events
-                .and_then(|events| domains.outcomes(&events, &Tally { gains: &gains, add: &together, most }));
-            let ways = outcomes.map(|all| all.iter().map(|looks| with_looks(&own, looks)).collect());
+            let outcomes = events.and_then(|events| {
+                domains.outcomes(
+                    &events,
+                    &Tally { gains: &gains, add: &together, most, keeps_conditions: false },
+                )
+            });
+            let ways = outcomes.map(|all| all.iter().map(|(looks, _)| with_looks(&own, looks)).collect());
             Dispute { facts: own.into_iter().map(|(fact, _)| fact).collect(), ways }
         };
         Ok(Self { disputes: (0..clusters.len() as u32).into_par_iter().map(dispute).collect() })

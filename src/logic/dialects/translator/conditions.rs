@@ -45,7 +45,7 @@ impl Translator<'_> {
         let (domain, cases) = self.correlated(cases.into_iter().map(uncounted).collect(), start)?;
         let present = self.query(cases, domain.parameters.clone(), Vec::new())?;
         self.atoms.push(None);
-        self.row_for(&domain, Source::Absent(domain.table.clone(), present), &[])
+        self.row_for(&domain, Source::Absent(domain.table.clone(), present), &[]).map(uncounted)
     }
 
     /// The cases in which `EXISTS`, or a comparison with any row, has the value `wanted`.

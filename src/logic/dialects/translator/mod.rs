@@ -9,7 +9,7 @@
 //! | `rows`, `from`, `conditions`, `values` | subqueries and unions, joins, conditions and expressions |
 //! | `groups`, `shapes` | aggregates, and what is computed from them |
 //! | `outermost` | the order and the limit |
-//! | `steps` | the tables that must be filled first |
+//! | `steps`, `subqueries` | the tables that must be filled first |
 
 mod case;
 mod conditions;
@@ -20,6 +20,7 @@ mod rows;
 mod shapes;
 mod state;
 mod steps;
+mod subqueries;
 mod values;
 
 pub use self::state::IsSettled;

@@ -7,6 +7,7 @@ use super::groups::Groups;
 use super::rows::{aggregates, sort_keys};
 use super::state::{Translator, Typed};
 use crate::base::{Error, Result};
+use crate::engines::sql;
 use crate::logic::dialects::sql::{essence, is_limited, limit_of};
 use crate::logic::translation::{Block, Copies, Expression, Shape};
 use crate::syntax::select::{Node, Tree};
@@ -17,7 +18,7 @@ type SortKey<'n> = (Result<usize, &'n Node>, String);
 
 fn sorted(value: &Expression, direction: &str) -> Expression {
     let shape = value.shape.quantity().map_or(value.shape.clone(), Shape::Monotone);
-    Expression { sql: format!("create_sort_key({}, {direction})", value.sql), shape }
+    Expression { sql: sql::sort_key([(&value.sql[..], direction)]), shape }
 }
 
 impl Translator<'_> {
@@ -26,7 +27,7 @@ impl Translator<'_> {
         for order in sort_keys(query) {
             let nulls = if order.text("null_order").ends_with("FIRST") { "FIRST" } else { "LAST" };
             let direction =
-                format!("'{} NULLS {nulls}'", if order["type"] == "DESCENDING" { "DESC" } else { "ASC" });
+                format!("{} NULLS {nulls}", if order["type"] == "DESCENDING" { "DESC" } else { "ASC" });
             match &order["expression"] {
                 all if all["class"] == "STAR" && !all.has("expr") => {
                     keys.extend((0..self.select.columns.len()).map(|at| (Ok(at), direction.clone())))
@@ -124,10 +125,7 @@ impl Translator<'_> {
             keys.iter().map(|&(at, direction)| sorted(&columns[at], direction)).collect()
         } else {
             // A row stands at the first of its places.
-            let call = format!(
-                "create_sort_key({})",
-                keys.iter().map(|(_, direction)| format!("?, {direction}")).join(", ")
-            );
+            let call = sql::sort_key(keys.iter().map(|&(_, direction)| ("?", direction)));
             let place = self.computed(&call, &keys.iter().map(|&(at, _)| &values[at]).collect_vec(), "BLOB");
             vec![
                 self.add_aggregate(&mut groups, Node::Null, Aggregator::Min, place)

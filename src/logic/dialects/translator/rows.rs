@@ -34,7 +34,11 @@ fn arms_of<'a>(query: &'a Node, whole: &Node) -> Vec<&'a Node> {
 
 impl Translator<'_> {
     /// The same cases, in which rows with the same values are one.
-    fn distinct(&mut self, cases: Vec<Case>, values: impl IntoIterator<Item = Term>) -> Result<Vec<Case>> {
+    pub fn distinct(
+        &mut self,
+        cases: Vec<Case>,
+        values: impl IntoIterator<Item = Term>,
+    ) -> Result<Vec<Case>> {
         let marks: Vec<_> =
             values.into_iter().map(|term| self.number().map(|own| Piece::Mark(own, term))).try_collect()?;
         Ok(cases.into_iter().map(|case| [uncounted(case), marks.clone()].concat()).collect())
@@ -139,7 +143,7 @@ impl Translator<'_> {
     /// Without its order and its limit. The columns go on with some `further` expressions of a SELECT.
     pub fn unordered(&mut self, query: &Node, further: &[&Node]) -> Result<Rows> {
         match (query.text("type"), query.text("setop_type")) {
-            ("SELECT_NODE", _) if aggregates(query) => Err(self.refusal(query, "an aggregate in a subquery")),
+            ("SELECT_NODE", _) if aggregates(query) => self.grouped_rows(query),
             ("SELECT_NODE", _) => self.selected(query, further),
             (_, "UNION") if further.is_empty() => self.union(query),
             (_, "UNION") => Err(self.refusal(further[0], "this order of a union")),

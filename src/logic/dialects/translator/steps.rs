@@ -42,6 +42,10 @@ fn outer_columns(node: &Node) -> Vec<&Node> {
     parts.into_iter().filter(is_outer).unique_by(|own| own["column"].to_string()).collect()
 }
 
+fn has_one_row(query: &Node) -> bool {
+    aggregates(query) && query.list("keys").is_empty() && !query.has("having")
+}
+
 fn replace_columns(node: &mut Node, names: &[&Node], values: &[String]) {
     if let Some(at) = names.iter().position(|own| node.has("class") && own["column"] == node["column"]) {
         let alias = node
@@ -205,9 +209,8 @@ impl Translator<'_> {
             case.push(Piece::holds(self.term(pieces, vec![own.clone(), parameter.clone()], "BOOLEAN").term));
             terms.push(own);
         }
-        case.push(Piece::Literal(
-            self.atom(relation, terms.into_iter().chain(values.iter().map(|own| own.term.clone()))),
-        ));
+        let row = self.atom(relation, terms.into_iter().chain(values.iter().map(|own| own.term.clone())));
+        case.push(Piece::Counted(self.number()?, row));
         Ok(case)
     }
 
@@ -254,7 +257,7 @@ impl Translator<'_> {
         let source =
             Source::Settled(over(sql::numbered("c", names.len()), &format!(" FROM {}", domain.table)));
         let row = self.row_for(&domain, source, &[&variable])?;
-        self.require(vec![row]).map(|()| variable)
+        self.require(vec![uncounted(row)]).map(|()| variable)
     }
 
     /// A subquery inside an expression.
@@ -270,6 +273,10 @@ impl Translator<'_> {
             self.require(cases).map(|()| value)
         } else if self.sees_nothing(node)? {
             self.settled_value(node)
+        } else if node["subquery_type"] == "SCALAR" && has_one_row(&node["subquery"]["node"]) {
+            let Rows { cases, columns } = self.spelt_out(&node["subquery"]["node"])?;
+            self.require(cases.into_iter().map(uncounted).collect())?;
+            columns.into_iter().flatten().next().ok_or_else(|| self.refusal(node, "this subquery"))
         } else {
             Err(self.refusal(node, "this subquery"))
         }

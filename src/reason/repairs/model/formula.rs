@@ -12,7 +12,7 @@ pub const MOST_NEGATED: Fact = 1 << 30;
 const MOST_CLAUSES: usize = 1 << 16;
 
 /// What stands in a clause for the fact being left out. Only SQL's negations need that.
-fn left_out(fact: Fact) -> Fact {
+pub fn left_out(fact: Fact) -> Fact {
     fact ^ Fact::MIN
 }
 

@@ -11,7 +11,7 @@ mod grade;
 mod problem;
 mod slots;
 
-pub use self::formula::{Clause, Formula, Goal, GoalGroup, MOST_NEGATED, Match, Outcome, signed};
+pub use self::formula::{Clause, Formula, Goal, GoalGroup, MOST_NEGATED, Match, Outcome, left_out, signed};
 pub use self::grade::{Bounds, Grade};
 pub use self::problem::{Problem, Status, is_attacked, member, node_of, nodes_of};
 pub use self::slots::{Occupancy, OwnSeat, Seat};

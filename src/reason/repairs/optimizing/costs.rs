@@ -18,7 +18,7 @@ use crate::engines::Ended;
 use crate::load::Fact;
 use crate::reason::repairs::Engine;
 use crate::reason::repairs::model::choices::{self, Literal, Pick, Term};
-use crate::reason::repairs::model::{Formula, Goal, Problem, Status, signed};
+use crate::reason::repairs::model::{Formula, Goal, Problem, Status, left_out, signed};
 use crate::reason::repairs::search::{cheapest, enumerate};
 use crate::reason::repairs::settling::{Pattern, Shape};
 
@@ -88,6 +88,29 @@ impl<'a> Domains<'a> {
                     .collect()
             }
         }))
+    }
+
+    /// That a choice has one of the values that pass a test.
+    pub(super) fn picking(&self, choice: u32, is_wanted: impl Fn(u32) -> bool) -> Formula {
+        let open_part = self.engine.open_part();
+        let (nodes, facts) = (open_part.components[choice as usize].nodes.clone(), &open_part.problem.facts);
+        let Some(repairs) = self.listed.get(&choice) else {
+            return Formula(vec![vec![
+                nodes.filter(|&node| is_wanted(node)).map(|node| facts[node as usize]).collect(),
+            ]]);
+        };
+        let repair = |kept: &Vec<bool>| {
+            let members = nodes.clone().map(|node| facts[node as usize]).zip(kept);
+            let open = members.filter(|(fact, _)| self.engine.status(*fact) == Status::Open);
+            open.map(|(fact, &is_kept)| vec![if is_kept { fact } else { left_out(fact) }]).collect()
+        };
+        Formula(
+            (0..)
+                .zip(repairs.iter())
+                .filter(|(value, _)| is_wanted(*value))
+                .map(|(_, kept)| repair(kept))
+                .collect(),
+        )
     }
 
     /// A formula over the choices, if its open facts all lie in such.
