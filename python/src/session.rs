@@ -104,6 +104,10 @@ impl Session {
         self.ask(py, move |session| answer(session, &query, semantics)).map(Rows::from)
     }
 
+    fn query_plain(&self, py: Python, sql: String) -> PyResult<Rows> {
+        self.ask(py, move |session| session.query_plain(&sql)).map(Rows::from)
+    }
+
     fn sql(&self, py: Python, sql: String) -> PyResult<Rows> {
         self.ask(py, move |session| session.sql(&sql)).map(Rows::from)
     }

@@ -83,10 +83,18 @@ class Session:
         if not self._quiet:
             warn(messages)
 
-    def query(self, name: str | None = None, *, sql: str | None = None, semantics: Semantics = "ar") -> pyarrow.Table:
-        """The sorted answers of a query of the program, or of one in SQL over its relations."""
+    def query(
+        self, name: str | None = None, *, sql: str | None = None, semantics: Semantics = "ar", plain: bool = False
+    ) -> pyarrow.Table:
+        """The sorted answers of a query of the program, or of one in SQL over its relations.
+
+        With `plain`, it is DuckDB's own result of the SQL, and an error if that differs between repairs.
+        """
+        query, is_sql = _arguments.chosen_query(name, sql, self._queries)
+        if plain and (not is_sql or semantics != "ar"):
+            raise _arguments.mistake("`plain` goes with `sql` alone", "it asks for the result that every repair gives")
         with self._turn:
-            rows = self._native.query(*_arguments.chosen_query(name, sql, self._queries), semantics)
+            rows = self._native.query_plain(query) if plain else self._native.query(query, is_sql, semantics)
         self._warn(rows.warnings)
         return _complete(_table(rows), rows.unknown > 0, "some answers")
 
@@ -171,6 +179,7 @@ def build(
     timeout: float | str | datetime.timedelta | None = ...,
     strict_ontology: bool = ...,
     max_violations: int | None = ...,
+    max_repairs: int | None = ...,
     max_rewriting: int | None = ...,
     max_nesting: int | None = ...,
     quiet: bool = ...,
@@ -190,6 +199,7 @@ def build(
     timeout: float | str | datetime.timedelta | None = ...,
     strict_ontology: bool = ...,
     max_violations: int | None = ...,
+    max_repairs: int | None = ...,
     max_rewriting: int | None = ...,
     max_nesting: int | None = ...,
     quiet: bool = ...,
@@ -208,6 +218,7 @@ def build(
     timeout: float | str | datetime.timedelta | None = None,
     strict_ontology: bool = False,
     max_violations: int | None = None,
+    max_repairs: int | None = None,
     max_rewriting: int | None = None,
     max_nesting: int | None = None,
     quiet: bool = False,
@@ -229,6 +240,7 @@ def build(
         timeout=timeout,
         strict_ontology=strict_ontology,
         max_violations=max_violations,
+        max_repairs=max_repairs,
         max_rewriting=max_rewriting,
         max_nesting=max_nesting,
     )

@@ -134,6 +134,8 @@ pub fn choice<T: ValueEnum>(keyword: &str, name: &str) -> Result<T> {
 pub const MAX_VIOLATIONS: u64 = 200_000_000;
 pub const MAX_REWRITING: usize = 10_000;
 pub const MAX_REPAIRS: usize = 1000;
+/// So many runs of a query in SQL cost about as much as its translation.
+pub const FEW_REPAIRS: usize = 8;
 pub const MAX_NESTING: usize = 64;
 
 /// How to build and answer. Start from [`Options::default`] and set fields.

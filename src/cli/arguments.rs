@@ -262,9 +262,12 @@ pub struct Query {
     /// A query to add to the program and answer
     #[arg(short = 'e', long = "expression", value_name = "QUERY")]
     pub expressions: Vec<String>,
-    /// A query in SQL, with joins, subqueries and aggregates
+    /// Any SELECT of DuckDB's, as if it were run on each repair
     #[arg(long, value_name = "TEXT_OR_FILE")]
     pub sql: Option<String>,
+    /// Print DuckDB's own result of the SQL if every repair gives the same, and else exit with code 3
+    #[arg(long, requires = "sql", conflicts_with_all = ["semantics", "rewriting", "names", "expressions", "sparql"])]
+    pub plain: bool,
     /// A SPARQL SELECT or ASK query
     #[arg(long, value_name = "TEXT_OR_FILE")]
     pub sparql: Option<String>,

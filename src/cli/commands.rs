@@ -126,7 +126,7 @@ impl Console {
 
     pub(super) fn explain(&mut self, arguments: &arguments::Explain) -> Result<Exit> {
         let program = self.read(&arguments.building, &arguments.expressions)?;
-        let foreign = self.foreign_queries(arguments.sql.as_deref(), None)?;
+        let foreign = self.foreign_queries(arguments.sql.as_deref().zip(Some(false)), None)?;
         let given_names = foreign.iter().map(|own| &own.name);
         let words = given_names.chain(&arguments.query).chain(&arguments.values).cloned().collect_vec();
         let subject = match (&arguments.fact, words.split_first()) {

@@ -35,17 +35,26 @@ impl Console {
         Ok(SourceText::new(given, Path::new(""), &text))
     }
 
-    pub(super) fn foreign_queries(&self, sql: Option<&str>, sparql: Option<&str>) -> Result<Vec<Foreign>> {
+    pub(super) fn foreign_queries(
+        &self,
+        sql: Option<(&str, bool)>,
+        sparql: Option<&str>,
+    ) -> Result<Vec<Foreign>> {
         let foreign = |name: &str, given, language| -> Result<Foreign> {
             Ok(Foreign { name: name.into(), source: self.query_text(&format!("--{name}"), given)?, language })
         };
-        let sql = sql.map(|given| foreign("sql", given, Language::Sql));
+        let sql = sql.map(|(given, is_plain)| {
+            foreign("sql", given, if is_plain { Language::PlainSql } else { Language::Sql })
+        });
         sql.into_iter().chain(sparql.map(|given| foreign("sparql", given, Language::Sparql))).collect()
     }
 
     pub(super) fn query(&mut self, arguments: &Query) -> Result<Exit> {
         let program = self.read(&arguments.building, &arguments.expressions)?;
-        let foreign = self.foreign_queries(arguments.sql.as_deref(), arguments.sparql.as_deref())?;
+        let foreign = self.foreign_queries(
+            arguments.sql.as_deref().zip(Some(arguments.plain)),
+            arguments.sparql.as_deref(),
+        )?;
         let names = wanted_names(arguments, &program, &foreign)?;
         let style = arguments.printing.style(arguments.out.is_some());
         let needs = Needs::answers(names.clone(), foreign, arguments.semantics);

@@ -5,6 +5,7 @@ use super::build::Summary;
 use super::explain::{Cut, Subject, explain};
 use super::repair::{self, Mode, Target};
 use crate::base::{Error, Keep, Result, Semantics};
+use crate::logic::dialects::Language;
 use crate::session::{Session, Table};
 
 /// What `tiebreak repair` writes.
@@ -66,7 +67,7 @@ impl Session {
         let cut = Cut { depth: depth.min(100), width: width.max(1) };
         match question {
             Question::Answer(query, values) => explain(self, &Subject::Answer(query, values), semantics, cut),
-            Question::SqlAnswer(sql, values) => self.with_sql(sql, |session, query| {
+            Question::SqlAnswer(sql, values) => self.with_sql(Language::Sql, sql, |session, query| {
                 explain(session, &Subject::Answer(query, values), semantics, cut)
             }),
             Question::Fact(fact) => explain(self, &Subject::Fact(fact), semantics, cut),

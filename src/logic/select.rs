@@ -44,13 +44,18 @@ pub struct Select {
     pub uncut: Option<String>,
     /// Each with DuckDB's name and type.
     pub columns: Vec<(String, String)>,
+    /// So many of them are the user's.
+    pub shown: usize,
     /// The columns that identify a row.
     pub identity: Vec<usize>,
     pub measures: Vec<Measure>,
     pub tables: Vec<Table>,
     /// The tables of which leaving a row out can add a row to the result.
     pub negated: BTreeSet<usize>,
-    /// Its rows have an order that no column shows.
+    /// Its result is wanted as DuckDB gives it, with its repeated rows and all of its `LIMIT`.
+    pub is_plain: bool,
+    /// Its rows have an order, and one that no column shows.
+    pub is_ordered: bool,
     pub has_hidden_order: bool,
     /// No two rows of one result have the same identity.
     pub has_unique_rows: bool,

@@ -93,21 +93,53 @@ impl Session {
         store.transaction(database, |store| store.stage(database, "counts", &built.fingerprints.last, count))
     }
 
-    /// Grades a query as a stage of its own. `settle` comes first.
-    fn grade_timed(&mut self, name: &str, semantics: Semantics) -> Result<Graded> {
+    /// Passes a query in SQL to `work`, as a stage of its own. `settle` comes first.
+    pub(crate) fn with_select<T>(
+        &mut self,
+        name: &str,
+        work: impl FnOnce(&mut Asked) -> Result<(T, u64)>,
+    ) -> Result<T> {
         let Self { database, store, options, built, settled, .. } = self;
         let (theory, grader) = (&mut built.theory, settled.as_mut().expect("the facts are settled first"));
         let query = &theory.query(name)?.clone();
+        let select = query.select.as_ref().expect("the query is in SQL");
         store.get_mut().timed(database, &format!("grades {name}"), || {
-            let graded = match &query.select {
-                Some(select) => {
-                    Asked { database, theory, grader, options, query, select }.grade(semantics)?
-                }
-                None => ranges::grade(database, theory, grader, query, semantics)?,
-            };
-            let open = graded.open;
-            Ok((graded, open))
+            work(&mut Asked { database, theory, grader, options, query, select })
         })
+    }
+
+    /// Grades a query as a stage of its own. `settle` comes first.
+    fn grade_timed(&mut self, name: &str, semantics: Semantics) -> Result<Graded> {
+        let with_count = |graded: Graded| {
+            let open = graded.open;
+            (graded, open)
+        };
+        let query = self.theory().query(name)?;
+        if query.select.is_some() {
+            return self.with_select(name, |asked| asked.grade(semantics).map(with_count));
+        }
+        let grade =
+            || ranges::grade(&self.database, self.theory(), self.grader(), query, semantics).map(with_count);
+        self.store.borrow_mut().timed(&self.database, &format!("grades {name}"), grade)
+    }
+
+    /// Settles the facts as far as a query needs, and runs `work` while the merged fields have only the rows that it needs.
+    fn settled_for<T>(
+        &mut self,
+        name: &str,
+        semantics: Semantics,
+        work: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<T> {
+        let query = self.built.theory.query(name)?;
+        let sees_lower_rows = semantics == Semantics::All
+            || self.built.best_fields.fields.iter().any(|&field| query.reads(field));
+        let progress = Progress::new(self.options.context.shows_progress, 1);
+        progress
+            .during("settling", || if sees_lower_rows { self.settle() } else { self.settle_best_rows() })?;
+        drop(progress);
+        let best = self.built.best_fields.clone();
+        let result = best.narrow(&self.database).and_then(|()| work(self));
+        best.restore(&self.database, result)
     }
 
     /// For all that reads the branches of a query, which one in SQL has only once it is translated.
@@ -157,26 +189,17 @@ impl Session {
         semantics: Semantics,
         read: impl FnOnce(&Self, &Named<Query>, &Graded) -> Result<T>,
     ) -> Result<T> {
-        let progress = Progress::new(self.options.context.shows_progress, 2);
-        let message = format!("answering {name}");
+        let (shows_progress, message) = (self.options.context.shows_progress, format!("answering {name}"));
         if self.store.get_mut().persistent {
-            let graded = progress.during(&message, || self.store_answers(name))?;
-            drop(progress);
+            let graded = Progress::new(shows_progress, 1).during(&message, || self.store_answers(name))?;
             return read(self, self.built.theory.query(name)?, &graded);
         }
-        let query = self.built.theory.query(name)?;
-        let sees_lower_rows = semantics == Semantics::All
-            || self.built.best_fields.fields.iter().any(|&field| query.reads(field));
-        progress
-            .during(&message, || if sees_lower_rows { self.settle() } else { self.settle_best_rows() })?;
-        let best = self.built.best_fields.clone();
-        let result = best.narrow(&self.database).and_then(|()| {
-            let graded = progress.during(&message, || self.grade_timed(name, semantics))?;
-            drop(progress);
-            let result = read(self, self.built.theory.query(name)?, &graded)?;
-            graded.release(&self.database).map(|()| result)
-        });
-        best.restore(&self.database, result)
+        self.settled_for(name, semantics, |session| {
+            let graded =
+                Progress::new(shows_progress, 1).during(&message, || session.grade_timed(name, semantics))?;
+            let result = read(session, session.theory().query(name)?, &graded)?;
+            graded.release(&session.database).map(|()| result)
+        })
     }
 
     /// Passes a query's rows to `read`.
@@ -186,6 +209,11 @@ impl Session {
         semantics: Semantics,
         read: impl FnOnce(Rows) -> Result<T>,
     ) -> Result<(T, Doubts)> {
+        if self.theory().query(name)?.select.as_ref().is_some_and(|select| select.is_plain) {
+            let plain = |asked: &mut Asked| Ok((asked.plain(read)?, 0));
+            let result = self.settled_for(name, Semantics::Ar, |session| session.with_select(name, plain))?;
+            return Ok((result, Doubts::default()));
+        }
         self.with_graded(name, semantics, |Self { database, store, .. }, query, graded| {
             let result = store.borrow_mut().timed(database, &format!("output {name}"), || {
                 let rows = graded.rows(database, query, semantics)?;

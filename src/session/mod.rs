@@ -28,7 +28,7 @@ use crate::base::{Error, ErrorKind, Options, Repairs, Result, Semantics, UniqueN
 use crate::engines::{Database, Deadline, Rows};
 use crate::load::{self, Catalog, Fact, Home, Loader, Loading};
 use crate::logic::Theory;
-use crate::logic::dialects::Foreign;
+use crate::logic::dialects::{Foreign, Language};
 use crate::plan::{self, Needs};
 use crate::reason::conflicts::unsatisfiable_warning;
 use crate::reason::priority::cancelled_warning;
@@ -142,8 +142,17 @@ impl Session {
 
     /// The same for a query in SQL over the program's relations, as `query --sql` takes it.
     pub fn query_sql(&mut self, sql: &str, semantics: Semantics) -> Result<Table> {
+        self.query_in(Language::Sql, sql, semantics)
+    }
+
+    /// DuckDB's own result of that SQL, with its names and its repeated rows. It is an error if that differs between repairs.
+    pub fn query_plain(&mut self, sql: &str) -> Result<Table> {
+        self.query_in(Language::PlainSql, sql, Semantics::Ar)
+    }
+
+    fn query_in(&mut self, language: Language, sql: &str, semantics: Semantics) -> Result<Table> {
         let known = self.built.theory.warnings();
-        self.with_sql(sql, |session, name| {
+        self.with_sql(language, sql, |session, name| {
             let mut table = session.query(name, semantics)?;
             let new = session.built.theory.warnings().into_iter().filter(|warning| !known.contains(warning));
             table.warnings.extend(new);
@@ -154,11 +163,13 @@ impl Session {
     /// Adds a query in SQL to the program's for as long as `work` takes, which gets its name.
     pub(crate) fn with_sql<T>(
         &mut self,
+        language: Language,
         sql: &str,
         work: impl FnOnce(&mut Self, &str) -> Result<T>,
     ) -> Result<T> {
         let queries = self.built.theory.queries.clone();
-        let query = Foreign::sql(&UniqueNames::reserving(&self.queries()).claim("sql"), sql);
+        let query =
+            Foreign { language, ..Foreign::sql(&UniqueNames::reserving(&self.queries()).claim("sql"), sql) };
         let extent = self.built.theory.schema.extent();
         let result =
             query.add_to(&self.database, &mut self.built.theory).and_then(|()| work(self, &query.name));

@@ -69,3 +69,36 @@ fn each_method_gives_what_duckdb_gives_on_every_repair() {
     let seen = seen.into_inner().unwrap();
     assert!(seen.len() == 4 && seen["translator"] > seen["refused"], "{seen:?}");
 }
+
+#[test]
+fn plain_gives_duckdbs_rows_only_if_every_repair_does() {
+    let seen = Mutex::new(BTreeSet::new());
+    for_seeds(102, |seed| {
+        let mut rng = Rng::with_seed(seed + 1_000_000);
+        let (folder, kind, repairs) = family(&mut rng, seed);
+        let (query, database) = (Query::random(&mut rng, seed as usize), database_of(&folder));
+        let same = repairs.iter().map(|&kept| query.lines_on(&database, kept)).all_equal_value().ok();
+        for method in ["each", "translator"] {
+            let line = format!(
+                "query p.rules --plain --format csv --threads 1 --repairs {kind} --sql-method {method} --sql"
+            );
+            let run = folder.run_with(&line.split(' ').chain([query.sql.as_str()]).collect_vec());
+            let context =
+                format!("seed {seed}: {line} \"{}\"\n{}{}", query.sql, run.stderr, folder.text("p.rules"));
+            let lines = query.in_order(run.stdout.lines().skip(1).map(|line| plain_line(line.split(','))));
+            match run.code {
+                Some(0) => assert_eq!(Some(lines), same, "{context}"),
+                // The ends may fail to prove that nothing varies, but they never prove it wrongly.
+                Some(3) => assert!(
+                    run.stdout.is_empty() && (same.is_none() || run.stderr.contains("may differ")),
+                    "{context}"
+                ),
+                _ => assert!(method == "translator" && run.stderr.contains("no exact method"), "{context}"),
+            }
+            seen.lock().unwrap().insert((method, run.code, repairs.len() > 1));
+        }
+    });
+    let (seen, wanted) =
+        (seen.into_inner().unwrap(), ["each", "translator"].into_iter().cartesian_product([0, 3]));
+    assert!({ wanted }.all(|(method, code)| seen.contains(&(method, Some(code), true))), "{seen:?}");
+}

@@ -134,14 +134,14 @@ const HAVING: [&str; 6] = [
 pub struct Query {
     pub sql: String,
     /// The same with its ties broken, and with any key of `GROUP BY` that it hides in front.
-    pub meaning: String,
+    meaning: String,
     /// That without its `HAVING` and `LIMIT`.
     uncut: String,
     hidden: usize,
     /// So many columns of the meaning identify a row. Each of the others is a measure, which may start at zero.
     identity: usize,
     totals: Vec<bool>,
-    pub is_ordered: bool,
+    is_ordered: bool,
 }
 
 impl Query {
@@ -210,6 +210,16 @@ impl Query {
         }
     }
 
+    /// The lines that DuckDB gives on some facts, which are sorted unless the query has an order.
+    pub fn lines_on(&self, database: &duckdb::Connection, kept: Set) -> Vec<String> {
+        let rows = rows_on(database, kept, &self.meaning);
+        self.in_order(rows.iter().map(|row| plain_line(row[self.hidden..].iter().map(String::as_str))))
+    }
+
+    pub fn in_order(&self, lines: impl Iterator<Item = String>) -> Vec<String> {
+        if self.is_ordered { lines.collect() } else { lines.sorted().collect() }
+    }
+
     /// The measures by identity, and by their rank among the rows with that identity.
     fn result(&self, rows: Vec<Vec<String>>) -> BTreeMap<(Vec<String>, usize), Vec<Option<f64>>> {
         let parsed = rows.into_iter().map(|mut row| {
@@ -261,7 +271,7 @@ impl Query {
 pub fn plain_line<'a>(cells: impl IntoIterator<Item = &'a str>) -> String {
     let plain = |cell: &str| match cell.parse::<f64>() {
         Ok(number) => format!("{:.9}", number + 0.0),
-        Err(_) => cell.replace("null", ""),
+        Err(_) => cell.replace("null", "").replace("\"\"", ""),
     };
     cells.into_iter().map(plain).join(",")
 }

@@ -8,7 +8,6 @@ use super::first::{self, Entry, Field, Reach, Standing};
 use super::outlook::{MOST_OUTCOMES, Outlook, Passing};
 use super::rows::{Computed, Row};
 use crate::base::{Result, sharing_keys};
-use crate::logic::Copies;
 use crate::reason::ranges::Members;
 use crate::reason::repairs::Grade;
 
@@ -104,13 +103,7 @@ impl Outlook<'_> {
         let by_group = self.rows.chunk_by(|one, other| one.0.group == other.0.group);
         let candidates = by_group.filter(|rows| self.passing(rows) != Passing::Never).collect_vec();
         let reaches = candidates.iter().map(|rows| self.reach(rows)).collect_vec();
-        if matches!(self.block.copies, Copies::AtMostOne(_)) && reaches.iter().any(|own| own.copies[1] > 1) {
-            return self.refusal();
-        }
-        let standings = self
-            .block
-            .limit
-            .map_or(vec![Standing::In; reaches.len()], |limit| first::standings(&reaches, limit));
+        let standings = self.standings(&reaches)?;
         let standing = (0..candidates.len()).filter(|&at| standings[at] != Standing::Out);
         let by_identity = standing.into_group_map_by(|&at| &candidates[at][0].1.identity);
         // The ends of one condition tell whether it may hold, but not what else holds then.

@@ -4,7 +4,7 @@ use itertools::Itertools;
 use rayon::prelude::*;
 
 use super::each::timed_out;
-use super::first::Reach;
+use super::first::{self, Reach, Standing};
 use super::rows::{Computed, Row, Valued};
 use super::scene::Scene;
 use crate::base::Result;
@@ -136,6 +136,16 @@ impl Outlook<'_> {
             }
         }
         Passing::Unless(doubtful)
+    }
+
+    pub fn standings(&self, reaches: &[Reach]) -> Result<Vec<Standing>> {
+        if matches!(self.block.copies, Copies::AtMostOne(_)) && reaches.iter().any(|own| own.copies[1] > 1) {
+            return self.refusal();
+        }
+        Ok(self
+            .block
+            .limit
+            .map_or(vec![Standing::In; reaches.len()], |limit| first::standings(reaches, limit)))
     }
 
     pub fn reach(&self, rows: &[(Row, Computed)]) -> Reach {

@@ -157,6 +157,7 @@ pub fn arrange(
         layout.order = shown.unwrap_or(vec![by_place]);
     }
     if !rows.is_ordered
+        && !select.is_plain
         && let Some(modifier) = take_modifier(tree, "LIMIT_MODIFIER")
     {
         (layout.limit, layout.offset) = limit_of(resolver.database, &modifier, resolver.span)?;
@@ -165,6 +166,10 @@ pub fn arrange(
         resolver.cut(rows);
         resolver.is_order_sensitive |= tree.modifier("ORDER_MODIFIER").is_none();
     }
+    // DuckDB gives the rows of a scan in their own order.
+    let is_scan =
+        tree["from_table"].has("table") && !has_measures && tree.list("keys").is_empty() && !is_distinct;
+    resolver.is_order_sensitive |= select.is_plain && is_scan && !rows.is_ordered;
     break_ties(tree, 0..select.columns.len());
 
     let is_cut = is_limited(tree) || tree.has("having") || tree.has("qualify");

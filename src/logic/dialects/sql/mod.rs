@@ -64,16 +64,22 @@ fn adds_floats(database: &Database, statement: &str) -> Result<bool> {
         .any(|rest| rest.starts_with("\"arguments\":[{\"id\":\"DOUBLE\"")))
 }
 
-pub fn bind(database: &Database, theory: &Theory, span: &Span) -> Result<Query> {
+pub fn bind(database: &Database, theory: &Theory, span: &Span, is_plain: bool) -> Result<Query> {
     let mut tree = select::parse(database, span)?;
     let mut resolver = Resolver::new(database, theory, span);
     let mut rows = resolver.outermost(&mut tree)?;
-    let order_by_ends = listing::take_order_by_ends(&mut tree, &mut rows);
+    let order_by_ends = if is_plain { None } else { listing::take_order_by_ends(&mut tree, &mut rows) };
     let shown = resolver.describe(tree.clone()).map_err(|error| located(&error, &tree, span))?;
     if rows.columns.len() != shown.len() {
         rows = rows.with_names(shown.iter().map(|(name, _)| name.clone()));
     }
-    let mut select = Select { columns: shown, ..Select::default() };
+    let mut select = Select {
+        shown: shown.len(),
+        columns: shown,
+        is_plain,
+        is_ordered: rows.is_ordered,
+        ..Select::default()
+    };
     let mut query = listing::arrange(&mut resolver, (&mut tree, &rows), order_by_ends, &mut select)?;
     select.text = select::print(database, &tree)?;
     let statement = format!("{}FROM ({})", tables::with_types(&resolver.tables)?, select.text);

@@ -98,13 +98,13 @@ impl Translator<'_> {
         &mut self,
         values: &[Typed],
         keys: &[(usize, &str)],
-        is_limited: bool,
+        counts_rows: bool,
     ) -> Result<(Groups, [Vec<Expression>; 2], Copies)> {
         let (mut groups, select) = (Groups::default(), self.select);
         let mut columns = Vec::new();
         for (at, value) in values.iter().enumerate() {
             let is_hidden = at >= select.columns.len();
-            if select.identity.contains(&at) || (is_hidden && is_limited && select.measures.is_empty()) {
+            if select.identity.contains(&at) || (is_hidden && counts_rows && select.measures.is_empty()) {
                 columns.push(groups.add_key(Node::Null, value.clone()));
             } else if !select.measures.is_empty() {
                 columns.push(
@@ -116,7 +116,7 @@ impl Translator<'_> {
         if groups.keys.is_empty() {
             groups.add_key(Node::Null, self.truth());
         }
-        let copies = match (select.measures.is_empty(), is_limited) {
+        let copies = match (select.measures.is_empty(), counts_rows) {
             (false, _) => Copies::AtMostOne(self.add_count(&mut groups)?),
             (true, true) => Copies::Counted(self.add_count(&mut groups)?),
             (true, false) => Copies::One,
@@ -136,7 +136,7 @@ impl Translator<'_> {
         Ok((groups, [columns, order], copies))
     }
 
-    fn ungrouped(&mut self, query: &Node, keys: &[SortKey], is_limited: bool) -> Result<Block> {
+    fn ungrouped(&mut self, query: &Node, keys: &[SortKey], counts_rows: bool) -> Result<Block> {
         let hidden = keys.iter().filter_map(|(key, _)| key.err()).collect_vec();
         if let (Some(key), Some(_)) = (hidden.first(), query.modifier("DISTINCT_MODIFIER")) {
             return Err(self.refusal(key, "an order of distinct rows by what they do not show"));
@@ -151,13 +151,13 @@ impl Translator<'_> {
             translator.require(rows.cases)?;
             let values: Option<Vec<_>> = rows.columns.into_iter().collect();
             let values = values.ok_or_else(|| translator.refusal(query, "a name that is no plain column"))?;
-            translator.by_row(&values, &keys, is_limited)
+            translator.by_row(&values, &keys, counts_rows)
         })?;
         // Rows with values that have no name cannot be counted.
         let counts = copies != Copies::One && self.is_settled.is_some();
         let cases = level.cases.into_iter().map(|case| if counts { case } else { uncounted(case) }).collect();
         let refusal = match copies {
-            Copies::AtMostOne(_) if !is_limited => {
+            Copies::AtMostOne(_) if !is_limited(query) => {
                 self.refusal(query, "the measures of a subquery in rows that no column tells apart")
             }
             _ => self.hardest(query),
@@ -166,15 +166,23 @@ impl Translator<'_> {
     }
 
     pub fn outermost(&mut self, query: &Node) -> Result<Block> {
-        let limit = self.limit(query)?;
-        let keys =
-            if limit.is_some() || self.select.has_hidden_order { self.sort_keys(query) } else { Vec::new() };
+        let (limit, is_plain) = (self.limit(query)?, self.select.is_plain);
+        let keys = if limit.is_some() || self.select.has_hidden_order || is_plain {
+            self.sort_keys(query)
+        } else {
+            Vec::new()
+        };
         self.splits = self.is_settled.is_none() && !aggregates(query);
         let mut block = if aggregates(query) {
             self.grouped(query, &keys)?
         } else {
-            self.ungrouped(query, &keys, limit.is_some())?
+            self.ungrouped(query, &keys, limit.is_some() || is_plain)?
         };
+        if is_plain {
+            block.order.extend(
+                self.select.measures.iter().map(|own| sorted(&block.columns[own.column], sql::ASCENDING)),
+            );
+        }
         // With no keys there is one row at most.
         match limit {
             Some(0) => block.having.push(Expression { sql: "false".into(), shape: Shape::Constant }),
