@@ -52,6 +52,8 @@ pub struct Select {
     pub tables: Vec<Table>,
     /// The tables of which leaving a row out can add a row to the result.
     pub negated: BTreeSet<usize>,
+    /// The tables whose rows a `count`, `sum` or `avg` takes.
+    pub counted: BTreeSet<usize>,
     /// Its result is wanted as DuckDB gives it, with its repeated rows and all of its `LIMIT`.
     pub is_plain: bool,
     /// Its rows have an order, and one that no column shows.

@@ -11,10 +11,11 @@ use super::grouping::{Grouping, ScoreRule};
 use super::methods::Method;
 use super::needs::Needs;
 use super::{Plan, loading, resolve};
-use crate::base::{Cycles, Options, Result, counted, grouped, listed, visible};
+use crate::base::{Cycles, FEW_REPAIRS, Options, Result, counted, grouped, listed, visible};
 use crate::engines::Database;
 use crate::load::{Demand, Loader, Loading, Relation, RelationId, Role, WORTH_A_VIEW};
-use crate::logic::{Named, Query, Theory};
+use crate::logic::dialects::translate;
+use crate::logic::{Named, Query, Theory, Translation};
 use crate::syntax::Program;
 
 #[derive(Clone, PartialEq, Eq, Hash, Serialize)]
@@ -175,7 +176,7 @@ fn preferring(plan: &Plan, rules: Range<usize>, options: &Options) -> Vec<Choice
     choices
 }
 
-fn answering(theory: &Theory, query: &Named<Query>) -> Result<Choice> {
+fn grading(theory: &Theory, query: &Named<Query>) -> Result<Choice> {
     let branches = theory.rewritten_query(query)?;
     let matches = match (branches.len(), branches.iter().map(|branch| branch.slots.len()).max().unwrap_or(0))
     {
@@ -191,10 +192,49 @@ fn answering(theory: &Theory, query: &Named<Query>) -> Result<Choice> {
         .or_else(search.to_string()))
 }
 
+/// The schemas show that a subquery sees no dispute only where no constraint is about its tables.
+fn answering(
+    database: &Database,
+    theory: &mut Theory,
+    query: &Named<Query>,
+    options: &Options,
+) -> Result<Choice> {
+    let Some(select) = &query.select else { return grading(theory, query) };
+    let is_settled = |theory: &Theory, tables: &[usize]| {
+        Ok(!theory.may_vary(tables.iter().map(|&at| &select.tables[at].rows))?)
+    };
+    let has_unnamed = theory.unnamed_in(select).is_some();
+    let translation =
+        translate(database, theory, (query, select), if has_unnamed { None } else { Some(&is_settled) });
+    let each = |most: usize| {
+        format!("its own text on each of up to {} combinations of the disputes that it sees", grouped(most))
+    };
+    let otherwise = match translation {
+        Ok(translation) if has_unnamed => return grading(theory, &translation.block.query),
+        Err(cause) if has_unnamed => return Err(cause),
+        Ok(Translation { steps, block }) => {
+            let steps = if steps.is_empty() {
+                String::new()
+            } else {
+                format!(", after {}", counted(steps.len(), "step"))
+            };
+            let translated = grading(theory, &block.query)?.method;
+            format!("{}, and beyond that {translated}{steps}", each(FEW_REPAIRS.min(options.max_repairs)))
+        }
+        Err(cause) => format!("{}; beyond that {}", each(options.max_repairs), cause.message()),
+    };
+    let once = "its own text, once";
+    Ok(match is_settled(theory, &(0..select.tables.len()).collect_vec())? {
+        true => Choice::new(once, "no constraint is about its tables"),
+        false => Choice::new(once, "it mostly sees no open dispute").or_else(otherwise),
+    })
+}
+
 pub fn describe(program: &Program, needs: &Needs, options: &Options) -> Result<Description> {
     let (database, loading) = (Database::in_memory(options)?, loading(program, needs, options));
     let catalog = Loader::new(&database, program, &loading).read_types()?;
-    let theory = &resolve(&database, program, catalog, needs, options)?;
+    let mut resolved = resolve(&database, program, catalog, needs, options)?;
+    let theory = &resolved;
     let (plan, catalog) = (Plan::new(theory, needs, options)?, theory.catalog());
 
     let mut all = Description::default();
@@ -219,7 +259,8 @@ pub fn describe(program: &Program, needs: &Needs, options: &Options) -> Result<D
             .extend(steps(&theory.preferences[rules.start].name, preferring(&plan, rules, options)));
     }
     for name in needs.queries.iter().unique() {
-        all.queries.extend(steps(name, [answering(theory, theory.query(name)?)?]));
+        let query = resolved.query(name)?.clone();
+        all.queries.extend(steps(name, [answering(&database, &mut resolved, &query, options)?]));
     }
     // One statement may be several constraints or rules, and those may have several branches.
     for steps in [&mut all.constraints, &mut all.preferences] {

@@ -36,6 +36,7 @@ mod report;
 mod routes;
 mod settings;
 mod shard_keys;
+mod sql_examples;
 mod sql_files;
 mod support;
 mod typed_cells;

@@ -3,7 +3,7 @@
 //! | Part | Job |
 //! |---|---|
 //! | `subject`, `witness` | find the support, and repairs that prove the grade |
-//! | `ranges` | explains an aggregate instead |
+//! | `ranges` | explains an aggregate instead, or a row of any SQL |
 //! | `excerpt`, `text` | cut it short, and word it |
 
 mod excerpt;
@@ -19,7 +19,7 @@ use itertools::Itertools;
 use serde::Serialize;
 
 pub use self::excerpt::{Cut, Excerpt};
-use self::ranges::explain_ranges;
+use self::ranges::{explain_ranges, explain_row};
 pub use self::subject::Subject;
 use super::account::Account;
 use crate::base::{Repairs, Result, Semantics, name_of};
@@ -328,8 +328,12 @@ fn explain_grade(
 
 /// A group of a query with aggregates has its ranges explained, and anything else its grade.
 pub fn explain(session: &mut Session, subject: &Subject, semantics: Semantics, cut: Cut) -> Result<Account> {
-    if let Subject::Answer(query, _) = *subject {
-        session.state_query(query)?;
+    if let Subject::Answer(query, values) = *subject
+        && session.theory().query(query)?.select.is_some()
+        && session.state_query(query).is_err()
+    {
+        let explanation = explain_row(session, query, values, cut)?;
+        return Account::of(&explanation, explanation.has_unknowns());
     }
     if let Subject::Answer(query, values) = *subject
         && !session.theory().query(query)?.aggregates.is_empty()

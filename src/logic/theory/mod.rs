@@ -163,6 +163,22 @@ impl Theory {
         found
     }
 
+    /// The relations of which a row that stands twice changes an aggregate of the query.
+    pub fn counted_by(&self, query: &Query) -> Vec<RelationId> {
+        if let Some(select) = &query.select {
+            return select
+                .counted
+                .iter()
+                .map(|&at| &select.tables[at])
+                .filter(|own| own.is_stored)
+                .map(|own| own.relation)
+                .collect();
+        }
+        let counts = query.aggregates.iter().any(|own| own.function.counts_repeats());
+        let atoms = query.matches.branches.iter().flat_map(|branch| &branch.atoms);
+        atoms.filter(|atom| counts && self.schema.counts_rows(atom)).map(|atom| atom.relation).collect()
+    }
+
     pub fn rewritten_constraint(&self, rule: usize) -> Result<Vec<Branch>> {
         let constraint = &self.constraints[rule];
         let branches = self.rewriter.rewrite(&constraint.bodies());

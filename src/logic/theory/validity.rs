@@ -12,6 +12,7 @@ use crate::logic::conjunctions::{Condition, Conjunction, Named, Rule};
 use crate::logic::constraint::Constraint;
 use crate::logic::preference::{Item, Negation};
 use crate::logic::rewriting::{Branch, Way};
+use crate::logic::select::Select;
 
 fn relations_in(branches: &[Branch]) -> impl Iterator<Item = RelationId> {
     let slots = branches.iter().flat_map(|branch| &branch.slots).unique_by(|slot| slot.union.id);
@@ -86,8 +87,8 @@ impl Theory {
         Ok(self.relations_behind(bodies).iter().any(|relation| constrained.contains_key(relation)))
     }
 
-    /// Whether a relation may have a tuple with a value that has no name: by an `exists` rule, or a blank node that is `read`.
-    pub fn may_be_unnamed(&self, relation: RelationId, read: &[bool]) -> bool {
+    /// The columns in which `exists` rules may put a value that has no name.
+    fn unnamed_columns(&self) -> HashSet<(RelationId, usize)> {
         let mut unnamed: HashSet<(RelationId, usize)> = HashSet::new();
         loop {
             let known = unnamed.len();
@@ -108,12 +109,21 @@ impl Theory {
                 }
             }
             if unnamed.len() == known {
-                let mut columns = self.schema.columns[relation].iter().zip(read).enumerate();
-                return columns.any(|(at, (column, &is_read))| {
-                    unnamed.contains(&(relation, at)) || (is_read && column.has_blank_nodes)
-                });
+                return unnamed;
             }
         }
+    }
+
+    /// A relation of a query in SQL that may have a value with no name: by an `exists` rule, or a blank node that it reads.
+    pub fn unnamed_in(&self, select: &Select) -> Option<&str> {
+        let unnamed = self.unnamed_columns();
+        let table = select.tables.iter().find(|table| {
+            let mut columns = self.schema.columns[table.relation].iter().zip(&table.read).enumerate();
+            columns.any(|(at, (column, &is_read))| {
+                unnamed.contains(&(table.relation, at)) || (is_read && column.has_blank_nodes)
+            })
+        })?;
+        Some(self.schema.name(table.relation))
     }
 
     /// Whether no constraint but its own dependency is about a merged field.

@@ -153,13 +153,11 @@ impl Session {
     /// A note for each `key` under which a query's aggregates count a key twice.
     pub(crate) fn repeats_counted(&mut self, name: &str) -> Result<Vec<String>> {
         let query = self.theory().query(name)?;
-        let atoms = query.matches.branches.iter().flat_map(|branch| &branch.atoms);
-        let counting = atoms.filter(|atom| self.theory().schema.counts_rows(atom));
-        let relations = counting.map(|atom| atom.relation).collect_vec();
+        let relations = self.theory().counted_by(query);
         let keys = dependencies(self.theory())
             .filter(|(_, own)| own.kind == DependencyKind::Key && relations.contains(&own.relation));
         let keys = keys.map(|(rule, own)| (rule, own.clone())).collect_vec();
-        if keys.is_empty() || !query.aggregates.iter().any(|own| own.function.counts_repeats()) {
+        if keys.is_empty() {
             return Ok(Vec::new());
         }
         self.settle_best_rows()?;

@@ -224,6 +224,10 @@ impl Resolver<'_> {
         if kind == Kind::Aggregate || is_window {
             column.is_measure = true;
             column.over.extend(&self.scope().tables);
+            if ["count", "count_star", "sum", "avg"].contains(&&name[..]) && call["distinct"] == false {
+                let own = self.scope().items.iter().flat_map(|item| item.rows.tables.clone()).collect_vec();
+                self.counted.extend(own);
+            }
             self.has_sums |= ["sum", "avg"].contains(&&name[..]);
             let is_ranking = ["rank", "dense_rank", "percent_rank", "cume_dist"].contains(&&name[..]);
             let counts_rows = ["start", "end"].iter().any(|side| call.text(side).ends_with("_ROWS"));

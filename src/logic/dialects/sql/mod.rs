@@ -26,7 +26,7 @@ pub use self::listing::limit_of;
 pub use self::queries::{essence, has_aggregate, is_limited, outputs};
 use self::resolver::Resolver;
 pub use self::tables::{with_tables, with_types};
-use crate::base::{Error, Result, Span};
+use crate::base::{Error, Result, Span, did_you_mean};
 use crate::engines::{Database, sql};
 use crate::logic::query::Query;
 use crate::logic::select::Select;
@@ -44,16 +44,23 @@ fn place_of<'a>(node: &'a Node, word: &str) -> Option<&'a Node> {
 }
 
 /// DuckDB's error, at the last name of the query that its first line has.
-fn located(error: &Error, tree: &Node, span: &Span) -> Error {
-    let (cause, rest) = error.message().split_once('\n').unwrap_or((error.message(), ""));
+fn located(error: &Error, tree: &Node, resolver: &Resolver) -> Error {
+    // To DuckDB our tables are lists of values.
+    let message = error.message().replace("Values list", "Table");
+    let (cause, rest) = message.split_once('\n').unwrap_or((&message, ""));
     let quoted = cause.split('"').skip(1).step_by(2).collect_vec();
     let called = cause
         .split_once("with name ")
         .or(cause.split_once("types '"))
         .and_then(|(_, rest)| rest.split([' ', '(']).next());
-    let place = quoted.into_iter().rev().chain(called).find_map(|word| place_of(tree, word));
-    let help = Some(rest.trim().to_string()).filter(|rest| !rest.is_empty());
-    place.map_or(span.clone(), |node| node.span(span)).error(cause).maybe_help(help)
+    let place = quoted.iter().copied().rev().chain(called).find_map(|word| place_of(tree, word));
+    let columns = resolver.tables.iter().flat_map(|table| &table.columns).map(|(name, _)| name.as_str());
+    let alike = quoted
+        .last()
+        .filter(|_| cause.contains("a column named"))
+        .and_then(|word| did_you_mean(word, columns));
+    let help = alike.or(Some(rest.trim().to_string()).filter(|rest| !rest.is_empty()));
+    place.map_or(resolver.span.clone(), |node| node.span(resolver.span)).error(cause).maybe_help(help)
 }
 
 /// The sum of floats depends on their order. Only DuckDB's plan says what a sum adds.
@@ -69,7 +76,7 @@ pub fn bind(database: &Database, theory: &Theory, span: &Span, is_plain: bool) -
     let mut resolver = Resolver::new(database, theory, span);
     let mut rows = resolver.outermost(&mut tree)?;
     let order_by_ends = if is_plain { None } else { listing::take_order_by_ends(&mut tree, &mut rows) };
-    let shown = resolver.describe(tree.clone()).map_err(|error| located(&error, &tree, span))?;
+    let shown = resolver.describe(tree.clone()).map_err(|error| located(&error, &tree, &resolver))?;
     if rows.columns.len() != shown.len() {
         rows = rows.with_names(shown.iter().map(|(name, _)| name.clone()));
     }
@@ -89,6 +96,7 @@ pub fn bind(database: &Database, theory: &Theory, span: &Span, is_plain: bool) -
         named: resolver.named.into_iter().map(|(entry, _)| entry).collect(),
         tables: resolver.tables,
         negated: resolver.negated,
+        counted: resolver.counted,
         is_order_sensitive: resolver.is_order_sensitive
             || (resolver.has_sums && adds_floats(database, &statement)?),
         reads_outside: resolver.reads_outside,

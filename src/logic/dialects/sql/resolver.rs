@@ -46,6 +46,7 @@ pub struct Resolver<'a> {
     /// So many expressions were rewritten.
     pub rewritten: usize,
     pub negated: BTreeSet<usize>,
+    pub counted: BTreeSet<usize>,
     pub is_order_sensitive: bool,
     pub has_sums: bool,
     pub reads_outside: bool,
@@ -68,6 +69,7 @@ impl<'a> Resolver<'a> {
             clock: Vec::new(),
             rewritten: 0,
             negated: BTreeSet::new(),
+            counted: BTreeSet::new(),
             is_order_sensitive: false,
             has_sums: false,
             reads_outside: false,
