@@ -29,6 +29,7 @@ enum Section {
     Crossed,
     Union,
     Tpch,
+    Sql,
     Clusters,
     University,
     Scale,
@@ -61,10 +62,10 @@ struct Bench {
     /// The rows of `everyday` and `groups`
     #[arg(long, default_value_t = 10_000_000)]
     rows: u64,
-    /// For `tpch`, folders with TPC-H's tables as Parquet, keys.rules and trusted.rules, the smallest first
+    /// For `tpch` and `sql`, folders with TPC-H's tables as Parquet, keys.rules and trusted.rules, the smallest first
     #[arg(long, value_delimiter = ',')]
     tpch: Vec<PathBuf>,
-    /// For `tpch`, a folder with one SQL file per query
+    /// For `tpch` and `sql`, a folder with one SQL file per query
     #[arg(long)]
     tpch_queries: Option<PathBuf>,
     /// For `filter`, a folder with conflicts.json and one JSON file of causes per query
@@ -343,6 +344,7 @@ impl Bench {
             Section::Crossed => self.crossed(),
             Section::Union => self.union(),
             Section::Tpch => self.tpch(),
+            Section::Sql => self.sql(),
             Section::Clusters => self.clusters(),
             Section::Filter => self.filter(),
             Section::Shapes => {

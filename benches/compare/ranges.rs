@@ -1,32 +1,30 @@
 //! Ranges of aggregates: TPC-H beside plain SQL, and joins that tie ever more choices together.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::time::Instant;
 
 use itertools::Itertools;
 
 use crate::measure::Cost;
 use crate::{Bench, Result, by_hand, header, ours, seconds};
 
-const TPCH_KEYS: [(&str, &str); 5] = [
+const TPCH_KEYS: [(&str, &str); 6] = [
     ("customer", "c_custkey"),
     ("supplier", "s_suppkey"),
     ("part", "p_partkey"),
+    ("partsupp", "ps_partkey, ps_suppkey"),
     ("orders", "o_orderkey"),
     ("lineitem", "l_orderkey, l_linenumber"),
 ];
 
 /// What an engineer would run instead: the query as it is, and a search for the keys that make it doubtful.
-fn plain_sql(query: &Path) -> Result<String> {
-    let tables = TPCH_KEYS.iter().map(|(table, _)| *table).chain(["nation", "region"]);
+fn plain_sql(folder: &Path, query: &Path) -> Result<String> {
+    let keys = TPCH_KEYS.iter().filter(|(table, _)| folder.join(format!("{table}.parquet")).exists());
+    let tables = keys.clone().map(|(table, _)| *table).chain(["nation", "region"]);
     let views = tables.map(|table| format!("CREATE VIEW {table} AS FROM '{table}.parquet';\n")).join("");
-    let searches = TPCH_KEYS.map(|(table, key)| {
-        format!("SELECT count(*) FROM (SELECT {key} FROM {table} GROUP BY ALL HAVING count(*) > 1);\n")
-    });
-    Ok(format!(
-        "{views}{}COPY ({}) TO 'hand.out' (FORMAT parquet);",
-        searches.concat(),
-        std::fs::read_to_string(query)?
-    ))
+    let searches = keys.map(|(table, key)| format!("SELECT count(*) FROM (SELECT {key} FROM {table} GROUP BY ALL HAVING count(*) > 1);\n"));
+    let query = std::fs::read_to_string(query)?;
+    Ok(format!("{views}{}COPY ({}) TO 'hand.out' (FORMAT parquet);", { searches }.join(""), query.trim_end().trim_end_matches(';')))
 }
 
 /// Each key has three rows that tie. A row has an amount, and refers to another key.
@@ -39,29 +37,49 @@ fn links(keys: u64, target: &str) -> String {
 }
 
 impl Bench {
-    pub fn tpch(&self) -> Result<()> {
+    /// None unless both the data and the queries are given.
+    fn tpch_files(&self) -> Result<Vec<PathBuf>> {
         let Some(queries) = self.tpch_queries.as_ref().filter(|_| !self.tpch.is_empty()) else {
             println!("\nTPC-H is left out: it needs --tpch and --tpch-queries.");
-            return Ok(());
+            return Ok(Vec::new());
         };
-        let files = std::fs::read_dir(queries)?
-            .map_ok(|entry| std::path::absolute(entry.path()))
-            .flatten()
-            .collect::<std::io::Result<Vec<_>>>()?;
-        let files = files
-            .into_iter()
-            .filter(|file| file.extension().is_some_and(|own| own == "sql"))
-            .sorted()
-            .collect_vec();
+        let files: Vec<_> = std::fs::read_dir(queries)?.map_ok(|entry| std::path::absolute(entry.path())).flatten().try_collect()?;
+        Ok(files.into_iter().filter(|file| file.extension().is_some_and(|own| own == "sql")).sorted().collect())
+    }
+
+    /// Each query where a last rule settles every dispute, and where no rule settles any.
+    pub fn sql(&self) -> Result<()> {
+        let (files, Some(folder)) = (self.tpch_files()?, self.tpch.first()) else { return Ok(()) };
+        let keyed = TPCH_KEYS.iter().filter(|(table, _)| folder.join(format!("{table}.parquet")).exists());
+        let rules = keyed.map(|(table, _)| format!("prefer earlier {table} at level 9.\n")).join("");
+        std::fs::write(folder.join("settled.rules"), format!("include \"trusted.rules\".\n{rules}"))?;
+        header("Any SQL", "Query, SQL (s), Settled (s), Times the SQL, Keys alone (s), GB");
+        for file in files {
+            std::fs::write(folder.join("hand.sql"), plain_sql(folder, &file)?)?;
+            std::fs::copy(&file, folder.join("query.sql"))?;
+            let (base, settled) = (by_hand(folder, "hand.sql")?, ours(folder, "query settled.rules --sql query.sql --out out")?);
+            let start = Instant::now();
+            let open = match ours(folder, "query keys.rules --sql query.sql --semantics brave --timeout 60 --out out") {
+                Ok(cost) => format!("{} | {:.1}", seconds(cost), cost.gigabytes),
+                Err(_) => format!("refused in {:.1} | ", start.elapsed().as_secs_f64()),
+            };
+            let name = file.file_stem().unwrap_or_default().display();
+            println!("| {name} | {} | {} | {:.2} | {open} |", seconds(base), seconds(settled), settled.seconds / base.seconds);
+        }
+        Ok(())
+    }
+
+    pub fn tpch(&self) -> Result<()> {
+        let files = self.tpch_files()?;
         let mut before: Vec<[Cost; 2]> = Vec::new();
-        for folder in &self.tpch {
+        for folder in self.tpch.iter().filter(|_| !files.is_empty()) {
             header(
                 &format!("TPC-H in {}", folder.display()),
                 "Query, SQL (s), Keys alone (s), Times the SQL, With trust (s), Times the SQL, GB, Times the size before",
             );
             let mut costs = Vec::new();
             for (at, file) in files.iter().enumerate() {
-                std::fs::write(folder.join("hand.sql"), plain_sql(file)?)?;
+                std::fs::write(folder.join("hand.sql"), plain_sql(folder, file)?)?;
                 std::fs::copy(file, folder.join("query.sql"))?;
                 let base = by_hand(folder, "hand.sql")?;
                 let run = |program| {
