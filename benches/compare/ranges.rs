@@ -22,9 +22,15 @@ fn plain_sql(folder: &Path, query: &Path) -> Result<String> {
     let keys = TPCH_KEYS.iter().filter(|(table, _)| folder.join(format!("{table}.parquet")).exists());
     let tables = keys.clone().map(|(table, _)| *table).chain(["nation", "region"]);
     let views = tables.map(|table| format!("CREATE VIEW {table} AS FROM '{table}.parquet';\n")).join("");
-    let searches = keys.map(|(table, key)| format!("SELECT count(*) FROM (SELECT {key} FROM {table} GROUP BY ALL HAVING count(*) > 1);\n"));
+    let searches = keys.map(|(table, key)| {
+        format!("SELECT count(*) FROM (SELECT {key} FROM {table} GROUP BY ALL HAVING count(*) > 1);\n")
+    });
     let query = std::fs::read_to_string(query)?;
-    Ok(format!("{views}{}COPY ({}) TO 'hand.out' (FORMAT parquet);", { searches }.join(""), query.trim_end().trim_end_matches(';')))
+    Ok(format!(
+        "{views}{}COPY ({}) TO 'hand.out' (FORMAT parquet);",
+        { searches }.join(""),
+        query.trim_end().trim_end_matches(';')
+    ))
 }
 
 /// Each key has three rows that tie. A row has an amount, and refers to another key.
@@ -43,8 +49,15 @@ impl Bench {
             println!("\nTPC-H is left out: it needs --tpch and --tpch-queries.");
             return Ok(Vec::new());
         };
-        let files: Vec<_> = std::fs::read_dir(queries)?.map_ok(|entry| std::path::absolute(entry.path())).flatten().try_collect()?;
-        Ok(files.into_iter().filter(|file| file.extension().is_some_and(|own| own == "sql")).sorted().collect())
+        let files: Vec<_> = std::fs::read_dir(queries)?
+            .map_ok(|entry| std::path::absolute(entry.path()))
+            .flatten()
+            .try_collect()?;
+        Ok(files
+            .into_iter()
+            .filter(|file| file.extension().is_some_and(|own| own == "sql"))
+            .sorted()
+            .collect())
     }
 
     /// Each query where a last rule settles every dispute, and where no rule settles any.
@@ -57,14 +70,25 @@ impl Bench {
         for file in files {
             std::fs::write(folder.join("hand.sql"), plain_sql(folder, &file)?)?;
             std::fs::copy(&file, folder.join("query.sql"))?;
-            let (base, settled) = (by_hand(folder, "hand.sql")?, ours(folder, "query settled.rules --sql query.sql --out out")?);
+            let (base, settled) = (
+                by_hand(folder, "hand.sql")?,
+                ours(folder, "query settled.rules --sql query.sql --out out")?,
+            );
             let start = Instant::now();
-            let open = match ours(folder, "query keys.rules --sql query.sql --semantics brave --timeout 60 --out out") {
+            let open = match ours(
+                folder,
+                "query keys.rules --sql query.sql --semantics brave --timeout 60 --out out",
+            ) {
                 Ok(cost) => format!("{} | {:.1}", seconds(cost), cost.gigabytes),
                 Err(_) => format!("refused in {:.1} | ", start.elapsed().as_secs_f64()),
             };
             let name = file.file_stem().unwrap_or_default().display();
-            println!("| {name} | {} | {} | {:.2} | {open} |", seconds(base), seconds(settled), settled.seconds / base.seconds);
+            println!(
+                "| {name} | {} | {} | {:.2} | {open} |",
+                seconds(base),
+                seconds(settled),
+                settled.seconds / base.seconds
+            );
         }
         Ok(())
     }

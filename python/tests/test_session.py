@@ -63,6 +63,19 @@ def test_prose_is_that_of_the_command(command):
     assert repr(session) + "\n" == str(session.summary()) == command("build", str(CUSTOMERS))
 
 
+def test_any_sql_is_graded_or_plain():
+    session = tiebreak.build(RULES, {"r": pa.table(ROWS)}, max_repairs=1)
+    ranked = session.query(sql="SELECT k, rank() OVER (ORDER BY n) AS place FROM r")
+    assert ranked.to_pydict() == {"k": [1, 2], "place_low": [1, 2], "place_high": [1, 2]}
+    assert session.query(sql="SELECT count(*) FROM r", plain=True).to_pydict() == {"count_star()": [2]}
+    with pytest.raises(tiebreak.Error, match="differ between repairs, as in the row with v = c"):
+        session.query(sql="SELECT v FROM r", plain=True)
+    with pytest.raises(tiebreak.Error, match="prefer earlier r at level 9"):
+        session.query(sql="SELECT string_agg(v) FROM r")
+    with pytest.raises(tiebreak.Error, match="`plain` goes with `sql` alone"):
+        session.query("q", plain=True)
+
+
 def test_a_frame_is_named_where_a_file_would_be():
     session = tiebreak.build(RULES, {"r": pa.table({**ROWS, "v": ["<b>", "NULL", None, "d"]})})
     assert "r, row 2" in session.explain("q", 1, "<b>")

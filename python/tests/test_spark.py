@@ -137,6 +137,9 @@ def test_merges_ids_settings_and_included_files(spark, folder):
         sharded.query(sql=top, semantics="brave").toArrow().to_pylist()
         == single.query(sql=top, semantics="brave").to_pylist()
     )
+    for sql in ["SELECT city FROM golden ORDER BY key LIMIT 2", "SELECT median(key) FROM golden"]:
+        with pytest.raises(tiebreak.Error, match="cannot run on shards"):
+            sharded.query(sql=sql)
 
 
 def test_ties_do_not_depend_on_partitioning(spark, tmp_path):

@@ -114,6 +114,13 @@ pub fn raw(pieces: Vec<String>, children: Vec<Node>) -> Node {
     json!({"class": "RAW", "type": "RAW", "alias": "", "pieces": pieces, "children": children})
 }
 
+/// Keeps its place in the text and its alias, which names a parameter where it is an argument.
+pub fn replace(node: &mut Node, mut new: Node) {
+    (new["alias"], new["query_location"]) =
+        (node.text("alias").into(), node["query_location"].as_u64().unwrap_or(u64::MAX).into());
+    *node = new;
+}
+
 pub fn verbatim(sql: String) -> Node {
     raw(vec![sql], Vec::new())
 }
@@ -184,6 +191,8 @@ pub fn parse(database: &Database, span: &Span) -> Result<Node> {
         return Err(too_long());
     } else if parsed["error_type"] == "parser" {
         return Err(word_at(span, parsed.text("position").parse().ok()).error(message));
+    } else if !message.is_empty() && !message.starts_with("Only SELECT") {
+        return Err(Error::new(message));
     }
     match parsed.list_mut("statements") {
         [only] => Ok(only["node"].take()),
@@ -211,9 +220,7 @@ fn set_aside(database: &Database, node: &mut Node, marker: &str, texts: &mut Vec
             .into_iter()
             .try_for_each(|part| set_aside(database, part, marker, texts));
     };
-    let alias = node["alias"].take();
-    *node = column(&[&format!("{marker}{}{marker}", texts.len())]);
-    node["alias"] = alias;
+    replace(node, column(&[&format!("{marker}{}{marker}", texts.len())]));
     texts.push(text);
     Ok(())
 }

@@ -224,3 +224,60 @@ fn explain_the_plan_and_the_file_follow() {
     assert_eq!(kept, "amount,holds\n30,brave\n45,brave\n");
     assert!(run(&folder, "SELECT id FROM orders WHERE amount > 5", "--rewriting rules").ok().contains("> 5"));
 }
+
+#[test]
+fn types_nulls_and_names_are_duckdbs_by_either_method() {
+    let folder = Folder::with(
+        r#"facts t from sql "SELECT * FROM (VALUES (1, 7, 1.5, {'a': 1}), (1, 7, 1.5, {'a': 2}), (2, 9, NULL, {'a': 3})) t(id, n, days, s)".
+        facts u from sql "SELECT * FROM (VALUES (1, 7::DOUBLE, 5.0, DATE '2024-01-05', 2), (1, 7, 5.0, '2024-01-05', 1)) u(id, n, km, day, t)".
+        unique t(id). unique u(id)."#,
+    );
+    let cases = [
+        ("SELECT 'large' AS kind, count(*) FROM t WHERE n > 99", "large,0,0"),
+        ("SELECT sum(fee) FROM (SELECT 0.1 AS fee FROM t UNION ALL SELECT 0.2 FROM u)", "0.4,0.4"),
+        ("SELECT n // 2.0, 'v' || 2.0, days ISNULL FROM t", "3.5,v2.0,false 4.5,v2.0,true"),
+        ("SELECT u.n // 2 FROM t JOIN u ON t.n = u.n", "3.5"),
+        ("SELECT n // 2 FROM (SELECT n FROM t UNION ALL SELECT n FROM u)", "3.5 4.5"),
+        ("SELECT count(*) FROM (SELECT n FROM t UNION SELECT n::INT::TEXT FROM u)", "2,2"),
+        ("SELECT id, day + INTERVAL (days) DAY FROM t JOIN u USING (id)", "1,2024-01-06 00:00:00"),
+        (
+            "SELECT coalesce(day, '2099-12-31'), coalesce(km * 1, 5) // 2 FROM t LEFT JOIN u USING (id)",
+            "2024-01-05,2.5 2099-12-31,2.5",
+        ),
+        ("SELECT array_to_string([id, u.n::INT], '/') FROM t LEFT JOIN u USING (id)", "1/7 2"),
+        ("SELECT n + 1 AS m, struct_pack(a := m, b := id).a, round(m) FROM t", "8,8,8 10,10,10"),
+        ("SELECT s.a FROM t", "1 2 3"),
+        // The inner `t` is a column with no fields, so `t.s` is the table's.
+        ("SELECT id FROM t WHERE EXISTS (FROM u WHERE t.s.a = t)", "1"),
+    ];
+    for ((sql, expected), method) in cases.into_iter().cartesian_product(["each", "translator"]) {
+        let lines = run(&folder, sql, &format!("--semantics brave --sql-method {method}")).ok();
+        assert_eq!(lines.lines().skip(1).join(" "), expected, "{sql} by {method}");
+    }
+}
+
+#[test]
+fn a_long_chain_of_outer_joins_does_not_double_at_each() {
+    let joins =
+        (1..=16).map(|at| format!(" LEFT JOIN refund r{at} ON r{at}.id = orders.id + 17 * {at}")).join("");
+    let sql = format!("SELECT count(*), count(r1.order_id) FROM orders{joins} WHERE amount > 400");
+    assert_eq!(Folder::with(ORDERS).graded(&["--sql", &sql]), "0,2,0,0,true");
+}
+
+#[test]
+fn a_merged_relation_has_a_row_for_each_key_by_any_method() {
+    let folder = Folder::with(
+        r#"facts r(k, city, pay, day). r(1, "Oslo", 5, 1). r(1, "Lyon", null, 2). r(2, "Rome", 3, 1). r(2, "Rome", 4, 1). r(3, null, 1, 1).
+        merge m(k -> city, pay) from r. prefer higher r(day)."#,
+    );
+    let cases = [
+        ("SELECT k, city FROM m ORDER BY pay DESC LIMIT 2", "1,Lyon 2,Rome"),
+        ("SELECT count(city), sum(pay) / count(*) FROM m", "2,2,3.0,3.3333333333333335"),
+        ("SELECT k FROM m WHERE NOT EXISTS (FROM m AS other WHERE other.pay = m.pay + 1)", "1 2 3"),
+    ];
+    for ((sql, expected), method) in cases.into_iter().cartesian_product(["each", "translator"]) {
+        let lines = run(&folder, sql, &format!("--semantics brave --sql-method {method}")).ok();
+        assert_eq!(lines.lines().skip(1).join(" "), expected, "{sql} by {method}");
+    }
+    assert_eq!(run(&folder, "SELECT k, city FROM m", "--plain").ok(), "k,city\n1,Lyon\n2,Rome\n3,\n");
+}

@@ -10,9 +10,9 @@ use super::keys::{Group, Part, hashed_as, kind_of};
 use super::ties::{Tie, Ties};
 use crate::base::{Error, Result};
 use crate::load::{Catalog, RelationId};
-use crate::logic::conjunctions::{Atom, Condition, Named, Term};
+use crate::logic::conjunctions::{Atom, Condition, Function, Named, Term};
 use crate::logic::query::Query;
-use crate::values::{Operator, Type};
+use crate::values::{Operation, Operator, Type};
 
 /// What is known of an atom's rows without the engine's own join. It admits every match, and perhaps more.
 pub struct Joined {
@@ -105,10 +105,20 @@ fn joined(catalog: &Catalog, join: &Join) -> Vec<Joined> {
     atoms
 }
 
+/// To SQL NaN is a value, and a shard's rows are picked as a rule would see them.
+fn sees_nan(term: &Term) -> bool {
+    term.computed().is_some_and(|computed| {
+        let is_sql = matches!(computed.function, Function::Scalar(Operation::Sql { .. }));
+        computed.arguments.iter().any(|(own, kind)| (is_sql && kind.is_float()) || sees_nan(own))
+    })
+}
+
 /// The conditions that read this row alone. A merged field has none, since its value may not be the row's.
 fn conditions_on(member: &Member, join: &Join) -> Vec<Condition> {
     let is_own = |term: &Term| {
-        term.negations().is_empty() && (term.variables().is_empty() || member.in_row(term).is_some())
+        term.negations().is_empty()
+            && !sees_nan(term)
+            && (term.variables().is_empty() || member.in_row(term).is_some())
     };
     let own = join
         .body

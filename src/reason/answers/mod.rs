@@ -77,19 +77,19 @@ pub const HOLDS: &str = "CASE WHEN at_least != at_most THEN 'unknown' ELSE ['non
 pub struct Graded {
     /// A SELECT of `at_least`, `at_most`, `h0`, `h1`, ... An answer may have several rows, of which the best counts.
     /// With aggregates it also has `tight`, `low0`, `high0`, ...
-    pub(super) bounds: String,
+    pub(in crate::reason) bounds: String,
     /// No answer has several.
-    pub(super) is_merged: bool,
+    pub(in crate::reason) is_merged: bool,
     /// Reading it takes no join.
-    pub(super) is_scan: bool,
+    pub(in crate::reason) is_scan: bool,
     /// The bounds of the answers whose grade is not exact, and of the groups whose ranges are not tight.
     pub inexact: Vec<Bounds>,
     pub loose: Vec<Bounds>,
     /// How many answers the settled facts did not decide.
     pub open: u64,
     /// What `bounds` reads.
-    pub(super) tables: Vec<String>,
-    pub(super) lookups: Vec<Lookup>,
+    pub(in crate::reason) tables: Vec<String>,
+    pub(in crate::reason) lookups: Vec<Lookup>,
 }
 
 /// What a result does not show.

@@ -5,14 +5,15 @@ use std::sync::Arc;
 use itertools::Itertools;
 use rustc_hash::FxHashSet;
 
-use super::scene::Scene;
+use super::scene::{Kept, Scene};
 use super::sight::Sight;
 use crate::base::{Error, Result, Semantics};
 use crate::engines::Lookup;
-use crate::engines::sql::template;
+use crate::engines::sql::{self, template};
 use crate::load::Fact;
 use crate::reason::answers::{Graded, head, same_answer};
 use crate::reason::repairs::{Grade, Status};
+use crate::syntax::select::Tree;
 
 /// The results are folded whenever they have so many more rows than twice those that the last fold left.
 const ROWS_BETWEEN_FOLDS: u64 = 1 << 20;
@@ -74,9 +75,28 @@ impl Scene<'_> {
         if is_one { Ok(results) } else { self.folded(results) }
     }
 
+    /// The one result, which is not stored. A large one is mostly a scan, whose sort can skip the repeats.
+    fn streamed(&self, sight: &Sight) -> Result<Graded> {
+        let Kept { with, tables, statuses } =
+            self.kept(self.keeping(&Arc::new(sight.agreed()), FxHashSet::default()))?;
+        let names = sql::numbered("h", self.select.columns.len()).join(", ");
+        let bounds = template!("selects/streamed", with, text = self.select.text, names);
+        let tree = &self.select.tree;
+        let is_scan = self.select.tables.len() == 1
+            && tree["from_table"].has("table")
+            && tree.list("keys").is_empty()
+            && !tree.has("having");
+        Ok(Graded { bounds, tables, lookups: vec![statuses], is_scan, ..Graded::default() })
+    }
+
     /// Every combination of the sight's disputes is run.
     pub fn on_each(&self, sight: &Sight, semantics: Semantics) -> Result<Graded> {
         let count = sight.combinations().expect("they were counted");
+        let select = self.select;
+        let is_bare = select.measures.is_empty() && !select.has_hidden_order && !select.is_order_sensitive;
+        if count == 1 && is_bare && matches!(semantics, Semantics::Ar | Semantics::Brave) {
+            return self.streamed(sight);
+        }
         let end = |at: usize, end: &str, outer: &str| match self.select.measures[at].starts_at_zero {
             true => format!(
                 ", CASE WHEN groups < {count} AND copy = 1 THEN {outer}({end}{at}, 0) ELSE {end}{at} END AS {end}{at}"

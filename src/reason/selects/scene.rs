@@ -28,7 +28,7 @@ pub struct Kept {
     pub with: String,
     /// What that reads.
     pub tables: Vec<String>,
-    _statuses: Lookup,
+    pub statuses: Lookup,
 }
 
 impl Scene<'_> {
@@ -81,7 +81,7 @@ impl Scene<'_> {
             let order = if self.select.is_order_sensitive { " ORDER BY ALL" } else { "" };
             Ok((values, format!("FROM (SELECT DISTINCT * FROM {}{order})", matches.source)))
         })?;
-        Ok(Kept { with, tables, _statuses: statuses })
+        Ok(Kept { with, tables, statuses })
     }
 
     /// Runs `work` so that the text gives the same rows each time, and in their order.

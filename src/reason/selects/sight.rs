@@ -14,7 +14,8 @@ use crate::engines::sql::{self, template};
 use crate::load::{Fact, table_of};
 use crate::logic::Table;
 use crate::reason::answers::Support;
-use crate::reason::repairs::{Domains, Formula, Status, Tally};
+use crate::reason::repairs::{Domains, Engine, Formula, Status, Tally};
+use crate::reason::survival::Grader;
 use crate::syntax::select::{self, Node, Tree};
 
 /// Where there are far more components than this, so many are looked at first. They mostly show that there are too many.
@@ -43,7 +44,7 @@ pub struct Sight {
 fn passes(scene: &Scene, table: &Table, value: &dyn Fn(usize) -> String) -> Result<String> {
     fn fill(node: &mut Node, column: &dyn Fn(usize) -> String) {
         match node["column"][1].as_u64() {
-            Some(at) => *node = select::verbatim(column(at as usize)),
+            Some(at) => select::replace(node, select::verbatim(column(at as usize))),
             None => node.children_mut().into_iter().for_each(|child| fill(child, column)),
         }
     }
@@ -81,11 +82,6 @@ fn looks_in(scene: &Scene, table: &Table, statuses: &Lookup) -> Result<Vec<[i32;
     database.drop_tables(matches.tables).map(|()| looks)
 }
 
-/// The looks that two outcomes keep together, in order.
-fn together(one: &Vec<u32>, other: &Vec<u32>) -> Vec<u32> {
-    one.iter().merge(other).copied().collect()
-}
-
 /// The first facts that have these looks.
 fn with_looks(facts: &[(Fact, u32)], looks: &[u32]) -> Vec<Fact> {
     let mut wanted = looks.iter().copied().counts();
@@ -94,10 +90,56 @@ fn with_looks(facts: &[(Fact, u32)], looks: &[u32]) -> Vec<Fact> {
     facts.iter().filter(|(_, look)| is_wanted(look)).map(|(fact, _)| *fact).collect()
 }
 
+/// The disputes of some facts whose components are choices: each repair keeps the twins of one node.
+fn of_choices(engine: &Engine, mut facts: Vec<(Fact, u32)>) -> Vec<Dispute> {
+    let open_part = engine.open_part();
+    facts.par_sort_unstable_by_key(|&(fact, look)| (open_part.node(fact), look, fact));
+    let component = |own: &(Fact, u32)| open_part.component_of_fact(own.0);
+    let dispute = |own: &[(Fact, u32)]| {
+        let mut nodes =
+            own.chunk_by(|one, other| open_part.node(one.0) == open_part.node(other.0)).collect_vec();
+        let has_unseen = nodes.len() < open_part.components[component(&own[0]) as usize].nodes.len();
+        nodes.extend(has_unseen.then_some(&own[..0]));
+        nodes.sort_by(|one, other| one.iter().map(|own| own.1).cmp(other.iter().map(|own| own.1)));
+        nodes.dedup_by(|one, other| one.iter().map(|own| own.1).eq(other.iter().map(|own| own.1)));
+        let facts = |own: &[(Fact, u32)]| own.iter().map(|own| own.0).collect();
+        Dispute { facts: facts(own), ways: Some(nodes.into_iter().map(facts).collect()) }
+    };
+    facts.par_chunk_by(|one, other| component(one) == component(other)).map(dispute).collect()
+}
+
+/// Those of any facts, which may also hang together through their parents. None has more than `most` ways listed.
+fn of_any(Grader { engine, survivors }: &Grader, facts: &[(Fact, u32)], most: usize) -> Result<Vec<Dispute>> {
+    let formulas: Vec<_> =
+        facts.par_iter().map(|&(fact, _)| survivors.spelt_out(&Formula::of_fact(fact))).collect();
+    let read = |at: usize| {
+        formulas[at].iter().flat_map(Formula::facts).filter(|&own| engine.status(own) == Status::Open)
+    };
+    let components = |at: usize| read(at).map(|fact| engine.open_part().component_of_fact(fact));
+    let clusters = sharing_keys(facts.len(), &(0..facts.len() as u32).collect_vec(), components);
+    let domains = Domains::listing(engine, (0..facts.len()).flat_map(read), most)?;
+    let dispute = |cluster: u32| {
+        let own = clusters[cluster].iter().map(|&at| facts[at as usize]).collect_vec();
+        let events: Option<Vec<_>> =
+            clusters[cluster].iter().map(|&at| formulas[at as usize].as_ref()).collect();
+        let gains = own.iter().map(|&(_, look)| vec![look]).collect_vec();
+        let tally = Tally {
+            gains: &gains,
+            add: &|one, other| one.iter().merge(other).copied().collect(),
+            most,
+            keeps_conditions: false,
+        };
+        let outcomes = events.and_then(|events| domains.outcomes(&events, &tally));
+        let ways = outcomes.map(|all| all.iter().map(|(looks, _)| with_looks(&own, looks)).collect());
+        Dispute { facts: own.into_iter().map(|(fact, _)| fact).collect(), ways }
+    };
+    Ok((0..clusters.len() as u32).into_par_iter().map(dispute).collect())
+}
+
 impl Sight {
-    /// Of some tables, among the facts that `statuses` calls open. No dispute has more than `most` ways listed.
+    /// Of some tables, among the facts that `statuses` calls open.
     fn among(scene: &Scene, tables: &[&Table], statuses: &Lookup, most: usize) -> Result<Self> {
-        let (engine, survivors) = (&scene.grader.engine, &scene.grader.survivors);
+        let Grader { engine, survivors } = scene.grader;
         // A fact's look in one more table refines the look that it has so far.
         let (mut look_of, mut numbers) = (FxHashMap::<Fact, u32>::default(), FxHashMap::default());
         for (at, table) in tables.iter().enumerate() {
@@ -106,30 +148,14 @@ impl Sight {
                 *look = *numbers.entry((*look, at, own)).or_insert(next);
             }
         }
-        let facts = look_of.into_iter().sorted_unstable().collect_vec();
-        let formulas: Vec<_> =
-            facts.par_iter().map(|&(fact, _)| survivors.spelt_out(&Formula::of_fact(fact))).collect();
-        let read = |at: usize| {
-            formulas[at].iter().flat_map(Formula::facts).filter(|&own| engine.status(own) == Status::Open)
-        };
-        let components = |at: usize| read(at).map(|fact| engine.open_part().component_of_fact(fact));
-        let clusters = sharing_keys(facts.len(), &(0..facts.len() as u32).collect_vec(), components);
-        let domains = Domains::listing(engine, (0..facts.len()).flat_map(read), most)?;
-        let dispute = |cluster: u32| {
-            let own = clusters[cluster].iter().map(|&at| facts[at as usize]).collect_vec();
-            let events: Option<Vec<_>> =
-                clusters[cluster].iter().map(|&at| formulas[at as usize].as_ref()).collect();
-            let gains = own.iter().map(|&(_, look)| vec![look]).collect_vec();
-            let outcomes = events.and_then(|events| {
-                domains.outcomes(
-                    &events,
-                    &Tally { gains: &gains, add: &together, most, keeps_conditions: false },
-                )
-            });
-            let ways = outcomes.map(|all| all.iter().map(|(looks, _)| with_looks(&own, looks)).collect());
-            Dispute { facts: own.into_iter().map(|(fact, _)| fact).collect(), ways }
-        };
-        Ok(Self { disputes: (0..clusters.len() as u32).into_par_iter().map(dispute).collect() })
+        let (has_parents, open_part) = (survivors.has_open_needs(), engine.open_part());
+        let is_in_choice =
+            |&(fact, _): &(Fact, u32)| !has_parents && open_part.pick(open_part.node(fact)).is_some();
+        let (in_choices, mut others): (Vec<_>, Vec<_>) = look_of.into_iter().partition(is_in_choice);
+        others.sort_unstable();
+        let mut disputes = of_choices(engine, in_choices);
+        disputes.extend(of_any(scene.grader, &others, most)?);
+        Ok(Self { disputes })
     }
 
     pub fn of(scene: &Scene, tables: &[&Table], most: usize) -> Result<Self> {

@@ -85,9 +85,8 @@ impl Resolver<'_> {
         }
     }
 
-    fn rewrite(&mut self, node: &mut Node, mut new: Node) {
-        (new["alias"], new["query_location"]) = (node["alias"].take(), node["query_location"].take());
-        *node = new;
+    pub fn rewrite(&mut self, node: &mut Node, new: Node) {
+        select::replace(node, new);
         self.rewritten += 1;
     }
 
@@ -239,7 +238,9 @@ impl Resolver<'_> {
         }
         if kind == Kind::Aggregate {
             call["is_aggregate"] = true.into();
-        } else if (kind == Kind::Unstable || name == "age") && !self.read_clock(call)? && name != "age" {
+        } else if name == "age" {
+            self.read_clock(call)?;
+        } else if kind == Kind::Unstable && !self.read_clock(call)? {
             return Err(Kind::refuse_unstable(&name).at(&call.span(self.span)));
         }
         Ok(column)

@@ -104,7 +104,7 @@ impl Resolver<'_> {
         self.completed(Rows::default(), select::rows_of(node.clone()))
     }
 
-    /// A table function, `VALUES`, `PIVOT` or `DESCRIBE`.
+    /// A table function, `VALUES` or `PIVOT`.
     fn other_table(&mut self, node: &mut Node) -> Result<Rows> {
         let (items, visible) = (self.scope().items.len(), self.scope().visible.len());
         let mut rows = Rows::default();
@@ -113,10 +113,6 @@ impl Resolver<'_> {
             let own = &self.scope().items[items..];
             rows.columns = own.iter().flat_map(|item| item.rows.columns.clone()).collect();
             rows.tables = own.iter().flat_map(|item| item.rows.tables.clone()).collect();
-        } else if node.has("query") {
-            rows = self.query(&mut node["query"])?;
-            rows.columns = vec![Column::of_all(&rows.columns)];
-            self.cut(&rows);
         }
         let mut computed = Column::default();
         for key in ["function", "values", "aggregates"] {
@@ -141,6 +137,7 @@ impl Resolver<'_> {
         self.refuse_sample(node)?;
         let (rows, table) = match node.text("type") {
             "EMPTY" => return Ok(Vec::new()),
+            "SHOW_REF" => return Err(self.span.error("DESCRIBE, SHOW and SUMMARIZE are for `tiebreak sql`")),
             "JOIN" => return self.join(node),
             "BASE_TABLE" => self.named_table(node)?,
             "SUBQUERY" => (self.query(&mut node["subquery"]["node"])?, None),

@@ -6,8 +6,19 @@ use serde_json::json;
 use super::resolver::Resolver;
 use super::scope::{Column, Place, Scope};
 use crate::base::Result;
+use crate::engines::sql;
 use crate::load::folded;
-use crate::syntax::select::{Node, Tree};
+use crate::syntax::select::{self, Node, Tree};
+use crate::values::Type;
+
+/// What the first parts of a name stand for.
+struct Meaning {
+    column: Column,
+    /// Its key and value, unless that is in doubt.
+    note: Option<(&'static str, Node)>,
+    /// Which part names the column. One before it names a table, and any after it fields.
+    part: usize,
+}
 
 impl Resolver<'_> {
     /// For a name that may stand for anything.
@@ -37,39 +48,77 @@ impl Resolver<'_> {
             .collect()
     }
 
+    fn may_have_fields(&self, column: &Column) -> bool {
+        let stored = column.origin.map(|(relation, at)| &self.theory.schema.columns[relation][at]);
+        stored.is_none_or(|own| matches!(own.kind, Type::Other(_)) || own.stored == "JSON")
+    }
+
+    /// What the first names may stand for in one scope, the likeliest first. `depth` counts the scopes inside it.
+    fn meanings(&self, scope: &Scope, depth: usize, names: &[String], is_folded: bool) -> Vec<Meaning> {
+        let of_column = |part: usize, (item, at): Place| Meaning {
+            column: scope.column((item, at)).clone(),
+            note: Some(("column", json!([scope.items[item].number, at]))),
+            part,
+        };
+        let qualified =
+            names.get(1).map_or(Vec::new(), |name| self.called(scope, Some(&names[0]), name, is_folded));
+        if !qualified.is_empty() {
+            return qualified.into_iter().map(|place| of_column(1, place)).collect();
+        }
+        let places = self.called(scope, None, &names[0], is_folded);
+        let gives_way =
+            scope.grouped.as_ref().is_some_and(|keys| !places.iter().any(|own| keys.contains(own)));
+        let alias = scope.alias(&names[0]).filter(|_| places.is_empty() || gives_way).map(|at| Meaning {
+            column: scope.outputs[at].clone(),
+            note: (depth == 0).then(|| ("output", at.into())),
+            part: 0,
+        });
+        let all = alias.into_iter().chain(places.into_iter().map(|place| of_column(0, place)));
+        all.filter(|own| names.len() == 1 || self.may_have_fields(&own.column)).collect()
+    }
+
     /// Looks from the innermost scope outward. With `is_folded`, an underscore may stand for a space.
-    fn find(&self, node: &mut Node, names: &[String], is_folded: bool) -> Option<Column> {
-        let mut is_sure = !self.parameters.iter().any(|own| own.eq_ignore_ascii_case(&names[0]));
+    fn find(&mut self, names: &[String], is_folded: bool) -> Option<Meaning> {
+        let (mut all, mut is_sure) = (Vec::new(), true);
         for (depth, scope) in self.scopes.iter().rev().enumerate() {
-            // A table and its column, or else a column and the fields in it.
-            let qualified =
-                names.get(1).map(|name| (1, self.called(scope, Some(&names[0]), name, is_folded)));
-            let (part, places) = qualified
-                .filter(|(_, places)| !places.is_empty())
-                .unwrap_or_else(|| (0, self.called(scope, None, &names[0], is_folded)));
-            let gives_way =
-                scope.grouped.as_ref().is_some_and(|keys| !places.iter().any(|own| keys.contains(own)));
-            if let Some(at) = scope.alias(&names[0]).filter(|_| part == 0 && (places.is_empty() || gives_way))
-            {
-                if is_sure && depth == 0 && names.len() == 1 && !scope.is_partial(None) {
-                    node["output"] = at.into();
-                }
-                return Some(scope.outputs[at].clone());
-            }
-            match places[..] {
-                [] => is_sure &= !scope.is_partial(names.get(1).map(|_| &names[0][..])),
-                [(item, at)] if is_sure && names.len() == part + 1 => {
-                    let column = scope.column((item, at));
-                    node["column"] = json!([scope.items[item].number, at]);
-                    if !column.name.eq_ignore_ascii_case(&names[part]) {
-                        node["column_names"][part] = column.name.as_str().into();
-                    }
-                    return Some(column.clone());
-                }
-                _ => return Some(Column::of_all(places.iter().map(|&own| scope.column(own)))),
+            let own = self.meanings(scope, depth, names, is_folded);
+            let is_column = |own: &Meaning| own.note.as_ref().is_some_and(|note| note.0 == "column");
+            is_sure &=
+                own.iter().filter(|own| is_column(own)).count() <= 1 && (own.is_empty() || all.is_empty());
+            // DuckDB looks further out after an alias, or a column that lacks such a field.
+            let ends = own.first().is_some_and(|own| is_column(own) && (own.part == 1 || names.len() == 1));
+            is_sure &= ends || !scope.is_partial(names.get(1).map(|_| &names[0][..]));
+            all.extend(own);
+            if ends {
+                break;
             }
         }
-        None
+        let any = Column::of_all(all.iter().map(|own| &own.column));
+        if all.len() > 1 {
+            self.read(&any);
+        }
+        all.into_iter()
+            .next()
+            .map(|own| if is_sure { own } else { Meaning { column: any, note: None, part: 0 } })
+    }
+
+    /// Notes what a name stands for. The names of fields go behind its column.
+    fn note(&mut self, node: &mut Node, names: &[String], Meaning { column, note, part }: Meaning) -> Column {
+        let Some((key, note)) = note else { return column };
+        let (own, fields) = names.split_at(part + 1);
+        if !column.name.eq_ignore_ascii_case(&names[part]) {
+            node["column_names"][part] = column.name.as_str().into();
+        }
+        if fields.is_empty() {
+            node[key] = note;
+            return column;
+        }
+        let mut whole =
+            select::column(&own[..part].iter().chain([&column.name]).map(String::as_str).collect_vec());
+        whole[key] = note;
+        let fields = fields.iter().map(|field| format!(".{}", sql::identifier(field))).join("");
+        self.rewrite(node, select::raw(vec!["(".into(), format!("){fields}")], vec![whole]));
+        Column::of_all([&column])
     }
 
     pub fn name(&mut self, node: &mut Node) -> Result<Column> {
@@ -78,21 +127,18 @@ impl Resolver<'_> {
             .iter()
             .map(|own| own.as_str().unwrap_or_default().to_string())
             .collect_vec();
-        if names.len() == 3
-            && names[0].eq_ignore_ascii_case("data")
-            && self.find(&mut node.clone(), &names, false).is_none()
-        {
+        if names.len() == 3 && names[0].eq_ignore_ascii_case("data") && self.find(&names, false).is_none() {
             names.remove(0);
             node["column_names"] = json!(names);
         }
-        let found = self.find(node, &names, false);
+        let found = self.find(&names, false);
         if self.parameters.iter().any(|own| own.eq_ignore_ascii_case(&names[0])) {
             node["is_parameter"] = true.into();
-            return Ok(found.unwrap_or_default());
+            return Ok(found.map(|own| own.column).unwrap_or_default());
         }
         let name = names[names.len() - 1].clone();
-        let column = match found.or_else(|| self.find(node, &names, true)) {
-            Some(column) => column,
+        let column = match found.or_else(|| self.find(&names, true)) {
+            Some(meaning) => self.note(node, &names, meaning),
             None if self.read_clock(node)? => Column::default(),
             // It is a whole row, a column whose name DuckDB made up, or a mistake.
             None => {

@@ -118,7 +118,7 @@ impl Translator<'_> {
     /// Puts each output in the place of its alias.
     fn without_aliases(&self, node: &mut Node) {
         if node["class"] == "COLUMN_REF" && !node.has("column") {
-            *node = self.key(node);
+            select::replace(node, self.key(node));
         }
         node.children_mut().into_iter().for_each(|child| self.without_aliases(child));
     }
@@ -155,14 +155,7 @@ impl Translator<'_> {
             let value = self.value(key)?;
             groups.add_key(essence(key), self.define(value)?);
         }
-        let mut columns = Vec::new();
-        for output in &outputs {
-            // Each stands on its own, as in a query that a program states.
-            columns.push(match output.has("is_aggregate") && !first.is_empty() {
-                true => self.aggregate(output, &mut groups).map(|at| groups.aggregate(at))?,
-                false => self.expression(output, &mut groups)?,
-            });
-        }
+        let columns = outputs.iter().map(|own| self.expression(own, &mut groups)).try_collect()?;
         let conditions = select.get("having").filter(|own| !own.is_null()).map_or(Vec::new(), inequalities);
         let having = conditions.iter().map(|own| self.expression(own, &mut groups)).try_collect()?;
         if groups.aggregates.is_empty() {

@@ -48,14 +48,7 @@ fn has_one_row(query: &Node) -> bool {
 
 fn replace_columns(node: &mut Node, names: &[&Node], values: &[String]) {
     if let Some(at) = names.iter().position(|own| node.has("class") && own["column"] == node["column"]) {
-        let alias = node
-            .list("column_names")
-            .last()
-            .filter(|_| node.text("alias").is_empty())
-            .unwrap_or(&node["alias"])
-            .clone();
-        *node = select::verbatim(values[at].clone());
-        node["alias"] = alias;
+        select::replace(node, select::verbatim(values[at].clone()));
     } else if let Some(fields) = node.as_object_mut() {
         fields.values_mut().for_each(|part| replace_columns(part, names, values));
     } else {

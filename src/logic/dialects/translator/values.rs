@@ -42,7 +42,7 @@ pub fn cast(value: &str, kind: &str) -> String {
 impl<'a> Translator<'a> {
     fn substitute(&mut self, node: &mut Node, leaf: Leaf<'_, 'a>) -> Result<()> {
         if let Some(new) = leaf(self, node)? {
-            *node = new;
+            select::replace(node, new);
             return Ok(());
         }
         let name = node.text("function_name");
@@ -50,7 +50,7 @@ impl<'a> Translator<'a> {
         let part = match node.text("class") {
             "COLUMN_REF" if node.has("is_parameter") => return Ok(()),
             "COLUMN_REF" if let Some(output) = node.number("output").and_then(|at| self.outputs.get(at)) => {
-                *node = output.clone();
+                select::replace(node, output.clone());
                 return self.substitute(node, leaf);
             }
             "COLUMN_REF" => "a name that is no plain column".into(),
