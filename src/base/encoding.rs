@@ -1,23 +1,15 @@
-//! The one place where bytes become text: gzip, byte-order marks, UTF-16 and code pages.
+//! The one place where bytes become text: byte-order marks, UTF-16 and code pages.
 
-use std::fs::File;
 use std::io::{BufRead, BufReader, Read};
 use std::path::Path;
 
 use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
-use flate2::bufread::MultiGzDecoder;
 
+use super::compression::unpacked;
 use super::error::{Context, Error, Result};
 
 const BUFFER: usize = 1 << 16;
-
-/// The extension that tells the format, in lower case and without `.gz`.
-pub fn extension(path: &Path) -> String {
-    let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
-    let name = name.strip_suffix(".gz").unwrap_or(&name);
-    name.rsplit_once('.').map_or("", |(_, extension)| extension).into()
-}
 
 /// Git leaves a few lines of text in the place of a large file that it has not fetched.
 pub fn refuse_lfs_pointer(start: &[u8]) -> Result<()> {
@@ -28,13 +20,9 @@ pub fn refuse_lfs_pointer(start: &[u8]) -> Result<()> {
     Ok(())
 }
 
-fn bytes(path: &Path) -> Result<Box<dyn BufRead>> {
-    let mut file = BufReader::with_capacity(BUFFER, File::open(path)?);
-    refuse_lfs_pointer(file.fill_buf()?)?;
-    if file.fill_buf()?.starts_with(&[0x1f, 0x8b]) {
-        return Ok(Box::new(BufReader::with_capacity(BUFFER, MultiGzDecoder::new(file))));
-    }
-    Ok(Box::new(file))
+fn bytes(path: &Path) -> Result<Box<dyn BufRead + Send>> {
+    let mut file = unpacked(path)?;
+    refuse_lfs_pointer(file.fill_buf()?).map(|()| file)
 }
 
 /// The encoding that the first bytes announce, by a mark, by the zeros of UTF-16, or in an XML declaration.

@@ -4,9 +4,10 @@
 //! |---|---|
 //! | `error`, `prose` | errors with their place, and words for people |
 //! | `options`, `interrupt`, `progress` | how a run is set up, stopped and watched |
-//! | `encoding`, `scratch`, `locks` | bytes into text; temporary, output and locked files |
+//! | `compression`, `encoding`, `scratch`, `locks` | bytes into text; temporary, output and locked files |
 //! | `graph` | flat graphs, components and cycles |
 
+mod compression;
 mod encoding;
 mod error;
 mod graph;
@@ -17,7 +18,8 @@ mod progress;
 mod prose;
 pub mod scratch;
 
-pub use self::encoding::{Edited, TextFile, extension, read_text, refuse_lfs_pointer};
+pub use self::compression::{Compression, extension, unpacked, unpacked_name, wraps_one_file};
+pub use self::encoding::{Edited, TextFile, read_text, refuse_lfs_pointer};
 pub use self::error::{Context, Error, ErrorKind, Mistakes, Result, SourceText, Span, did_you_mean};
 pub use self::graph::{Lists, NONE, Partition, find_cycle, sharing_keys, shortest_path, strong_components};
 pub use self::interrupt::Interrupt;

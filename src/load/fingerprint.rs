@@ -43,7 +43,9 @@ impl Loader<'_> {
         let mut paths = Vec::new();
         for (index, source, span) in source_statements(self.program) {
             source.hash(hasher);
-            let mut files = files::of_origin(source.origin.as_ref()).map_err(|error| error.at(span))?;
+            let settings = self.settings_of(source).map_err(|error| error.at(span))?;
+            let mut files =
+                files::of_origin(source.origin.as_ref(), &settings).map_err(|error| error.at(span))?;
             files.iter().for_each(|file| file.name.hash(hasher));
             let databases: Vec<_> =
                 files.extract_if(.., |file| file.format().map_or(true, |own| own.is_database())).collect();

@@ -4,7 +4,8 @@ use itertools::Itertools;
 
 use super::Loader;
 use super::inputs::Request;
-use super::inputs::files::{self, DataFile, Format};
+use super::inputs::files::{self, DataFile};
+use super::inputs::formats::Format;
 use super::inputs::settings::{self, Settings};
 use super::parts::{self, Part};
 use crate::base::{Error, Result, Span, listed};
@@ -15,14 +16,19 @@ impl Loader<'_> {
     pub(super) fn settings_of(&self, source: &Source) -> Result<Settings> {
         let settings = Settings::read(&source.settings)?;
         let name = source.relation.as_ref().and_then(|name| self.vocabulary.relation(name).ok());
-        if !source.settings.is_empty() && name.is_none_or(|name| !self.program.given.contains(&name)) {
-            let formats: Vec<_> = match &source.origin {
-                Some(Origin::Files(path)) => {
-                    files::expand(path)?.iter().map(|file| file.format().map(Some)).try_collect()?
-                }
-                _ => vec![None],
-            };
-            settings::refuse_idle(source, &formats)?;
+        if name.is_some_and(|name| self.program.given.contains(&name)) {
+            // The input's own name or content says more than the format of the files that it replaces.
+            let files = files::of_origin(source.origin.as_ref(), &Settings::default())?;
+            let is_plain = |file: &DataFile| file.format().is_ok_and(|own| !own.is_text() || file.is_named());
+            return Ok(Settings {
+                format: settings.format.filter(|_| !files.iter().all(is_plain)),
+                ..settings
+            });
+        }
+        if !source.settings.is_empty() {
+            let files = files::of_origin(source.origin.as_ref(), &settings)?;
+            let formats: Vec<_> = files.iter().map(|file| file.format().map(Some)).try_collect()?;
+            settings::refuse_idle(source, if formats.is_empty() { &[None] } else { &formats })?;
         }
         Ok(settings)
     }
@@ -36,7 +42,9 @@ impl Loader<'_> {
             self.pending(self.vocabulary.relation(relation)?, source.kind, span)?.parts.extend(parts);
             return Ok(());
         }
-        let by_stem = files::of_origin(source.origin.as_ref())?.into_iter().into_group_map_by(DataFile::stem);
+        let by_stem = files::of_origin(source.origin.as_ref(), &settings)?
+            .into_iter()
+            .into_group_map_by(DataFile::stem);
         for (stem, files) in by_stem.into_iter().sorted_by(|a, b| a.0.cmp(&b.0)) {
             if !self.program.given.contains(&stem) {
                 let parts = self.file_parts(&files, &request)?;
@@ -52,7 +60,9 @@ impl Loader<'_> {
         let owner = match &source.origin {
             Some(Origin::Sql(_)) => "the SELECT",
             Some(Origin::Given(Given::Batches(..))) => "the input",
-            Some(origin) => return self.file_parts(&files::of_origin(Some(origin))?, request),
+            Some(origin) => {
+                return self.file_parts(&files::of_origin(Some(origin), request.settings)?, request);
+            }
             None => "the declaration",
         };
         let mut parts =

@@ -15,6 +15,7 @@ mod definitions;
 mod explain;
 mod expressions;
 mod failures;
+mod formats;
 mod golden_records;
 mod hard_shapes;
 mod input_files;

@@ -1,112 +1,35 @@
 //! From the path in a statement to the files that it names.
 
-use std::io::Read;
 use std::path::{Path, PathBuf};
 
+use super::formats::{self, Format};
 use super::lakes;
-use crate::base::{
-    Context, Error, Result, Shared, did_you_mean, extension, refuse_lfs_pointer, refuse_locked_here,
-};
+use super::settings::Settings;
+use crate::base::{Context, Result, did_you_mean, extension, unpacked_name};
 use crate::syntax::tree::{Given, Origin, Word};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Format {
-    Parquet,
-    Arrow,
-    Delimited,
-    Json,
-    Workbook,
-    DuckDb,
-    Sqlite,
-    Rdf(oxrdfio::RdfFormat),
-}
-
-impl Format {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Parquet => "Parquet",
-            Self::Arrow => "Arrow",
-            Self::Delimited => "CSV",
-            Self::Json => "JSON",
-            Self::Workbook => "a workbook",
-            Self::DuckDb => "a DuckDB file",
-            Self::Sqlite => "a SQLite file",
-            Self::Rdf(_) => "RDF",
-        }
-    }
-
-    /// The format that the first bytes of a file announce.
-    pub fn of_content(start: &[u8]) -> Option<Self> {
-        let marks: [(usize, &[u8], Self); 5] = [
-            (0, b"PAR1", Self::Parquet),
-            (0, b"ARROW1", Self::Arrow),
-            (0, &[0xff; 4], Self::Arrow),
-            (0, b"SQLite format 3\0", Self::Sqlite),
-            (8, b"DUCK", Self::DuckDb),
-        ];
-        let found = marks
-            .into_iter()
-            .find(|(at, mark, _)| start.get(*at..).is_some_and(|rest| rest.starts_with(mark)));
-        found.map(|(.., format)| format)
-    }
-
-    pub fn is_database(self) -> bool {
-        matches!(self, Self::DuckDb | Self::Sqlite)
-    }
-}
 
 #[derive(Clone, Debug)]
 pub struct DataFile {
     pub path: PathBuf,
     /// The path from the program's folder, as explanations show it.
     pub name: String,
+    /// The format that its statement names.
+    stated: Option<Format>,
 }
 
 impl DataFile {
     /// The file's name without its extensions.
     pub fn stem(&self) -> String {
-        let gzipped = self.path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("gz"));
-        let name = if gzipped { self.path.with_extension("") } else { self.path.clone() };
-        name.file_stem().unwrap_or_default().to_string_lossy().into()
-    }
-
-    fn format_by_name(&self) -> Option<Format> {
-        use oxrdfio::RdfFormat::*;
-        Some(match extension(&self.path).as_str() {
-            "csv" | "tsv" | "tab" | "txt" | "psv" => Format::Delimited,
-            "jsonl" | "ndjson" | "json" => Format::Json,
-            "parquet" | "pq" | "parq" => Format::Parquet,
-            "arrow" | "arrows" | "feather" | "ipc" => Format::Arrow,
-            "xlsx" | "xlsm" => Format::Workbook,
-            "ttl" => Format::Rdf(Turtle),
-            "nt" => Format::Rdf(NTriples),
-            "nq" => Format::Rdf(NQuads),
-            "trig" => Format::Rdf(TriG),
-            "rdf" | "owl" | "xml" => Format::Rdf(RdfXml),
-            _ => return None,
-        })
+        unpacked_name(&self.path).file_stem().unwrap_or_default().to_string_lossy().into()
     }
 
     pub fn format(&self) -> Result<Format> {
-        let (named, mut start) = (self.format_by_name(), Vec::new());
-        if named.is_none() {
-            if Shared::has(&self.path) {
-                return Ok(Format::DuckDb);
-            }
-            refuse_locked_here(&self.path).context(&self.name)?;
-        }
-        std::fs::File::open(&self.path)
-            .and_then(|file| file.take(64).read_to_end(&mut start))
-            .in_file(&self.path)?;
-        refuse_lfs_pointer(&start).context(&self.name)?;
-        named.or(Format::of_content(&start)).ok_or_else(|| match extension(&self.path).as_str() {
-            "duckdb" | "ddb" | "db" | "db3" | "sqlite" | "sqlite3" => {
-                Error::new(format!("{}: not a DuckDB or SQLite file", self.name))
-                    .help("it may be empty, damaged, compressed or encrypted")
-            }
-            _ => Error::new(format!("{}: cannot tell the format from the name", self.name))
-                .help("tables end in .parquet, .csv, .tsv, .jsonl, .json, .arrow or .xlsx, and RDF in .ttl, .nt, .nq, .trig, .rdf or .owl"),
-        })
+        formats::of_file(&self.path, self.stated).context(&self.name)
+    }
+
+    /// Whether its extension names a format.
+    pub fn is_named(&self) -> bool {
+        Format::called(&extension(&self.path)).is_some()
     }
 
     /// The `key=value` folders on its path, as Hive and Spark write them.
@@ -200,16 +123,18 @@ pub fn expand(written: &Word) -> Result<Vec<DataFile>> {
         let inside = path.strip_prefix(folder).or_else(|_| path.strip_prefix(base));
         inside.unwrap_or(path).to_string_lossy().into_owned()
     };
-    Ok(paths.into_iter().map(|path| DataFile { name: name(&path), path }).collect())
+    Ok(paths.into_iter().map(|path| DataFile { name: name(&path), path, stated: None }).collect())
 }
 
 /// The files that a statement reads, other than through SQL.
-pub fn of_origin(origin: Option<&Origin>) -> Result<Vec<DataFile>> {
-    match origin {
-        Some(Origin::Files(path)) => expand(path),
+pub fn of_origin(origin: Option<&Origin>, settings: &Settings) -> Result<Vec<DataFile>> {
+    let mut files = match origin {
+        Some(Origin::Files(path)) => expand(path)?,
         Some(Origin::Given(Given::Piped { name, path, .. })) => {
-            Ok(vec![DataFile { path: path.clone(), name: name.clone() }])
+            vec![DataFile { path: path.clone(), name: name.clone(), stated: None }]
         }
-        _ => Ok(Vec::new()),
-    }
+        _ => Vec::new(),
+    };
+    files.iter_mut().for_each(|file| file.stated = settings.format);
+    Ok(files)
 }

@@ -3,10 +3,12 @@
 //! | Part | Job |
 //! |---|---|
 //! | `files`, `select`, `lakes` | which files a path or a SELECT names, and which are refused |
+//! | `formats` | what each file is |
 //! | `given`, `pipes` | inputs from the caller |
 //! | `settings`, `request` | how the statement wants them read |
 
 pub mod files;
+pub mod formats;
 mod given;
 mod lakes;
 mod pipes;

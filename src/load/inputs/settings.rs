@@ -4,7 +4,7 @@ use chrono::FixedOffset;
 use encoding_rs::Encoding;
 use itertools::Itertools;
 
-use super::files::Format;
+use super::formats::Format;
 use crate::base::{Mistakes, Result, did_you_mean};
 use crate::syntax::tree::{Source, Word};
 use crate::values::dates::{DayOrder, offset};
@@ -13,6 +13,7 @@ use crate::values::{Type, Value};
 
 #[derive(Clone, Default)]
 pub struct Settings {
+    pub format: Option<Format>,
     pub delimiter: Option<u8>,
     /// `Some(None)` if no character quotes.
     pub quote: Option<Option<u8>>,
@@ -36,6 +37,7 @@ pub struct Settings {
 /// Where a setting has a meaning.
 #[derive(Clone, Copy)]
 enum Reach {
+    Files,
     Delimited,
     Grids,
     Workbooks,
@@ -46,7 +48,8 @@ enum Reach {
     Reading(fn(&Type) -> bool),
 }
 
-const SETTINGS: [(&str, Reach); 16] = [
+const SETTINGS: [(&str, Reach); 17] = [
+    ("format", Reach::Files),
     ("delimiter", Reach::Delimited),
     ("quote", Reach::Delimited),
     ("escape", Reach::Delimited),
@@ -70,13 +73,14 @@ impl Reach {
     fn covers(self, format: Option<Format>, source: &Source) -> bool {
         use Format::*;
         match (self, format) {
-            (Self::TextFiles, _) => matches!(format, Some(Delimited | Json | Rdf(_))),
+            (Self::Files, _) => format.is_some(),
+            (Self::TextFiles, _) => format.is_some_and(Format::is_text),
             (_, Some(Rdf(_))) => false,
-            (Self::Delimited, _) => format == Some(Delimited),
-            (Self::Grids, _) => matches!(format, Some(Delimited | Workbook)),
+            (Self::Delimited, _) => matches!(format, Some(Delimited(_))),
+            (Self::Grids, _) => matches!(format, Some(Delimited(_) | Workbook)),
             (Self::Workbooks, _) => format == Some(Workbook),
             (Self::Databases, _) => format.is_some_and(Format::is_database),
-            (Self::Tables, _) | (Self::Reading(_), Some(Delimited | Json | Workbook | Sqlite)) => true,
+            (Self::Tables, _) | (Self::Reading(_), Some(Delimited(_) | Json | Workbook | Sqlite)) => true,
             (Self::Reading(reads), _) => {
                 source.columns.iter().flatten().filter_map(|column| column.declared.as_ref()).any(reads)
             }
@@ -85,6 +89,7 @@ impl Reach {
 
     fn help(self) -> &'static str {
         match self {
+            Self::Files => "it is for files",
             Self::Delimited => "it is for CSV and its relatives",
             Self::Grids => "it is for CSV and its relatives, and for workbooks",
             Self::Workbooks => "it is for workbooks",
@@ -122,6 +127,10 @@ impl Settings {
             let text = value.plain();
             let takes = |what: &str| name.span.error(format!("`{}` takes {what}, not {value}", name.text));
             match (name.text.as_str(), text.as_str()) {
+                ("format", called) => {
+                    let such = "an extension such as \"csv\", \"json\", \"parquet\" or \"ttl\"";
+                    settings.format = Some(Format::called(called).ok_or_else(|| takes(such))?);
+                }
                 ("delimiter", one) if one.len() == 1 && !"\"\r\n".contains(one) => {
                     settings.delimiter = one.bytes().next()
                 }

@@ -9,6 +9,7 @@ use super::split::Splitter;
 use crate::base::{Context, Result, TextFile, extension};
 use crate::load::inputs::Request;
 use crate::load::inputs::files::DataFile;
+use crate::load::inputs::formats::Format;
 
 const SAMPLE_BYTES: u64 = 1 << 16;
 
@@ -82,7 +83,8 @@ pub fn read_delimited(file: &DataFile, request: &Request, sink: &mut dyn RowSink
         text,
         is_whole_file: input.fill_buf()?.is_empty(),
         skip: settings.skip.unwrap_or(marked),
-        extension: &extension(&file.path),
+        promised: if let Format::Delimited(promised) = file.format()? { promised } else { ',' },
+        is_csv: extension(&file.path) == "csv",
         request,
     };
     let mut warnings = Vec::new();

@@ -19,7 +19,10 @@ pub struct Sample<'a> {
     pub is_whole_file: bool,
     /// The lines that are no part of the table.
     pub skip: u64,
-    pub extension: &'a str,
+    /// The delimiter that the file's name suggests.
+    pub promised: char,
+    /// Its name says so, and does not just leave it open.
+    pub is_csv: bool,
     pub request: &'a Request<'a>,
 }
 
@@ -131,10 +134,7 @@ impl Sample<'_> {
         }
         let has_numbers = spaced.has_column_of(looks_typed);
         let has_quotes = spaced.is_regular() && single.misquoted + single.stray_quotes > spaced.stray_quotes;
-        if spaced.has_names(&names)
-            || has_quotes
-            || (has_numbers && self.extension != "csv" && spaced.is_regular())
-        {
+        if spaced.has_names(&names) || has_quotes || (has_numbers && !self.is_csv && spaced.is_regular()) {
             return spaced;
         }
         if spaced.is_regular() && spaced.records.len() > 1 {
@@ -158,16 +158,16 @@ impl Sample<'_> {
         let shown = |delimiters: &[char]| {
             delimiters.iter().map(|own| format!("\"{}\"", own.escape_debug())).join(" or ")
         };
-        let expected = if matches!(self.extension, "tsv" | "tab") { '\t' } else { ',' };
+        let expected = self.promised;
         let as_expected = delimiters.iter().position(|&delimiter| delimiter == expected);
         if !best[0].splits() {
             let unused = delimiters.iter().position(|&delimiter| !self.text.contains(delimiter));
-            let single = best.swap_remove(as_expected.filter(|_| expected == '\t').or(unused).unwrap_or(0));
+            let single = best.swap_remove(as_expected.filter(|_| expected != ',').or(unused).unwrap_or(0));
             return Ok(self.one_column_or_spaces(single, warnings));
         }
         match as_expected {
             _ if best.len() == 1 => Ok(best.swap_remove(0)),
-            Some(at) if expected == '\t' => Ok(best.swap_remove(at)),
+            Some(at) if expected != ',' => Ok(best.swap_remove(at)),
             Some(0) if best[0].is_regular() => {
                 let others = shown(&delimiters[1..]);
                 warnings.push(format!("it is read with commas, but the delimiter could be {others} too; `with (delimiter = ...)` settles it"));

@@ -1,9 +1,10 @@
 //! Excel workbooks.
 
 use std::collections::BTreeMap;
-use std::io::{Read, Seek};
+use std::fs::File;
+use std::io::{BufRead, BufReader};
 
-use calamine::{Data, Dimensions, Reader, Xlsx, XlsxError, open_workbook};
+use calamine::{Data, Dimensions, Reader, Xls, Xlsx, XlsxError};
 
 use super::grid::read_grid;
 use super::record::Record;
@@ -11,6 +12,7 @@ use super::sink::{Recurring, RowSink};
 use crate::base::{Context, Error, Result, did_you_mean, listed};
 use crate::load::inputs::Request;
 use crate::load::inputs::files::DataFile;
+use crate::load::inputs::formats::COMPOUND_FILE;
 use crate::load::survey::Form;
 use crate::values::{Value, quoted};
 
@@ -55,36 +57,86 @@ fn content(cell: Data, is_computed: bool) -> (String, Form) {
     }
 }
 
-impl Sheet {
-    fn read(workbook: &mut Xlsx<impl Read + Seek>, name: &str) -> Result<Self, XlsxError> {
-        let mut sheet = Self::default();
-        let mut cells = match workbook.worksheet_cells_reader(name) {
-            Err(XlsxError::NotAWorksheet(_)) => return Ok(sheet),
-            cells => cells?,
-        };
-        while let Some(cell) = cells.next_cell_with_formula_metadata()? {
-            match (Data::from(cell.value), cell.formula.is_some()) {
-                (Data::Empty, false) => {}
-                (Data::Empty, true) => sheet
-                    .without_result
-                    .note(|| format!("{} is a formula with no stored result", address(cell.pos))),
-                (Data::Error(error), _) => {
-                    sheet.errors.note(|| format!("{} holds the error {error}", address(cell.pos)))
+enum Workbook {
+    Xlsx(Box<Xlsx<BufReader<File>>>),
+    Xls(Box<Xls<BufReader<File>>>),
+}
+
+impl Workbook {
+    fn open(file: &DataFile) -> Result<Self> {
+        let mut input = BufReader::new(File::open(&file.path)?);
+        if input.fill_buf()?.starts_with(COMPOUND_FILE) {
+            return Ok(Self::Xls(
+                Xls::new(input).context("not an .xls workbook, or an encrypted one")?.into(),
+            ));
+        }
+        let workbook = Xlsx::new(input).context("not a workbook of Excel");
+        let help = "if it is text under that name, add `with (format = \"csv\")`";
+        Ok(Self::Xlsx(workbook.map_err(|error| error.help(help))?.into()))
+    }
+
+    fn sheet_names(&self) -> Vec<String> {
+        match self {
+            Self::Xlsx(workbook) => workbook.sheet_names(),
+            Self::Xls(workbook) => workbook.sheet_names(),
+        }
+    }
+
+    fn sheet(&mut self, name: &str) -> Result<Sheet, calamine::Error> {
+        let mut sheet = Sheet::default();
+        match self {
+            Self::Xlsx(workbook) => {
+                let mut cells = match workbook.worksheet_cells_reader(name) {
+                    Err(XlsxError::NotAWorksheet(_)) => return Ok(sheet),
+                    cells => cells?,
+                };
+                while let Some(cell) = cells.next_cell_with_formula_metadata()? {
+                    sheet.add(cell.pos, cell.value.into(), cell.formula.is_some());
                 }
-                (value, is_computed) => {
-                    if is_computed && value == Data::Float(0.0) {
-                        sheet
-                            .zeros
-                            .note(|| format!("every formula has the result 0, as in {}", address(cell.pos)));
-                    } else {
-                        sheet.has_other_results |= is_computed;
-                    }
-                    let (text, form) = content(value, is_computed);
-                    sheet.rows.entry(cell.pos.0).or_default().push((cell.pos.1, text, form));
+            }
+            Self::Xls(workbook) => {
+                let (values, formulas) = (workbook.worksheet_range(name)?, workbook.worksheet_formula(name)?);
+                let (top, left) = values.start().unwrap_or_default();
+                for (row, column, value) in values.cells() {
+                    let place = (top + row as u32, left + column as u32);
+                    sheet.add(
+                        place,
+                        value.clone(),
+                        formulas.get_value(place).is_some_and(|own| !own.is_empty()),
+                    );
                 }
             }
         }
         Ok(sheet)
+    }
+
+    fn merged_cells(&mut self, name: &str) -> Result<Vec<Dimensions>, calamine::Error> {
+        Ok(match self {
+            Self::Xlsx(workbook) => workbook.merge_cells_by_sheet_name(name)?,
+            Self::Xls(workbook) => workbook.merge_cells_by_sheet_name(name)?,
+        })
+    }
+}
+
+impl Sheet {
+    fn add(&mut self, place: (u32, u32), value: Data, is_computed: bool) {
+        let address = || address(place);
+        match value {
+            Data::Empty if is_computed => {
+                self.without_result.note(|| format!("{} is a formula with no stored result", address()))
+            }
+            Data::Empty => {}
+            Data::Error(error) => self.errors.note(|| format!("{} holds the error {error}", address())),
+            value => {
+                if is_computed && value == Data::Float(0.0) {
+                    self.zeros.note(|| format!("every formula has the result 0, as in {}", address()));
+                } else {
+                    self.has_other_results |= is_computed;
+                }
+                let (text, form) = content(value, is_computed);
+                self.rows.entry(place.0).or_default().push((place.1, text, form));
+            }
+        }
     }
 
     fn cells(&self) -> impl Iterator<Item = &(u32, String, Form)> {
@@ -128,7 +180,7 @@ impl Sheet {
 }
 
 pub fn read_workbook(file: &DataFile, request: &Request, sink: &mut dyn RowSink) -> Result<()> {
-    let mut workbook: Xlsx<_> = open_workbook(&file.path).context("not an .xlsx workbook")?;
+    let mut workbook = Workbook::open(file)?;
     let names = workbook.sheet_names();
     let wanted = request.settings.sheet.as_ref();
     if let Some(wanted) = wanted.filter(|wanted| !names.contains(wanted)) {
@@ -138,7 +190,7 @@ pub fn read_workbook(file: &DataFile, request: &Request, sink: &mut dyn RowSink)
     }
     let mut sheets = Vec::new();
     for name in names.iter().filter(|name| wanted.is_none_or(|wanted| wanted == *name)) {
-        let sheet = Sheet::read(&mut workbook, name).context(format!("sheet {}", quoted(name)))?;
+        let sheet = workbook.sheet(name).context(format!("sheet {}", quoted(name)))?;
         if !sheet.rows.is_empty() {
             sheets.push((name, sheet));
         }
@@ -152,7 +204,7 @@ pub fn read_workbook(file: &DataFile, request: &Request, sink: &mut dyn RowSink)
         return Err(error.help(format!("choose one: `with (sheet = {})`", quoted(largest))));
     }
     let Some((name, mut sheet)) = sheets.pop() else { return Ok(()) };
-    let merged = workbook.merge_cells_by_sheet_name(name).context(format!("sheet {}", quoted(name)))?;
+    let merged = workbook.merged_cells(name).context(format!("sheet {}", quoted(name)))?;
     sheet.fill_down(&merged);
     read_grid(sheet.records(&merged), true, request, sink)?;
     if !sheet.has_other_results {

@@ -16,7 +16,8 @@ use self::gathered::{Assertion, Extras, Triples};
 use self::nodes::{Node, Nodes};
 use super::catalog::{self, Column, find_column, punned};
 use super::inputs::Request;
-use super::inputs::files::{self, Format};
+use super::inputs::files;
+use super::inputs::formats::Format;
 use super::parts::{Part, PartColumn};
 use super::{Loader, source_statements};
 use crate::base::{Error, Result, Span, counted, listed};
@@ -61,8 +62,8 @@ impl Loader<'_> {
         let (mut parts, mut tables) = (Vec::new(), Vec::new());
         match &source.origin {
             Some(Origin::Sql(_) | Origin::Given(_)) => parts = self.parts(index, &request)?,
-            Some(Origin::Files(path)) => {
-                for file in files::expand(path)? {
+            Some(Origin::Files(_)) => {
+                for file in files::of_origin(source.origin.as_ref(), &settings)? {
                     match file.format()? {
                         Format::Rdf(format) if request.schemas_only && format.supports_datasets() => {
                             let name =

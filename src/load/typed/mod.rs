@@ -13,12 +13,21 @@ mod selected;
 pub use self::fields::merged_categories;
 use super::Loader;
 use super::inputs::Request;
-use super::inputs::files::{DataFile, Format};
+use super::inputs::files::DataFile;
+use super::inputs::formats::Format;
 use super::parts::Part;
 use crate::base::{Context, Error, ErrorKind, Result};
 
 fn as_unreadable(error: Error) -> Error {
-    if error.kind == ErrorKind::Engine { error.prefixed("it is damaged, or cannot be read") } else { error }
+    match error.kind {
+        ErrorKind::Engine if error.message().contains("newer version of DuckDB") => {
+            Error::new("a newer DuckDB than ours wrote it, in a format that ours cannot read").help(
+                "with that DuckDB, save the table as Parquet: `COPY name TO 'name.parquet'`; or in Python, pass its relation as an input",
+            )
+        }
+        ErrorKind::Engine => error.prefixed("it is damaged, or cannot be read"),
+        _ => error,
+    }
 }
 
 impl Loader<'_> {
