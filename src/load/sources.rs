@@ -90,6 +90,7 @@ impl Loader<'_> {
 
     pub(super) fn file_parts(&mut self, files: &[DataFile], request: &Request) -> Result<Vec<Part>> {
         let mut parts = self.unprojected_parts(files, request)?;
+        parts[0].order_doubt = files::order_doubt(files, request.settings);
         parts::add_partitions(&mut parts, files, request)?;
         self.project(&mut parts, request, &listed(files.iter().map(|file| &file.name), 1))?;
         Ok(parts)

@@ -1,7 +1,7 @@
 //! Reading RDF, and what its terms are as values.
 
 use std::io::Read;
-use std::path::Path;
+use std::path::{Component, Path};
 use std::sync::LazyLock;
 
 use encoding_rs::Encoding;
@@ -20,18 +20,35 @@ pub fn built_in(iri: &str) -> Option<&str> {
     [RDF, RDFS, OWL].iter().find_map(|namespace| iri.strip_prefix(namespace))
 }
 
-/// Relative IRIs resolve against the file's name alone, so that results do not depend on where it lies.
-pub fn base_iri(path: &Path) -> String {
-    let name = path.file_name().unwrap_or_default().to_string_lossy();
+/// The address of a file with this path from the program's folder. Results do not depend on where that folder lies.
+pub fn base_iri(name: &Path) -> String {
     const KEPT: &percent_encoding::AsciiSet =
         &percent_encoding::NON_ALPHANUMERIC.remove(b'.').remove(b'-').remove(b'_');
-    format!("file:///{}", percent_encoding::utf8_percent_encode(&name, KEPT))
+    let mut segments = Vec::new();
+    for component in name.components() {
+        match component {
+            Component::Normal(own) => {
+                segments.push(percent_encoding::percent_encode(own.as_encoded_bytes(), KEPT).to_string())
+            }
+            Component::ParentDir => drop(segments.pop()),
+            _ => {}
+        }
+    }
+    format!("file:///{}", segments.join("/"))
+}
+
+/// How to read a file of RDF.
+pub struct Reading {
+    pub format: RdfFormat,
+    pub encoding: Option<&'static Encoding>,
+    /// What relative IRIs resolve against, unless the file says.
+    pub base: String,
 }
 
 /// Streams the quads of a file. A `.owl` or `.rdf` file that does not start like XML is taken as Turtle.
 pub fn read_quads(
     path: &Path,
-    (mut format, encoding): (RdfFormat, Option<&'static Encoding>),
+    Reading { mut format, encoding, base }: Reading,
     warnings: &mut Vec<String>,
     mut visit: impl FnMut(Quad) -> Result<()>,
 ) -> Result<()> {
@@ -44,7 +61,7 @@ pub fn read_quads(
         RdfFormat::RdfXml => Box::new(Edited::new(file.xml_reader()?, b'>', restating_empty_literals())),
         _ => Box::new(file.reader()?),
     };
-    let parser = RdfParser::from_format(format).with_base_iri(base_iri(path)).context("the file's name")?;
+    let parser = RdfParser::from_format(format).with_base_iri(base).context("the file's name")?;
     for (quad, count) in parser.for_reader(input).zip(0u64..) {
         visit(
             quad.map_err(|error| Error::new(format!("not valid {format} after {count} triples: {error}")))?,

@@ -103,3 +103,43 @@ fn a_pointer_of_git_lfs_is_no_data() {
         folder.run("build p.rules").fails(&["Git LFS pointer", "git lfs pull"]);
     }
 }
+
+#[test]
+fn numbered_files_are_pointed_out_where_their_order_is_read() {
+    let run = |settings: &str, rules: &str, command: &str| {
+        Folder::with(&format!("facts r from \"d\" {settings}. unique r(k). {rules}"))
+            .write("d/part_9.csv", "k,v\n1,9\n")
+            .write("d/part_10.csv", "k,v\n1,10\n")
+            .write("d/part_011.csv", "k,v\n2,11\n")
+            .run(&format!("{command} p.rules --format csv"))
+    };
+    let doubt = ["d/part_011.csv comes before d/part_10.csv", "order = \"natural\""];
+    for rules in ["prefer later r.", "prefer ?x over ?y :- ?x = r(_, _), ?y = r(_, _), ?x > ?y.", ""] {
+        let by_bytes = run("", rules, "repair").says(&doubt);
+        assert_eq!(by_bytes.stderr.matches("natural").count(), 1);
+        let stated = run("with (order = \"bytes\")", rules, "repair");
+        assert!(!stated.stderr.contains("natural") && stated.stdout == by_bytes.stdout);
+    }
+    assert!(!run("", "prefer higher r(v).", "repair").stderr.contains("natural"));
+    assert_eq!(run("with (order = \"natural\")", "prefer later r.", "repair").ok(), "k,v\n1,10\n2,11\n");
+}
+
+#[test]
+fn a_relative_iri_is_relative_to_its_own_file() {
+    let folder = Folder::new();
+    folder
+        .write("in/a/card.ttl", "<#me> <a:knows> <../b/card.ttl#me> .")
+        .write("in/b/card.ttl", "<#me> <a:knows> <#me> .");
+    let knows = |settings: &str| {
+        folder.write(
+            "in/p.rules",
+            format!("triples from \"./*/card.ttl\" {settings}. query q(?a, ?b) :- <a:knows>(?a, ?b)."),
+        );
+        folder.run("query in/p.rules --format csv").ok().replace("card.ttl", "")
+    };
+    assert_eq!(knows(""), "a,b\nfile:///a/#me,file:///b/#me\nfile:///b/#me,file:///b/#me\n");
+    assert_eq!(
+        knows("with (base = \"x://h/d/\")"),
+        "a,b\nx://h/d/#me,x://h/b/#me\nx://h/d/#me,x://h/d/#me\n"
+    );
+}

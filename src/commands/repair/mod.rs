@@ -17,7 +17,7 @@ pub use self::count::count;
 pub use self::target::{Folder, Target, write_listing};
 use crate::base::{self, Progress, Repairs, Result, Semantics, UniqueNames, counted, grouped, name_of};
 use crate::engines::Ended;
-use crate::load::Fact;
+use crate::load::{Fact, Role};
 use crate::reason::repairs::{Grade, Status, enumerate};
 use crate::session::{Holds, Keep, Reason, Removals, Session};
 
@@ -129,6 +129,15 @@ fn write_graded(session: &mut Session, target: &mut Target) -> Result<Written> {
     Ok(Written { description, notes: Vec::new(), timed_out: holds.unknown > 0 })
 }
 
+/// A tie goes to the earlier row, and so reads the order of the files.
+fn doubts_about_ties(session: &Session, removals: &Removals) -> impl Iterator<Item = String> {
+    let is_tie = |fact| removals.of(fact).is_some_and(|removal| removal.reason == Reason::Tie);
+    let doubts = session.catalog().with_role(Role::Facts).filter_map(move |(_, relation)| {
+        relation.order_doubt.clone().filter(|_| relation.numbers().any(is_tie))
+    });
+    doubts.unique().filter(|doubt| !session.warnings().contains(doubt))
+}
+
 fn write_one(session: &mut Session, mode: Mode, target: &mut Target) -> Result<Written> {
     let find = || match mode {
         Mode::One(seed) => Removals::find(session, Keep::Greedy(seed)),
@@ -146,6 +155,7 @@ fn write_one(session: &mut Session, mode: Mode, target: &mut Target) -> Result<W
         && !target.is_shard()
     {
         written.notes = session.notes(Some(&removals))?;
+        written.notes.extend(doubts_about_ties(session, &removals).filter(|_| seed.is_none()));
         if session.options.db.is_some() {
             session.store_repair(Some((seed, &removals)))?;
         }

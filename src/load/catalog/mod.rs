@@ -215,6 +215,8 @@ pub struct Relation {
     /// So many of the `rows` are left out, and their numbers unused: a merged field has no fact where it is NULL.
     pub absent: u64,
     pub origins: Vec<Origin>,
+    /// Why its files may not be in the order that was meant.
+    pub order_doubt: Option<String>,
     /// The table is a view of the files or of a table in memory, whose rows come in order. No `--db` file has such a table.
     /// Of a schema alone, it says that the table would be one if it had enough rows.
     #[serde(skip)]
@@ -240,6 +242,7 @@ impl Relation {
             rows: 0,
             absent: 0,
             origins: Vec::new(),
+            order_doubt: None,
             in_place: false,
             stand_in: None,
         }

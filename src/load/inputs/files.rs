@@ -2,9 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
+use itertools::Itertools;
+
 use super::formats::{self, Format};
 use super::lakes;
-use super::settings::Settings;
+use super::settings::{FileOrder, Settings};
 use crate::base::{Context, Result, did_you_mean, extension, unpacked_name};
 use crate::syntax::tree::{Given, Origin, Word};
 
@@ -136,5 +138,33 @@ pub fn of_origin(origin: Option<&Origin>, settings: &Settings) -> Result<Vec<Dat
         _ => Vec::new(),
     };
     files.iter_mut().for_each(|file| file.stated = settings.format);
+    if settings.order == Some(FileOrder::Natural) {
+        files.sort_by_cached_key(natural_key);
+    }
     Ok(files)
+}
+
+/// It sorts as the name does, but for runs of digits, which go by their numbers.
+fn natural_key(file: &DataFile) -> Vec<u8> {
+    let mut key = Vec::new();
+    for run in file.name.as_bytes().chunk_by(|a, b| a.is_ascii_digit() == b.is_ascii_digit()) {
+        let zeros = run.iter().take_while(|&&byte| byte == b'0').count();
+        if run[0].is_ascii_digit() {
+            key.extend([b'0', (run.len() - zeros) as u8]);
+        }
+        key.extend(&run[zeros..]);
+    }
+    key
+}
+
+/// A warning for what reads the order of these files, if their numbers suggest another.
+pub fn order_doubt(files: &[DataFile], settings: &Settings) -> Option<String> {
+    let (first, second) = files.iter().tuple_windows().find(|(a, b)| natural_key(a) > natural_key(b))?;
+    settings.order.is_none().then(|| {
+        format!(
+            "{} comes before {}, since names go by their bytes; `with (order = \"natural\")` goes by their numbers, \
+             and `with (order = \"bytes\")` keeps this order",
+            first.name, second.name
+        )
+    })
 }

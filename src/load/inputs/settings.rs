@@ -11,8 +11,16 @@ use crate::values::dates::{DayOrder, offset};
 use crate::values::numbers::Mark;
 use crate::values::{Type, Value};
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum FileOrder {
+    Bytes,
+    Natural,
+}
+
 #[derive(Clone, Default)]
 pub struct Settings {
+    pub order: Option<FileOrder>,
+    pub base: Option<String>,
     pub format: Option<Format>,
     pub delimiter: Option<u8>,
     /// `Some(None)` if no character quotes.
@@ -38,6 +46,7 @@ pub struct Settings {
 #[derive(Clone, Copy)]
 enum Reach {
     Files,
+    Rdf,
     Delimited,
     Grids,
     Workbooks,
@@ -48,7 +57,9 @@ enum Reach {
     Reading(fn(&Type) -> bool),
 }
 
-const SETTINGS: [(&str, Reach); 17] = [
+const SETTINGS: [(&str, Reach); 19] = [
+    ("order", Reach::Files),
+    ("base", Reach::Rdf),
     ("format", Reach::Files),
     ("delimiter", Reach::Delimited),
     ("quote", Reach::Delimited),
@@ -75,6 +86,7 @@ impl Reach {
         match (self, format) {
             (Self::Files, _) => format.is_some(),
             (Self::TextFiles, _) => format.is_some_and(Format::is_text),
+            (Self::Rdf, _) => matches!(format, Some(Rdf(_))),
             (_, Some(Rdf(_))) => false,
             (Self::Delimited, _) => matches!(format, Some(Delimited(_))),
             (Self::Grids, _) => matches!(format, Some(Delimited(_) | Workbook)),
@@ -90,6 +102,7 @@ impl Reach {
     fn help(self) -> &'static str {
         match self {
             Self::Files => "it is for files",
+            Self::Rdf => "it is for RDF",
             Self::Delimited => "it is for CSV and its relatives",
             Self::Grids => "it is for CSV and its relatives, and for workbooks",
             Self::Workbooks => "it is for workbooks",
@@ -131,6 +144,11 @@ impl Settings {
                     let such = "an extension such as \"csv\", \"json\", \"parquet\" or \"ttl\"";
                     settings.format = Some(Format::called(called).ok_or_else(|| takes(such))?);
                 }
+                ("order", "bytes") => settings.order = Some(FileOrder::Bytes),
+                ("order", "natural") => settings.order = Some(FileOrder::Natural),
+                ("order", _) => return Err(takes("\"natural\" or \"bytes\"")),
+                ("base", iri) if oxiri::Iri::parse(iri).is_ok() => settings.base = Some(text),
+                ("base", _) => return Err(takes("a whole IRI, such as \"https://example.org/\"")),
                 ("delimiter", one) if one.len() == 1 && !"\"\r\n".contains(one) => {
                     settings.delimiter = one.bytes().next()
                 }

@@ -61,6 +61,8 @@ pub struct Part {
     pub home: Home,
     /// Its columns came with types, so no reader of text has applied the settings.
     pub is_typed: bool,
+    /// See [`order_doubt`](super::inputs::files::order_doubt).
+    pub order_doubt: Option<String>,
 }
 
 impl Part {
@@ -76,6 +78,7 @@ impl Part {
             positional: false,
             home: Home::Staged,
             is_typed: false,
+            order_doubt: None,
         }
     }
 

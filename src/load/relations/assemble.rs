@@ -60,6 +60,7 @@ impl Loader<'_> {
         relation.id = id_column(self.database, parts);
         relation.placed = parts.iter().any(|part| part.place.is_some());
         relation.origins = parts.iter().flat_map(|part| part.origins.clone()).collect();
+        relation.order_doubt = parts.iter().find_map(|part| part.order_doubt.clone());
         relation.in_place = parts.iter().all(|part| self.loading.viewed.contains(&part.home));
         if self.catalog.schemas_only {
             return Ok(relation);

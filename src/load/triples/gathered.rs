@@ -11,7 +11,7 @@ use crate::engines::Database;
 use crate::load::catalog::Origin;
 use crate::load::inputs::files::DataFile;
 use crate::load::parts::{PartColumn, Staging};
-use crate::syntax::rdf::{built_in, is_for_data, read_quads};
+use crate::syntax::rdf::{Reading, built_in, is_for_data, read_quads};
 use crate::values::Value;
 use crate::values::terms::blank;
 
@@ -185,13 +185,13 @@ impl<'a> Triples<'a> {
     pub fn add_file(
         &mut self,
         file: &DataFile,
-        format: (oxrdfio::RdfFormat, Option<&'static encoding_rs::Encoding>),
+        reading: Reading,
         span: &Span,
         warnings: &mut Vec<String>,
     ) -> Result<()> {
         self.start_source();
         let mut place = 0;
-        let read = read_quads(&file.path, format, warnings, |quad| {
+        let read = read_quads(&file.path, reading, warnings, |quad| {
             place += 1;
             self.add_quad(quad, &file.name, place, span)
         });

@@ -23,6 +23,7 @@ use super::{Loader, source_statements};
 use crate::base::{Error, Result, Span, counted, listed};
 use crate::engines::cells_of;
 use crate::engines::sql::{self, template};
+use crate::syntax::rdf::{Reading, base_iri};
 use crate::syntax::tree::{Origin, Source, SourceKind, Word};
 use crate::values::Type;
 
@@ -71,12 +72,11 @@ impl Loader<'_> {
                             self.add_metadata("graph", &name, "", "", span)?;
                         }
                         Format::Rdf(_) if request.schemas_only => {}
-                        Format::Rdf(format) => triples.add_file(
-                            &file,
-                            (format, settings.encoding),
-                            span,
-                            &mut self.catalog.warnings,
-                        )?,
+                        Format::Rdf(format) => {
+                            let base = settings.base.clone().unwrap_or_else(|| base_iri(file.name.as_ref()));
+                            let reading = Reading { format, encoding: settings.encoding, base };
+                            triples.add_file(&file, reading, span, &mut self.catalog.warnings)?
+                        }
                         _ => tables.push(file),
                     }
                 }

@@ -110,6 +110,7 @@ impl<'a> TwoRows<'a> {
     }
 
     fn placed(&mut self, operator: Operator) {
+        self.context.schema.read_order(self.relation);
         let places = [BETTER, WORSE].map(|fact| (fact, Term::Variable(self.fresh())));
         let item = |(fact, id)| Item::Id { fact, id, form: IdForm::Position, relations: vec![self.relation] };
         self.body.items = places.clone().map(item).into();

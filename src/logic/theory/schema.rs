@@ -307,6 +307,11 @@ impl Schema {
         }
     }
 
+    /// Notes that a rule reads the order of a relation's rows.
+    pub fn read_order(&self, relation: RelationId) {
+        self.warnings.borrow_mut().extend(self.catalog.relations[relation].order_doubt.clone());
+    }
+
     /// Notes that a rule reads a column, or orders its values, and objects if the column's type is in doubt.
     pub fn read(&self, (relation, column): ColumnId, ordered: bool, span: &Span) -> Result<()> {
         let column = &self.columns[relation][column];

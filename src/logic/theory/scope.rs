@@ -436,6 +436,9 @@ impl<'a> Scope<'a> {
         body: &mut Body,
     ) -> Typed {
         self.warn_of_shared_ids(span);
+        // The ids that we give are the rows' numbers.
+        let numbered = relations.iter().filter(|&&own| self.schema.catalog.relations[own].id.is_none());
+        numbered.for_each(|&own| self.schema.read_order(own));
         let earlier = body.items.iter().find_map(|item| match item {
             Item::Id { fact: same, id, form: alike, .. } if *same == fact && *alike == form => {
                 Some(id.clone())

@@ -21,7 +21,7 @@ use oxrdfio::RdfFormat;
 
 use self::axioms::Translator;
 use self::tree::Document;
-use super::rdf::{base_iri, is_xml, read_quads};
+use super::rdf::{Reading, base_iri, is_xml, read_quads};
 use super::tree::{Name, Statement, StatementKind};
 use crate::base::{
     Context, Error, Mistakes, Result, SourceText, Span, counted, extension, read_text, shortened,
@@ -80,6 +80,7 @@ pub fn parse_functional(name: &str, text: &str, max_nesting: usize) -> Result<Do
 fn read_document(
     path: &Path,
     name: &str,
+    base: String,
     max_nesting: usize,
     warnings: &mut Vec<String>,
 ) -> Result<Document> {
@@ -97,7 +98,7 @@ fn read_document(
             .help("save it as RDF/XML, Turtle, OWL/XML or functional syntax"));
     }
     let format = match extension(path).as_str() {
-        _ if is_xml(text.as_bytes()) => match xml::parse(&text, base_iri(path), max_nesting).context(name)? {
+        _ if is_xml(text.as_bytes()) => match xml::parse(&text, base.clone(), max_nesting).context(name)? {
             Some(document) => return Ok(document),
             None => RdfFormat::RdfXml,
         },
@@ -110,7 +111,7 @@ fn read_document(
         quads.push(quad);
         Ok(())
     };
-    read_quads(path, (format, None), &mut Vec::new(), keep).context(name)?;
+    read_quads(path, Reading { format, encoding: None, base }, &mut Vec::new(), keep).context(name)?;
     from_rdf::document(&quads, max_nesting).context(name)
 }
 
@@ -157,8 +158,9 @@ pub fn import(
             continue;
         }
         imported.files.push(canonical);
+        let base = base_iri(path.strip_prefix(&span.source.folder).unwrap_or(&path));
         let Some(document) = mistakes
-            .keep(read_document(&path, &name, max_nesting, warnings).map_err(|error| error.at(&span)))
+            .keep(read_document(&path, &name, base, max_nesting, warnings).map_err(|error| error.at(&span)))
         else {
             continue;
         };
