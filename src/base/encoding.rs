@@ -52,17 +52,19 @@ fn announced(start: &[u8]) -> Result<Option<&'static Encoding>> {
 struct Trial {
     first_bad_line: Option<usize>,
     beyond_ascii: bool,
+    length: u64,
 }
 
-fn try_decoding(path: &Path, encoding: &'static Encoding, lines: usize) -> Result<Trial> {
+fn try_decoding(path: &Path, encoding: &'static Encoding, most: u64) -> Result<Trial> {
     let (mut input, mut decoder) = (bytes(path)?, encoding.new_decoder_with_bom_removal());
     let (mut trial, mut line, mut output) = (Trial::default(), 1, vec![0; 4 * BUFFER]);
-    while line <= lines {
+    while trial.length < most {
         let chunk = input.fill_buf()?;
         let last = chunk.is_empty();
         let (result, read, written) = decoder.decode_to_utf8_without_replacement(chunk, &mut output, last);
         input.consume(read);
-        line += output[..written].iter().filter(|&&byte| byte == b'\n').count();
+        line += memchr::memchr_iter(b'\n', &output[..written]).count();
+        trial.length += written as u64;
         trial.beyond_ascii |= !output[..written].is_ascii();
         if matches!(result, DecoderResult::Malformed(..)) {
             trial.first_bad_line.get_or_insert(line);
@@ -78,17 +80,22 @@ fn try_decoding(path: &Path, encoding: &'static Encoding, lines: usize) -> Resul
 pub struct TextFile<'a> {
     path: &'a Path,
     encoding: &'static Encoding,
+    /// The bytes of text that were examined.
+    pub length: u64,
     /// Set when the encoding was assumed.
     pub warning: Option<String>,
 }
 
 impl<'a> TextFile<'a> {
-    /// Checks the first `lines` lines. No byte is ever replaced, since that could make two values equal.
-    pub fn examine(path: &'a Path, given: Option<&'static Encoding>, lines: usize) -> Result<Self> {
+    /// Checks about the first `most` bytes. No byte is ever replaced, since that could make two values equal.
+    pub fn examine(path: &'a Path, given: Option<&'static Encoding>, most: u64) -> Result<Self> {
         let stated = announced(bytes(path)?.fill_buf()?)?.or(given);
         let encoding = stated.unwrap_or(UTF_8);
-        let trial = try_decoding(path, encoding, lines)?;
-        let Some(line) = trial.first_bad_line else { return Ok(Self { path, encoding, warning: None }) };
+        let trial = try_decoding(path, encoding, most)?;
+        let length = trial.length;
+        let Some(line) = trial.first_bad_line else {
+            return Ok(Self { path, encoding, length, warning: None });
+        };
         if stated.is_some() || trial.beyond_ascii {
             return Err(Error::new(format!("line {line} is not valid {}", encoding.name())).help(
                 "save the file as UTF-8, or name a table's encoding: `with (encoding = \"windows-1252\")`",
@@ -99,11 +106,11 @@ impl<'a> TextFile<'a> {
              UTF-8 or name a table's encoding: `with (encoding = \"windows-1251\")`",
             path.display()
         );
-        Ok(Self { path, encoding: WINDOWS_1252, warning: Some(warning) })
+        Ok(Self { path, encoding: WINDOWS_1252, length, warning: Some(warning) })
     }
 
     /// The text as UTF-8, without a byte-order mark.
-    pub fn reader(&self) -> Result<BufReader<Box<dyn Read>>> {
+    pub fn reader(&self) -> Result<BufReader<Box<dyn Read + Send>>> {
         let decoded = DecodeReaderBytesBuilder::new()
             .encoding(Some(self.encoding).filter(|&encoding| encoding != UTF_8))
             .utf8_passthru(true)
@@ -154,7 +161,7 @@ impl<R: BufRead, F: FnMut(String) -> String> Read for Edited<R, F> {
 }
 
 pub fn read_text(path: &Path, warnings: &mut Vec<String>) -> Result<String> {
-    let file = TextFile::examine(path, None, usize::MAX).in_file(path)?;
+    let file = TextFile::examine(path, None, u64::MAX).in_file(path)?;
     warnings.extend(file.warning.clone());
     std::io::read_to_string(file.reader()?).in_file(path)
 }

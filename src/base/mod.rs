@@ -28,6 +28,6 @@ pub use self::options::{
     Cycles, CyclesEngine, FEW_REPAIRS, Keep, MAX_NESTING, MAX_REPAIRS, MAX_REWRITING, MAX_VIOLATIONS,
     Options, Repairs, Route, RunContext, Semantics, SqlMethod, Switches, choice, name_of,
 };
-pub use self::progress::Progress;
+pub use self::progress::{Gauge, Progress};
 pub use self::prose::{UniqueNames, counted, grouped, listed, shortened, visible};
 pub use self::scratch::{Outputs, Scratch};

@@ -4,12 +4,30 @@ use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
 
+use super::prose::visible;
+
+/// The bar's length for one step.
+const STEP: u64 = 1000;
+
 pub struct Progress(ProgressBar);
+
+/// Shows how far the first step has come. By default it is hidden.
+#[derive(Clone, Default)]
+pub struct Gauge(Option<ProgressBar>);
+
+impl Gauge {
+    pub fn show(&self, file: &str, share: f64) {
+        if let Some(bar) = &self.0 {
+            bar.set_message(format!("reading {}, {:.0}%", visible(file), 100.0 * share.min(1.0)));
+            bar.set_position((share.min(1.0) * (STEP - 1) as f64) as u64);
+        }
+    }
+}
 
 impl Progress {
     /// indicatif draws nothing unless standard error is a terminal.
     pub fn new(shown: bool, steps: u64) -> Self {
-        let bar = if shown { ProgressBar::new(steps) } else { ProgressBar::hidden() };
+        let bar = if shown { ProgressBar::new(steps * STEP) } else { ProgressBar::hidden() };
         if !bar.is_hidden() {
             let style = ProgressStyle::with_template("{spinner} [{bar:24}] {elapsed:>3} {wide_msg}");
             bar.set_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()).progress_chars("=> "));
@@ -21,8 +39,12 @@ impl Progress {
     pub fn during<T>(&self, message: &str, work: impl FnOnce() -> T) -> T {
         self.0.set_message(message.to_string());
         let result = work();
-        self.0.inc(1);
+        self.0.set_position((self.0.position() / STEP + 1) * STEP);
         result
+    }
+
+    pub fn gauge(&self) -> Gauge {
+        Gauge((!self.0.is_hidden()).then(|| self.0.clone()))
     }
 }
 

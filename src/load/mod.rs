@@ -38,9 +38,9 @@ pub use self::relations::assemble::WORTH_A_VIEW;
 pub use self::relations::field_views;
 use self::relations::{assemble, ids};
 pub use self::text::Members;
-use crate::base::{Mistakes, Result, Span};
+use crate::base::{Gauge, Mistakes, Result, Span};
 use crate::engines::sql::template;
-use crate::engines::{Database, INTERNAL};
+use crate::engines::{Database, Frame, INTERNAL};
 use crate::syntax::tree::{Origin, Source, SourceKind, StatementKind};
 use crate::syntax::{Program, Vocabulary};
 
@@ -72,6 +72,11 @@ pub struct Loader<'a> {
     /// The parts that fingerprinting has read already, by statement.
     fingerprinted: HashMap<usize, Part>,
     temporary_tables: Vec<String>,
+    /// The scans of rows in memory that no view reads.
+    temporary_frames: Vec<String>,
+    /// Of the text that is kept in memory.
+    held_bytes: u64,
+    gauge: Gauge,
     mistakes: Mistakes,
     /// Set if only the columns that the program reads are wanted.
     demand: Option<Demand>,
@@ -113,11 +118,18 @@ impl<'a> Loader<'a> {
             pending,
             fingerprinted,
             temporary_tables,
+            temporary_frames: Vec::new(),
+            held_bytes: 0,
+            gauge: Gauge::default(),
             mistakes,
             demand: None,
             loading,
             surveys_text: false,
         }
+    }
+
+    pub fn showing(self, gauge: Gauge) -> Self {
+        Self { gauge, ..self }
     }
 
     pub fn load(mut self) -> Result<Catalog> {
@@ -127,6 +139,7 @@ impl<'a> Loader<'a> {
         self.gather()?;
         std::mem::take(&mut self.mistakes).finish()?;
         self.database.drop_tables(&self.temporary_tables)?;
+        self.temporary_frames.iter().for_each(|scan| self.database.release(scan));
         self.catalog.shared_id = ids::check(self.database, &self.catalog)?;
         self.add_merges();
         self.mistakes.finish().map(|()| self.catalog)
@@ -211,6 +224,13 @@ impl<'a> Loader<'a> {
     fn staged(&mut self, table: String) -> String {
         self.temporary_tables.push(table.clone());
         table
+    }
+
+    /// The same for rows in memory. Returns their scan.
+    fn scanned(&mut self, frame: Frame) -> String {
+        let scan = self.database.scan(frame);
+        self.temporary_frames.push(scan.clone());
+        scan
     }
 
     fn pending(&mut self, name: String, kind: SourceKind, span: &Span) -> Result<&mut Pending<'a>> {

@@ -102,7 +102,7 @@ pub struct Fingerprints {
 pub struct Cache<'a> {
     database: &'a Database,
     store: &'a mut Store,
-    progress: Progress,
+    pub progress: Progress,
     fingerprints: Fingerprints,
 }
 

@@ -49,7 +49,7 @@ pub fn run(
     options: &Options,
 ) -> Result<Built> {
     let loading = plan::loading(program, needs, options);
-    let mut loader = Loader::new(database, program, &loading);
+    let mut loader = Loader::new(database, program, &loading).showing(cache.progress.gauge());
     let files = cache.identify(&mut loader)?;
     let catalog = cache.run(Stage::Load(files), || loader.load())?;
     let theory = plan::resolve(database, program, catalog, needs, options)?;

@@ -52,7 +52,7 @@ pub fn read_quads(
     warnings: &mut Vec<String>,
     mut visit: impl FnMut(Quad) -> Result<()>,
 ) -> Result<()> {
-    let file = TextFile::examine(path, encoding, usize::MAX)?;
+    let file = TextFile::examine(path, encoding, u64::MAX)?;
     warnings.extend(file.warning.clone());
     if format == RdfFormat::RdfXml && !is_xml(std::io::BufRead::fill_buf(&mut file.reader()?)?) {
         format = RdfFormat::Turtle;

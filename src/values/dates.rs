@@ -1,9 +1,6 @@
 //! Dates and times as people write them.
 
-use std::sync::LazyLock;
-
 use chrono::{FixedOffset, Month, NaiveDate, NaiveDateTime, NaiveTime};
-use regex::Regex;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum DayOrder {
@@ -33,28 +30,46 @@ pub fn offset(text: &str) -> Option<FixedOffset> {
     if signed.is_empty() && !text.is_empty() {
         return FixedOffset::east_opt(0);
     }
-    let digits = signed.strip_prefix(['+', '-'])?.replace(':', "");
-    let number: u16 = digits.parse().ok().filter(|_| digits.len() <= 4)?;
-    let (hours, minutes) = if digits.len() <= 2 { (number, 0) } else { (number / 100, number % 100) };
-    let seconds = i32::from(hours) * 3600 + i32::from(minutes) * 60;
+    let unsigned = signed.strip_prefix(['+', '-'])?;
+    let (hours, minutes) = match unsigned.split_once(':') {
+        None if unsigned.len() > 2 => unsigned.split_at_checked(unsigned.len() - 2)?,
+        parts => parts.unwrap_or((unsigned, "00")),
+    };
+    let (hours, minutes) = (digits(hours, 1..=2)?, digits(minutes, 2..=2)?);
+    let seconds = (hours * 3600 + minutes * 60) as i32;
     FixedOffset::east_opt(if signed.starts_with('-') { -seconds } else { seconds }).filter(|_| minutes < 60)
 }
 
 fn digits(text: &str, lengths: std::ops::RangeInclusive<usize>) -> Option<u32> {
-    let plain = lengths.contains(&text.len()) && text.bytes().all(|byte| byte.is_ascii_digit());
-    plain.then(|| text.parse().ok())?
+    let add = |number: u32, byte: u8| byte.is_ascii_digit().then(|| number * 10 + u32::from(byte - b'0'));
+    lengths.contains(&text.len()).then(|| text.bytes().try_fold(0, add))?
+}
+
+/// The bytes of one kind at the start of a text, and the rest.
+fn leading(text: &str, is_such: impl Fn(&u8) -> bool) -> (&str, &str) {
+    text.split_at(text.bytes().take_while(is_such).count())
+}
+
+/// Digits or a word, one of the `separators`, and the rest without a space at its start.
+fn date_part<'a>(text: &'a str, separators: &[u8]) -> Option<(&'a str, &'a str, &'a str)> {
+    let (part, rest) = match leading(text, u8::is_ascii_digit) {
+        ("", _) => leading(text, u8::is_ascii_alphabetic),
+        number => number,
+    };
+    let (separator, rest) = separators.contains(rest.as_bytes().first()?).then(|| rest.split_at(1))?;
+    Some((part, separator, rest.strip_prefix(' ').unwrap_or(rest)))
+}
+
+fn without_weekday(text: &str) -> &str {
+    let (word, rest) = leading(text, u8::is_ascii_alphabetic);
+    let is_weekday =
+        ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"].iter().any(|day| word.starts_with(day));
+    rest.strip_prefix(", ").or(rest.strip_prefix(' ')).filter(|_| is_weekday).unwrap_or(text)
 }
 
 /// The date, whether its year is short, and the text after it.
 fn date(text: &str, order: DayOrder) -> Option<(NaiveDate, bool, &str)> {
-    static DATE: LazyLock<Regex> = LazyLock::new(|| {
-        let part = "([0-9]{1,4}|[A-Za-z]{3,9})";
-        let pattern = format!(
-            r"^(?:(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun)[a-z]*,? )?{part}([-/. ]) ?{part}(?:[-/. ]|,) ?([0-9]{{1,4}})"
-        );
-        Regex::new(&pattern).expect("the pattern is valid")
-    });
-    // The usual spelling needs no regular expression, which is slow to compile.
+    // The usual spelling takes a shortcut.
     if text.get(4..5) == Some("-") && text.get(7..8) == Some("-") && text.is_char_boundary(10) {
         let (year, month, day) =
             (digits(&text[..4], 4..=4), digits(&text[5..7], 2..=2), digits(&text[8..10], 2..=2));
@@ -62,11 +77,10 @@ fn date(text: &str, order: DayOrder) -> Option<(NaiveDate, bool, &str)> {
             return Some((NaiveDate::from_ymd_opt(year as i32, month, day)?, false, &text[10..]));
         }
     }
-    if text.bytes().filter(u8::is_ascii_digit).count() < 3 || text.matches(['-', '/', '.', ' ']).count() < 2 {
-        return None;
-    }
-    let found = DATE.captures(text)?;
-    let (whole, [first, separator, second, third]) = found.extract();
+    let (first, separator, rest) = date_part(without_weekday(text), b"-/. ")?;
+    let (second, _, rest) = date_part(rest, b"-/. ,")?;
+    let (third, rest) = leading(rest, u8::is_ascii_digit);
+    let whole = &text[..text.len() - rest.len()];
     let named = |part: &str| part.parse::<Month>().ok().map(|month| month.number_from_month());
     let numbered = |part| digits(part, 1..=2);
     let (year, month, day) = if let Some(month) = named(first) {
@@ -84,18 +98,19 @@ fn date(text: &str, order: DayOrder) -> Option<(NaiveDate, bool, &str)> {
     };
     let short = digits(year, 2..=2).map(|year| year + if year < 69 { 2000 } else { 1900 });
     let date = NaiveDate::from_ymd_opt(short.or(digits(year, 4..=4))? as i32, month, numbered(day)?)?;
-    Some((date, short.is_some(), &text[whole.len()..]))
+    Some((date, short.is_some(), rest))
 }
 
 fn time(text: &str) -> Option<(NaiveTime, Option<FixedOffset>)> {
-    let end = text.find(|c: char| !c.is_ascii_digit() && !":.,".contains(c)).unwrap_or(text.len());
-    let (clock, rest) = (&text[..end], text[end..].trim_start());
-    let (clock, fraction) = clock.split_once(['.', ',']).unwrap_or((clock, "0"));
-    let mut parts = clock.split(':');
-    let (mut hour, minute) = (digits(parts.next()?, 1..=2)?, digits(parts.next()?, 2..=2)?);
-    let second =
-        parts.next().map_or(Some(0), |second| digits(second, 2..=2)).filter(|_| parts.next().is_none())?;
+    let (hour, rest) = leading(text, u8::is_ascii_digit);
+    let (minute, rest) = leading(rest.strip_prefix(':')?, u8::is_ascii_digit);
+    let (second, rest) =
+        rest.strip_prefix(':').map_or(("00", rest), |rest| leading(rest, u8::is_ascii_digit));
+    let (fraction, rest) =
+        rest.strip_prefix(['.', ',']).map_or(("0", rest), |rest| leading(rest, u8::is_ascii_digit));
+    let (mut hour, minute, second) = (digits(hour, 1..=2)?, digits(minute, 2..=2)?, digits(second, 2..=2)?);
     let nanosecond = digits(fraction, 1..=9)? * 10u32.pow(9 - fraction.len() as u32);
+    let rest = rest.trim_start();
     let half =
         rest.get(..2).and_then(|half| ["am", "pm"].iter().position(|name| half.eq_ignore_ascii_case(name)));
     if let Some(half) = half {

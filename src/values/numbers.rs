@@ -13,17 +13,36 @@ fn is_digits(text: &str) -> bool {
     !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit())
 }
 
+/// The digits before and after the point of a number such as `-12.50`, with no groups and no exponent.
+pub fn plain_digits(text: &str) -> Option<(&str, Option<&str>)> {
+    let unsigned = text.strip_prefix('-').unwrap_or(text);
+    let (whole, rest) = unsigned.split_at(unsigned.bytes().take_while(u8::is_ascii_digit).count());
+    match rest.strip_prefix('.') {
+        _ if whole.is_empty() => None,
+        Some(fraction) => is_digits(fraction).then_some((whole, Some(fraction))),
+        None => rest.is_empty().then_some((whole, None)),
+    }
+}
+
+/// Whether this is sure to be how its float is printed.
+pub fn is_shortest_float(text: &str) -> bool {
+    let Some((whole, Some(fraction))) = plain_digits(text).filter(|_| text.len() <= 16) else { return false };
+    let starts_plainly = if whole == "0" { !fraction.starts_with("000") } else { !whole.starts_with('0') };
+    starts_plainly && (fraction == "0" || !fraction.ends_with('0'))
+}
+
 /// The number with a decimal point and no groups, as SQL reads it.
 ///
 /// Unless `declared`, what is more likely a code is no number: `007`, `+4930123`, `12E3`.
 pub fn read_number(text: &str, mark: Mark, declared: bool) -> Option<Cow<'_, str>> {
+    let padded = |whole: &str| !declared && whole.len() > 1 && whole.starts_with('0');
+    if let Some((whole, _)) =
+        plain_digits(text).filter(|(_, fraction)| fraction.is_none() || mark == Mark::Point)
+    {
+        return (!padded(whole) && (declared || text != "-0")).then_some(text.into());
+    }
     let negative = text.strip_prefix(['-', '−']);
     let unsigned = negative.or(text.strip_prefix('+').filter(|_| declared)).unwrap_or(text);
-    let padded = |whole: &str| !declared && whole.len() > 1 && whole.starts_with('0');
-    if is_digits(unsigned) && (negative.is_none() || text.starts_with('-')) {
-        return (!padded(unsigned) && (declared || text != "-0"))
-            .then_some(text.trim_start_matches('+').into());
-    }
     let (point, group) = if mark == Mark::Point { ('.', ',') } else { (',', '.') };
     let (mantissa, exponent) =
         unsigned.split_once(['e', 'E']).map_or((unsigned, None), |(m, e)| (m, Some(e)));

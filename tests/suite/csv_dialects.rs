@@ -75,8 +75,18 @@ fn other_dialects_read_alike() {
 #[test]
 fn what_is_doubtful_is_said_with_its_setting() {
     let late = format!("id,name\n{}2,\"a \\\"b\\\" c\"\n", "1,plain\n".repeat(300));
-    read("r.csv", &late, "").fails(&["line 302 has a backslash before a quote", "escape"]);
-    assert!(read("r.csv", &late, r#"escape = "\\""#).ok().ends_with("2,\"a \"\"b\"\" c\"\n"));
+    read("r.csv", &late, "escape = \"\"").fails(&["line 302 has a backslash before a quote", "escape"]);
+    for settings in ["", r#"escape = "\\""#] {
+        assert!(read("r.csv", &late, settings).ok().ends_with("2,\"a \"\"b\"\" c\"\n"));
+    }
+    let inches = "id\ttitle\n1\t\"Night\n2\tSingle 12\"\n";
+    let rows = read("r.tsv", inches, "").says(&["quotes are read as text", "quote ="]);
+    assert_eq!(rows.ok(), "id,title\n1,\"\"\"Night\"\n2,\"Single 12\"\"\"\n");
+    read("r.csv", &inches.replace('\t', ","), "").exits(0).says(&[
+        "line 2",
+        "look like rows",
+        "quote = \"\"",
+    ]);
     let misquoted = read("r.tsv", "id\tsaid\n1\t\"Hi\" she said\n", "").says(&["line 2", "are kept"]);
     assert_eq!(misquoted.ok(), "id,said\n1,\"\"\"Hi\"\" she said\"\n");
     read("r.csv", "id,price\n,EUR\n1,2\n3,4\n", "").exits(0).says(&["if it holds units", "skip = 2"]);

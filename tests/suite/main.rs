@@ -19,6 +19,7 @@ mod formats;
 mod golden_records;
 mod hard_shapes;
 mod input_files;
+mod large_texts;
 mod library;
 mod manual_examples;
 mod messages;

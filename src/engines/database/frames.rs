@@ -100,15 +100,21 @@ fn write_each<'a>(texts: impl Iterator<Item = Option<&'a str>>, is_lasting: bool
     }
 }
 
-/// As with lookups, one function serves all frames and takes their number. They stay as long as the database.
+/// As with lookups, one function serves all frames and takes their number. Vectors point into them.
 #[derive(Clone, Default)]
-pub(super) struct Frames(Arc<RwLock<Vec<Arc<Frame>>>>);
+pub(super) struct Frames(Arc<RwLock<Vec<Option<Arc<Frame>>>>>);
 
 impl Frames {
     pub fn add(&self, frame: Frame) -> String {
         let mut all = self.0.write().unwrap_or_else(PoisonError::into_inner);
-        all.push(Arc::new(frame));
+        all.push(Some(Arc::new(frame)));
         format!("{FUNCTION}({})", all.len() - 1)
+    }
+
+    pub fn release(&self, scan: &str) {
+        let mut all = self.0.write().unwrap_or_else(PoisonError::into_inner);
+        let number = scan.trim_matches(|c: char| !c.is_ascii_digit()).parse::<usize>();
+        number.ok().and_then(|number| all.get_mut(number)?.take());
     }
 }
 
@@ -126,6 +132,7 @@ impl VTab for Frames {
         let all = unsafe { &*bind.get_extra_info::<Self>() }.0.read().unwrap_or_else(PoisonError::into_inner);
         let frame = all
             .get(bind.get_parameter(0).to_int64() as usize)
+            .and_then(Option::as_ref)
             .ok_or("this function is internal to tiebreak")?;
         bind.add_result_column("n", LogicalTypeId::Bigint.into());
         for (at, kind) in frame.types.iter().enumerate() {

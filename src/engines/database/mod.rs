@@ -127,6 +127,17 @@ impl Database {
         self.frames.add(frame)
     }
 
+    /// Frees the rows of such a scan. No view may read it.
+    pub fn release(&self, scan: &str) {
+        self.frames.release(scan);
+    }
+
+    /// The bytes that DuckDB takes before it spills.
+    pub fn memory(&self) -> Result<u64> {
+        let limit = self.text("SELECT current_setting('memory_limit')")?;
+        Ok(limit.parse::<bytesize::ByteSize>().map_or(0, |size| size.as_u64()))
+    }
+
     pub fn functions(&self) -> Result<&Functions> {
         if let Some(known) = self.functions.get() {
             return Ok(known);

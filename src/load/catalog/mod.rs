@@ -14,7 +14,7 @@ use arrow::datatypes::DataType;
 use serde::{Deserialize, Serialize};
 
 pub use self::rows::{Row, Rows, look_up, text_sql};
-use crate::base::{Result, did_you_mean, listed};
+use crate::base::{Error, Result, did_you_mean, listed};
 use crate::engines::INTERNAL;
 use crate::engines::sql::{self, Operand, template};
 use crate::syntax::rules::written_name;
@@ -100,6 +100,8 @@ pub struct Column {
     /// It may hold NaN.
     pub has_nan: bool,
     pub doubt: Option<Doubt>,
+    /// Why its file may have other columns than it was read with, and the remedy.
+    pub misreading: Option<String>,
     /// Some of its values are terms of RDF, whose datatypes are stated and not guessed.
     pub is_rdf: bool,
     pub has_blank_nodes: bool,
@@ -117,6 +119,7 @@ impl Column {
             annotation: None,
             has_nan: false,
             doubt: None,
+            misreading: None,
             is_rdf: false,
             has_blank_nodes: false,
             is_complete: false,
@@ -181,6 +184,14 @@ pub fn find_column<'a>(
             Err((wanted.span.error(format!("`{}` matches several columns of {owner}", wanted.text)))
                 .help(format!("write one of: {}", listed(several.iter().map(|&at| names[at]), 30))))
         }
+    }
+}
+
+/// For an error about a column that is not among these.
+pub fn with_misreading<'a>(error: Error, columns: impl IntoIterator<Item = &'a Column>) -> Error {
+    match columns.into_iter().find_map(|column| column.misreading.clone()) {
+        Some(misreading) => error.clone().reworded(error.message().into(), misreading),
+        None => error,
     }
 }
 
@@ -251,6 +262,7 @@ impl Relation {
     pub fn column(&self, wanted: &Word) -> Result<usize> {
         let names = self.columns.iter().map(|column| column.name.as_str());
         find_column(names, wanted, &format!("`{}`", self.name))
+            .map_err(|error| with_misreading(error, &self.columns))
     }
 
     /// A column's value in the relation's table.

@@ -23,8 +23,8 @@ impl Request<'_> {
         id.chain(listed.clone()).collect()
     }
 
-    pub fn lines_to_examine(&self) -> usize {
-        if self.schemas_only { 200 } else { usize::MAX }
+    pub fn bytes_to_examine(&self) -> u64 {
+        if self.schemas_only { 1 << 24 } else { u64::MAX }
     }
 
     pub fn declared_type(&self, name: &str) -> Option<&Type> {

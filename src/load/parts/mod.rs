@@ -11,7 +11,7 @@ mod stated;
 
 use itertools::Itertools;
 
-pub use self::staging::Staging;
+pub use self::staging::{Staging, numbered};
 pub use self::stated::{StatedFact, arrange, coerce};
 use super::catalog::{Column, Origin, folded};
 use super::inputs::Request;

@@ -8,7 +8,7 @@ use super::{Home, Part, PartColumn, match_names};
 use crate::base::Result;
 use crate::engines::sql::{self, Operand, compare, template};
 use crate::load::Loader;
-use crate::load::catalog::{Column, find_column};
+use crate::load::catalog::{Column, find_column, with_misreading};
 use crate::load::inputs::Request;
 use crate::load::inputs::settings::Settings;
 use crate::load::survey::{Form, Place, Survey};
@@ -75,7 +75,11 @@ impl Loader<'_> {
         if names.is_empty() {
             names = request.declared_names().into_iter().map(String::from).collect();
         }
-        let find = |wanted: &Word| find_column(names.iter().map(String::as_str), wanted, owner);
+        let find = |wanted: &Word| {
+            let columns = parts.iter().flat_map(|part| &part.columns).map(|found| &found.column);
+            find_column(names.iter().map(String::as_str), wanted, owner)
+                .map_err(|error| with_misreading(error, columns))
+        };
         let id = match &request.source.id {
             Some(id) if !names.is_empty() => Some(find(id)?),
             _ => None,

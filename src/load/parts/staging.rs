@@ -1,12 +1,30 @@
-//! A temporary table that is filled row by row from Rust.
+//! Temporary tables that are filled from Rust, by batches or row by row.
 
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, Int32Builder, StringBuilder};
+use arrow::array::{ArrayRef, Int32Builder, Int64Array, RecordBatch, StringBuilder};
+use itertools::Itertools;
 
 use crate::base::{Error, Result};
-use crate::engines::sql::numbered;
-use crate::engines::{Database, batch_of};
+use crate::engines::{Database, batch_of, sql};
+use crate::load::Loader;
+
+impl Loader<'_> {
+    /// A table with the columns `n`, `c0`, `c1`, ... for batches that are [`numbered`].
+    pub(in crate::load) fn numbered_table(&mut self, types: &[String]) -> Result<String> {
+        let table = self.staged(self.database.fresh_name("staged"));
+        let columns = types.iter().enumerate().map(|(at, stored)| format!(", c{at} {stored}")).join("");
+        self.database.execute(&format!("CREATE TEMP TABLE {table} (n BIGINT{columns})")).map(|()| table)
+    }
+}
+
+/// So many rows, after their numbers. These go on from `count`, which grows.
+pub fn numbered(columns: Vec<ArrayRef>, rows: usize, count: &mut u64) -> Result<RecordBatch> {
+    let numbers: ArrayRef =
+        Arc::new(Int64Array::from_iter_values((1..=rows as u64).map(|row| (*count + row) as i64)));
+    *count += rows as u64;
+    batch_of([numbers].into_iter().chain(columns))
+}
 
 /// Its columns are the integers `i0, i1, ...` and the texts `t0, t1, ...`.
 pub struct Staging<'a> {
@@ -21,7 +39,7 @@ impl<'a> Staging<'a> {
     pub fn new(database: &'a Database, integers: usize, texts: usize) -> Result<Self> {
         let table = database.fresh_name("staged");
         let typed = |prefix, count, kind| {
-            numbered(prefix, count).into_iter().map(move |name| format!("{name} {kind}"))
+            sql::numbered(prefix, count).into_iter().map(move |name| format!("{name} {kind}"))
         };
         let columns: Vec<String> =
             typed("i", integers, "INTEGER").chain(typed("t", texts, "VARCHAR")).collect();

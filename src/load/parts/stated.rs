@@ -6,7 +6,7 @@ use super::staging::Staging;
 use super::{Part, PartColumn};
 use crate::base::{Result, Span, counted, listed};
 use crate::load::Loader;
-use crate::load::catalog::{Column, Origin, find_column};
+use crate::load::catalog::{Column, Origin, find_column, with_misreading};
 use crate::syntax::tree::{Argument, Atom, Term, TermKind};
 use crate::values::dates::read_unambiguous;
 use crate::values::xsd::typed_value;
@@ -36,14 +36,16 @@ pub fn arrange<'a>(
         let example = names().next().map_or(String::new(), |first| {
             format!(", or name some: `{relation}({}: ?x)`", crate::syntax::rules::written_name(first))
         });
-        return Err(span.error(message).help(format!("list all of ({}){example}", listed(names(), 30))));
+        let error = span.error(message).help(format!("list all of ({}){example}", listed(names(), 30)));
+        return Err(with_misreading(error, columns));
     }
     let mut terms = vec![None; columns.len()];
     for argument in arguments {
         let Some(name) = &argument.column else {
             return Err(argument.term.span.error("this argument needs a column's name, like the others"));
         };
-        if terms[find_column(names(), name, &format!("`{relation}`"))?].replace(&argument.term).is_some() {
+        let found = find_column(names(), name, &format!("`{relation}`"));
+        if terms[found.map_err(|error| with_misreading(error, columns))?].replace(&argument.term).is_some() {
             return Err(name.span.error(format!("the column `{}` is named twice", name.text)));
         }
     }

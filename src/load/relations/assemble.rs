@@ -88,6 +88,7 @@ impl Loader<'_> {
         stored.extend(relation.placed.then(|| ("place".into(), "INTEGER")));
         let in_place = relation.in_place && relation.rows >= WORTH_A_VIEW;
         if in_place {
+            self.temporary_frames.retain(|scan| parts.iter().all(|part| part.from != *scan));
             let names = stored.iter().map(|(name, _)| name).join(", ");
             let columns = stored.iter().map(|(name, kind)| format!("{name}::{kind} AS {name}")).join(", ");
             let parts = sql::union_all(selects.into_iter().map(|(_, select)| select));

@@ -4,15 +4,18 @@
 //! |---|---|
 //! | `notation` | the ways to read a value |
 //! | `mod` | keeps those that every value survives |
+//! | `conversion` | reads the values in the one that is chosen |
 
+mod conversion;
 mod notation;
 
 use std::collections::HashMap;
 
 use chrono::FixedOffset;
 
-use self::notation::{Candidate, Notation, is_infinite, is_nan};
-pub use self::notation::{Conversion, Form};
+pub use self::conversion::Conversion;
+pub use self::notation::Form;
+use self::notation::{Candidate, Notation, Reading, is_infinite, is_nan};
 use super::catalog::{Column, Doubt, Gravity};
 use super::inputs::settings::Settings;
 use crate::base::{Error, Result, shortened};
@@ -50,6 +53,7 @@ const SAMPLE: usize = 200;
 /// How many values of a CSV column are searched for two spellings of one fraction.
 const SPELLINGS: usize = 10_000;
 
+#[derive(Clone)]
 pub struct Survey {
     name: String,
     declared: Option<Type>,
@@ -130,6 +134,9 @@ impl Survey {
 
     pub fn observe(&mut self, value: &str, form: Form, place: Place) -> Result<()> {
         self.seen += 1;
+        if self.seen == SPELLINGS + 1 && form != Form::Label {
+            self.spellings.clear();
+        }
         if self.declared == Some(Type::Text) {
             return Ok(());
         }
@@ -151,16 +158,16 @@ impl Survey {
 
     fn narrow(&mut self, text: &str, form: Form, place: Place) -> Result<()> {
         let declared = self.declared.as_ref();
-        let (mut numbers, mut differ) = (None, false);
+        let (mut first, mut differ) = (None, false);
         self.candidates.retain_mut(|candidate| {
-            let Some(read) = candidate.admit(text, form, declared) else { return false };
-            differ |= *numbers.get_or_insert_with(|| read.clone()) != read;
+            let Some(reading) = candidate.admit(text, form, declared) else { return false };
+            match &first {
+                Some(first) => differ |= *first != reading,
+                None => first = Some(reading),
+            }
             true
         });
-        if let Some(Notation::Time(order)) = self.candidates.first().map(|candidate| candidate.notation)
-            && let Some(moment) = read_moment(text, order)
-        {
-            differ = self.candidates.len() > 1 && read_moment(text, DayOrder::MonthFirst) != Some(moment);
+        if let Some(Reading::Time(moment)) = first {
             if moment.short_year {
                 self.short_year.get_or_insert_with(|| place.holding(text));
             }
@@ -171,9 +178,9 @@ impl Survey {
         if differ && self.disputed.as_ref().is_none_or(|(_, comma)| !comma && text.contains(',')) {
             self.disputed = Some((place.holding(text), text.contains(',')));
         }
-        self.has_ordinary |= form == Form::Number || !(is_nan(text) || is_infinite(text));
+        self.has_ordinary = self.has_ordinary || form == Form::Number || !(is_nan(text) || is_infinite(text));
         if !self.candidates.is_empty() {
-            if let Some(number) = numbers.filter(|_| self.declared.is_none()) {
+            if let (Some(Reading::Plain(number)), None) = (first, &self.declared) {
                 self.note_spelling(text, &number, form, place);
             }
             return Ok(());

@@ -2,11 +2,10 @@
 
 use std::borrow::Cow;
 
-use chrono::{FixedOffset, NaiveTime, Timelike};
+use chrono::{Datelike, NaiveTime, Timelike};
 
-use crate::base::{Error, Result};
-use crate::values::dates::{DayOrder, read_moment};
-use crate::values::numbers::{Mark, read_number};
+use crate::values::dates::{DayOrder, Moment, read_moment};
+use crate::values::numbers::{Mark, plain_digits, read_number};
 use crate::values::{Type, Value};
 
 /// What a file's format says of a cell.
@@ -30,7 +29,16 @@ pub enum Notation {
     Time(DayOrder),
 }
 
+/// A value under one notation.
+#[derive(PartialEq)]
+pub enum Reading<'a> {
+    /// A truth value or a number, as SQL reads it.
+    Plain(Cow<'a, str>),
+    Time(Moment),
+}
+
 /// A reading that no value has contradicted yet, and what it has seen.
+#[derive(Clone)]
 pub struct Candidate {
     pub notation: Notation,
     pub kind: Type,
@@ -51,7 +59,7 @@ pub fn is_infinite(text: &str) -> bool {
     unsigned.eq_ignore_ascii_case("inf") || unsigned.eq_ignore_ascii_case("infinity")
 }
 
-fn read_bool(text: &str, declared: bool) -> Option<&'static str> {
+pub fn read_bool(text: &str, declared: bool) -> Option<&'static str> {
     let among = |words: [&str; 5]| {
         words[..if declared { 5 } else { 1 }].iter().any(|word| text.eq_ignore_ascii_case(word))
     };
@@ -59,7 +67,7 @@ fn read_bool(text: &str, declared: bool) -> Option<&'static str> {
     truth.or_else(|| among(["false", "f", "no", "n", "0"]).then_some("false"))
 }
 
-fn mark_for(form: Form, of_text: Mark) -> Mark {
+pub fn mark_for(form: Form, of_text: Mark) -> Mark {
     if form == Form::Number { Mark::Point } else { of_text }
 }
 
@@ -68,10 +76,10 @@ impl Candidate {
         Self { notation, kind, digits: (0, 0), fits_a_float: true, fits_nanoseconds: true, has_mark: false }
     }
 
-    /// The value's text under this reading, which then takes the value into account.
-    pub fn admit<'a>(&mut self, text: &'a str, form: Form, declared: Option<&Type>) -> Option<Cow<'a, str>> {
-        match self.notation {
-            Notation::Time(order) => self.admit_time(text, order, declared).then_some("".into()),
+    /// The value under this reading, which then takes it into account.
+    pub fn admit<'a>(&mut self, text: &'a str, form: Form, declared: Option<&Type>) -> Option<Reading<'a>> {
+        let plain = match self.notation {
+            Notation::Time(order) => return self.admit_time(text, order, declared).map(Reading::Time),
             _ if form == Form::String && declared.is_none() => None,
             Notation::Bool => read_bool(text, declared.is_some()).map(Cow::from),
             Notation::Number(_) if is_nan(text) => Some(text.into()),
@@ -81,16 +89,23 @@ impl Candidate {
             }
             Notation::Number(mark) => {
                 let number = read_number(text, mark_for(form, mark), declared.is_some())?;
-                self.has_mark |= form != Form::Number && number.contains('.');
+                self.has_mark =
+                    self.has_mark || (form != Form::Number && number.bytes().any(|byte| byte == b'.'));
                 self.admit_number(&number, declared).map(|()| number)
             }
-        }
+        };
+        plain.map(Reading::Plain)
     }
 
     fn admit_number(&mut self, number: &str, declared: Option<&Type>) -> Option<()> {
-        if number.len() < 16 && number.bytes().all(|byte| byte.is_ascii_digit()) {
-            self.digits.0 = self.digits.0.max(number.len());
-            return Some(());
+        // Most numbers are so short that they fit any type.
+        if let Some((whole, fraction)) = plain_digits(number).filter(|_| number.len() < 16) {
+            let scale = fraction.unwrap_or_default().trim_end_matches('0').len();
+            self.digits = (self.digits.0.max(whole.len()), self.digits.1.max(scale));
+            if fraction.is_some() {
+                self.kind = Type::Float;
+            }
+            return (scale == 0 || declared != Some(&Type::Int)).then_some(());
         }
         let exact = Value::number(number)?.plain();
         let unsigned = exact.trim_start_matches('-');
@@ -106,43 +121,15 @@ impl Candidate {
         (!whole_needed || exact.parse::<i64>().is_ok()).then_some(())
     }
 
-    fn admit_time(&mut self, text: &str, order: DayOrder, declared: Option<&Type>) -> bool {
-        let Some(moment) = read_moment(text, order) else { return false };
-        let kind = match moment.local.nanosecond() % 1000 {
-            _ if !moment.has_time => Type::Date,
-            0 => Type::Timestamp,
-            _ => Type::Nanoseconds,
-        };
-        self.kind = kind.max(self.kind.clone());
-        self.fits_nanoseconds &= Value::Time(moment.utc(None)).fits(&Type::Nanoseconds);
-        declared != Some(&Type::Date) || moment.local.time() == NaiveTime::MIN
-    }
-}
-
-/// Rewrites the values of a surveyed column so that a cast in SQL reads them exactly.
-pub struct Conversion {
-    pub notation: Option<Notation>,
-    pub kind: Type,
-    pub zone: Option<FixedOffset>,
-}
-
-impl Conversion {
-    pub const KEEP: Self = Self { notation: None, kind: Type::Text, zone: None };
-
-    /// `None` is NULL.
-    pub fn apply<'a>(&self, value: &'a str, form: Form) -> Result<Option<Cow<'a, str>>> {
-        let text = value.trim();
-        let converted = match self.notation {
-            None => Some(value.into()),
-            Some(Notation::Bool) => read_bool(text, true).map(Cow::from),
-            Some(Notation::Number(_)) if is_nan(text) => return Ok(None),
-            Some(Notation::Number(_)) if is_infinite(text) => Some(text.into()),
-            Some(Notation::Number(mark)) => read_number(text, mark_for(form, mark), true),
-            Some(Notation::Time(order)) => read_moment(text, order).map(|moment| match self.kind {
-                Type::Date => moment.local.date().to_string().into(),
-                _ => Value::Time(moment.utc(self.zone)).term().into(),
-            }),
-        };
-        converted.map(Some).ok_or_else(|| Error::new("the file changed while it was read"))
+    fn admit_time(&mut self, text: &str, order: DayOrder, declared: Option<&Type>) -> Option<Moment> {
+        let moment = read_moment(text, order)?;
+        if moment.local.nanosecond() % 1000 != 0 {
+            self.kind = Type::Nanoseconds;
+        } else if moment.has_time && self.kind == Type::Date {
+            self.kind = Type::Timestamp;
+        }
+        let is_near = (1700..2200).contains(&moment.local.year());
+        self.fits_nanoseconds &= is_near || Value::Time(moment.utc(None)).fits(&Type::Nanoseconds);
+        (declared != Some(&Type::Date) || moment.local.time() == NaiveTime::MIN).then_some(moment)
     }
 }

@@ -1,14 +1,14 @@
 //! Reads the table in a grid of cells, past empty rows, comments, repeated headers and totals.
 
-use std::collections::VecDeque;
+use rayon::prelude::*;
 
 use super::header::{column_names, drop_titles};
-use super::record::Record;
-use super::sink::{Cell, Recurring, RowSink};
+use super::record::{Record, Records};
+use super::sink::{Recurring, RowSink};
 use crate::base::{Error, Result, counted};
 use crate::load::inputs::Request;
 use crate::load::inputs::settings::Settings;
-use crate::load::survey::{Form, looks_typed};
+use crate::load::survey::looks_typed;
 use crate::values::quoted;
 
 /// How many records are looked at to find the header.
@@ -17,7 +17,10 @@ const SAMPLE: usize = 100;
 /// What the rows of a table must look like.
 struct Shape<'a> {
     settings: &'a Settings,
-    header: Option<Record>,
+    names: Vec<String>,
+    /// Its line, and its cells as they stand.
+    header: Option<(u64, Vec<String>)>,
+    trims: bool,
     width: usize,
     /// The number of columns up to the last that has a name.
     needed: usize,
@@ -29,19 +32,19 @@ struct Shape<'a> {
 
 impl Shape<'_> {
     fn misfit(&self, record: &Record) -> Error {
-        let (cells, columns) = (counted(record.cells.len(), "cell"), counted(self.width, "column"));
+        let (cells, columns) = (counted(record.width(), "cell"), counted(self.width, "column"));
         Error::new(format!("line {} has {cells}, but the table has {columns}", record.line))
     }
 
     fn is_comment(&self, record: &Record) -> bool {
-        let first = record.cells.get(0).unwrap_or_default();
+        let first = record.cells().next().unwrap_or_default();
         let is_marked = first.starts_with("# ")
             || first.starts_with("##")
-            || (first.starts_with('#') && record.cells.len() == 1);
+            || (first.starts_with('#') && record.width() == 1);
         is_marked
             && self.settings.comment.is_none()
             && self.width > 1
-            && !(self.needed..=self.width).contains(&record.cells.len())
+            && !(self.needed..=self.width).contains(&record.width())
     }
 
     /// A short row may also be the first half of a broken line, or the end of a file that was cut off.
@@ -49,7 +52,7 @@ impl Shape<'_> {
         match next {
             None => self.short_rows.times() == 0,
             Some(next) => {
-                let completes = short.cells.len() + next.cells.len() == self.width + 1;
+                let completes = short.width() + next.width() == self.width + 1;
                 completes && !(looks_typed(short.cell(0)) && looks_typed(next.cell(0)))
             }
         }
@@ -61,25 +64,26 @@ impl Shape<'_> {
             self.comments.note(|| format!("line {} starts with \"#\" and is skipped", record.line));
             return Ok(false);
         }
-        if let Some(label) = record.total().filter(|_| next.is_none() && self.settings.footer.is_none()) {
+        if let Some(label) =
+            (next.is_none() && self.settings.footer.is_none()).then(|| record.total()).flatten()
+        {
             let message =
                 format!("line {} starts with {} and may be a sum, not a fact", record.line, quoted(label));
             return Err(Error::new(message).help(
                 "add `with (footer = 1)` to leave the last row out, or `with (footer = 0)` to keep it",
             ));
         }
-        if record.cells.len() > self.width && record.reach() > self.width {
+        if record.width() > self.width && record.reach() > self.width {
             return Err(self.misfit(record).help(match self.header.as_ref().filter(|_| self.has_row_names) {
-                Some(header) => format!(
+                Some((line, _)) => format!(
                     "if each row starts with a name that the header leaves out, as R writes them, name all the columns \
-                     in the statement and add `with (header = false, skip = {})`; else quote the values that hold the delimiter",
-                    header.line
+                     in the statement and add `with (header = false, skip = {line})`; else quote the values that hold the delimiter"
                 ),
                 None => "mend the line, quoting values that hold the delimiter; or set `with (delimiter = \";\")`, \
                          `with (quote = \"'\")` or `with (skip = N)`".into(),
             }));
         }
-        if record.cells.len() < self.needed && self.settings.ragged != Some(true) {
+        if record.width() < self.needed && self.settings.ragged != Some(true) {
             if self.settings.ragged == Some(false) || self.is_doubtful(record, next) {
                 return Err(self.misfit(record).help(
                     "if it only leaves out empty cells at its end, add `with (ragged = true)`; if it is a note below \
@@ -89,7 +93,7 @@ impl Shape<'_> {
             self.short_rows.note(|| format!("line {} stops before the last column", record.line));
         }
         let repeats =
-            self.width > 1 && self.header.as_ref().is_some_and(|header| header.cells == record.cells);
+            self.width > 1 && self.header.as_ref().is_some_and(|(_, header)| record.cells().eq(header));
         if repeats {
             sink.warn(format!("line {} repeats the header and is skipped", record.line));
         }
@@ -97,69 +101,85 @@ impl Shape<'_> {
     }
 }
 
-/// Passes the table in `records` to `sink`. In a `sheet`, every row has all the columns.
-pub fn read_grid(
-    records: impl Iterator<Item = Result<Record>>,
+/// Passes on the table in the records that are pushed to it.
+pub struct Grid<'a> {
+    request: &'a Request<'a>,
+    /// In a sheet, every row has all the columns.
     is_sheet: bool,
-    request: &Request,
-    sink: &mut dyn RowSink,
-) -> Result<()> {
-    let settings = request.settings;
-    let skipped =
-        |record: &Record| record.line <= settings.skip.unwrap_or(0) || record.values().next().is_none();
-    let mut records = records.filter(|record| !record.as_ref().is_ok_and(skipped));
-    let mut sample: Vec<Record> = records.by_ref().take(SAMPLE).collect::<Result<_>>()?;
-    let title = drop_titles(&mut sample, request, sink);
-    if sample.is_empty() {
-        return Ok(());
-    }
-    let (names, has_header) = column_names(&sample, title, request, sink)?;
-    let header = has_header.then(|| sample.remove(0));
-    // Where the header is padded, as in `a, b, c`, the padding is layout.
-    let padded = |header: &Record| {
-        header.cells.iter().skip(1).all(|cell| cell.starts_with(' ')) && header.cells.len() > 1
-    };
-    let trim = settings.trim.unwrap_or(header.as_ref().is_some_and(padded));
-    let mut shape = Shape {
-        settings,
-        header,
-        width: names.len(),
-        needed: if is_sheet {
-            0
-        } else {
-            names.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1)
-        },
-        has_row_names: sample.iter().all(|record| record.cells.len() == names.len() + 1),
-        short_rows: Recurring::default(),
-        comments: Recurring::default(),
-    };
-    sink.columns(&names);
-    let (mut records, mut ahead) = (sample.into_iter().map(Ok).chain(records).fuse(), VecDeque::new());
-    let footer = settings.footer.unwrap_or(0);
-    loop {
-        // One record more than the footer is read ahead, to know the last row when it comes.
-        for record in records.by_ref().take(footer.saturating_add(2) - ahead.len()) {
-            ahead.push_back(record?);
-        }
-        let Some(record) = ahead.pop_front().filter(|_| ahead.len() >= footer) else { break };
-        let mut cells =
-            (0..names.len().min(record.cells.len())).map(|column| cell_of(&record, column, trim, settings));
-        if shape.admits(&record, ahead.front(), sink)? && !sink.row(record.line, &mut cells)? {
-            break;
-        }
-    }
-    shape
-        .short_rows
-        .warn("the cells that are left out are read as NULL, and `with (ragged = true)` says so", sink);
-    shape.comments.warn("`with (comment = \"#\")` says so", sink);
-    Ok(())
+    shape: Option<Shape<'a>>,
+    /// Records that cannot be judged before more have come: the first hundred, and those that may be the last.
+    waiting: Records,
 }
 
-fn cell_of<'a>(record: &'a Record, mut column: usize, trim: bool, settings: &Settings) -> Cell<'a> {
-    // A row that is one merged cell is a heading, and no value for each column.
-    while record.covered.contains(&column) && record.filled() > 1 {
-        column -= 1;
+impl<'a> Grid<'a> {
+    pub fn new(request: &'a Request, is_sheet: bool) -> Self {
+        Self { request, is_sheet, shape: None, waiting: Records::default() }
     }
-    let text = settings.cleaned(&record.cells[column]).filter(|text| !text.trim().is_empty())?;
-    Some((if trim { text.trim() } else { text }, record.forms.get(column).copied().unwrap_or(Form::Untyped)))
+
+    /// Returns how many of the first records are titles and the header.
+    fn find_shape(&mut self, mut sample: Vec<Record>, sink: &mut dyn RowSink) -> Result<usize> {
+        let (all, settings) = (sample.len(), self.request.settings);
+        let title = drop_titles(&mut sample, self.request, sink);
+        if sample.is_empty() {
+            return Ok(all);
+        }
+        let (names, has_header) = column_names(&sample, title, self.request, sink)?;
+        let header = has_header.then(|| sample.remove(0));
+        // Where the header is padded, as in `a, b, c`, the padding is layout.
+        let is_padded =
+            |header: Record| header.cells().skip(1).all(|cell| cell.starts_with(' ')) && header.width() > 1;
+        let named = names.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1);
+        self.shape = Some(Shape {
+            settings,
+            header: header.map(|header| (header.line, header.cells().map(String::from).collect())),
+            trims: settings.trim.unwrap_or(header.is_some_and(is_padded)),
+            width: names.len(),
+            needed: if self.is_sheet { 0 } else { named },
+            has_row_names: sample.iter().all(|record| record.width() == names.len() + 1),
+            short_rows: Recurring::default(),
+            comments: Recurring::default(),
+            names,
+        });
+        Ok(all - sample.len())
+    }
+
+    /// Returns whether to go on.
+    pub fn push(&mut self, mut all: Vec<Records>, is_last: bool, sink: &mut dyn RowSink) -> Result<bool> {
+        let settings = self.request.settings;
+        let is_filled =
+            |record: Record| record.line > settings.skip.unwrap_or(0) && record.values().next().is_some();
+        all.par_iter_mut().for_each(|records| records.retain(is_filled));
+        all.insert(0, std::mem::take(&mut self.waiting));
+        let (records, count) =
+            (all.iter().flat_map(Records::iter), all.iter().map(Records::len).sum::<usize>());
+        let mut are_rows = Vec::new();
+        if self.shape.is_none() && (is_last || count >= SAMPLE) {
+            are_rows = vec![false; self.find_shape(records.clone().take(SAMPLE).collect(), sink)?];
+        }
+        let mut records = records.skip(are_rows.len()).peekable();
+        let Some(shape) = &mut self.shape else {
+            self.waiting = records.collect();
+            return Ok(true);
+        };
+        // One record more than the footer waits, to know the last row when it comes.
+        let end = count.saturating_sub(settings.footer.unwrap_or(0).saturating_add(usize::from(!is_last)));
+        while let Some(record) = records.next_if(|_| are_rows.len() < end) {
+            are_rows.push(shape.admits(&record, records.peek(), sink)?);
+        }
+        self.waiting = records.collect();
+        let mut are_rows = are_rows.into_iter();
+        for records in &mut all {
+            records.retain(|_| are_rows.next() == Some(true));
+            (records.headers, records.trims, records.has_blanks) =
+                (vec![shape.names.clone()], shape.trims, true);
+        }
+        if let Some(Shape { short_rows, comments, .. }) = self.shape.take_if(|_| is_last) {
+            short_rows.warn(
+                "the cells that are left out are read as NULL, and `with (ragged = true)` says so",
+                sink,
+            );
+            comments.warn("`with (comment = \"#\")` says so", sink);
+        }
+        sink.rows(all)
+    }
 }

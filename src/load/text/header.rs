@@ -18,7 +18,7 @@ fn title_length(sample: &[Record], names: &[&str]) -> usize {
     }
     let width = sample.iter().map(Record::filled).max().unwrap_or(0);
     let indent =
-        sample.iter().filter_map(|record| record.cells.iter().position(|cell| !cell.trim().is_empty())).min();
+        sample.iter().filter_map(|record| record.cells().position(|cell| !cell.trim().is_empty())).min();
     let first_wide = sample.iter().find(|record| record.filled() > 1);
     // Elsewhere a lone cell may be the header of a table whose first column has no name.
     let may_stand_anywhere = width > 2 && first_wide.is_some_and(|header| !header.has_typed());
@@ -44,7 +44,7 @@ pub fn drop_titles(sample: &mut Vec<Record>, request: &Request, sink: &mut dyn R
         (Some(_), _) => 0,
         // With no header, a row with one value may be data. A line with no delimiter at all is not.
         (_, Some(false)) if request.settings.ragged != Some(true) => {
-            sample.iter().position(|record| record.cells.len() > 1)?
+            sample.iter().position(|record| record.width() > 1)?
         }
         (_, Some(false)) => 0,
         _ => title_length(sample, &request.declared_names()),
@@ -66,11 +66,11 @@ fn counts_years(record: &Record) -> bool {
 }
 
 /// A cell of the first row that is a number or date, like the cells below it.
-fn data_in_header<'a>(header: &'a Record, below: &[Record]) -> Option<&'a str> {
+fn data_in_header<'a>(header: &Record<'a>, below: &[Record]) -> Option<&'a str> {
     if counts_years(header) && !below.iter().any(counts_years) {
         return None;
     }
-    (0..header.cells.len()).map(|column| (column, header.cell(column))).find_map(|(column, cell)| {
+    (0..header.width()).map(|column| (column, header.cell(column))).find_map(|(column, cell)| {
         let mut values_below = below.iter().map(|record| record.cell(column));
         let alike = values_below.all(|value| value.is_empty() || looks_typed(value));
         (looks_typed(cell) && alike).then_some(cell)
@@ -78,12 +78,11 @@ fn data_in_header<'a>(header: &'a Record, below: &[Record]) -> Option<&'a str> {
 }
 
 /// A cell of a first row with no number or date, above a column of those. Spreadsheets keep units there.
-fn unit_in<'a>(below: &'a [Record], request: &Request) -> Option<&'a str> {
+fn unit_in<'a>(below: &[Record<'a>], request: &Request) -> Option<&'a str> {
     let (first, rest) = below.split_first().filter(|(first, rest)| !first.has_typed() && rest.len() > 1)?;
     let is_typed = |column: &usize| rest.iter().all(|record| looks_typed(record.cell(*column)));
-    let cells = (0..first.cells.len())
-        .filter(is_typed)
-        .filter_map(|column| request.settings.cleaned(first.cell(column)));
+    let cells =
+        (0..first.width()).filter(is_typed).filter_map(|column| request.settings.cleaned(first.cell(column)));
     cells
         .filter(|cell| !is_marker(cell))
         .find(|cell| (1..=10).contains(&cell.len()) && !cell.contains(|c: char| c.is_ascii_digit()))
@@ -138,7 +137,9 @@ pub fn column_names(
         );
     }
     let repeated = |column: &usize| {
-        below.iter().any(|record| record.cell(*column) == first.cell(*column) && record.cells != first.cells)
+        below
+            .iter()
+            .any(|record| record.cell(*column) == first.cell(*column) && record.cells().ne(first.cells()))
     };
     let repeated = (0..first.reach()).filter(|&column| !first.cell(column).is_empty()).find(repeated);
     if let Some(column) = repeated.filter(|_| is_open) {
@@ -158,5 +159,8 @@ pub fn column_names(
             quoted(unit)
         ));
     }
-    Ok((first.cells.iter().map(|cell| cell.trim().into()).collect(), true))
+    if let Some(twice) = first.values().duplicates().next() {
+        sink.warn(format!("several columns are named `{twice}`; the second is read as `{twice}_2`"));
+    }
+    Ok((first.cells().map(|cell| cell.trim().into()).collect(), true))
 }

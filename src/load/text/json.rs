@@ -1,32 +1,32 @@
 //! JSON Lines, and a JSON array of objects.
 
-use std::collections::BTreeMap;
+use std::collections::HashMap;
 use std::fmt;
-use std::io::{BufRead, BufReader};
-use std::sync::LazyLock;
+use std::io::BufRead;
 
 use itertools::Itertools;
-use regex::Regex;
 use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
+use super::literals::{Text, outside_strings, with_specials_as_json};
+use super::pieces::{Parsed, Parser, Piece, lines_in, read_pieces};
+use super::record::{Content, Records};
 use super::sink::RowSink;
-use crate::base::{Context, Edited, Error, Result, TextFile};
+use crate::base::{Error, Result, TextFile};
 use crate::load::inputs::Request;
 use crate::load::inputs::files::DataFile;
 use crate::load::survey::Form;
-use crate::values::{Type, Value};
 
 /// An object's members in order, with repeated keys kept and the values left to `V`.
-pub struct Members<V>(pub Vec<(String, V)>);
+pub struct Members<V, K = String>(pub Vec<(K, V)>);
 
-impl<'de, V: Deserialize<'de>> Deserialize<'de> for Members<V> {
+impl<'de, V: Deserialize<'de>, K: Deserialize<'de>> Deserialize<'de> for Members<V, K> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        deserializer.deserialize_map(Self(Vec::new()))
+        deserializer.deserialize_map(Self(Vec::with_capacity(16)))
     }
 }
 
-impl<'de, V: Deserialize<'de>> Visitor<'de> for Members<V> {
+impl<'de, V: Deserialize<'de>, K: Deserialize<'de>> Visitor<'de> for Members<V, K> {
     type Value = Self;
 
     fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
@@ -41,105 +41,153 @@ impl<'de, V: Deserialize<'de>> Visitor<'de> for Members<V> {
     }
 }
 
-/// How an infinity is handed to the parser, which knows none.
-const INFINITY: &str = "1e999999";
+type Object<'a> = Members<&'a RawValue, Text<'a>>;
 
-/// Python writes `NaN` and `Infinity` bare, which JSON does not allow. No string spans two lines.
-fn with_specials_as_json(line: String) -> String {
-    static SPECIAL: LazyLock<Regex> =
-        LazyLock::new(|| Regex::new(r#""(?:[^"\\]|\\.)*"|-?NaN|Infinity"#).expect("the pattern is valid"));
-    if !line.contains("NaN") && !line.contains("Infinity") {
-        return line;
+/// The records of one piece.
+struct Gathered {
+    records: Records,
+    /// The index of each list of keys among the headers.
+    known: HashMap<Vec<String>, usize>,
+    latest: usize,
+}
+
+impl Gathered {
+    fn header_of(&mut self, Members(members): &Object) -> usize {
+        let keys = || members.iter().map(|(key, _)| key.0.trim());
+        let headers = &mut self.records.headers;
+        // The keys are mostly those of the object before, or of one of a few others.
+        let mut likely = std::iter::once(self.latest).chain(0..8);
+        let found = likely
+            .find(|&at| headers.get(at).is_some_and(|own| own.len() == members.len() && keys().eq(own)));
+        self.latest = found.unwrap_or_else(|| {
+            *self.known.entry(keys().map(String::from).collect()).or_insert_with_key(|keys| {
+                headers.push(keys.clone());
+                headers.len() - 1
+            })
+        });
+        self.latest
     }
-    let replace = |found: &regex::Captures| match &found[0] {
-        "Infinity" => INFINITY.into(),
-        "NaN" | "-NaN" => "null".into(),
-        string => string.to_string(),
-    };
-    SPECIAL.replace_all(&line, replace).into()
+
+    /// Adds the object at the start of `json`, and returns its length.
+    fn add_object(&mut self, json: &str) -> serde_json::Result<usize> {
+        let mut objects = serde_json::Deserializer::from_str(json).into_iter::<Object>();
+        let Some(object) = objects.next().transpose()? else { return Ok(json.len()) };
+        for value in object.0.iter().map(|(_, value)| value.get()) {
+            const STRING: Content = Content::Text(Form::String);
+            match value.as_bytes()[0] {
+                b'n' => self.records.add_cell("", Content::Missing),
+                b'"' if value.bytes().all(|byte| byte != b'\\') => {
+                    self.records.add_cell(&value[1..value.len() - 1], STRING)
+                }
+                b'"' => self.records.add_cell(&serde_json::from_str::<String>(value)?, STRING),
+                _ => self.records.add_cell(value, Content::Literal),
+            }
+        }
+        let header = self.header_of(&object);
+        self.records.end_record(0, header);
+        Ok(objects.byte_offset())
+    }
 }
 
-fn content(raw: &RawValue) -> serde_json::Result<Option<(String, Form)>> {
-    let text = raw.get();
-    Ok(Some(match text.as_bytes()[0] {
-        b'n' => return Ok(None),
-        b't' | b'f' => (text.into(), Form::Untyped),
-        b'"' => (serde_json::from_str(text)?, Form::String),
-        b'[' | b'{' => (nested_text(raw, 0)?, Form::String),
-        _ if text == "-0" => ("0".into(), Form::Number),
-        _ if text.ends_with(INFINITY) => (text.replace(INFINITY, "inf"), Form::Number),
-        _ if text.contains(['e', 'E']) => match Value::number(text) {
-            Some(whole) if whole.fits(&Type::Int) => (whole.plain(), Form::Number),
-            _ => (text.to_lowercase().replace("e+", "e").replace('e', "e+").replace("+-", "-"), Form::Number),
-        },
-        // Numbers stay as written, so that no digit is lost.
-        _ => (text.into(), Form::Number),
-    }))
+/// How the objects of a file follow each other.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Objects {
+    Lines,
+    Array,
 }
 
-/// With no white space, and with sorted keys, so that equal values are equal text.
-fn nested_text(raw: &RawValue, depth: usize) -> serde_json::Result<String> {
-    let text = raw.get();
-    let inner = |raw| nested_text(raw, depth + 1);
-    Ok(match text.as_bytes()[0] {
-        _ if depth > 128 => text.into(),
-        b'[' => {
-            let items: Vec<String> =
-                serde_json::from_str::<Vec<&RawValue>>(text)?.into_iter().map(inner).try_collect()?;
-            format!("[{}]", items.join(","))
+impl Objects {
+    /// `rest` is the end of the piece's `text`, and the mistake is on its `line`.
+    fn mistake(self, piece: &Piece, (text, rest): (&str, &str), line: usize, cause: &str) -> Error {
+        let line = piece.lines_before + lines_in(&text.as_bytes()[..text.len() - rest.len()]) + line as u64;
+        let cause = cause.rsplit_once(" at line ").map_or(cause, |(cause, _)| cause);
+        let expected = match self {
+            Self::Lines => "JSON Lines, with one object on each line",
+            Self::Array => "an array of objects",
+        };
+        Error::new(format!("not {expected}: {cause} at line {line}"))
+    }
+}
+
+impl Parser for Objects {
+    type Output = Records;
+
+    /// In valid JSON, these cuts are always between two of the objects.
+    fn cut(&self, bytes: &[u8]) -> Option<usize> {
+        let starts_object =
+            |&at: &usize| bytes.get(at + 1) == Some(&b'{') && bytes[..at].trim_ascii_end().ends_with(b"}");
+        if *self == Self::Lines
+            && let Some(at) = memchr::memrchr_iter(b'\n', bytes).find(starts_object)
+        {
+            return Some(at + 1);
         }
-        b'{' => {
-            let member =
-                |(key, raw)| inner(raw).map(|value| format!("{}:{value}", serde_json::Value::String(key)));
-            let members: Vec<String> = serde_json::from_str::<BTreeMap<String, &RawValue>>(text)?
-                .into_iter()
-                .map(member)
-                .try_collect()?;
-            format!("{{{}}}", members.join(","))
+        let (mut depth, mut start) = (0, None);
+        for (at, byte) in outside_strings(bytes) {
+            if byte == b'{' && depth == 0 {
+                start = Some(start.map(|_| at));
+            }
+            depth += i64::from(byte == b'{') - i64::from(byte == b'}');
         }
-        // A number that the parser would round stays as it is written.
-        _ => match serde_json::from_str::<serde_json::Value>(text).map(|value| value.to_string()) {
-            Ok(tidy) if Value::number(&tidy) == Value::number(text) => tidy,
-            _ => text.into(),
-        },
+        // The first object starts no new piece.
+        start.flatten()
+    }
+
+    fn parse(&self, piece: &Piece) -> Result<Parsed<Records>> {
+        let text = &*with_specials_as_json(piece.text()?);
+        let mut gathered =
+            Gathered { records: Records::with_capacity(text.len() / 2), known: HashMap::new(), latest: 0 };
+        let (mut rest, is_array) = (text.trim_ascii_start(), *self == Self::Array);
+        if is_array && piece.is_first {
+            rest = rest[1..].trim_ascii_start();
+        }
+        let is_over = |rest: &str| rest.is_empty() || (is_array && rest.starts_with(']'));
+        while !is_over(rest) {
+            let length = gathered.add_object(rest);
+            let length = length
+                .map_err(|error| self.mistake(piece, (text, rest), error.line(), &error.to_string()))?;
+            rest = rest[length..].trim_ascii_start();
+            if is_array && !is_over(rest) {
+                let after = rest.strip_prefix(',');
+                rest = after
+                    .ok_or_else(|| self.mistake(piece, (text, rest), 1, "expected `,` or `]`"))?
+                    .trim_ascii_start();
+            }
+        }
+        match rest.trim_ascii_end() {
+            "" if is_array && piece.is_last => Err(self.mistake(piece, (text, rest), 1, "it is cut off")),
+            "" => Ok(Parsed::Whole(gathered.records)),
+            "]" if piece.is_last => Ok(Parsed::Whole(gathered.records)),
+            _ => Err(self.mistake(piece, (text, rest), 1, "more follows its end")),
+        }
+    }
+}
+
+fn refuse_repeated_keys(records: &Records) -> Result<()> {
+    for (at, keys) in records.headers.iter().enumerate() {
+        if let Some(twice) = keys.iter().duplicates().next() {
+            let row = records.iter().find(|record| record.header == at).map_or(0, |record| record.line);
+            return Err(Error::new(format!("object {row} has the key `{twice}` twice")));
+        }
+    }
+    Ok(())
+}
+
+fn read_objects(mut input: impl BufRead + Send, length: u64, sink: &mut dyn RowSink) -> Result<()> {
+    let objects =
+        if input.fill_buf()?.trim_ascii_start().starts_with(b"[") { Objects::Array } else { Objects::Lines };
+    let mut rows = 0;
+    read_pieces((input, length), &objects, sink, |mut all, _, sink| {
+        for records in &mut all {
+            records.number_after(rows);
+            rows += records.len() as u64;
+            refuse_repeated_keys(records)?;
+        }
+        sink.rows(all)
     })
 }
 
 pub fn read_json(file: &DataFile, request: &Request, sink: &mut dyn RowSink) -> Result<()> {
-    type Object = Members<Box<RawValue>>;
-    let text = TextFile::examine(&file.path, request.settings.encoding, request.lines_to_examine())?;
+    let text = TextFile::examine(&file.path, request.settings.encoding, request.bytes_to_examine())?;
     text.warning.iter().for_each(|warning| sink.warn_as_is(warning.clone()));
-    let mut input = BufReader::new(Edited::new(text.reader()?, b'\n', with_specials_as_json));
-    let objects: Box<dyn Iterator<Item = serde_json::Result<Object>>> =
-        if input.fill_buf()?.trim_ascii_start().starts_with(b"[") {
-            Box::new(
-                serde_json::from_reader::<_, Vec<Object>>(input)
-                    .context("not an array of objects")?
-                    .into_iter()
-                    .map(Ok),
-            )
-        } else {
-            Box::new(serde_json::Deserializer::from_reader(input).into_iter())
-        };
-    let mut keys = Vec::new();
-    for (object, row) in objects.zip(1..) {
-        let Members(members) = object.context("not JSON Lines, with one object on each line")?;
-        if !members.iter().map(|(key, _)| key.trim()).eq(&keys) {
-            keys = members.iter().map(|(key, _)| key.trim().to_string()).collect();
-            if let Some(twice) = keys.iter().duplicates().next() {
-                return Err(Error::new(format!("object {row} has the key `{twice}` twice")));
-            }
-            sink.columns(&keys);
-        }
-        let contents = members.iter().map(|(_, raw)| content(raw));
-        let values = contents.collect::<Result<Vec<_>, _>>().context(format!("object {row}"))?;
-        let mut cells = values.iter().map(|value| {
-            let (text, form) = value.as_ref()?;
-            Some((request.settings.cleaned(text)?, *form))
-        });
-        if !sink.row(row, &mut cells)? {
-            break;
-        }
-    }
-    Ok(())
+    read_objects(text.reader()?, text.length, sink)
 }

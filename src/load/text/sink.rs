@@ -1,20 +1,21 @@
-//! What the readers of text formats give: rows of cells.
+//! What the readers of text formats give: records, and warnings.
 
+use super::record::Records;
 use crate::base::{Result, grouped};
-use crate::load::survey::Form;
-
-/// `None` is a missing value.
-pub type Cell<'a> = Option<(&'a str, Form)>;
 
 /// Where a reader puts what it finds.
 pub trait RowSink {
-    /// The names of the cells in the rows that follow.
-    fn columns(&mut self, names: &[String]);
     /// Returns whether to go on.
-    fn row(&mut self, line: u64, cells: &mut dyn Iterator<Item = Cell>) -> Result<bool>;
+    fn rows(&mut self, rows: Vec<Records>) -> Result<bool>;
+    /// Forgets all of the current file, which is read again in another way.
+    fn rewind(&mut self) -> Result<()>;
+    /// This share of the current file.
+    fn has_read(&mut self, share: f64);
     fn warn(&mut self, _message: String) {}
     /// A warning that names its file already.
     fn warn_as_is(&mut self, _message: String) {}
+    /// A warning that also explains why a column may be missing.
+    fn warn_of_columns(&mut self, _message: String) {}
     fn saw_semicolons(&mut self) {}
 }
 
@@ -29,6 +30,12 @@ impl Recurring {
     pub fn note(&mut self, describe: impl FnOnce() -> String) {
         self.first.get_or_insert_with(describe);
         self.times += 1;
+    }
+
+    /// Adds what happened on later lines.
+    pub fn extend(&mut self, later: Self) {
+        self.first = self.first.take().or(later.first);
+        self.times += later.times;
     }
 
     pub fn times(&self) -> u64 {

@@ -4,11 +4,12 @@ use std::io::Read;
 use std::path::Path;
 use std::time::Duration;
 
-use itertools::Itertools;
 use percent_encoding::{NON_ALPHANUMERIC, percent_encode};
 use rusqlite::types::ValueRef;
 use rusqlite::{Connection, ErrorCode, OpenFlags};
 
+use super::pieces::PIECE;
+use super::record::{Content, Records};
 use super::sink::{Recurring, RowSink};
 use crate::base::{Error, Result, locked_elsewhere};
 use crate::engines::sql;
@@ -71,27 +72,35 @@ pub fn read_sqlite(file: &DataFile, request: &Request, sink: &mut dyn RowSink) -
         (column.name().trim().to_string(), is_boolean)
     };
     let (names, are_boolean): (Vec<_>, Vec<_>) = statement.columns().map(describe).unzip();
-    sink.columns(&names);
+    let empty = || {
+        let mut records = Records::default();
+        records.headers.push(names.clone());
+        records
+    };
     let (mut rows, mut number, mut blobs) = (statement.query([]).map_err(failure)?, 0, Recurring::default());
+    let mut records = empty();
     while let Some(row) = rows.next().map_err(failure)? {
         number += 1;
-        let value = |(at, name): (usize, &String)| {
+        for (at, name) in names.iter().enumerate() {
             let value = row.get_ref(at).map_err(failure)?;
             if matches!(value, ValueRef::Blob(_)) && request.wants(name) {
                 blobs.note(|| format!("row {number} has bytes in `{name}`"));
             }
-            content(value, are_boolean[at])
-                .ok_or_else(|| Error::new(format!("row {number} has text in `{name}` that is not UTF-8")))
-        };
-        let values: Vec<_> = names.iter().enumerate().map(value).try_collect()?;
-        let mut cells = values.iter().map(|value| {
-            let (text, form) = value.as_ref()?;
-            Some((request.settings.cleaned(text)?, *form))
-        });
-        if !sink.row(number, &mut cells)? {
+            match content(value, are_boolean[at]) {
+                Some(Some((text, form))) => records.add_cell(&text, Content::Text(form)),
+                Some(None) => records.add_cell("", Content::Missing),
+                None => {
+                    return Err(Error::new(format!("row {number} has text in `{name}` that is not UTF-8")));
+                }
+            }
+        }
+        records.end_record(number, 0);
+        let is_full = records.bytes() >= PIECE || records.len() >= 1 << 14;
+        if is_full && !sink.rows(vec![std::mem::replace(&mut records, empty())])? {
             break;
         }
     }
+    sink.rows(vec![records])?;
     blobs.warn("they are read as text, such as \\x00\\xFF", sink);
     Ok(())
 }

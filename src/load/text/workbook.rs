@@ -6,8 +6,9 @@ use std::io::{BufRead, BufReader};
 
 use calamine::{Data, Dimensions, Reader, Xls, Xlsx, XlsxError};
 
-use super::grid::read_grid;
-use super::record::Record;
+use super::grid::Grid;
+use super::pieces::PIECE;
+use super::record::{Content, Records};
 use super::sink::{Recurring, RowSink};
 use crate::base::{Context, Error, Result, did_you_mean, listed};
 use crate::load::inputs::Request;
@@ -154,7 +155,7 @@ impl Sheet {
         }
     }
 
-    fn records(&self, merged: &[Dimensions]) -> impl Iterator<Item = Result<Record>> {
+    fn records(&self, merged: &[Dimensions]) -> Vec<Records> {
         let columns = self.cells().map(|cell| cell.0);
         let (left, right) =
             columns.fold((u32::MAX, 0), |(left, right), column| (left.min(column), right.max(column)));
@@ -166,16 +167,19 @@ impl Sheet {
                 );
             }
         }
-        self.rows.iter().map(move |(row, cells)| {
-            let mut dense = vec![("", Form::Untyped); (right - left) as usize + 1];
-            cells.iter().for_each(|(column, text, form)| dense[(column - left) as usize] = (text, *form));
-            Ok(Record {
-                line: u64::from(*row) + 1,
-                cells: dense.iter().map(|(text, _)| text).collect(),
-                forms: dense.iter().map(|(_, form)| *form).collect(),
-                covered: covered.remove(row).unwrap_or_default(),
-            })
-        })
+        let mut all = vec![Records::default()];
+        for (row, cells) in &self.rows {
+            let mut dense = vec![("", Content::Missing); (right - left) as usize + 1];
+            cells.iter().for_each(|(column, text, form)| {
+                dense[(column - left) as usize] = (text, Content::Text(*form))
+            });
+            covered.remove(row).into_iter().flatten().for_each(|column| dense[column].1 = Content::Covered);
+            let mut records = all.pop_if(|last| last.bytes() < PIECE).unwrap_or_default();
+            dense.into_iter().for_each(|(text, content)| records.add_cell(text, content));
+            records.end_record(u64::from(*row) + 1, 0);
+            all.push(records);
+        }
+        all
     }
 }
 
@@ -206,7 +210,7 @@ pub fn read_workbook(file: &DataFile, request: &Request, sink: &mut dyn RowSink)
     let Some((name, mut sheet)) = sheets.pop() else { return Ok(()) };
     let merged = workbook.merged_cells(name).context(format!("sheet {}", quoted(name)))?;
     sheet.fill_down(&merged);
-    read_grid(sheet.records(&merged), true, request, sink)?;
+    Grid::new(request, true).push(sheet.records(&merged), true, sink)?;
     if !sheet.has_other_results {
         sheet.zeros.warn("if they were never computed, let a spreadsheet program save the workbook", sink);
     }

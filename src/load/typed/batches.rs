@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{BufReader, Read, Seek};
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, Int64Array, RecordBatch, RecordBatchReader, StringArray};
+use arrow::array::{ArrayRef, RecordBatch, RecordBatchReader, StringArray};
 use arrow::datatypes::{DataType, Field, Fields, Schema, TimeUnit};
 use arrow::ipc::reader::{FileReader, StreamReader};
 use itertools::Itertools;
@@ -12,11 +12,11 @@ use itertools::Itertools;
 use super::fields::{Described, columns_of};
 use crate::base::{Context, Error, Result};
 use crate::engines::sql::{self, template};
-use crate::engines::{Frame, batch_of, item_of, recast, texts_of};
+use crate::engines::{Frame, item_of, recast, texts_of};
 use crate::load::Loader;
 use crate::load::catalog::{Annotation, Origin};
 use crate::load::inputs::files::DataFile;
-use crate::load::parts::{Home, Part, PartColumn};
+use crate::load::parts::{Home, Part, PartColumn, numbered};
 use crate::values::{Digits, Type};
 
 /// The precision and scale of a decimal.
@@ -127,26 +127,17 @@ impl Loader<'_> {
         batches: Box<dyn RecordBatchReader>,
     ) -> Result<Part> {
         let (_, stored) = stored_types(&fields, &batches.schema());
-        let table = self.staged(self.database.fresh_name("staged"));
-        let columns = stored.iter().enumerate().map(|(at, stored)| format!(", c{at} {stored}")).join("");
-        self.database
-            .execute(&format!("CREATE TEMP TABLE {table} (n BIGINT{columns})"))
-            .context(&file.name)?;
+        let table = self.numbered_table(&stored).context(&file.name)?;
         let unlisted = fields.iter().positions(Described::lacks_categories).collect_vec();
         let mut rows = 0;
-        let numbered = batches.take(if self.catalog.schemas_only { 1 } else { usize::MAX }).map(|batch| {
+        let batches = batches.take(if self.catalog.schemas_only { 1 } else { usize::MAX }).map(|batch| {
             let batch = batch.context("it is damaged")?;
-            let first = rows + 1;
-            rows += batch.num_rows() as i64;
             unlisted.iter().try_for_each(|&at| fields[at].note_categories(batch.column(at)))?;
-            let mut columns: Vec<ArrayRef> = vec![Arc::new(Int64Array::from_iter_values(first..=rows))];
-            for (column, field) in batch.columns().iter().zip(&fields) {
-                columns.push(import(column, field)?);
-            }
-            batch_of(columns)
+            let columns = batch.columns().iter().zip(&fields).map(|(column, field)| import(column, field));
+            numbered(columns.try_collect()?, batch.num_rows(), &mut rows)
         });
-        self.database.append(&table, numbered).context(&file.name)?;
-        self.numbered_part(table, columns_of(&fields, &stored), &file.name, rows as u64)
+        self.database.append(&table, batches).context(&file.name)?;
+        self.numbered_part(table, columns_of(&fields, &stored), &file.name, rows)
     }
 
     /// A table that the caller holds in memory. It is not copied.

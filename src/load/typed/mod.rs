@@ -10,6 +10,7 @@ mod fields;
 mod parquet;
 mod selected;
 
+pub use self::batches::importable;
 pub use self::fields::merged_categories;
 use super::Loader;
 use super::inputs::Request;

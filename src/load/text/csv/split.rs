@@ -1,13 +1,12 @@
 //! Splits delimited text into records. The `csv` crate would drop a misplaced quote in silence, and change the value.
 
-use std::io::BufRead;
 use std::sync::LazyLock;
 
-use csv::StringRecord;
 use regex::Regex;
 
-use super::record::Record;
 use crate::base::{Error, Result};
+use crate::load::survey::Form;
+use crate::load::text::record::{Content, Records};
 use crate::values::quoted;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -25,14 +24,19 @@ pub struct Dialect {
 /// How far a record is from RFC 4180.
 #[derive(Clone, Default)]
 pub struct Flaws {
+    /// Where the record starts.
+    pub line: u64,
+    /// It has several lines, and each has the delimiters of a whole record.
+    pub spans_rows: bool,
     /// A cell that starts with a quote and goes on after the closing one. It is read as it stands.
     pub misquoted: Option<String>,
     /// A quote stands inside a cell that has none around it.
     pub has_stray_quote: bool,
 }
 
-pub struct Splitter<'a, R> {
-    input: R,
+pub struct Splitter<'a> {
+    input: &'a str,
+    ran_out: bool,
     dialect: Dialect,
     /// What starts a line that is no record.
     comment: Option<&'a str>,
@@ -44,30 +48,44 @@ pub struct Splitter<'a, R> {
     value: String,
 }
 
+const UNTYPED: Content = Content::Text(Form::Untyped);
 const TWICE: &str = "write a quote inside a quoted value twice, as in \"5\"\" nail\"; \
     `with (quote = \"\")` reads every quote as text";
-pub const ESCAPE_HELP: &str = "if a backslash before a quote escapes it, add `with (escape = \"\\\\\")`";
+const ESCAPE_HELP: &str = "if a backslash before a quote escapes it, add `with (escape = \"\\\\\")`";
 
-impl<'a, R: BufRead> Splitter<'a, R> {
-    pub fn new(input: R, dialect: Dialect, comment: Option<&'a str>, skip: u64) -> Self {
-        let comment = comment.filter(|mark| !mark.is_empty());
-        Self { input, dialect, comment, skip, lines_read: 0, text: String::new(), value: String::new() }
+impl<'a> Splitter<'a> {
+    pub fn new(input: &'a str, dialect: Dialect, comment: Option<&'a str>, skip: u64) -> Self {
+        let (comment, (text, value)) = (comment.filter(|mark| !mark.is_empty()), Default::default());
+        Self { input, ran_out: false, dialect, comment, skip, lines_read: 0, text, value }
+    }
+
+    /// For an input that follows so many lines of its file.
+    pub fn after(self, lines: u64) -> Self {
+        Self { lines_read: lines, ..self }
     }
 
     pub fn lines_read(&self) -> u64 {
         self.lines_read
     }
 
-    /// Returns whether there was one.
-    fn read_line(&mut self) -> Result<bool> {
-        if self.input.read_line(&mut self.text)? == 0 {
-            return Ok(false);
-        }
-        if !self.text.ends_with('\n') {
-            self.text.push('\n');
-        }
-        self.lines_read += 1;
-        Ok(true)
+    /// Whether it has looked for a line after the last.
+    pub fn ran_out(&self) -> bool {
+        self.ran_out
+    }
+
+    /// Without its line feed.
+    fn next_line(&mut self) -> Option<&'a str> {
+        self.ran_out = self.input.is_empty();
+        let end = memchr::memchr(b'\n', self.input.as_bytes()).unwrap_or(self.input.len());
+        let line = &self.input[..end];
+        self.input = self.input.get(end + 1..).unwrap_or_default();
+        self.lines_read += u64::from(!self.ran_out);
+        (!self.ran_out).then_some(line)
+    }
+
+    /// Adds a line to the record. Returns whether there was one.
+    fn read_line(&mut self) -> bool {
+        self.next_line().map(|line| self.text.extend([line, "\n"])).is_some()
     }
 
     fn character(&self, at: usize) -> char {
@@ -80,8 +98,8 @@ impl<'a, R: BufRead> Splitter<'a, R> {
     }
 
     fn after_spaces(&self, at: usize) -> usize {
-        let is_padding = |c: char| c == ' ' && self.dialect.delimiter != ' ';
-        self.text.len() - self.text[at..].trim_start_matches(is_padding).len()
+        let padding = self.text.as_bytes()[at..].iter().take_while(|&&byte| byte == b' ');
+        at + if self.dialect.delimiter == ' ' { 0 } else { padding.count() }
     }
 
     fn is_escape(&self, at: usize) -> bool {
@@ -92,25 +110,27 @@ impl<'a, R: BufRead> Splitter<'a, R> {
         }
     }
 
-    /// Adds to `value` what stands from `at` up to where `stops` holds, and returns that place. `None` at the end of
+    /// Adds to `value` what stands from `at` up to one of the `stops`, and returns that place. `None` at the end of
     /// the file, or of the record's lines if it `stays` on them.
-    fn take_until(
-        &mut self,
-        mut at: usize,
-        stays: bool,
-        stops: impl Fn(&Self, usize) -> bool,
-    ) -> Result<Option<usize>> {
-        let mut start = at;
+    fn take_until(&mut self, mut at: usize, stays: bool, stops: [char; 2]) -> Option<usize> {
+        let (mut start, [one, other]) = (at, stops.map(|stop| stop as u8));
         loop {
-            if at == self.text.len() && (stays || !self.read_line()?) {
-                return Ok(None);
+            if at == self.text.len() && (stays || !self.read_line()) {
+                return None;
             }
+            let rest = &self.text.as_bytes()[at..];
+            let Some(found) = rest.iter().position(|&byte| byte == one || byte == other || byte == b'\\')
+            else {
+                at = self.text.len();
+                continue;
+            };
+            at += found;
             if self.is_escape(at) {
                 self.value.push_str(&self.text[start..at]);
                 (start, at) = (at + 1, at + 2);
-            } else if stops(self, at) {
+            } else if stops.contains(&self.character(at)) {
                 self.value.push_str(&self.text[start..at]);
-                return Ok(Some(at));
+                return Some(at);
             } else {
                 at += 1;
             }
@@ -118,16 +138,16 @@ impl<'a, R: BufRead> Splitter<'a, R> {
     }
 
     /// Reads a quoted value, and returns the place after its closing quote.
-    fn quoted_value(&mut self, open: usize, stays: bool) -> Result<Option<usize>> {
+    fn quoted_value(&mut self, open: usize, stays: bool) -> Option<usize> {
         let (quote, mut at) = (self.character(open), open + 1);
-        while let Some(close) = self.take_until(at, stays, |own, at| own.character(at) == quote)? {
+        loop {
+            let close = self.take_until(at, stays, [quote; 2])?;
             if self.character(close + 1) != quote {
-                return Ok(Some(close + 1));
+                return Some(close + 1);
             }
             self.value.push(quote);
             at = close + 2;
         }
-        Ok(None)
     }
 
     fn broken(&self, line: u64, what: &str) -> Error {
@@ -157,7 +177,7 @@ impl<'a, R: BufRead> Splitter<'a, R> {
         let is_quoted = Some(self.character(open)) == self.dialect.quote;
         if is_quoted {
             self.value.push_str(&self.text[start..open]);
-            let closed = self.quoted_value(open, open > start)?;
+            let closed = self.quoted_value(open, open > start);
             match closed.map(|after| self.after_spaces(after)) {
                 Some(end) if self.ends_cell(end) => return Ok(end),
                 None if open == start => return Err(self.broken(line, "opens a quote that is never closed")),
@@ -179,41 +199,51 @@ impl<'a, R: BufRead> Splitter<'a, R> {
                 _ => self.value.clear(),
             }
         }
-        let end = self.take_until(start, false, Self::ends_cell)?;
+        let end = self.take_until(start, false, [self.dialect.delimiter, '\n']);
         let end =
             end.ok_or_else(|| Error::new(format!("line {line} ends in a backslash, and no line follows")))?;
         if is_quoted {
             flaws.misquoted.get_or_insert_with(|| quoted(&self.value));
         }
-        flaws.has_stray_quote |= self.value.contains('"');
+        flaws.has_stray_quote |= self.value.bytes().any(|byte| byte == b'"');
         Ok(end)
     }
 
-    pub fn next_record(&mut self) -> Result<Option<(Record, Flaws)>> {
-        loop {
-            self.text.clear();
-            if !self.read_line()? {
-                return Ok(None);
+    /// Adds it to `records`. `None` if there is no other.
+    pub fn next_record(&mut self, records: &mut Records) -> Result<Option<Flaws>> {
+        let line = loop {
+            let Some(line) = self.next_line() else { return Ok(None) };
+            if self.lines_read > self.skip && !self.comment.is_some_and(|mark| line.starts_with(mark)) {
+                break line;
             }
-            if self.lines_read > self.skip && !self.comment.is_some_and(|mark| self.text.starts_with(mark)) {
-                break;
-            }
-        }
-        let (line, mut flaws) = (self.lines_read, Flaws::default());
-        let mut cells = StringRecord::with_capacity(self.text.len(), 16);
+        };
+        let mut flaws = Flaws { line: self.lines_read, ..Flaws::default() };
         let Dialect { delimiter, in_runs, quote, escapes, .. } = self.dialect;
-        if !in_runs && !escapes && quote.is_none_or(|quote| !self.text.contains(quote)) {
-            cells.extend(self.text[..self.text.len() - 1].split(delimiter));
-            return Ok(Some((Record { line, cells, ..Record::default() }, flaws)));
+        let [quote, escape] = [quote, escapes.then_some('\\')].map(|own| own.unwrap_or('\n') as u8);
+        if !in_runs && memchr::memchr2(quote, escape, line.as_bytes()).is_none() {
+            records.add_cells(line, delimiter as u8);
+        } else {
+            self.text.clear();
+            self.text.extend([line, "\n"]);
+            let width = self.add_cells(records, &mut flaws).inspect_err(|_| records.abandon_record())?;
+            let is_row = |line: &str| line.matches(delimiter).count() + 1 == width;
+            flaws.spans_rows = self.lines_read > flaws.line && width > 1 && self.text.lines().all(is_row);
         }
-        let mut at = 0;
+        records.end_record(flaws.line, 0);
+        Ok(Some(flaws))
+    }
+
+    /// Returns how many the current record has.
+    fn add_cells(&mut self, records: &mut Records, flaws: &mut Flaws) -> Result<usize> {
+        let (mut at, mut width) = (0, 0);
         while at < self.text.len() {
-            if !(in_runs && self.ends_cell(at)) {
-                at = self.cell(at, &mut flaws)?;
-                cells.push_field(&self.value);
+            if !(self.dialect.in_runs && self.ends_cell(at)) {
+                at = self.cell(at, flaws)?;
+                records.add_cell(&self.value, UNTYPED);
+                width += 1;
             }
             at += 1;
         }
-        Ok(Some((Record { line, cells, ..Record::default() }, flaws)))
+        Ok(width)
     }
 }

@@ -4,11 +4,11 @@ use std::cmp::Reverse;
 
 use itertools::Itertools;
 
-use super::record::Record;
 use super::split::{Dialect, Splitter};
 use crate::base::{Error, Result};
 use crate::load::inputs::Request;
 use crate::load::survey::looks_typed;
+use crate::load::text::record::Records;
 use crate::syntax::tree::SourceKind;
 
 const RECORDS: usize = 200;
@@ -29,7 +29,9 @@ pub struct Sample<'a> {
 /// The sample under one dialect.
 pub struct Trial {
     pub dialect: Dialect,
-    pub records: Vec<Record>,
+    pub records: Records,
+    /// Why another delimiter may have been meant.
+    pub doubt: Option<String>,
     /// The most usual number of cells above one, and how many lines have it.
     width: usize,
     agreeing: u64,
@@ -43,7 +45,7 @@ fn is_single_quoted(cell: &str) -> bool {
 
 impl Trial {
     fn problems(&self) -> usize {
-        self.misquoted + self.records.iter().filter(|record| record.cells.len() != self.width).count()
+        self.misquoted + self.records.iter().filter(|record| record.width() != self.width).count()
     }
 
     fn is_regular(&self) -> bool {
@@ -52,8 +54,29 @@ impl Trial {
 
     /// One column whose values hold a comma here and there is still one column.
     fn splits(&self) -> bool {
-        let wide = self.records.iter().filter(|record| record.cells.len() == self.width).count();
-        self.width > 1 && (wide * 2 >= self.records.len() || self.records[0].cells.len() > 1)
+        let wide = self.records.iter().filter(|record| record.width() == self.width).count();
+        self.width > 1 && (wide * 2 >= self.records.len() || self.first_width() > 1)
+    }
+
+    fn first_width(&self) -> usize {
+        self.records.iter().next().map_or(0, |first| first.width())
+    }
+
+    fn doubted(self, doubt: String) -> Self {
+        Self { doubt: Some(doubt), ..self }
+    }
+
+    pub fn quoting_doubt(&self, request: &Request) -> Vec<String> {
+        let doubt = match request.settings.quote {
+            None if self.dialect.quote == Some('\'') => {
+                "single quotes around values are taken as quotes; `with (quote = ...)` settles it"
+            }
+            None if self.has_column_of(is_single_quoted) => {
+                "a column's values stand in single quotes, which are kept; `with (quote = \"'\")` drops them"
+            }
+            _ => return Vec::new(),
+        };
+        vec![doubt.into()]
     }
 
     fn has_names(&self, names: &[&str]) -> bool {
@@ -62,10 +85,10 @@ impl Trial {
 
     /// Whether below the first record some column holds only cells of one kind.
     fn has_column_of(&self, is_such: fn(&str) -> bool) -> bool {
-        let below = self.records.get(1..).unwrap_or_default();
+        let below = self.records.iter().skip(1);
         (0..self.width).any(|column| {
             let mut cells =
-                below.iter().map(|record| record.cell(column)).filter(|cell| !cell.is_empty()).peekable();
+                below.clone().map(|record| record.cell(column)).filter(|cell| !cell.is_empty()).peekable();
             cells.peek().is_some() && cells.all(is_such)
         })
     }
@@ -74,27 +97,27 @@ impl Trial {
 impl Sample<'_> {
     pub fn trial(&self, dialect: Dialect) -> Trial {
         let comment = self.request.settings.comment.as_deref();
-        let mut splitter = Splitter::new(self.text.as_bytes(), dialect, comment, self.skip);
+        let mut splitter = Splitter::new(self.text, dialect, comment, self.skip);
+        let records = Records::default();
         let mut trial =
-            Trial { dialect, records: Vec::new(), width: 1, agreeing: 0, misquoted: 0, stray_quotes: 0 };
+            Trial { dialect, records, doubt: None, width: 1, agreeing: 0, misquoted: 0, stray_quotes: 0 };
         let mut widths = Vec::new();
-        while trial.records.len() < RECORDS {
-            match splitter.next_record() {
-                Ok(Some((record, _))) if record.filled() == 0 => {}
-                Ok(Some((record, flaws))) => {
+        while widths.len() < RECORDS {
+            match splitter.next_record(&mut trial.records) {
+                Ok(Some(flaws)) => {
+                    let Some(record) = trial.records.iter().next_back().filter(|own| own.filled() > 0) else {
+                        continue;
+                    };
                     trial.misquoted += usize::from(flaws.misquoted.is_some());
                     trial.stray_quotes += usize::from(flaws.has_stray_quote);
-                    widths.push((record.cells.len(), splitter.lines_read() + 1 - record.line));
-                    trial.records.push(record);
+                    widths.push((record.width(), splitter.lines_read() + 1 - record.line));
                 }
                 Ok(None) => break,
                 // The sample may end inside a quoted value.
-                Err(error) => {
-                    trial.misquoted +=
-                        usize::from(self.is_whole_file || !error.message().contains("never closed"))
-                }
+                Err(_) => trial.misquoted += usize::from(self.is_whole_file || !splitter.ran_out()),
             }
         }
+        trial.records.retain(|record| record.filled() > 0);
         let lines = widths.into_iter().filter(|(width, _)| *width > 1).into_grouping_map().sum();
         (trial.agreeing, trial.width) =
             lines.into_iter().map(|(width, lines)| (lines, width)).max().unwrap_or((0, 1));
@@ -115,7 +138,7 @@ impl Sample<'_> {
         });
         let usual = trials.next().expect("each list has an entry");
         let quotes_its_header =
-            usual.records.first().is_some_and(|header| header.values().all(is_single_quoted));
+            usual.records.iter().next().is_some_and(|header| header.values().all(is_single_quoted));
         let is_better = |other: &Trial| match other.dialect.quote == usual.dialect.quote {
             true => other.problems() < usual.problems(),
             false => {
@@ -127,7 +150,7 @@ impl Sample<'_> {
     }
 
     /// One column of names or addresses has spaces too, so they divide only with further evidence.
-    fn one_column_or_spaces(&self, single: Trial, warnings: &mut Vec<String>) -> Trial {
+    fn one_column_or_spaces(&self, single: Trial) -> Trial {
         let (spaced, names) = (self.with_delimiter(' '), self.request.declared_names());
         if !spaced.splits() || single.has_names(&names) {
             return single;
@@ -138,7 +161,7 @@ impl Sample<'_> {
             return spaced;
         }
         if spaced.is_regular() && spaced.records.len() > 1 {
-            warnings.push(
+            return single.doubted(
                 "it is read as one column; if spaces divide its columns, add `with (delimiter = \" \")`"
                     .into(),
             );
@@ -146,7 +169,7 @@ impl Sample<'_> {
         single
     }
 
-    fn best(&self, warnings: &mut Vec<String>) -> Result<Trial> {
+    fn best(&self) -> Result<Trial> {
         let names = self.request.declared_names();
         let score = |trial: &Trial| {
             let agreeing = if trial.splits() { trial.agreeing } else { 0 };
@@ -163,32 +186,23 @@ impl Sample<'_> {
         if !best[0].splits() {
             let unused = delimiters.iter().position(|&delimiter| !self.text.contains(delimiter));
             let single = best.swap_remove(as_expected.filter(|_| expected != ',').or(unused).unwrap_or(0));
-            return Ok(self.one_column_or_spaces(single, warnings));
+            return Ok(self.one_column_or_spaces(single));
         }
         match as_expected {
             _ if best.len() == 1 => Ok(best.swap_remove(0)),
             Some(at) if expected != ',' => Ok(best.swap_remove(at)),
             Some(0) if best[0].is_regular() => {
                 let others = shown(&delimiters[1..]);
-                warnings.push(format!("it is read with commas, but the delimiter could be {others} too; `with (delimiter = ...)` settles it"));
-                Ok(best.swap_remove(0))
+                Ok(best.swap_remove(0).doubted(format!(
+                    "it is read with commas, but the delimiter could be {others} too; `with (delimiter = ...)` settles it"
+                )))
             }
             _ => Err(Error::new(format!("the delimiter could be {}", shown(&delimiters)))
                 .help("name it: `with (delimiter = \";\")`")),
         }
     }
 
-    pub fn dialect(&self, delimiter: Option<char>, warnings: &mut Vec<String>) -> Result<Trial> {
-        let trial = delimiter.map_or_else(|| self.best(warnings), |given| Ok(self.with_delimiter(given)))?;
-        if self.request.settings.quote.is_none() {
-            if trial.dialect.quote == Some('\'') {
-                warnings.push(
-                    "single quotes around values are taken as quotes; `with (quote = ...)` settles it".into(),
-                );
-            } else if trial.has_column_of(is_single_quoted) {
-                warnings.push("a column's values stand in single quotes, which are kept; `with (quote = \"'\")` drops them".into());
-            }
-        }
-        Ok(trial)
+    pub fn dialect(&self, delimiter: Option<char>) -> Result<Trial> {
+        delimiter.map_or_else(|| self.best(), |given| Ok(self.with_delimiter(given)))
     }
 }
