@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use arrow::array::{Array, ArrayRef, AsArray, RecordBatch};
+use arrow::array::{Array, ArrayRef, AsArray, RecordBatch, StringArray};
 use arrow::datatypes::{DataType, Date32Type, Decimal128Type, Field, Time64MicrosecondType, TimeUnit};
 use arrow::error::ArrowError;
 use arrow::util::display::{
@@ -11,6 +11,7 @@ use arrow::util::display::{
 use chrono::{Datelike, NaiveDate, NaiveTime};
 
 use super::arrays::{recast, with_leaves};
+use super::spelt::spellings_of;
 use crate::base::{Context, Result};
 
 const USUAL: FormatOptions = FormatOptions::new().with_timestamp_format(Some("%Y-%m-%d %H:%M:%S%.f"));
@@ -63,8 +64,32 @@ impl DisplayIndex for Printer<'_> {
     }
 }
 
+struct SpeltPrinter<'a> {
+    values: ArrayFormatter<'a>,
+    spellings: &'a StringArray,
+}
+
+impl DisplayIndex for SpeltPrinter<'_> {
+    fn write(&self, row: usize, out: &mut dyn Write) -> FormatResult {
+        match self.spellings.is_valid(row) {
+            true => Ok(out.write_str(self.spellings.value(row))?),
+            false => Ok(self.values.value(row).write(out)?),
+        }
+    }
+}
+
 #[derive(Debug)]
 struct Printers;
+
+impl Printers {
+    fn formatter<'a>(
+        column: &'a dyn Array,
+        options: &FormatOptions<'a>,
+    ) -> Result<ArrayFormatter<'a>, ArrowError> {
+        let own = Self.create_array_formatter(column, options, None).transpose();
+        own.unwrap_or_else(|| ArrayFormatter::try_new(column, options))
+    }
+}
 
 impl ArrayFormatterFactory for Printers {
     fn create_array_formatter<'a>(
@@ -73,6 +98,10 @@ impl ArrayFormatterFactory for Printers {
         options: &FormatOptions<'a>,
         _: Option<&'a Field>,
     ) -> Result<Option<ArrayFormatter<'a>>, ArrowError> {
+        if let Some((values, spellings)) = spellings_of(column) {
+            let printer = SpeltPrinter { values: Self::formatter(values, options)?, spellings };
+            return Ok(Some(ArrayFormatter::new(Box::new(printer), false)));
+        }
         let unusual: Box<dyn Fn(usize) -> Option<String>> = match *column.data_type() {
             DataType::Date32 => Box::new(|row| unusual_date(column.as_primitive::<Date32Type>().value(row))),
             DataType::Timestamp(unit, _) => {
@@ -106,8 +135,7 @@ pub fn printable(column: &ArrayRef) -> Result<ArrayRef> {
 /// For a column that is [`printable`].
 pub fn formatter(column: &ArrayRef) -> Result<ArrayFormatter<'_>> {
     let options = USUAL.with_display_error(false).with_formatter_factory(Some(&Printers));
-    let own = Printers.create_array_formatter(column, &options, None).transpose();
-    own.unwrap_or_else(|| ArrayFormatter::try_new(column, &options)).context("formatting a column")
+    Printers::formatter(column, &options).context("formatting a column")
 }
 
 /// Each value as text. `None` is NULL.

@@ -7,7 +7,7 @@ use arrow::datatypes::SchemaRef;
 use rayon::prelude::*;
 
 use crate::base::{Context, Result};
-use crate::engines::{formatter, printable};
+use crate::engines::{formatter, printable, value_type};
 
 fn csv_field(line: &mut String, text: &str, guard: bool) {
     let apostrophe =
@@ -50,7 +50,7 @@ pub fn write(
                 if column.is_valid(row) || columns.len() == 1 {
                     cell.clear();
                     formatter.value(row).write(&mut cell).context("formatting a value")?;
-                    csv_field(&mut lines, &cell, safe && !column.data_type().is_numeric());
+                    csv_field(&mut lines, &cell, safe && !value_type(column.data_type()).is_numeric());
                 }
             }
             lines.push('\n');

@@ -4,15 +4,28 @@ use std::fmt::Write as _;
 use std::io::Write;
 use std::sync::Arc;
 
-use arrow::array::{Array, ArrayRef, AsArray, RecordBatch};
+use arrow::array::{Array, ArrayRef, AsArray, RecordBatch, StringArray};
 use arrow::datatypes::DataType;
+use serde::de::IgnoredAny;
 
 use crate::base::Result;
-use crate::engines::texts_of;
+use crate::engines::{spellings_of, texts_of};
+
+/// A time keeps its text. Any other value keeps it if JSON can spell a value so: `1.10`, but not `1,10` or `TRUE`.
+fn spelt_values(values: &ArrayRef, spellings: &StringArray) -> Result<Vec<String>> {
+    let is_time = values.data_type().is_temporal();
+    let spelt = |(value, spelling): (String, Option<&str>)| match spelling {
+        Some(text) if is_time => serde_json::Value::from(text).to_string(),
+        Some(text) if serde_json::from_str::<IgnoredAny>(text).is_ok() => text.trim().into(),
+        _ => value,
+    };
+    Ok(json_values(values)?.into_iter().zip(spellings).map(spelt).collect())
+}
 
 /// Each value of a column as JSON. Decimals keep all their digits.
 fn json_values(column: &ArrayRef) -> Result<Vec<String>> {
     let values: Vec<String> = match column.data_type() {
+        _ if let Some((values, spellings)) = spellings_of(column) => spelt_values(values, spellings)?,
         DataType::List(_) => {
             let lists = column.as_list::<i32>();
             let items = json_values(lists.values())?;

@@ -7,7 +7,7 @@ use arrow::datatypes::SchemaRef;
 use comfy_table::{CellAlignment, LineStyle, presets};
 
 use crate::base::{Result, counted, grouped, visible};
-use crate::engines::cells_of;
+use crate::engines::{cells_of, value_type};
 
 /// A plain table with a rule under its header.
 pub fn text_table(
@@ -42,7 +42,11 @@ pub fn write(
     let rows = shown
         .iter()
         .map(|row| row.iter().map(|cell| cell.clone().unwrap_or_else(|| "NULL".into())).collect());
-    writeln!(out, "{}", text_table(&names, |at| schema.field(at).data_type().is_numeric(), rows))?;
+    writeln!(
+        out,
+        "{}",
+        text_table(&names, |at| value_type(schema.field(at).data_type()).is_numeric(), rows)
+    )?;
     match total == shown.len() {
         true => writeln!(out, "({})", counted(total, "row"))?,
         false => writeln!(

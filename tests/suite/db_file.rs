@@ -179,11 +179,11 @@ fn a_file_that_is_foreign_newer_or_locked_is_left_untouched() {
     ["newer.duckdb", "locked.duckdb"]
         .iter()
         .for_each(|file| drop(folder.run(&format!("build p.rules --db {file}")).ok()));
-    change("newer.duckdb", "UPDATE _tiebreak.format SET version = 5");
+    change("newer.duckdb", "UPDATE _tiebreak.format SET version = 6");
     for (file, cause) in [
         ("trust.csv", "not a DuckDB file"),
         ("foreign.duckdb", "did not make"),
-        ("newer.duckdb", "format 5"),
+        ("newer.duckdb", "format 6"),
         ("locked.duckdb", "locked"),
     ] {
         // Reading the file in this process would release its lock, so that comes before and after.

@@ -35,6 +35,7 @@ mod random_tables;
 mod rdf_terms;
 mod repair;
 mod report;
+mod round_trips;
 mod routes;
 mod settings;
 mod shard_keys;

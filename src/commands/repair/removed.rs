@@ -11,9 +11,10 @@ use rustc_hash::FxHashMap;
 
 use crate::base::{Context, Result};
 use crate::engines::sql::{self, aliased, template};
-use crate::engines::{Database, Lookup, text_column};
-use crate::load::{Column, Fact, Relation, RelationId, Role, table_of};
+use crate::engines::{Database, Lookup, spelt, text_column};
+use crate::load::{Column, Fact, Relation, RelationId, Role, spelling_of, table_of};
 use crate::logic::Theory;
+use crate::output::Format;
 use crate::session::{Removal, Removals, Session};
 
 const LEADING: [(&str, &str); 8] = [
@@ -34,7 +35,8 @@ pub struct Removed<'a> {
     /// Those that lose a row, each with the names of its columns in the table.
     relations: Vec<(RelationId, Vec<String>)>,
     /// Those after the leading ones.
-    pub columns: Vec<(&'a Column, String)>,
+    pub columns: Vec<(Column, String)>,
+    format: Format,
     pub schema: SchemaRef,
     /// What `explain --fact` takes for each rival that has an id of its own.
     references: FxHashMap<Fact, String>,
@@ -50,6 +52,16 @@ fn name_in_table(relation: &Relation, column: &Column, all: &[&Column]) -> Strin
                 && (other.kind == column.kind || other.original.is_none())
         });
     if is_shared { column.name.clone() } else { format!("{}.{}", relation.name, column.name) }
+}
+
+/// SQL for a `column` of the table, in a relation that may have it as its `own` at some place.
+fn cell_of(column: &Column, own: Option<(usize, &Column)>, format: Format) -> String {
+    let value = own.map_or(format!("NULL::{}", column.stored), |(at, _)| format!("c{at}"));
+    if !column.is_spelt || format == Format::Parquet {
+        return value;
+    }
+    let is_spelt = own.is_some_and(|(_, own)| own.is_spelt);
+    spelt(&value, &if is_spelt { spelling_of(&value) } else { "NULL::VARCHAR".into() })
 }
 
 fn references(database: &Database, theory: &Theory, removals: &Removals) -> Result<FxHashMap<Fact, String>> {
@@ -80,7 +92,12 @@ fn references(database: &Database, theory: &Theory, removals: &Removals) -> Resu
 
 impl<'a> Removed<'a> {
     /// It has the columns of the relations that lose a row, or with `all_columns` of all that could.
-    pub fn new(session: &'a Session, removals: &'a Removals, all_columns: bool) -> Result<Self> {
+    pub fn new(
+        session: &'a Session,
+        removals: &'a Removals,
+        all_columns: bool,
+        format: Format,
+    ) -> Result<Self> {
         let (database, theory) = (&session.database, session.theory());
         let mut losing = theory.catalog().with_role(Role::Facts).collect_vec();
         losing.retain(|(id, relation)| match all_columns {
@@ -94,9 +111,14 @@ impl<'a> Removed<'a> {
         let relations: Vec<(_, Vec<String>)> =
             losing.iter().map(|(id, relation)| (*id, names(relation))).collect();
         let names = relations.iter().flat_map(|(_, names)| names).cloned();
-        let columns = all.iter().copied().zip(names).unique_by(|(_, name)| name.clone()).collect_vec();
+        let named = all.iter().copied().zip(names).collect_vec();
+        let shared = |(column, name): &(&Column, String)| {
+            let is_spelt = named.iter().any(|(other, own)| own == name && other.is_spelt);
+            (Column { is_spelt, ..(*column).clone() }, name.clone())
+        };
+        let columns = named.iter().unique_by(|(_, name)| name).map(shared).collect_vec();
         let leading = LEADING.iter().map(|(name, kind)| format!("NULL::{kind} AS \"{name}\"")).join(", ");
-        let own = aliased("c", columns.iter().map(|(column, _)| format!("NULL::{}", column.stored)));
+        let own = aliased("c", columns.iter().map(|(column, _)| cell_of(column, None, format)));
         let schema = database.stream(&format!("SELECT {leading}{own} WHERE false"))?.schema();
         Ok(Self {
             database,
@@ -104,6 +126,7 @@ impl<'a> Removed<'a> {
             removals,
             relations,
             columns,
+            format,
             schema,
             references: references(database, theory, removals)?,
         })
@@ -113,11 +136,10 @@ impl<'a> Removed<'a> {
     pub fn batches(&self, is_removed: &Lookup) -> impl Iterator<Item = Result<RecordBatch>> {
         let streams = self.relations.iter().map(move |(id, names)| {
             let relation = &self.theory.catalog().relations[*id];
-            let value =
-                |(column, wanted): &(&Column, String)| match names.iter().position(|name| name == wanted) {
-                    Some(at) => format!(", c{at}"),
-                    None => format!(", NULL::{}", column.stored),
-                };
+            let value = |(column, wanted): &(Column, String)| {
+                let own = names.iter().position(|name| name == wanted).map(|at| (at, &relation.columns[at]));
+                format!(", {}", cell_of(column, own, self.format))
+            };
             let select = template!(
                 "repair/removed",
                 id = relation.id_text(),

@@ -7,14 +7,23 @@ use arrow::datatypes::{DataType, Field, Schema, SchemaRef, TimeUnit};
 use itertools::Itertools;
 
 use crate::base::{Context, Result};
-use crate::engines::{Database, recast};
-use crate::load::{Annotation, Column};
+use crate::engines::{Database, recast, spelt, with_leaves};
+use crate::load::{Annotation, Column, spelling_of};
 use crate::output::{Format, annotate};
 use crate::session::Listing;
 use crate::values::Type;
 
 /// A column, its name in the output, and whether its dictionary keeps the type of its keys.
 pub type Restored<'a> = (&'a Column, String, bool);
+
+/// SQL for a column's cells. A format of text gets them as their files spell them.
+fn cell(column: &Column, stored: &str, format: Format) -> String {
+    if column.is_spelt && format != Format::Parquet {
+        spelt(stored, &spelling_of(stored))
+    } else {
+        stored.into()
+    }
+}
 
 /// Whether the keys of a column's dictionary can number the values of all its files.
 fn keys_suffice(database: &Database, from: &str, (column, stored): &(Column, String)) -> Result<bool> {
@@ -47,12 +56,14 @@ fn original_type(column: &Column, now: &DataType, keeps_keys: bool) -> DataType 
 }
 
 fn original_field(&(column, ref name, keeps_keys): &Restored, now: &DataType, format: Format) -> Field {
-    let original = original_type(column, now, keeps_keys);
     if format != Format::Parquet {
-        let kind = if matches!(original, DataType::Timestamp(..)) { original } else { now.clone() };
-        return Field::new(name, kind, true);
+        let with_zone = |own: &DataType| match (own, column.original_type()) {
+            (DataType::Timestamp(..), Some(original @ DataType::Timestamp(..))) => original,
+            _ => own.clone(),
+        };
+        return Field::new(name, with_leaves(now, &with_zone), true);
     }
-    let field = Field::new(name, original, true);
+    let field = Field::new(name, original_type(column, now, keeps_keys), true);
     match (&column.kind, &column.annotation) {
         (Type::Category(categories), _) => annotate(field, &Annotation::Ordered(categories.clone())),
         (_, Some(annotation)) => annotate(field, annotation),
@@ -96,7 +107,7 @@ pub fn restore_listing(
         |own| keys_suffice(database, &listing.from, own).map(|suffice| (&own.0, own.0.name.clone(), suffice));
     let restored: Vec<Restored> = listing.columns.iter().map(restored).try_collect()?;
     database.in_order(|| {
-        let rows = database.stream(&listing.select())?;
+        let rows = database.stream(&listing.select(|column, stored| cell(column, stored, format)))?;
         restore((&rows.schema(), rows), &restored, format, sink)
     })
 }

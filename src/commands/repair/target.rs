@@ -79,6 +79,14 @@ impl Target<'_> {
         }
     }
 
+    /// Tables in memory have the types of Parquet.
+    fn format(&self) -> Format {
+        match self {
+            Self::Folder(Folder { style, .. }) | Self::Printer(_, style) => style.format,
+            Self::Memory(_) | Self::Shard(..) => Format::Parquet,
+        }
+    }
+
     pub fn is_shard(&self) -> bool {
         matches!(self, Self::Shard(..))
     }
@@ -108,9 +116,9 @@ impl Target<'_> {
         self.add_tables(database, &repaired.tables, &mut taken)?;
         if !matches!(self, Self::Printer(..)) {
             self.add_tables(database, &repaired.sources, &mut taken)?;
-            let removed = Removed::new(session, removals, self.is_shard())?;
+            let removed = Removed::new(session, removals, self.is_shard(), self.format())?;
             let columns =
-                removed.columns.iter().map(|(column, name)| (*column, name.clone(), false)).collect_vec();
+                removed.columns.iter().map(|(column, name)| (column, name.clone(), false)).collect_vec();
             database.in_order(|| {
                 let rows = (&removed.schema, removed.batches(&repaired.is_removed));
                 self.add(REMOVED, &mut UniqueNames::default(), |format, sink| {

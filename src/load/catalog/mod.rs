@@ -10,7 +10,7 @@ mod rows;
 use std::collections::BTreeSet;
 use std::ops::Range;
 
-use arrow::datatypes::DataType;
+use arrow::datatypes::{DataType, TimeUnit};
 use serde::{Deserialize, Serialize};
 
 pub use self::rows::{Row, Rows, look_up, text_sql};
@@ -97,6 +97,8 @@ pub struct Column {
     /// The Arrow type in the file, which `repair` writes again.
     pub original: Option<String>,
     pub annotation: Option<Annotation>,
+    /// Its files spell some value otherwise than it is printed. The table has that text in the column [`spelling_of`] it.
+    pub is_spelt: bool,
     /// It may hold NaN.
     pub has_nan: bool,
     pub doubt: Option<Doubt>,
@@ -117,6 +119,7 @@ impl Column {
             kind,
             original: None,
             annotation: None,
+            is_spelt: false,
             has_nan: false,
             doubt: None,
             misreading: None,
@@ -133,6 +136,16 @@ impl Column {
 
     pub fn original_type(&self) -> Option<DataType> {
         self.original.as_deref()?.parse().ok()
+    }
+
+    /// Its times, if it has any, are moments in UTC and not the times of some clock.
+    pub fn note_utc(&mut self) {
+        let unit = match self.kind {
+            Type::Timestamp => TimeUnit::Microsecond,
+            Type::Nanoseconds => TimeUnit::Nanosecond,
+            _ => return,
+        };
+        self.original = Some(DataType::Timestamp(unit, Some("UTC".into())).to_string());
     }
 
     /// The value that rules see, given the stored one.
@@ -152,6 +165,11 @@ impl Column {
     pub fn text(&self, stored: &str) -> String {
         format!("{}::VARCHAR", self.operand(stored).sql)
     }
+}
+
+/// The column of a table that has the text of another's cells, or NULL where the value is printed as that text.
+pub fn spelling_of(stored: &str) -> String {
+    format!("{stored}_text")
 }
 
 /// What stays of a column's name when letter case is ignored, and a space may stand for an underscore.
@@ -210,7 +228,7 @@ impl Origin {
     }
 }
 
-/// A relation's table has the columns `fact`, `c0`, `c1`, ..., then `id` and `place` if it needs them.
+/// A relation's table has the columns `fact`, `c0`, `c1`, ..., then `id`, spellings and `place` if it needs them.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Relation {
     pub name: String,

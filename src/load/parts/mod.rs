@@ -25,9 +25,21 @@ pub struct PartColumn {
     pub column: Column,
     /// SQL for the value.
     pub value: String,
+    /// Where the value was read from text: SQL for that text, which may be NULL if the value is printed so.
+    pub spelling: Option<String>,
 }
 
 impl PartColumn {
+    pub fn new(column: Column, value: impl Into<String>) -> Self {
+        Self { column, value: value.into(), spelling: None }
+    }
+
+    /// For SQL whose type may not be the column's yet.
+    pub fn cast(column: Column, value: &str) -> Self {
+        let value = format!("{value}::{}", column.stored);
+        Self::new(column, value)
+    }
+
     pub fn operand(&self) -> Operand {
         self.column.operand(&format!("({})", self.value))
     }
@@ -141,17 +153,22 @@ pub fn add_partitions(parts: &mut [Part], files: &[DataFile], request: &Request)
                 survey.observe(value, Form::Untyped, Place::somewhere_in(&file.name))?;
             }
         }
-        let (column, conversion) = survey.conclude(None, false)?;
-        let literal = |value: Option<&str>| {
+        let (mut column, conversion) = survey.conclude(None, false)?;
+        column.is_spelt = values.clone().flatten().any(|value| !conversion.prints_as(value));
+        let read = |value: Option<&str>| {
             let read = value.map_or(Ok(None), |value| conversion.apply(value, Form::Untyped))?;
-            Ok(read.map_or("NULL".into(), |text| sql::text(&text)))
+            Ok([read.as_deref(), value].map(|text| text.map_or("NULL".into(), sql::text)))
         };
-        let mut literals = values.map(literal).collect::<Result<Vec<String>>>()?.into_iter();
+        let mut literals = values.map(read).collect::<Result<Vec<[String; 2]>>>()?.into_iter();
         for part in parts.iter_mut() {
-            let list = literals.by_ref().take(part.origins.len()).join(", ");
+            let own = literals.by_ref().take(part.origins.len()).collect_vec();
+            let [value, spelling] = [0, 1].map(|at| {
+                let list = own.iter().map(|literals| &literals[at]).join(", ");
+                format!("([{list}]::VARCHAR[])[{}::INTEGER + 1]", part.file)
+            });
             if !part.names().iter().any(|name| folded(name) == folded(key)) {
-                let value = format!("([{list}]::VARCHAR[])[{}::INTEGER + 1]::{}", part.file, column.stored);
-                part.columns.push(PartColumn { column: column.clone(), value });
+                let spelling = column.is_spelt.then_some(spelling);
+                part.columns.push(PartColumn { spelling, ..PartColumn::cast(column.clone(), &value) });
             }
         }
     }

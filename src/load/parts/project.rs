@@ -41,7 +41,7 @@ fn with_settings(mut found: PartColumn, settings: &Settings) -> PartColumn {
     if let Some(zone) =
         settings.timezone.filter(|_| matches!(kind, Type::Timestamp | Type::Nanoseconds) && !has_zone)
     {
-        let (seconds, unit) = (zone.local_minus_utc(), if kind == Type::Timestamp { "µs" } else { "ns" });
+        let seconds = zone.local_minus_utc();
         found.value = match kind {
             Type::Timestamp => format!("({}::TIMESTAMP - to_seconds({seconds}))", value.sql),
             _ => format!(
@@ -49,10 +49,8 @@ fn with_settings(mut found: PartColumn, settings: &Settings) -> PartColumn {
                 value.sql
             ),
         };
-        found.column = Column {
-            original: Some(format!("Timestamp({unit}, \"UTC\")")),
-            ..Column::new(found.column.name, kind)
-        };
+        found.column = Column::new(found.column.name, kind);
+        found.column.note_utc();
     }
     if !missing.is_empty() {
         found.value = format!("CASE WHEN {missing} THEN NULL ELSE {} END", found.value);
@@ -104,8 +102,7 @@ impl Loader<'_> {
         for (part, indices) in parts.iter_mut().zip(indices) {
             let mut columns = Vec::new();
             for &(at, declared) in &chosen {
-                let absent =
-                    || PartColumn { column: Column::new("", Type::Unknown), value: "NULL::VARCHAR".into() };
+                let absent = || PartColumn::cast(Column::new("", Type::Unknown), "NULL");
                 let position = indices.iter().position(|&own| own == at);
                 let mut found = position.map_or_else(absent, |own| part.columns[own].clone());
                 found.column.name.clone_from(&names[at]);
@@ -156,10 +153,7 @@ impl Loader<'_> {
         }
         let text = self.text_of(part, &found)?;
         if *declared == Type::Text || *kind == Type::Unknown || self.catalog.schemas_only {
-            return Ok(PartColumn {
-                value: format!("{text}::{}", declared.sql()),
-                column: Column::new(name, declared.clone()),
-            });
+            return Ok(PartColumn::cast(Column::new(name, declared.clone()), &text));
         }
         let (form, text) = match kind {
             Type::Single | Type::Float => (Form::Number, found.operand().term()),
@@ -203,6 +197,6 @@ impl Loader<'_> {
             "SELECT _to::{} FROM {readings} AS _readings(_from, _to) WHERE _from = {text}",
             column.stored
         );
-        Ok(PartColumn { value: format!("({lookup})"), column })
+        Ok(PartColumn::new(column, format!("({lookup})")))
     }
 }

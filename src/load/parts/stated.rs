@@ -103,8 +103,7 @@ impl Loader<'_> {
             staging
                 .push(&[row, fact.atom.span.line() as u64], texts.chain([fact.label.map(String::from)]))?;
         }
-        let column =
-            |at: usize, column: Column| PartColumn { value: format!("t{at}::{}", column.stored), column };
+        let column = |at: usize, column: Column| PartColumn::cast(column, &format!("t{at}"));
         let with_kinds = known.iter().zip(kinds);
         let columns =
             with_kinds.enumerate().map(|(at, (known, kind))| column(at, Column::new(&known.name, kind)));

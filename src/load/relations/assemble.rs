@@ -2,12 +2,12 @@
 
 use itertools::Itertools;
 
-use super::unite::{unite, value_as};
+use super::unite::{spelling_as, unite, value_as};
 use crate::base::{Error, Result, counted};
 use crate::engines::Database;
 use crate::engines::sql::{self, template};
 use crate::load::Loader;
-use crate::load::catalog::{Column, Fact, Relation, Role, table_of};
+use crate::load::catalog::{Column, Fact, Relation, Role, spelling_of, table_of};
 use crate::load::parts::{Part, match_names};
 use crate::values::Type;
 
@@ -65,6 +65,11 @@ impl Loader<'_> {
         if self.catalog.schemas_only {
             return Ok(relation);
         }
+        // Only a repair writes rows, and no query.
+        if self.demand.is_some() {
+            let id = relation.id.iter_mut().map(|(column, _)| column);
+            relation.columns.iter_mut().chain(id).for_each(|column| column.is_spelt = false);
+        }
         let table = table_of(self.catalog.relations.len());
         let is_read = |at: usize, column: &Column| {
             role == Role::Meta
@@ -85,6 +90,9 @@ impl Loader<'_> {
         let mut stored = vec![("fact".to_string(), "INTEGER")];
         stored.extend(loaded.iter().map(|&at| (format!("c{at}"), relation.columns[at].stored.as_str())));
         stored.extend(relation.id.iter().map(|(column, _)| ("id".into(), column.stored.as_str())));
+        let spelt = loaded.iter().filter(|&&at| relation.columns[at].is_spelt).map(|at| format!("c{at}"));
+        let spelt_id = relation.id.iter().filter(|(column, _)| column.is_spelt).map(|_| "id".into());
+        stored.extend(spelt.chain(spelt_id).map(|name| (spelling_of(&name), "VARCHAR")));
         stored.extend(relation.placed.then(|| ("place".into(), "INTEGER")));
         let in_place = relation.in_place && relation.rows >= WORTH_A_VIEW;
         if in_place {
@@ -128,12 +136,11 @@ impl Loader<'_> {
 fn select(relation: &Relation, loaded: &[usize], part: &Part, indices: &[usize], offset: u64) -> String {
     let sign = if relation.role == Role::Meta { "-" } else { "" };
     let mut values = vec![format!("{sign}({} + {})", relation.first as u64 - 1 + offset, part.row)];
+    let mut spellings = Vec::new();
     for (at, united) in loaded.iter().map(|&at| (at, &relation.columns[at])) {
-        let value = indices
-            .iter()
-            .position(|&own| own == at)
-            .map_or("NULL".into(), |own| value_as(&part.columns[own], united));
-        values.push(value);
+        let own = indices.iter().position(|&own| own == at).map(|own| &part.columns[own]);
+        values.push(own.map_or("NULL".into(), |own| value_as(own, united)));
+        spellings.extend(united.is_spelt.then(|| own.map_or("NULL".into(), |own| spelling_as(own, united))));
     }
     if let Some((united, _)) = &relation.id {
         let default = format!("{} || ({offset} + {})", sql::text(&format!("{}:", relation.name)), part.row);
@@ -145,7 +152,10 @@ fn select(relation: &Relation, loaded: &[usize], part: &Part, indices: &[usize],
             Some((own, _)) => value_as(own, united),
             None => default,
         });
+        let spelling = part.id.as_ref().map_or("NULL".into(), |(own, _)| spelling_as(own, united));
+        spellings.extend(united.is_spelt.then_some(spelling));
     }
+    values.extend(spellings);
     values.extend(relation.placed.then(|| part.place.clone().unwrap_or("NULL".into())));
     format!("SELECT {} FROM {}", values.join(", "), part.from)
 }

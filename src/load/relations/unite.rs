@@ -112,6 +112,7 @@ pub fn unite(database: &Database, name: &str, found: &[Found]) -> Result<Column>
     if kind != united.kind {
         united = Column { doubt: united.doubt, ..Column::new(name, kind) };
     }
+    united.is_spelt = telling.iter().any(|(own, _)| own.column.is_spelt || is_reprinted(own, &united));
     united.is_rdf = telling.iter().any(|(own, _)| own.column.is_rdf);
     united.has_blank_nodes = telling.iter().any(|(own, _)| own.column.has_blank_nodes);
     Ok(united)
@@ -125,4 +126,20 @@ pub fn value_as(own: &PartColumn, united: &Column) -> String {
     let value =
         if is_nested(&united.kind) { own.value.clone() } else { own.operand().nearest(&united.kind).sql };
     format!("({value})::{}", united.stored)
+}
+
+/// The `7` of one file would be printed as `7.0` among the floats of another.
+fn is_reprinted(own: &PartColumn, united: &Column) -> bool {
+    own.spelling.is_some() && own.column.kind != united.kind && !united.kind.is_text()
+}
+
+/// SQL for a part's spelling in the united column.
+pub fn spelling_as(own: &PartColumn, united: &Column) -> String {
+    match &own.spelling {
+        Some(spelling) if is_reprinted(own, united) => {
+            format!("coalesce({spelling}, ({})::VARCHAR)", own.value)
+        }
+        Some(spelling) => spelling.clone(),
+        None => "NULL".into(),
+    }
 }

@@ -13,7 +13,7 @@ use chrono::FixedOffset;
 use super::notation::{Form, Notation, is_infinite, is_nan, mark_for, read_bool};
 use crate::base::{Error, Result};
 use crate::values::dates::{Moment, read_moment};
-use crate::values::numbers::read_number;
+use crate::values::numbers::{Mark, is_shortest_float, plain_digits, read_number};
 use crate::values::{Type, Value};
 
 pub struct Conversion {
@@ -21,6 +21,14 @@ pub struct Conversion {
     pub notation: Option<Notation>,
     pub kind: Type,
     pub zone: Option<FixedOffset>,
+    /// Its times are moments, since they have an offset or the statement gives one.
+    pub is_zoned: bool,
+}
+
+/// Whether the text has a digit for each `0` of the shape, and else its bytes.
+fn has_shape(text: &str, shape: &str) -> bool {
+    let fits = |(own, wanted): (u8, u8)| if wanted == b'0' { own.is_ascii_digit() } else { own == wanted };
+    text.len() == shape.len() && text.bytes().zip(shape.bytes()).all(fits)
 }
 
 fn changed() -> Error {
@@ -45,7 +53,24 @@ fn primitives<'a, T: ArrowPrimitiveType>(
 }
 
 impl Conversion {
-    pub const KEEP: Self = Self { notation: None, kind: Type::Text, zone: None };
+    pub const KEEP: Self = Self { notation: None, kind: Type::Text, zone: None, is_zoned: false };
+
+    /// Whether the value of this text is sure to be printed as this text.
+    pub fn prints_as(&self, text: &str) -> bool {
+        match (self.notation, &self.kind) {
+            (None, _) => true,
+            (_, Type::Bool) => matches!(text, "true" | "false"),
+            (_, Type::Int) => plain_digits(text).is_some_and(|(whole, fraction)| {
+                fraction.is_none() && (text == "0" || !whole.starts_with('0'))
+            }),
+            (Some(Notation::Number(Mark::Point)), Type::Float) => is_shortest_float(text),
+            (_, Type::Date) => has_shape(text, "0000-00-00"),
+            (_, Type::Timestamp | Type::Nanoseconds) => {
+                !self.is_zoned && has_shape(text, "0000-00-00 00:00:00")
+            }
+            _ => false,
+        }
+    }
 
     fn number<'a>(&self, text: &'a str, form: Form) -> Option<Cow<'a, str>> {
         let Some(Notation::Number(mark)) = self.notation else { return None };

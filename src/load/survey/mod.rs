@@ -249,10 +249,14 @@ impl Survey {
             remedy: format!("to keep them apart, declare `{}: text`", written_name(&self.name)),
         });
         match self.choose(mark, semicolons) {
-            Ok(Some((kind, notation))) => Ok((
-                Column { doubt, ..Column::new(&self.name, kind.clone()) },
-                Conversion { notation: Some(notation), kind, zone: self.zone },
-            )),
+            Ok(Some((kind, notation))) => {
+                let mut column = Column { doubt, ..Column::new(&self.name, kind.clone()) };
+                let is_zoned = self.zone.is_some() || self.zoned[1].is_some();
+                if is_zoned {
+                    column.note_utc();
+                }
+                Ok((column, Conversion { notation: Some(notation), kind, zone: self.zone, is_zoned }))
+            }
             Ok(None) => Ok(text(None)),
             Err((cause, remedy)) if self.declared.is_some() => Err(Error::new(cause).help(remedy)),
             Err((cause, remedy)) => {

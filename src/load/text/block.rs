@@ -29,7 +29,7 @@ impl Texts {
         self.offsets.push(self.text.len() as i32);
     }
 
-    fn iter(&self) -> impl Iterator<Item = &str> {
+    fn iter(&self) -> impl Iterator<Item = &str> + Clone {
         self.offsets.array_windows().map(|&[start, end]| &self.text[start as usize..end as usize])
     }
 
@@ -45,13 +45,21 @@ pub struct Cells {
     texts: Texts,
     /// `None` is a missing value.
     forms: Vec<Option<Form>>,
+    /// Which cells are literals of JSON. It ends with the last that is one.
+    is_literal: Vec<bool>,
+    /// The literals that are written otherwise than their `texts`, by row.
+    respelt: Vec<(usize, Box<str>)>,
 }
 
 impl Cells {
+    fn with_capacity(rows: usize) -> Self {
+        let (texts, forms) = (Texts::with_capacity(rows), Vec::with_capacity(rows));
+        Self { texts, forms, is_literal: Vec::new(), respelt: Vec::new() }
+    }
+
     /// `places` says where the column is under each header of the records.
     fn of(records: &Records, places: &[Option<usize>], settings: &Settings) -> Self {
-        let mut cells =
-            Self { texts: Texts::with_capacity(records.len()), forms: Vec::with_capacity(records.len()) };
+        let mut cells = Self::with_capacity(records.len());
         for record in records.iter() {
             let (text, content) =
                 places[record.header].map_or(("", Content::Missing), |at| record.content(at));
@@ -61,10 +69,7 @@ impl Cells {
                 {
                     cells.push(if records.trims { text.trim() } else { text }, Some(form))
                 }
-                (Some(literal), Content::Literal) => {
-                    let (text, form) = literals::value_of(literal);
-                    cells.push(&text, Some(form));
-                }
+                (Some(literal), Content::Literal) => cells.push_literal(literal),
                 _ => cells.push("", None),
             }
         }
@@ -74,7 +79,7 @@ impl Cells {
 
     /// The same value, or none, in each row.
     pub fn repeating(value: Option<&str>, rows: usize) -> Self {
-        let mut cells = Self { texts: Texts::with_capacity(0), forms: Vec::new() };
+        let mut cells = Self::with_capacity(0);
         (0..rows).for_each(|_| cells.push(value.unwrap_or_default(), value.map(|_| Form::Untyped)));
         cells
     }
@@ -84,7 +89,37 @@ impl Cells {
         self.forms.push(form);
     }
 
-    pub fn iter(&self) -> impl Iterator<Item = Option<(&str, Form)>> {
+    fn push_literal(&mut self, literal: &str) {
+        let ((text, form), row) = (literals::value_of(literal), self.forms.len());
+        if text != literal {
+            self.respelt.extend(
+                Some(literals::spelling(literal)).filter(|own| *own != text).map(|own| (row, own.into())),
+            );
+        }
+        self.is_literal.resize(row, false);
+        self.is_literal.push(true);
+        self.push(&text, Some(form));
+    }
+
+    /// The text of each cell that would be written otherwise, if there is one. Among text, a literal would gain quotes.
+    pub fn spellings(&self, conversion: &Conversion) -> Option<ArrayRef> {
+        if conversion.notation.is_none() && self.is_literal.is_empty() {
+            return None;
+        }
+        let mut respelt = self.respelt.iter().peekable();
+        let spellings = self.iter().enumerate().map(move |(row, cell)| {
+            let written = respelt.next_if(|(at, _)| *at == row).map(|(_, written)| &**written);
+            let is_needed = |text: &&str| match conversion.notation {
+                Some(_) => !conversion.prints_as(text),
+                None => self.is_literal.get(row) == Some(&true),
+            };
+            written.or(cell.map(|(text, _)| text).filter(is_needed))
+        });
+        spellings.clone().flatten().next()?;
+        Some(Arc::new(spellings.collect::<StringArray>()))
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = Option<(&str, Form)>> + Clone {
         self.texts.iter().zip(&self.forms).map(|(text, form)| Some((text, (*form)?)))
     }
 

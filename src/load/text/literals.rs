@@ -68,6 +68,19 @@ pub fn value_of(literal: &str) -> (Cow<'_, str>, Form) {
     }
 }
 
+/// A literal as it is written, but on one line.
+pub fn spelling(literal: &str) -> Cow<'_, str> {
+    if literal.ends_with(INFINITY) {
+        return literal.replace(INFINITY, "Infinity").into();
+    }
+    let (mut tight, mut copied) = (String::new(), 0);
+    for (at, _) in outside_strings(literal.as_bytes()).filter(|(_, byte)| byte.is_ascii_whitespace()) {
+        tight.push_str(&literal[copied..at]);
+        copied = at + 1;
+    }
+    if copied == 0 { literal.into() } else { (tight + &literal[copied..]).into() }
+}
+
 fn number_of(literal: &str) -> Cow<'_, str> {
     if literal == "-0" {
         return "0".into();

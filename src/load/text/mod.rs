@@ -29,7 +29,7 @@ pub use self::json::Members;
 use self::passes::{Converter, Files, FirstPass, SecondPass};
 use self::sink::RowSink;
 use super::Loader;
-use super::catalog::Origin;
+use super::catalog::{Column, Origin};
 use super::inputs::Request;
 use super::inputs::files::DataFile;
 use super::inputs::formats::Format;
@@ -79,11 +79,14 @@ impl Loader<'_> {
             }
             None => self.read_again(Files::new(database, files, request, &gauge), &converter, &mut rows)?,
         };
-        let value = |(at, column): (usize, super::Column)| PartColumn {
-            value: format!("c{at}::{}", column.stored),
-            column,
+        let width = columns.len();
+        let value = |(at, column): (usize, Column)| {
+            let is_spelt = converter.is_spelt(at);
+            let spelling = if is_spelt { format!("c{}", width + 1 + at) } else { "NULL".into() };
+            let found = PartColumn::cast(Column { is_spelt, ..column }, &format!("c{at}"));
+            PartColumn { spelling: Some(spelling), ..found }
         };
-        let file = format!("c{}", columns.len());
+        let file = format!("c{width}");
         let mut columns = columns.into_iter().enumerate().map(value).collect_vec();
         // A delimiter at the end of every line makes a column with no name and no values.
         columns.retain(|found| !(found.column.name.starts_with('\0') && found.column.kind == Type::Unknown));

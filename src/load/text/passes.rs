@@ -2,8 +2,9 @@
 
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
-use arrow::array::{ArrayRef, Int32Array, RecordBatch};
+use arrow::array::{ArrayRef, Int32Array, RecordBatch, new_null_array};
 use arrow::datatypes::DataType;
 use itertools::Itertools;
 use rayon::prelude::*;
@@ -159,7 +160,9 @@ impl<'a> FirstPass<'a> {
         let concluded: Vec<_> = names.iter().zip(&surveys).map(conclude).try_collect()?;
         let (mut columns, conversions): (Vec<_>, _) = concluded.into_iter().unzip();
         columns.iter_mut().for_each(|column| column.misreading.clone_from(&misreading));
-        Ok((columns, Converter { names, conversions, inherited }, self.blocks))
+        let is_declared_text = |name: &String| self.files.request.declared_type(name) == Some(&Type::Text);
+        let is_spelt = names.iter().map(|name| (!is_declared_text(name)).then(AtomicBool::default)).collect();
+        Ok((columns, Converter { names, conversions, inherited, is_spelt }, self.blocks))
     }
 }
 
@@ -217,17 +220,24 @@ impl RowSink for FirstPass<'_> {
     }
 }
 
-/// Turns blocks into batches, which have the values of each column and then the index of the file.
+/// Turns blocks into batches, which have the values of each column, the index of the file, and the spellings of each column.
 pub struct Converter {
     names: Vec<String>,
     conversions: Vec<Conversion>,
     /// For each file, see [`FirstPass::inherit`].
     inherited: Vec<Vec<(usize, String)>>,
+    /// Whether some batch so far has spellings in a column. `None` where all is to be plain text.
+    is_spelt: Vec<Option<AtomicBool>>,
 }
 
 impl Converter {
     pub fn types(&self) -> Vec<DataType> {
-        self.conversions.iter().map(Conversion::data_type).chain([DataType::Int32]).collect()
+        let spellings = self.conversions.iter().map(|_| DataType::Utf8);
+        self.conversions.iter().map(Conversion::data_type).chain([DataType::Int32]).chain(spellings).collect()
+    }
+
+    pub fn is_spelt(&self, column: usize) -> bool {
+        self.is_spelt[column].as_ref().is_some_and(|own| own.load(Ordering::Relaxed))
     }
 
     pub fn stored_types(&self) -> Vec<String> {
@@ -235,14 +245,20 @@ impl Converter {
     }
 
     pub fn batch(&self, block: Block) -> Result<RecordBatch> {
-        let (mut cells, mut columns) = (block.columns.into_iter(), Vec::new());
+        let (mut all, mut columns, mut spellings) = (block.columns.into_iter(), Vec::new(), Vec::new());
+        let none = new_null_array(&DataType::Utf8, block.rows);
         for (at, conversion) in self.conversions.iter().enumerate() {
             let inherited = self.inherited[block.file].iter().find(|(column, _)| *column == at);
             let absent = || Cells::repeating(inherited.map(|(_, value)| value.as_str()), block.rows);
-            columns.push(cells.next().flatten().unwrap_or_else(absent).convert(conversion)?);
+            let cells = all.next().flatten().unwrap_or_else(absent);
+            let own = self.is_spelt[at].as_ref().and_then(|is_spelt| {
+                cells.spellings(conversion).inspect(|_| is_spelt.store(true, Ordering::Relaxed))
+            });
+            spellings.push(own.unwrap_or_else(|| none.clone()));
+            columns.push(cells.convert(conversion)?);
         }
         let file: ArrayRef = Arc::new(Int32Array::from_value(block.file as i32, block.rows));
-        batch_of(columns.into_iter().chain([file]))
+        batch_of(columns.into_iter().chain([file]).chain(spellings))
     }
 }
 

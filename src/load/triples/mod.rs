@@ -67,8 +67,7 @@ impl Loader<'_> {
                 for file in files::of_origin(source.origin.as_ref(), &settings)? {
                     match file.format()? {
                         Format::Rdf(format) if request.schemas_only && format.supports_datasets() => {
-                            let name =
-                                PartColumn { column: Column::new("name", Type::Text), value: String::new() };
+                            let name = PartColumn::new(Column::new("name", Type::Text), "");
                             self.add_metadata("graph", &name, "", "", span)?;
                         }
                         Format::Rdf(_) if request.schemas_only => {}
@@ -227,11 +226,9 @@ impl Loader<'_> {
                 } else {
                     format!("{own}::{}", column.stored)
                 };
-                PartColumn { column, value }
+                PartColumn::new(column, value)
             });
-            let id = predicate
-                .has_ids
-                .then(|| (PartColumn { column: Column::new("id", Type::Text), value: "t4".into() }, None));
+            let id = predicate.has_ids.then(|| (PartColumn::new(Column::new("id", Type::Text), "t4"), None));
             let own_rows = format!("(FROM {table} WHERE i0 = {index})");
             let part = Part::new(own_rows, "i1", columns.collect(), predicate.origins);
             prefixes.push(sql::text(&format!("{name}:")));
@@ -244,7 +241,7 @@ impl Loader<'_> {
             "coalesce(t4, ([{prefixes}]::VARCHAR[])[i0 + 1] || (([{offsets}]::BIGINT[])[i0 + 1] + i1))"
         );
         if let Some(span) = &triples.graphs {
-            let name = PartColumn { column: Column::new("name", Type::Text), value: "t3".into() };
+            let name = PartColumn::new(Column::new("name", Type::Text), "t3");
             self.add_metadata("graph", &name, &id, &table, span)?;
         }
         for Extras { table: extras, columns, source, span } in triples.extras {
@@ -272,8 +269,8 @@ impl Loader<'_> {
             let table = self.staged(self.database.temporary("metadata", &rows)?);
             (table.clone(), self.database.count(&table)?)
         };
-        let fact = PartColumn { column: Column::new("fact", Type::Text), value: "id".into() };
-        let columns = vec![fact, PartColumn { column: value.column.clone(), value: "v".into() }];
+        let fact = PartColumn::new(Column::new("fact", Type::Text), "id");
+        let columns = vec![fact, PartColumn::new(value.column.clone(), "v")];
         let origins = vec![catalog::Origin::new(format!("the triples at {}", span.place()), rows, "row")];
         let part = Part::new(table, "n", columns, origins);
         self.pending(relation.into(), SourceKind::Meta, span)?.parts.push(Part { positional: true, ..part });

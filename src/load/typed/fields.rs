@@ -116,9 +116,7 @@ pub fn columns_of(fields: &[Described], stored: &[String]) -> Vec<PartColumn> {
         name => name.into(),
     });
     match_names(&mut names, &trimmed.collect_vec());
-    let columns = itertools::izip!(0.., names, fields, stored).map(|(at, name, field, stored)| {
-        let column = field.column(name, stored);
-        PartColumn { value: format!("c{at}::{}", column.stored), column }
-    });
+    let columns = itertools::izip!(0.., names, fields, stored)
+        .map(|(at, name, field, stored)| PartColumn::cast(field.column(name, stored), &format!("c{at}")));
     columns.filter(|found| !is_pandas_index(&found.column.name)).collect()
 }

@@ -55,7 +55,7 @@ impl Loader<'_> {
                 .find(|(own, _)| *own == stored);
             let column =
                 Column { annotation: annotation.map(|(_, own)| own), ..Column::stored_as(name, &stored) };
-            columns.push(PartColumn { value: format!("c{at}::{}", column.stored), column });
+            columns.push(PartColumn::cast(column, &format!("c{at}")));
         }
         let origin = Origin::new(name, database.count(&table)?, "row");
         Ok(Part { is_typed: true, ..Part::new(self.staged(table), "n", columns, vec![origin]) })

@@ -8,7 +8,7 @@ use super::removals::Removals;
 use crate::base::{Result, UniqueNames};
 use crate::engines::sql::{self, aliased, template};
 use crate::engines::{Database, Lookup};
-use crate::load::{Catalog, Column, Fact, Merge, Relation, RelationId, Role, table_of};
+use crate::load::{Catalog, Column, Fact, Merge, Relation, RelationId, Role, spelling_of, table_of};
 use crate::reason::repairs::{Bounds, Grade};
 use crate::session::Session;
 use crate::values::Type;
@@ -41,12 +41,12 @@ impl Listing {
         self
     }
 
-    pub fn select(&self) -> String {
+    /// `cell` gives the SQL of a column, from that of its value.
+    pub fn select(&self, cell: impl Fn(&Column, &str) -> String) -> String {
         let mut names = UniqueNames::default();
-        let columns = self
-            .columns
-            .iter()
-            .map(|(column, sql)| format!("{sql} AS {}", sql::identifier(&names.claim(&column.name))));
+        let columns = self.columns.iter().map(|(column, sql)| {
+            format!("{} AS {}", cell(column, sql), sql::identifier(&names.claim(&column.name)))
+        });
         let columns = if self.columns.is_empty() { "true AS holds".into() } else { { columns }.join(", ") };
         // Inside, a user's names cannot be taken for ours.
         format!("SELECT {columns} FROM (FROM {} {})", self.from, self.order)
@@ -109,7 +109,13 @@ impl Repaired {
     fn golden(&mut self, database: &Database, catalog: &Catalog, merge: &Merge) -> Result<String> {
         let source = &catalog.relations[merge.source];
         let (mut kept, mut values) = (Vec::new(), Vec::new());
-        values.extend(merge.key.iter().map(|column| format!(", arg_min_null(c{column}, fact) AS c{column}")));
+        let stored = |columns: &[usize]| {
+            let spelt = columns.iter().filter(|&&at| source.columns[at].is_spelt);
+            let spellings = spelt.map(|at| spelling_of(&format!("c{at}")));
+            columns.iter().map(|at| format!("c{at}")).chain(spellings).collect_vec()
+        };
+        values
+            .extend(stored(&merge.key).iter().map(|name| format!(", arg_min_null({name}, fact) AS {name}")));
         for (at, field) in merge.fields.iter().enumerate() {
             let fact = format!("fact + {}", catalog.relations[field.relation].first - source.first);
             let is_removed = self.is_removed.at(&fact);
@@ -118,9 +124,7 @@ impl Repaired {
             let first = |value: &str, name: &str| {
                 format!(", arg_min_null({value}, kept{at}) FILTER (kept{at} IS NOT NULL) AS {name}")
             };
-            values.extend(
-                field.columns.iter().map(|column| format!("c{column}")).map(|name| first(&name, &name)),
-            );
+            values.extend(stored(&field.columns).iter().map(|name| first(name, name)));
             values.push(format!(", min(kept{at}) AS origin{at}"));
             values.push(if source.placed {
                 first("place", &format!("place{at}"))

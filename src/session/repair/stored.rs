@@ -72,7 +72,8 @@ impl Session {
             let (repaired, mut names) = (Repaired::of(self, removals)?, UniqueNames::default());
             let rows = repaired.tables.iter().chain(&repaired.sources).enumerate().map(|(at, listing)| {
                 let (name, table) = (names.claim(&listing.name), format!("{INTERNAL}.{REPAIRED}_{at}"));
-                publish_result(&self.database, REPAIRED, [REPAIRED, &name], &table, &listing.select())
+                let select = listing.select(|_, value| value.into());
+                publish_result(&self.database, REPAIRED, [REPAIRED, &name], &table, &select)
             });
             let rows = rows.process_results(|rows| rows.sum())?;
             repaired.release(&self.database).map(|()| rows)
