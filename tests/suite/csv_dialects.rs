@@ -127,3 +127,35 @@ fn nan_is_missing_among_numbers_and_a_word_among_words() {
     let json = "{\"a\": NaN, \"b\": \"NaN \\\" Infinity\", \"c\": -Infinity}\n{\"a\": 2, \"b\": \"\", \"c\": 1e300}\n";
     assert_eq!(read("r.jsonl", json, "").ok(), "a,b,c\n,\"NaN \"\" Infinity\",-inf\n2,\"\",1e300\n");
 }
+
+#[test]
+fn a_rare_delimiter_is_read_or_named() {
+    let two_columns = "id,name\n1,hex bolt\n2,nut\n";
+    for delimiter in ["\x01", "\x1f", "#", ":", "^", "~"] {
+        let folder = Folder::with(r#"facts r from "r.csv"."#);
+        let run =
+            folder.write("r.csv", two_columns.replace(',', delimiter)).run("repair p.rules --format csv");
+        if delimiter < " " {
+            assert_eq!(run.ok(), two_columns);
+            continue;
+        }
+        run.says(&["read as one column", &format!("with (delimiter = \"{delimiter}\")")]).ok();
+        folder.write("p.rules", r#"facts r(id, name) from "r.csv"."#);
+        assert_eq!(folder.run("repair p.rules --format csv").ok(), two_columns);
+    }
+}
+
+#[test]
+fn a_faulty_line_does_not_undo_spaces_that_quotes_show() {
+    let folder = Folder::with(r#"facts r from "r.csv"."#);
+    folder.write("r.csv", "id \"name\" size\n1 \"hex bolt\" M8\n2 \"nut\" M6\n3 \"washer\" extra large\n");
+    folder.run("repair p.rules --format csv").fails(&["line 4"]);
+}
+
+#[test]
+fn commas_that_are_all_decimal_marks_divide_nothing() {
+    let folder = Folder::with(r#"facts r(name, a, b) from "r.csv" with (header = false)."#);
+    let run = folder.write("r.csv", "bolt;1,5;2,5\nnut;2,5;3,5\n").run("repair p.rules --format jsonl");
+    let rows = run.says(&["read with semicolons"]).ok();
+    assert_eq!(rows.lines().next(), Some(r#"{"name":"bolt","a":1.5,"b":2.5}"#));
+}

@@ -143,3 +143,24 @@ fn a_relative_iri_is_relative_to_its_own_file() {
         "a,b\nx://h/d/#me,x://h/b/#me\nx://h/d/#me,x://h/d/#me\n"
     );
 }
+
+#[test]
+fn path_reads_the_rows_inside_an_object() {
+    let folder = Folder::with(r#"facts r from "r.json". unique r(id)."#);
+    folder.write("r.json", "{\"count\": 2,\n \"result\": {\"items\": [{\"id\": 1}, {\"id\": 2}]}}");
+    folder.run("repair p.rules --format csv").fails(&["no column `id`", r#"with (path = "result.items")"#]);
+    folder.write("p.rules", r#"facts r from "r.json" with (path = "result.items")."#);
+    assert_eq!(folder.run("repair p.rules --format csv").ok(), "id\n1\n2\n");
+    let pages = ["[{\"id\": 1}]", "[ ]", "null", "[{\"id\": NaN}, {\"id\": 3}]"];
+    folder.write("r.json", pages.map(|page| format!("{{\"result.items\": {page}}}\n")).concat());
+    assert_eq!(folder.run("repair p.rules --format csv").ok(), "id\n1\n\"\"\n3\n");
+    for (text, cause) in [
+        (r#"{"result": {"rows": []}}"#, r#"its members are: "rows""#),
+        (r#"{"result": {"items": 3}}"#, "is no array"),
+        (r#"{"result": {"items": [3]}}"#, "not an array of objects"),
+        (r#"[{"id": 1}]"#, "no object"),
+        (r#"{"result": {"items": [{"id": 1}"#, "not JSON"),
+    ] {
+        folder.write("r.json", text).run("repair p.rules --format csv").fails(&["r.json", cause]);
+    }
+}

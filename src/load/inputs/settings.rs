@@ -37,6 +37,7 @@ pub struct Settings {
     pub skip: Option<u64>,
     pub footer: Option<usize>,
     pub trim: Option<bool>,
+    pub path: Option<String>,
     pub sheet: Option<String>,
     pub table: Option<String>,
     pub nulls: Vec<String>,
@@ -48,6 +49,7 @@ enum Reach {
     Files,
     Rdf,
     Delimited,
+    Json,
     Grids,
     Workbooks,
     Databases,
@@ -57,7 +59,7 @@ enum Reach {
     Reading(fn(&Type) -> bool),
 }
 
-const SETTINGS: [(&str, Reach); 19] = [
+const SETTINGS: [(&str, Reach); 20] = [
     ("order", Reach::Files),
     ("base", Reach::Rdf),
     ("format", Reach::Files),
@@ -74,6 +76,7 @@ const SETTINGS: [(&str, Reach); 19] = [
     ("skip", Reach::Grids),
     ("footer", Reach::Grids),
     ("trim", Reach::Tables),
+    ("path", Reach::Json),
     ("sheet", Reach::Workbooks),
     ("table", Reach::Databases),
     ("null", Reach::Tables),
@@ -89,6 +92,7 @@ impl Reach {
             (Self::Rdf, _) => matches!(format, Some(Rdf(_))),
             (_, Some(Rdf(_))) => false,
             (Self::Delimited, _) => matches!(format, Some(Delimited(_))),
+            (Self::Json, _) => format == Some(Json),
             (Self::Grids, _) => matches!(format, Some(Delimited(_) | Workbook)),
             (Self::Workbooks, _) => format == Some(Workbook),
             (Self::Databases, _) => format.is_some_and(Format::is_database),
@@ -104,6 +108,7 @@ impl Reach {
             Self::Files => "it is for files",
             Self::Rdf => "it is for RDF",
             Self::Delimited => "it is for CSV and its relatives",
+            Self::Json => "it is for JSON",
             Self::Grids => "it is for CSV and its relatives, and for workbooks",
             Self::Workbooks => "it is for workbooks",
             Self::Databases => "it is for DuckDB and SQLite files",
@@ -181,6 +186,7 @@ impl Settings {
                 ("footer", rows) => {
                     settings.footer = Some(rows.parse().map_err(|_| takes("a number of rows"))?)
                 }
+                ("path", _) => settings.path = Some(text),
                 ("sheet", _) => settings.sheet = Some(text),
                 ("table", _) => settings.table = Some(text),
                 ("null", _) => settings.nulls.push(text),

@@ -12,10 +12,12 @@ use super::literals::{Text, outside_strings, with_specials_as_json};
 use super::pieces::{Parsed, Parser, Piece, lines_in, read_pieces};
 use super::record::{Content, Records};
 use super::sink::RowSink;
-use crate::base::{Error, Result, TextFile};
+use super::wrapped::{likely_path, rows_at};
+use crate::base::{Context, Error, Result, TextFile};
 use crate::load::inputs::Request;
 use crate::load::inputs::files::DataFile;
 use crate::load::survey::Form;
+use crate::values::quoted;
 
 /// An object's members in order, with repeated keys kept and the values left to `V`.
 pub struct Members<V, K = String>(pub Vec<(K, V)>);
@@ -172,22 +174,42 @@ fn refuse_repeated_keys(records: &Records) -> Result<()> {
     Ok(())
 }
 
+/// The setting that would read the rows inside a file's only object.
+fn doubt_about_one(records: &Records) -> Option<String> {
+    let only = records.iter().next()?;
+    let mut members =
+        records.headers[only.header].iter().enumerate().map(|(at, key)| (key, only.content(at)));
+    let path = members.find_map(|(key, (value, content))| {
+        (content == Content::Literal).then(|| likely_path(key, value))?
+    })?;
+    Some(format!(
+        "it is read as one row; if its rows are those in {0}, add `with (path = {0})`",
+        quoted(&path)
+    ))
+}
+
 fn read_objects(mut input: impl BufRead + Send, length: u64, sink: &mut dyn RowSink) -> Result<()> {
     let objects =
         if input.fill_buf()?.trim_ascii_start().starts_with(b"[") { Objects::Array } else { Objects::Lines };
     let mut rows = 0;
-    read_pieces((input, length), &objects, sink, |mut all, _, sink| {
+    read_pieces((input, length), &objects, sink, |mut all, is_last, sink| {
         for records in &mut all {
             records.number_after(rows);
             rows += records.len() as u64;
             refuse_repeated_keys(records)?;
+        }
+        if is_last && rows == 1 && objects == Objects::Lines {
+            all.iter().filter_map(doubt_about_one).for_each(|doubt| sink.warn_of_columns(doubt));
         }
         sink.rows(all)
     })
 }
 
 pub fn read_json(file: &DataFile, request: &Request, sink: &mut dyn RowSink) -> Result<()> {
-    let text = TextFile::examine(&file.path, request.settings.encoding, request.bytes_to_examine())?;
+    let bytes = if request.settings.path.is_some() { u64::MAX } else { request.bytes_to_examine() };
+    let text = TextFile::examine(&file.path, request.settings.encoding, bytes)?;
     text.warning.iter().for_each(|warning| sink.warn_as_is(warning.clone()));
-    read_objects(text.reader()?, text.length, sink)
+    let Some(path) = &request.settings.path else { return read_objects(text.reader()?, text.length, sink) };
+    let rows = rows_at(&with_specials_as_json(&std::io::read_to_string(text.reader()?)?), path)?;
+    read_objects(rows.as_bytes(), rows.len() as u64, sink).context(format!("in {}", quoted(path)))
 }

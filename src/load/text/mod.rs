@@ -6,7 +6,7 @@
 //! | `csv`, `workbook`, `json`, `sqlite` | each format into `record`s, which go to a `sink` |
 //! | `pieces` | lets all cores parse one file |
 //! | `grid`, `header` | the table within CSV or a sheet |
-//! | `literals` | the values of JSON |
+//! | `literals`, `wrapped` | the values of JSON, and the rows inside an object |
 //! | `passes` | survey each `block` of rows, and convert it |
 
 mod block;
@@ -21,6 +21,7 @@ mod record;
 mod sink;
 mod sqlite;
 mod workbook;
+mod wrapped;
 
 use itertools::Itertools;
 use rayon::prelude::*;

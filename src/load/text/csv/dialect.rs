@@ -10,8 +10,13 @@ use crate::load::inputs::Request;
 use crate::load::survey::looks_typed;
 use crate::load::text::record::Records;
 use crate::syntax::tree::SourceKind;
+use crate::values::numbers::{Mark, read_number};
 
 const RECORDS: usize = 200;
+/// Hive's and ASCII's own delimiters. No value holds them.
+const CONTROLS: [char; 2] = ['\x01', '\x1f'];
+/// These divide some files, but values hold them too.
+const RARE: [char; 4] = ['#', ':', '^', '~'];
 
 pub struct Sample<'a> {
     /// Whole lines from the start of the file.
@@ -83,6 +88,14 @@ impl Trial {
         !names.is_empty() && self.records.iter().any(|record| record.has_all(names))
     }
 
+    /// Whether each comma is a decimal mark, in a file that has another delimiter.
+    fn has_decimal_commas(&self) -> bool {
+        let mut with_commas =
+            self.records.iter().flat_map(|record| record.values()).filter(|cell| cell.contains(','));
+        self.dialect.delimiter != ','
+            && with_commas.all(|cell| read_number(cell, Mark::Comma, false).is_some())
+    }
+
     /// Whether below the first record some column holds only cells of one kind.
     fn has_column_of(&self, is_such: fn(&str) -> bool) -> bool {
         let below = self.records.iter().skip(1);
@@ -150,23 +163,43 @@ impl Sample<'_> {
     }
 
     /// One column of names or addresses has spaces too, so they divide only with further evidence.
-    fn one_column_or_spaces(&self, single: Trial) -> Trial {
-        let (spaced, names) = (self.with_delimiter(' '), self.request.declared_names());
-        if !spaced.splits() || single.has_names(&names) {
+    fn shows_spaces(&self, spaced: &Trial, single: &Trial) -> bool {
+        let stray_quotes = single.misquoted + single.stray_quotes;
+        let is_mostly_quoted = spaced.misquoted == 0
+            && spaced.first_width() == spaced.width
+            && 2 * stray_quotes >= single.records.len();
+        let has_quotes = stray_quotes > spaced.stray_quotes && (spaced.is_regular() || is_mostly_quoted);
+        has_quotes || (!self.is_csv && spaced.is_regular() && spaced.has_column_of(looks_typed))
+    }
+
+    /// For a file that none of the usual delimiters divides.
+    fn one_column_or_more(&self, single: Trial) -> Trial {
+        let names = self.request.declared_names();
+        if single.has_names(&names) {
             return single;
         }
-        let has_numbers = spaced.has_column_of(looks_typed);
-        let has_quotes = spaced.is_regular() && single.misquoted + single.stray_quotes > spaced.stray_quotes;
-        if spaced.has_names(&names) || has_quotes || (has_numbers && !self.is_csv && spaced.is_regular()) {
-            return spaced;
+        let present = CONTROLS.into_iter().chain([' ']).chain(RARE).filter(|&own| self.text.contains(own));
+        let mut others = present.map(|own| self.with_delimiter(own)).filter(Trial::splits).collect_vec();
+        let is_shown = |other: &Trial| match other.dialect.delimiter {
+            _ if other.has_names(&names) => true,
+            ' ' => self.shows_spaces(other, &single),
+            own => CONTROLS.contains(&own),
+        };
+        if let Some(at) = others.iter().position(is_shown) {
+            return others.swap_remove(at);
         }
-        if spaced.is_regular() && spaced.records.len() > 1 {
-            return single.doubted(
-                "it is read as one column; if spaces divide its columns, add `with (delimiter = \" \")`"
-                    .into(),
-            );
-        }
-        single
+        let Some(other) = others.iter().find(|other| other.is_regular() && other.records.len() > 1) else {
+            return single;
+        };
+        let setting = format!("\"{}\"", other.dialect.delimiter);
+        let divides = if other.dialect.delimiter == ' ' {
+            "spaces divide".into()
+        } else {
+            format!("{setting} divides")
+        };
+        single.doubted(format!(
+            "it is read as one column; if {divides} its columns, add `with (delimiter = {setting})`"
+        ))
     }
 
     fn best(&self) -> Result<Trial> {
@@ -186,11 +219,16 @@ impl Sample<'_> {
         if !best[0].splits() {
             let unused = delimiters.iter().position(|&delimiter| !self.text.contains(delimiter));
             let single = best.swap_remove(as_expected.filter(|_| expected != ',').or(unused).unwrap_or(0));
-            return Ok(self.one_column_or_spaces(single));
+            return Ok(self.one_column_or_more(single));
         }
         match as_expected {
             _ if best.len() == 1 => Ok(best.swap_remove(0)),
             Some(at) if expected != ',' => Ok(best.swap_remove(at)),
+            Some(0) if delimiters[1..] == [';'] && best[1].is_regular() && best[1].has_decimal_commas() => {
+                let doubt = "it is read with semicolons and decimal commas, but the delimiter could be \",\" too; \
+                             `with (delimiter = ...)` settles it";
+                Ok(best.swap_remove(1).doubted(doubt.into()))
+            }
             Some(0) if best[0].is_regular() => {
                 let others = shown(&delimiters[1..]);
                 Ok(best.swap_remove(0).doubted(format!(
