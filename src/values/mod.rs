@@ -3,7 +3,7 @@
 //! | Part | Job |
 //! |---|---|
 //! | `types`, `constant`, `extent` | types, constants, and the type that holds some |
-//! | `numbers`, `dates`, `xsd` | how they are written |
+//! | `numbers`, `dates`, `durations`, `xsd` | how they are written |
 //! | `terms`, `datatypes`, `namespaces` | the values of RDF |
 //! | `operator`, `operation`, `aggregator` | what is done with them |
 
@@ -11,6 +11,7 @@ mod aggregator;
 mod constant;
 mod datatypes;
 pub mod dates;
+pub mod durations;
 mod extent;
 pub mod namespaces;
 pub mod numbers;

@@ -92,7 +92,7 @@ fn decimal_of(sql: &str) -> Option<Digits> {
 }
 
 impl Type {
-    pub const DECLARABLE: [(&str, Type); 7] = [
+    pub const DECLARABLE: [(&str, Type); 8] = [
         ("text", Self::Text),
         ("int", Self::Int),
         ("float", Self::Float),
@@ -100,6 +100,7 @@ impl Type {
         ("bool", Self::Bool),
         ("date", Self::Date),
         ("timestamp", Self::Timestamp),
+        ("duration", Self::Duration(6)),
     ];
 
     pub fn of_sql(sql: &str) -> Self {

@@ -171,3 +171,71 @@ fn a_damaged_file_is_named_and_no_sql_shows() {
         assert!(["LINE", "SELECT", "Error:"].iter().all(|raw| !run.stderr.contains(raw)), "{}", run.stderr);
     }
 }
+
+#[test]
+fn text_that_misorders_what_it_spells_is_not_ordered_in_silence() {
+    for (values, kind) in [
+        (["9:30:00", "10:15:00"], "duration"),
+        (["9 days 00:00:00", "10 days 00:00:00"], "duration"),
+        (["-1 days +23:00:00", "-0:30"], "duration"),
+        (["9   ", "10  "], "decimal"),
+    ] {
+        let folder = Folder::new();
+        folder.write("r.csv", format!("k,v\n1,{}\n1,{}\n", values[0], values[1]));
+        folder.write_parquet("r.parquet", vec![("k", integers(&[1, 1])), ("v", texts(&values))]);
+        let run = |columns: &str, file: &str| {
+            let program = format!("facts r{columns} from \"{file}\". unique r(k). prefer higher r(v).");
+            folder.write("p.rules", program).run("repair p.rules --out out --format csv")
+        };
+        for file in if kind == "duration" { &["r.csv", "r.parquet"][..] } else { &["r.parquet"] } {
+            run("", file).fails(&["would be ordered as text", &format!("`v: {kind}`")]);
+            run(&format!("(k, v: {kind})"), file).ok();
+            assert!(folder.text("out/removed.csv").lines().nth(1).unwrap().starts_with("r,r:1,"));
+            run("(k, v: text)", file).ok();
+            assert!(folder.text("out/removed.csv").lines().nth(1).unwrap().starts_with("r,r:2,"));
+        }
+    }
+}
+
+#[test]
+fn text_of_one_width_and_text_in_sql_are_ordered_as_text() {
+    let folder = Folder::with(r#"facts r from "r.parquet". unique r(k). prefer higher r(v)."#);
+    let columns = vec![("k", integers(&[1, 1])), ("v", texts(&["09", "10"])), ("w", texts(&["9", "10"]))];
+    assert_eq!(
+        folder.write_parquet("r.parquet", columns).run("repair p.rules --format csv").ok(),
+        "k,v,w\n1,10,10\n"
+    );
+    assert_eq!(folder.write("q.sql", "SELECT v FROM r WHERE w < '2'").graded(&["--sql", "q.sql"]), "10,iar");
+}
+
+#[test]
+fn a_marker_among_text_and_padding_that_is_to_stay_are_pointed_out() {
+    let folder = Folder::with(r#"facts r from "r.tsv". unique r(v)."#);
+    folder.write("r.tsv", "k\tv\n1\tann\n2\t\\N\n3\t\\N\n");
+    folder.run("repair p.rules --format csv").says(&["line 3", r#"with (null = "\\N")"#]).ok();
+    folder.write("p.rules", r#"facts r from "r.tsv" with (trim = false). unique r(v)."#);
+    folder.write("r.tsv", "k\tv\n1\t  7\n2\t7\n");
+    folder.run("repair p.rules --format csv").says(&["differ only in spaces", "`v: text`"]).ok();
+}
+
+#[test]
+fn a_duration_of_a_workbook_is_one() {
+    let folder = Folder::with(r#"facts r from "r.xlsx". unique r(k). prefer higher r(v)."#);
+    let (mut workbook, hours) =
+        (rust_xlsxwriter::Workbook::new(), rust_xlsxwriter::Format::new().set_num_format("[h]:mm:ss"));
+    let sheet = workbook.add_worksheet();
+    sheet.write_row(0, 0, ["k", "v"]).unwrap();
+    for (row, days) in [(1, 0.375), (2, 1.25)] {
+        sheet.write(row, 0, 1).unwrap().write_number_with_format(row, 1, days, &hours).unwrap();
+    }
+    workbook.save(folder.path("r.xlsx")).unwrap();
+    assert_eq!(folder.run("repair p.rules --format jsonl").ok(), "{\"k\":1,\"v\":\"30:00:00\"}\n");
+    folder.run("repair p.rules --out out").ok();
+    let thirty_hours = arrow::array::DurationMicrosecondArray::from(vec![108_000_000_000]);
+    assert_eq!(
+        folder.parquet("out/r.parquet").column(1).to_data(),
+        arrow::array::Array::to_data(&thirty_hours)
+    );
+    folder.write("p.rules", r#"facts r(k, v: float) from "r.xlsx". query q(?v) :- r(_, ?v)."#);
+    assert_eq!(folder.graded(&[]), "0.375,iar 1.25,iar");
+}

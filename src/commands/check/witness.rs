@@ -65,6 +65,8 @@ fn written_program(theory: &Theory, facts: &[String], in_conflict: bool) -> Stri
     );
     for (id, relation) in theory.catalog().relations.iter().enumerate() {
         let columns = relation.columns.iter().map(|column| match column.kind {
+            // A program's own facts have a duration as the count of its unit.
+            Type::Duration(_) => format!("{}: int", written_name(&column.name)),
             ref kind if Type::DECLARABLE.iter().any(|(name, _)| *name == kind.to_string()) => {
                 format!("{}: {kind}", written_name(&column.name))
             }

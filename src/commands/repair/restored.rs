@@ -59,6 +59,9 @@ fn original_field(&(column, ref name, keeps_keys): &Restored, now: &DataType, fo
     if format != Format::Parquet {
         let with_zone = |own: &DataType| match (own, column.original_type()) {
             (DataType::Timestamp(..), Some(original @ DataType::Timestamp(..))) => original,
+            (DataType::Int64, _) if column.is_spelt && matches!(column.kind, Type::Duration(_)) => {
+                original_type(column, own, keeps_keys)
+            }
             _ => own.clone(),
         };
         return Field::new(name, with_leaves(now, &with_zone), true);

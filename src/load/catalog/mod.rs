@@ -65,8 +65,10 @@ pub enum Gravity {
     Unordered,
     /// It may hold a marker of missing values, such as `N/A`. Reading it warns, and it cannot be ordered.
     Marked,
-    /// Some of its values start or end with a space, or hold a character that cannot be seen. Reading it warns.
-    Padded,
+    /// As text, some of its numbers or durations are out of order. SQL may mean that, and a rule may not.
+    Misordered,
+    /// Some of its values may not be what they seem: padded, say, or a marker of missing values. Reading it warns.
+    Suspect,
     /// Some of its values have no order among the others. Ordering it warns.
     PartlyOrdered,
 }

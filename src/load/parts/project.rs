@@ -11,10 +11,13 @@ use crate::load::Loader;
 use crate::load::catalog::{Column, find_column, with_misreading};
 use crate::load::inputs::Request;
 use crate::load::inputs::settings::Settings;
-use crate::load::survey::{Form, Place, Survey};
+use crate::load::survey::{Form, Misorder, Place, Survey};
 use crate::syntax::tree::Word;
 use crate::values::dates::read_unambiguous;
 use crate::values::{Operator, Type, Value};
+
+/// How many rows of a typed source are searched for text that is out of order.
+const SAMPLE: usize = 500;
 
 /// Applies `trim`, `null` and `timezone` to a column that came with a type.
 fn with_settings(mut found: PartColumn, settings: &Settings) -> PartColumn {
@@ -99,6 +102,7 @@ impl Loader<'_> {
         if let Some(id) = id.filter(|id| chosen.iter().all(|(at, _)| at != id)) {
             chosen.insert(chosen.iter().take_while(|(at, _)| *at < id).count(), (id, None));
         }
+        let mut is_unsampled = !self.catalog.schemas_only;
         for (part, indices) in parts.iter_mut().zip(indices) {
             let mut columns = Vec::new();
             for &(at, declared) in &chosen {
@@ -114,9 +118,32 @@ impl Loader<'_> {
                     None => found,
                 });
             }
+            if part.is_typed && part.rows() > 0 && std::mem::take(&mut is_unsampled) {
+                let undeclared =
+                    columns.iter_mut().zip(&chosen).filter(|(_, (_, declared))| declared.is_none());
+                self.doubt_order(part, undeclared.map(|(found, _)| found).collect())?;
+            }
             part.id =
                 chosen.iter().position(|(at, _)| Some(*at) == id).map(|at| (columns.remove(at), Some(at)));
             part.columns = columns;
+        }
+        Ok(())
+    }
+
+    /// Text with a type of its own is not surveyed, so its first rows must show whether it spells numbers.
+    fn doubt_order(&self, part: &Part, mut columns: Vec<&mut PartColumn>) -> Result<()> {
+        columns.retain(|found| found.column.kind == Type::Text && found.column.doubt.is_none());
+        if columns.is_empty() {
+            return Ok(());
+        }
+        let values = columns.iter().map(|found| format!("left({}, 40)", found.operand().sql)).join(", ");
+        let select = format!("SELECT {values} FROM {}", part.from);
+        let rows = self.database.in_order(|| self.database.cells(&format!("{select} LIMIT {SAMPLE}")));
+        let rows = rows.map_err(|error| self.blame(part, &select, error))?;
+        for (at, found) in columns.into_iter().enumerate() {
+            let mut misorder = Misorder::default();
+            rows.iter().filter_map(|row| row[at].as_deref()).for_each(|value| misorder.observe(value));
+            found.column.doubt = misorder.doubt(&found.column.name);
         }
         Ok(())
     }

@@ -119,7 +119,7 @@ impl Loader<'_> {
     }
 
     /// DuckDB seldom says which file it could not read, so each is tried alone.
-    fn blame(&self, part: &Part, select: &str, error: Error) -> Error {
+    pub(in crate::load) fn blame(&self, part: &Part, select: &str, error: Error) -> Error {
         let fails = |at: &usize| {
             let alone = format!("SELECT max(COLUMNS(*)::VARCHAR) FROM ({select} WHERE {} = {at})", part.file);
             part.origins.len() == 1 || self.database.row(&alone).is_err()

@@ -10,10 +10,11 @@ use arrow::datatypes::{
 };
 use chrono::FixedOffset;
 
-use super::notation::{Form, Notation, is_infinite, is_nan, mark_for, read_bool};
+use super::notation::{Form, Notation, is_infinite, is_nan, number_in, read_bool};
 use crate::base::{Error, Result};
 use crate::values::dates::{Moment, read_moment};
-use crate::values::numbers::{Mark, is_shortest_float, plain_digits, read_number};
+use crate::values::durations::read_duration;
+use crate::values::numbers::{Mark, is_shortest_float, plain_digits};
 use crate::values::{Type, Value};
 
 pub struct Conversion {
@@ -74,7 +75,7 @@ impl Conversion {
 
     fn number<'a>(&self, text: &'a str, form: Form) -> Option<Cow<'a, str>> {
         let Some(Notation::Number(mark)) = self.notation else { return None };
-        read_number(text, mark_for(form, mark), true).or_else(|| is_infinite(text).then_some(text.into()))
+        number_in(text, form, mark, true).or_else(|| is_infinite(text).then_some(text.into()))
     }
 
     fn moment(&self, text: &str) -> Option<Moment> {
@@ -87,6 +88,7 @@ impl Conversion {
         let converted = match self.notation {
             None => Some(value.into()),
             Some(Notation::Bool) => read_bool(text, true).map(Cow::from),
+            Some(Notation::Duration) => read_duration(text).map(|own| own.to_string().into()),
             Some(Notation::Number(_)) if is_nan(text) => return Ok(None),
             Some(Notation::Number(_)) => self.number(text, form),
             Some(Notation::Time(_)) => self.moment(text).map(|moment| match self.kind {

@@ -5,8 +5,10 @@
 //! | `notation` | the ways to read a value |
 //! | `mod` | keeps those that every value survives |
 //! | `conversion` | reads the values in the one that is chosen |
+//! | `misorder` | objects to ordering text that spells numbers or durations |
 
 mod conversion;
+mod misorder;
 mod notation;
 
 use std::collections::HashMap;
@@ -14,6 +16,7 @@ use std::collections::HashMap;
 use chrono::FixedOffset;
 
 pub use self::conversion::Conversion;
+pub use self::misorder::Misorder;
 pub use self::notation::Form;
 use self::notation::{Candidate, Notation, Reading, is_infinite, is_nan};
 use super::catalog::{Column, Doubt, Gravity};
@@ -46,6 +49,9 @@ impl<'a> Place<'a> {
 
 const MISSING: [&str; 12] =
     ["na", "n/a", "#n/a", "null", "\\n", "nan", "none", "nil", "-", "?", "nat", "<na>"];
+/// What tools write for NULL. The others above are ordinary words too.
+const MISSING_AMONG_TEXT: [&str; 10] =
+    ["\\N", "NULL", "null", "NA", "N/A", "#N/A", "<NA>", "NaN", "nan", "NaT"];
 /// Joiners are not among these: some scripts need them.
 const INVISIBLE: [char; 6] = ['\u{a0}', '\u{ad}', '\u{200b}', '\u{202f}', '\u{2060}', '\u{feff}'];
 /// How many values decide whether a text column mostly holds numbers or dates.
@@ -70,6 +76,11 @@ pub struct Survey {
     /// A time without and one with an offset.
     zoned: [Option<String>; 2],
     padded: Option<String>,
+    /// The statement says that padding is to stay.
+    keeps_padding: bool,
+    /// A value that marks a missing one, and where it is.
+    marker: Option<(String, String)>,
+    misorder: Misorder,
     /// A value with a character that cannot be seen, and that character.
     invisible: Option<(String, char)>,
     /// Some value is neither NaN nor an infinity, which may be words too.
@@ -108,9 +119,15 @@ impl Survey {
             settings.dates.map_or(vec![DayOrder::DayFirst, DayOrder::MonthFirst], |order| vec![order]);
         let notations = std::iter::once((Notation::Bool, Type::Bool))
             .chain(marks.into_iter().map(|mark| (Notation::Number(mark), Type::Int)))
-            .chain(orders.into_iter().map(|order| (Notation::Time(order), Type::Date)));
+            .chain(orders.into_iter().map(|order| (Notation::Time(order), Type::Date)))
+            .chain([(Notation::Duration, Type::Duration(6))]);
+        // A bare number would have no unit.
+        let may_be = |declared: &Type, kind: &Type| {
+            declared.join(kind).is_some()
+                && matches!(declared, Type::Duration(_)) == matches!(kind, Type::Duration(_))
+        };
         let candidates = notations
-            .filter(|(_, kind)| declared.is_none_or(|declared| declared.join(kind).is_some()))
+            .filter(|(_, kind)| declared.is_none_or(|declared| may_be(declared, kind)))
             .map(|(notation, kind)| Candidate::new(notation, kind));
         Self {
             name: name.into(),
@@ -125,6 +142,9 @@ impl Survey {
             short_year: None,
             zoned: [None, None],
             padded: None,
+            keeps_padding: settings.trim == Some(false),
+            marker: None,
+            misorder: Misorder::default(),
             invisible: None,
             has_ordinary: false,
             spellings: HashMap::new(),
@@ -149,6 +169,16 @@ impl Survey {
         }
         if !self.candidates.is_empty() {
             self.narrow(text, form, place)?;
+        }
+        if self.candidates.is_empty() {
+            self.misorder.observe(value);
+            if self.marker.is_none()
+                && text.len() <= 4
+                && form != Form::String
+                && MISSING_AMONG_TEXT.contains(&text)
+            {
+                self.marker = Some((text.into(), place.holding(text)));
+            }
         }
         if self.seen <= SAMPLE && (!self.candidates.is_empty() || looks_typed(text) || is_quantity(text)) {
             self.typed_in_sample += 1;
@@ -243,9 +273,13 @@ impl Survey {
         if self.candidates.is_empty() || !(self.has_ordinary || self.declared.is_some()) {
             return Ok(text(self.doubt_about_text()));
         }
-        let doubt = self.respelt.as_ref().map(|example| Doubt {
-            gravity: Gravity::Padded,
-            cause: format!("{example}, and the two are one number"),
+        let respelt = self.respelt.as_ref().map(|example| format!("{example}, and the two are one number"));
+        let padded = self.padded.as_ref().filter(|_| self.keeps_padding && self.declared.is_none());
+        let padded =
+            padded.map(|example| format!("{example}, and values that differ only in spaces are equal"));
+        let doubt = respelt.or(padded).map(|cause| Doubt {
+            gravity: Gravity::Suspect,
+            cause,
             remedy: format!("to keep them apart, declare `{}: text`", written_name(&self.name)),
         });
         match self.choose(mark, semicolons) {
@@ -345,9 +379,19 @@ impl Survey {
             let remedy = format!("{remedy}; to keep the text, declare `{name}: text`");
             return Some(Doubt { gravity, cause: format!("it is text because {example}"), remedy });
         }
+        if let Some((marker, example)) = &self.marker {
+            return Some(Doubt {
+                gravity: Gravity::Suspect,
+                cause: format!("{example}, which is read as text"),
+                remedy: format!(
+                    "if that marks a missing value, add `with (null = {})`; if not, declare `{name}: text`",
+                    quoted(marker)
+                ),
+            });
+        }
         if let Some((example, character)) = &self.invisible {
             return Some(Doubt {
-                gravity: Gravity::Padded,
+                gravity: Gravity::Suspect,
                 cause: format!(
                     "{example}, with the invisible character U+{:04X}, which counts when text is compared",
                     u32::from(*character)
@@ -355,10 +399,11 @@ impl Survey {
                 remedy: format!("correct the value, or declare `{name}: text` to keep it"),
             });
         }
-        self.padded.as_ref().map(|example| Doubt {
-            gravity: Gravity::Padded,
+        let padded = self.padded.as_ref().map(|example| Doubt {
+            gravity: Gravity::Suspect,
             cause: format!("{example}, and spaces count when text is compared"),
             remedy: format!("add `with (trim = true)` to drop them, or declare `{name}: text` to keep them"),
-        })
+        });
+        self.misorder.doubt(&self.name).or(padded)
     }
 }

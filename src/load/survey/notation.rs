@@ -1,10 +1,11 @@
-//! The ways to read a column of text as truth values, numbers or times.
+//! The ways to read a column of text as truth values, numbers, times or durations.
 
 use std::borrow::Cow;
 
 use chrono::{Datelike, NaiveTime, Timelike};
 
 use crate::values::dates::{DayOrder, Moment, read_moment};
+use crate::values::durations::{in_days, read_duration};
 use crate::values::numbers::{Mark, plain_digits, read_number};
 use crate::values::{Type, Value};
 
@@ -19,6 +20,8 @@ pub enum Form {
     String,
     /// It is text in a workbook, where people keep numbers as text too.
     Label,
+    /// It is a length of time in a workbook, which stores it as a number of days.
+    Duration,
 }
 
 /// One way to read every value of a column.
@@ -27,6 +30,7 @@ pub enum Notation {
     Bool,
     Number(Mark),
     Time(DayOrder),
+    Duration,
 }
 
 /// A value under one notation.
@@ -67,8 +71,13 @@ pub fn read_bool(text: &str, declared: bool) -> Option<&'static str> {
     truth.or_else(|| among(["false", "f", "no", "n", "0"]).then_some("false"))
 }
 
-pub fn mark_for(form: Form, of_text: Mark) -> Mark {
-    if form == Form::Number { Mark::Point } else { of_text }
+/// The number as SQL reads it. `mark` is that of cells which are text.
+pub fn number_in(text: &str, form: Form, mark: Mark, declared: bool) -> Option<Cow<'_, str>> {
+    match form {
+        Form::Duration if declared => Some(Value::float(in_days(read_duration(text)?))?.plain().into()),
+        Form::Number => read_number(text, Mark::Point, declared),
+        _ => read_number(text, mark, declared),
+    }
 }
 
 impl Candidate {
@@ -81,6 +90,9 @@ impl Candidate {
         let plain = match self.notation {
             Notation::Time(order) => return self.admit_time(text, order, declared).map(Reading::Time),
             _ if form == Form::String && declared.is_none() => None,
+            // As text, `9:30` may as well be a time of day.
+            Notation::Duration if form != Form::Duration && declared.is_none() => None,
+            Notation::Duration => read_duration(text).map(|own| own.to_string().into()),
             Notation::Bool => read_bool(text, declared.is_some()).map(Cow::from),
             Notation::Number(_) if is_nan(text) => Some(text.into()),
             Notation::Number(_) if is_infinite(text) => {
@@ -88,9 +100,10 @@ impl Candidate {
                 declared.is_none_or(Type::is_float).then_some(text.into())
             }
             Notation::Number(mark) => {
-                let number = read_number(text, mark_for(form, mark), declared.is_some())?;
-                self.has_mark =
-                    self.has_mark || (form != Form::Number && number.bytes().any(|byte| byte == b'.'));
+                let number = number_in(text, form, mark, declared.is_some())?;
+                self.has_mark = self.has_mark
+                    || (!matches!(form, Form::Number | Form::Duration)
+                        && number.bytes().any(|byte| byte == b'.'));
                 self.admit_number(&number, declared).map(|()| number)
             }
         };

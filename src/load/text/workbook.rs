@@ -15,6 +15,7 @@ use crate::load::inputs::Request;
 use crate::load::inputs::files::DataFile;
 use crate::load::inputs::formats::COMPOUND_FILE;
 use crate::load::survey::Form;
+use crate::values::durations::written_duration;
 use crate::values::{Value, quoted};
 
 /// The cells that hold something, by row and column.
@@ -52,6 +53,9 @@ fn content(cell: Data, is_computed: bool) -> (String, Form) {
         Data::DateTime(time) => match time.as_datetime().filter(|_| time.is_datetime()) {
             Some(moment) if time.as_f64() < 1.0 => (moment.time().to_string(), Form::Untyped),
             Some(moment) => (Value::Time(moment).plain(), Form::Untyped),
+            None if time.is_duration() => {
+                (written_duration((time.as_f64() * 86_400e3).round() as i64), Form::Duration)
+            }
             None => (number_text(time.as_f64(), is_computed), Form::Number),
         },
         other => (other.to_string(), Form::Untyped),

@@ -312,6 +312,12 @@ impl Schema {
         self.warnings.borrow_mut().extend(self.catalog.relations[relation].order_doubt.clone());
     }
 
+    /// Notes that SQL orders a column. It has DuckDB's meaning, in which text that spells numbers is text.
+    pub fn order_in_sql(&self, (relation, column): ColumnId, span: &Span) -> Result<()> {
+        let gravity = self.columns[relation][column].doubt.as_ref().map(|doubt| doubt.gravity);
+        self.read((relation, column), gravity != Some(Gravity::Misordered), span)
+    }
+
     /// Notes that a rule reads a column, or orders its values, and objects if the column's type is in doubt.
     pub fn read(&self, (relation, column): ColumnId, ordered: bool, span: &Span) -> Result<()> {
         let column = &self.columns[relation][column];
@@ -319,12 +325,12 @@ impl Schema {
         let subject = format!("column `{}` of `{}`", column.name, self.name(relation));
         let message = match doubt.gravity {
             Gravity::Ambiguous => format!("{subject} is ambiguous: {}", doubt.cause),
-            Gravity::Unordered | Gravity::Marked if ordered => {
+            Gravity::Unordered | Gravity::Misordered | Gravity::Marked if ordered => {
                 format!("{subject} would be ordered as text: {}", doubt.cause)
             }
-            Gravity::Unordered => return Ok(()),
+            Gravity::Unordered | Gravity::Misordered => return Ok(()),
             Gravity::PartlyOrdered if !ordered => return Ok(()),
-            Gravity::Marked | Gravity::Padded | Gravity::PartlyOrdered => {
+            Gravity::Marked | Gravity::Suspect | Gravity::PartlyOrdered => {
                 self.warnings.borrow_mut().insert(format!("{subject}: {}; {}", doubt.cause, doubt.remedy));
                 return Ok(());
             }

@@ -123,7 +123,7 @@ impl Resolver<'_> {
         let (schema, span) = (&self.theory.schema, node.span(self.span));
         let is_order = operators.iter().any(|own| own.is_order());
         for origin in sides.iter().filter_map(|side| side.origin).filter(|_| is_order) {
-            schema.read(origin, true, &span)?;
+            schema.order_in_sql(origin, &span)?;
         }
         let kind_of =
             |side: &Column| side.origin.map(|(relation, at)| schema.columns[relation][at].kind.clone());
@@ -233,7 +233,7 @@ impl Resolver<'_> {
             self.is_order_sensitive |= counts_rows || !(is_ranking || UNORDERED.contains(&&name[..]));
         }
         if let ("min" | "max", Some(origin)) = (&name[..], arguments.first().and_then(|own| own.origin)) {
-            self.theory.schema.read(origin, true, &call.span(self.span))?;
+            self.theory.schema.order_in_sql(origin, &call.span(self.span))?;
             column.origin = Some(origin).filter(|_| call.list("children").len() == 1);
         }
         if kind == Kind::Aggregate {
