@@ -91,6 +91,10 @@ fn decimal_of(sql: &str) -> Option<Digits> {
     Some(Digits { whole: total - scale, scale })
 }
 
+fn duration_of(sql: &str) -> Option<u8> {
+    sql.strip_prefix("BIGINT /* duration ")?.strip_suffix(" */")?.parse().ok()
+}
+
 impl Type {
     pub const DECLARABLE: [(&str, Type); 8] = [
         ("text", Self::Text),
@@ -119,6 +123,7 @@ impl Type {
             "DATE" => Self::Date,
             "TIMESTAMP" | "TIMESTAMP_S" | "TIMESTAMP_MS" | "TIMESTAMP WITH TIME ZONE" => Self::Timestamp,
             "TIMESTAMP_NS" => Self::Nanoseconds,
+            _ if let Some(unit) = duration_of(sql) => Self::Duration(unit),
             _ => (decimal_of(sql).map(Self::Decimal))
                 .or_else(|| categories_of(sql).map(Self::Category))
                 .unwrap_or_else(|| Self::Other(sql.into())),
@@ -140,6 +145,22 @@ impl Type {
             Self::Nanoseconds => "TIMESTAMP_NS".into(),
             Self::Other(sql) => sql.clone(),
         }
+    }
+
+    /// The same in a spelling from which [`Type::of_sql`] knows a duration again.
+    pub fn marked_sql(&self) -> String {
+        match self {
+            Self::Duration(unit) => format!("BIGINT /* duration {unit} */"),
+            other => other.sql(),
+        }
+    }
+
+    pub fn interval() -> Self {
+        Self::Other("INTERVAL".into())
+    }
+
+    pub fn is_interval(&self) -> bool {
+        matches!(self, Self::Other(sql) if sql == "INTERVAL")
     }
 
     /// Of a number that is no float.
@@ -193,6 +214,7 @@ impl Type {
             }
             _ if self.is_text() && other.is_text() => Text,
             (Duration(_), Duration(_) | Int) | (Int, Duration(_)) => self.max(other).clone(),
+            (Duration(_), interval) | (interval, Duration(_)) if interval.is_interval() => interval.clone(),
             _ if self.is_number() && other.is_number() => match self.digits().zip(other.digits()) {
                 Some((own, others)) => Decimal(own.join(others)),
                 None => Float,

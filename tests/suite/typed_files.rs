@@ -239,3 +239,50 @@ fn a_duration_of_a_workbook_is_one() {
     folder.write("p.rules", r#"facts r(k, v: float) from "r.xlsx". query q(?v) :- r(_, ?v)."#);
     assert_eq!(folder.graded(&[]), "0.375,iar 1.25,iar");
 }
+
+#[test]
+fn durations_keep_their_units_in_expressions() {
+    let folder = Folder::new();
+    let duration = |count, unit| cast(&[count], DataType::Duration(unit));
+    let columns = vec![
+        ("wait", duration(300, TimeUnit::Second)),
+        ("run", duration(60_000, TimeUnit::Millisecond)),
+        ("fine", duration(1_500, TimeUnit::Nanosecond)),
+        ("at", cast(&[0], DataType::Timestamp(TimeUnit::Microsecond, None))),
+    ];
+    folder.write_batch("r.arrow", &batch(columns));
+    let run = |body: &str| {
+        let program =
+            format!(r#"facts r from "r.arrow". query q(?x) :- r(?wait, ?run, ?fine, ?at), {body}."#);
+        folder.write("p.rules", program).run("query p.rules --format csv")
+    };
+    for (expression, value) in [
+        ("?wait + ?run", "6 mins"),
+        ("?wait + ?wait", "600"),
+        ("?wait / ?run", "5.0"),
+        ("?run // ?fine", "40000000"),
+        ("greatest(?wait, ?run)", "5 mins"),
+        ("?at + ?wait", "1970-01-01 00:05:00"),
+    ] {
+        assert_eq!(run(&format!("?x = {expression}")).ok(), format!("x\n{value}\n"), "{expression}");
+    }
+    for (condition, holds) in [
+        ("?wait - ?run > 0", true),
+        ("?run - ?wait > 0", false),
+        ("?wait + ?wait > ?run", true),
+        ("?run * 5 = ?wait", true),
+        ("abs(- ?wait) // 5 = ?run", true),
+        ("?wait % ?run = 0", true),
+        ("?wait > interval 1 minute", true),
+        ("?run > interval 1 minute", false),
+        ("?fine > interval 1 microsecond", true),
+        ("?wait + 1 = 301", true),
+    ] {
+        assert_eq!(
+            run(&format!("?x = 1, {condition}")).ok(),
+            if holds { "x\n1\n" } else { "x\n" },
+            "{condition}"
+        );
+    }
+    run("?x = ?at + ?fine").fails(&["fails on", "1500"]);
+}

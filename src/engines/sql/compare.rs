@@ -78,6 +78,7 @@ impl Operand {
         let value = format!("({})", self.sql);
         let (count, unit) = match self.kind {
             Type::Duration(unit) => return format!("{value}::HUGEINT * {}", 10u64.pow(9 - u32::from(unit))),
+            _ if self.kind.is_interval() => return format!("epoch_us({value})::HUGEINT * 1000"),
             Type::Date => (format!("({value} - DATE '1970-01-01')"), 86_400_000_000_000u64),
             Type::Timestamp => (format!("epoch_us({value}::TIMESTAMP)"), 1000),
             _ => (format!("epoch_ns({value})"), 1),
@@ -126,7 +127,8 @@ pub fn keys(left: &Operand, operator: Operator, right: &Operand) -> Option<[Stri
         };
         return Some(both.map(key));
     }
-    (common.is_time() || matches!(common, Type::Duration(_))).then(|| both.map(Operand::nanoseconds))
+    (common.is_time() || common.is_interval() || matches!(common, Type::Duration(_)))
+        .then(|| both.map(Operand::nanoseconds))
 }
 
 /// The condition. It is NULL or false if a value is NULL.

@@ -3,6 +3,7 @@
 use itertools::Itertools;
 
 use super::compare::{compare, keys};
+use super::durations::{are_intervals, in_one_unit};
 use super::functions::SYNTAX;
 use super::operand::Operand;
 use crate::engines::sql;
@@ -70,7 +71,11 @@ fn comparison(left: &Operand, operator: Operator, right: &Operand) -> String {
 
 pub fn call(operation: &Operation, arguments: &[Operand]) -> String {
     let is_among_floats = arguments.iter().any(|own| own.constant.is_none() && own.kind.is_float());
-    let written = || arguments.iter().map(|own| own.argument(is_among_floats)).collect_vec();
+    let in_units = match operation {
+        Operation::Sql { .. } => arguments.to_vec(),
+        _ => in_one_unit(operation, arguments),
+    };
+    let written = || in_units.iter().map(|own| own.argument(is_among_floats)).collect_vec();
     match (operation, arguments) {
         (Operation::Compare(operator), [left, right]) => comparison(left, *operator, right),
         (Operation::Distinct, [left, right]) => {
@@ -108,6 +113,8 @@ pub fn may_fail(operation: &Operation, arguments: &[Type], result: &Type) -> boo
         || arguments.iter().all(|kind| kind == result || matches!(kind, Type::Bool | Type::Unknown));
     let takes_no_text = || !arguments.iter().any(Type::is_text);
     match operation {
+        Operation::Sql { .. } => false,
+        _ if are_intervals(operation, arguments.iter()) => true,
         Operation::Function(name) if SAFE.contains(&name.as_str()) => false,
         Operation::Function(name)
             if ["coalesce", "ifnull", "if", "nullif", "greatest", "least"].contains(&name.as_str()) =>

@@ -4,9 +4,10 @@
 //! |---|---|
 //! | `templates` | the statements of `sql/` |
 //! | `operand`, `compare` | typed values, and the one meaning of equal and less |
-//! | `expression`, `functions` | the steps of an expression |
+//! | `expression`, `functions`, `durations` | the steps of an expression |
 
 mod compare;
+pub mod durations;
 pub mod expression;
 pub mod functions;
 mod operand;

@@ -92,6 +92,9 @@ impl Operand {
             (&Type::Duration(own), &Type::Duration(unit)) => {
                 format!("({value} // {})", 10u64.pow((own - unit).into()))
             }
+            (Type::Duration(_), interval) if interval.is_interval() => {
+                format!("try(to_microseconds({}))", self.nearest(&Type::Duration(6)).sql)
+            }
             (own, Type::Float) if own.is_number() => self.nearest_float(),
             (own, _) if own.is_float() => format!("try_cast({} AS {})", self.term(), kind.sql()),
             (own, _) if kind.holds(own) => format!("{value}::{}", kind.sql()),

@@ -6,13 +6,13 @@ use itertools::Itertools;
 
 use super::scope::{Scope, Typed};
 use crate::base::{Error, Result, Span};
-use crate::engines::sql::Operand;
 use crate::engines::sql::expression::call;
 use crate::engines::sql::functions::MEND_TEXT;
+use crate::engines::sql::{Operand, durations};
 use crate::logic::conjunctions::{Computed, Condition, Function, Term, Variable};
 use crate::logic::preference::Body;
 use crate::syntax::tree::{self, Literal, Spelling, StatementKind, TermKind, Word};
-use crate::values::{Operation, Operator, Type};
+use crate::values::{Operation, Operator, Type, Value};
 
 /// Each use of a defined variable repeats its expression, so a chain of definitions can double at each step.
 const MOST_STEPS: usize = 20_000;
@@ -201,7 +201,21 @@ impl Scope<'_> {
             if stored.is_some() { operand } else { operand.widened() }
         };
         let sql = call(operation, &arguments.iter().enumerate().map(operand).collect_vec());
-        Ok(self.database.describe(&format!("SELECT {sql} FROM (SELECT {})", columns.join(", ")))?.remove(0).1)
+        let stored = self
+            .database
+            .describe(&format!("SELECT {sql} FROM (SELECT {})", columns.join(", ")))?
+            .remove(0)
+            .1;
+        let duration = durations::result(operation, arguments.iter().map(|own| &own.kind));
+        Ok(duration.filter(|_| stored == "BIGINT").map_or(stored, |kind| kind.marked_sql()))
+    }
+
+    /// Zero has no unit, so it is the one number that an interval compares with.
+    pub(super) fn zero_beside(&mut self, value: Typed, other: &Type) -> Typed {
+        if !other.is_interval() || value.term != Term::Value(Value::Number("0".into())) {
+            return value;
+        }
+        self.computed(Operation::Function("to_days".into()), vec![value], Type::interval().sql())
     }
 
     /// Some functions take only 32 bits, such as `+` on a date.

@@ -344,6 +344,7 @@ impl<'a> Scope<'a> {
     /// The term as a value that can be compared with `other`.
     pub fn fitting(&mut self, term: &tree::Term, other: &Typed, body: &mut Body) -> Result<Typed> {
         let value = self.value(term, &other.kind, body)?;
+        let value = self.zero_beside(value, &other.kind);
         // A table's column that cannot match is more likely mistyped than meant so.
         let is_of_terms = |typed: &Typed| {
             typed.column.is_none_or(|(relation, at)| self.schema.columns[relation][at].is_rdf)
