@@ -33,6 +33,10 @@ SELECT min({value})::VARCHAR FROM {from} WHERE {value} IS NOT NULL AND try(decod
 SELECT coalesce(max(length(ltrim(split_part(n, '.', 1), '-0'))), 0), coalesce(max(length(split_part(n, '.', 2))), 0)
 FROM (SELECT {value} AS n FROM {from});
 
+-- statement: unlike
+-- Some text that does not match a pattern.
+SELECT {text} FROM {from} WHERE NOT regexp_full_match({text}, {pattern}) LIMIT 1;
+
 -- statement: inexact
 -- The least value of a part that a type lacks.
 SELECT min({term}) FROM {from} WHERE {is_lost} HAVING count(*) > 0;

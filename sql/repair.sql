@@ -21,6 +21,10 @@ SELECT min(fact) AS fact{values} FROM (SELECT *{kept} FROM {source}) GROUP BY {k
 SELECT *, {position} AS position, {name} AS name, origin{field} AS origin, place{field} AS place
 FROM {golden} WHERE origin{field} IS NOT NULL;
 
+-- statement: unlisted
+-- Whether a column has a value that is not among its categories.
+SELECT 1 FROM (SELECT {stored}::VARCHAR AS value FROM {from}) WHERE value NOT IN ({listed}) LIMIT 1;
+
 -- statement: keys_among
 -- How many keys have at least {least} of some rows.
 SELECT count(*) FROM (SELECT 1 FROM (SELECT 0 AS one{keys} FROM {table} WHERE {is_among}) WHERE {known} GROUP BY {group} HAVING count(*) >= {least});

@@ -7,6 +7,7 @@ use itertools::Itertools;
 use rayon::prelude::*;
 use xxhash_rust::xxh3::Xxh3;
 
+use super::catalog::Column;
 use super::inputs::Request;
 use super::inputs::files::{self, DataFile};
 use super::parts::Part;
@@ -74,7 +75,9 @@ impl Loader<'_> {
         self.database.row(&template!("load/digest", from = part.from))?.hash(hasher);
         part.columns.iter().map(|found| (&found.column.name, &found.value)).collect_vec().hash(hasher);
         for found in part.columns.iter().filter(|_| with_types) {
-            serde_json::json!(found.column).to_string().hash(hasher);
+            // In JSON, a field's metadata has no fixed order.
+            let rest = Column { original: None, ..found.column.clone() };
+            (&found.column.original, serde_json::json!(rest).to_string()).hash(hasher);
         }
         Ok(())
     }

@@ -38,6 +38,7 @@ pub use self::relations::assemble::WORTH_A_VIEW;
 pub use self::relations::field_views;
 use self::relations::{assemble, ids};
 pub use self::text::Members;
+pub use self::typed::importable;
 use crate::base::{Gauge, Mistakes, Result, Span};
 use crate::engines::sql::template;
 use crate::engines::{Database, Frame, INTERNAL};

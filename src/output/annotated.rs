@@ -1,6 +1,5 @@
 //! The types of Parquet that no Arrow type stands for. A field carries its annotation as metadata.
 
-use std::collections::HashMap;
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, AsArray, FixedSizeBinaryArray};
@@ -14,8 +13,23 @@ use crate::load::Annotation;
 
 const KEY: &str = "tiebreak.annotation";
 
-pub fn annotate(field: Field, annotation: &Annotation) -> Field {
-    field.with_metadata(HashMap::from([(KEY.into(), serde_json::json!(annotation).to_string())]))
+pub fn annotate(mut field: Field, annotation: &Annotation) -> Field {
+    field.metadata_mut().insert(KEY.into(), serde_json::json!(annotation).to_string());
+    field
+}
+
+/// The field with all its other metadata, and with the extension type or the order that its annotation stands for.
+pub fn without_annotation(field: &Field) -> Field {
+    let mut plain = field.clone();
+    plain.metadata_mut().remove(KEY);
+    let extension = match annotation_of(field) {
+        Some(Annotation::Uuid) => "arrow.uuid",
+        Some(Annotation::Json) => "arrow.json",
+        Some(Annotation::Categories { is_ordered, .. }) => return plain.with_dict_is_ordered(is_ordered),
+        _ => return plain,
+    };
+    plain.metadata_mut().insert("ARROW:extension:name".into(), extension.into());
+    plain
 }
 
 pub fn annotation_of(field: &Field) -> Option<Annotation> {
@@ -38,23 +52,18 @@ fn storable_leaf(kind: &DataType) -> DataType {
 
 /// The field as it is stored.
 pub fn storable(field: &Field) -> Field {
-    let (annotation, own) = (annotation_of(field), field.data_type());
-    let kind = match &annotation {
-        Some(Annotation::Uuid) => DataType::FixedSizeBinary(16),
-        Some(Annotation::Interval) => DataType::FixedSizeBinary(12),
-        Some(Annotation::Enum | Annotation::Bson | Annotation::Geometry(_) | Annotation::Geography(_)) => {
-            DataType::Binary
-        }
-        _ => with_leaves(own, &storable_leaf),
+    let kind = match (annotation_of(field), field.data_type()) {
+        (Some(Annotation::Uuid), _) => DataType::FixedSizeBinary(16),
+        (Some(Annotation::Interval), _) => DataType::FixedSizeBinary(12),
+        (
+            Some(Annotation::Enum | Annotation::Bson | Annotation::Geometry(_) | Annotation::Geography(_)),
+            _,
+        ) => DataType::Binary,
+        // Readers give only a dictionary of text back as one.
+        (_, DataType::Dictionary(_, values)) if !values.is_string() => (**values).clone(),
+        (_, own) => with_leaves(own, &storable_leaf),
     };
-    let stored = Field::new(field.name(), kind, field.is_nullable());
-    let extension = |name: &str| HashMap::from([("ARROW:extension:name".into(), name.into())]);
-    match annotation {
-        Some(Annotation::Uuid) => stored.with_metadata(extension("arrow.uuid")),
-        Some(Annotation::Json) => stored.with_metadata(extension("arrow.json")),
-        Some(Annotation::Ordered(_)) => stored.with_dict_is_ordered(true),
-        _ => stored,
-    }
+    without_annotation(field).with_data_type(kind)
 }
 
 /// `None` where Arrow's writer chooses rightly.
@@ -76,7 +85,7 @@ pub fn parquet_type(field: &Field) -> Option<parquet::errors::Result<Type>> {
         Annotation::Bson => bytes(LogicalType::Bson),
         Annotation::Geometry(crs) => bytes(LogicalType::Geometry { crs }),
         Annotation::Geography(crs) => bytes(LogicalType::Geography { crs, algorithm: None }),
-        Annotation::Ordered(_) => return None,
+        Annotation::Categories { .. } => return None,
     };
     Some(builder.build())
 }

@@ -1,4 +1,4 @@
-//! A Parquet column whose dictionary page lists ordered categories. Readers take their order from that page,
+//! A Parquet column whose dictionary page lists categories. Readers take their order from that page,
 //! and Arrow's writer fills it in the order in which the values come.
 
 use std::collections::HashMap;
@@ -14,18 +14,26 @@ use parquet::file::metadata::{ColumnChunkMetaData, OffsetIndexBuilder};
 use parquet::file::writer::{SerializedPageWriter, TrackedWrite};
 use parquet::schema::types::ColumnDescPtr;
 
-/// Parquet's run-length encoding: for each run twice its length as a varint, then its value in `width` bytes.
-fn runs(values: impl Iterator<Item = u32>, width: usize) -> Vec<u8> {
-    let mut bytes = Vec::new();
-    for (length, value) in values.dedup_with_count() {
-        let mut header = length << 1;
-        while header >= 0x80 {
-            bytes.push(header as u8 | 0x80);
-            header >>= 7;
-        }
-        bytes.push(header as u8);
-        bytes.extend(&value.to_le_bytes()[..width]);
+/// One bit-packed run of Parquet's hybrid encoding: a varint with its number of groups of eight, then the values.
+fn packed(values: &[u32], width: usize) -> Vec<u8> {
+    let (mut bytes, groups) = (Vec::new(), values.len().div_ceil(8));
+    let mut header = groups << 1 | 1;
+    while header >= 0x80 {
+        bytes.push(header as u8 | 0x80);
+        header >>= 7;
     }
+    bytes.push(header as u8);
+    let end = bytes.len() + groups * width;
+    let (mut pending, mut bits) = (0u64, 0);
+    for &value in values {
+        (pending, bits) = (pending | u64::from(value) << bits, bits + width);
+        while bits >= 8 {
+            bytes.push(pending as u8);
+            (pending, bits) = (pending >> 8, bits - 8);
+        }
+    }
+    bytes.push(pending as u8);
+    bytes.resize(end, 0);
     bytes
 }
 
@@ -39,8 +47,8 @@ fn pages(values: &StringArray, categories: &[String]) -> Result<[Page; 2]> {
         places.get(value).copied().ok_or_else(|| ParquetError::General(format!("{value} is no category")))
     };
     let indices: Vec<u32> = values.iter().flatten().map(place).try_collect()?;
-    let width = if categories.len() <= 1 << 8 { 1 } else { 3 };
-    let defined = with_length(&runs(values.iter().map(|value| value.is_some().into()), 1));
+    let width = categories.len().next_power_of_two().ilog2().max(1) as usize;
+    let defined = with_length(&packed(&values.iter().map(|value| value.is_some().into()).collect_vec(), 1));
     let dictionary = Page::DictionaryPage {
         buf: categories.iter().flat_map(|category| with_length(category.as_bytes())).collect(),
         num_values: categories.len() as u32,
@@ -48,7 +56,7 @@ fn pages(values: &StringArray, categories: &[String]) -> Result<[Page; 2]> {
         is_sorted: false,
     };
     let data = Page::DataPage {
-        buf: [defined, vec![8 * width as u8], runs(indices.into_iter(), width)].concat().into(),
+        buf: [defined, vec![width as u8], packed(&indices, width)].concat().into(),
         num_values: values.iter().len() as u32,
         encoding: Encoding::RLE_DICTIONARY,
         def_level_encoding: Encoding::RLE,

@@ -8,15 +8,15 @@ use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use arrow::error::ArrowError;
 use itertools::Itertools;
 
-use super::annotated::{annotation_of, storable, stored_values};
+use super::annotated::{annotation_of, storable, stored_values, without_annotation};
 use crate::base::{Context, Result};
 use crate::engines::recast;
 use crate::load::Annotation;
 
 fn plain(field: &Field) -> Field {
     match annotation_of(field) {
-        Some(Annotation::Uuid | Annotation::Json | Annotation::Ordered(_)) => storable(field),
-        _ => field.clone().with_metadata(HashMap::new()),
+        Some(Annotation::Uuid | Annotation::Json) => storable(field),
+        _ => without_annotation(field),
     }
 }
 
@@ -39,7 +39,7 @@ pub fn in_memory(
     let convert = move |batch: RecordBatch| {
         let columns = itertools::izip!(batch.columns(), own.fields(), &annotations).map(
             |(column, field, annotation)| match annotation {
-                Some(Annotation::Ordered(categories)) => in_order(column, categories, field.data_type()),
+                Some(Annotation::Categories { values, .. }) => in_order(column, values, field.data_type()),
                 _ => stored_values(column, field),
             },
         );

@@ -108,7 +108,9 @@ pub fn write(
             let pieces: Vec<_> =
                 group.iter().map(|batch| recast(batch.column(place), plain)).try_collect()?;
             let column = arrow::compute::concat(&pieces.iter().map(AsRef::as_ref).collect_vec())?;
-            if let Some(Annotation::Ordered(categories)) = annotation_of(own) {
+            if let Some(Annotation::Categories { values: categories, .. }) = annotation_of(own)
+                && plain.is_string()
+            {
                 let values = recast(&column, &DataType::Utf8)?;
                 let (bytes, footer) =
                     categories::chunk(values.as_string(), &categories, columns.column(chunks.len()))?;

@@ -155,6 +155,17 @@ impl Type {
         }
     }
 
+    /// A count of pandas's periods, which is no number that a rule could mean. DuckDB passes over the comment.
+    pub fn period(frequency: &str) -> Self {
+        let frequency = frequency.replace(|own: char| !own.is_ascii_alphanumeric() && own != '-', "");
+        Self::Other(format!("BIGINT /* period[{frequency}] */"))
+    }
+
+    pub fn period_name(&self) -> Option<&str> {
+        let Self::Other(sql) = self else { return None };
+        sql.strip_prefix("BIGINT /* ")?.strip_suffix(" */")
+    }
+
     pub fn interval() -> Self {
         Self::Other("INTERVAL".into())
     }
@@ -262,7 +273,7 @@ impl fmt::Display for Type {
             Self::Date => "date",
             Self::Timestamp | Self::Nanoseconds => "timestamp",
             Self::Mixed => "mixed",
-            Self::Other(sql) => sql,
+            Self::Other(sql) => self.period_name().unwrap_or(sql),
         })
     }
 }

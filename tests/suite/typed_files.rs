@@ -286,3 +286,86 @@ fn durations_keep_their_units_in_expressions() {
     }
     run("?x = ?at + ?fine").fails(&["fails on", "1500"]);
 }
+
+fn extension(name: &str, metadata: &str, values: ArrayRef) -> RecordBatch {
+    let metadata = [("ARROW:extension:name", name), ("ARROW:extension:metadata", metadata)];
+    let field = Field::new("v", values.data_type().clone(), true)
+        .with_metadata(metadata.map(|(key, value)| (key.into(), value.into())).into());
+    let schema = arrow::datatypes::Schema::new(vec![Field::new("k", DataType::Int64, true), field]);
+    RecordBatch::try_new(Arc::new(schema), vec![integers(&vec![1; values.len()]), values]).unwrap()
+}
+
+#[test]
+fn an_extension_type_is_ordered_by_its_meaning_or_not_at_all_and_comes_back() {
+    let opaque = |name: &str| format!(r#"{{"type_name": "{name}", "vendor_name": "PostgreSQL"}}"#);
+    let period = || extension("pandas.period", r#"{"freq": "Y-DEC"}"#, integers(&[53, 55]));
+    for (rows, is_ordered) in [
+        (extension("arrow.opaque", &opaque("numeric"), texts(&["9.50", "10.0"])), true),
+        (extension("arrow.opaque", &opaque("numeric"), texts(&["9.50", "Infinity"])), false),
+        (extension("arrow.opaque", &opaque("inet"), texts(&["9.0.0.1", "10.0.0.1"])), false),
+        (extension("arrow.bool8", "", cast(&[0, 1], DataType::Int8)), true),
+        (period(), true),
+    ] {
+        for file in ["r.arrow", "r.parquet"] {
+            let folder = Folder::with(&format!("facts r from \"{file}\"."));
+            folder.write_batch(file, &rows).run("repair p.rules --out out").ok();
+            assert_eq!(folder.parquet("out/r.parquet"), rows);
+            let run = folder.run_with(&[
+                "repair",
+                "p.rules",
+                "--out",
+                "out",
+                "-e",
+                "unique r(k). prefer higher r(v).",
+            ]);
+            if is_ordered {
+                run.ok();
+                assert_eq!(folder.parquet("out/r.parquet"), rows.slice(1, 1));
+            } else {
+                run.fails(&["the order of its type", "`v: text`"]);
+            }
+        }
+    }
+    for (body, cause) in [("?v >= 2024", "cannot compare int with"), ("?v + 1 > 0", "does not take")] {
+        let folder = Folder::with(&format!(r#"facts r from "r.arrow". query q(?k) :- r(?k, ?v), {body}."#));
+        folder.write_batch("r.arrow", &period()).run("query p.rules").fails(&[cause, "period[Y-DEC]"]);
+    }
+}
+
+#[test]
+fn intervals_are_ordered_by_their_length() {
+    use arrow::datatypes::{IntervalDayTime, IntervalMonthDayNano};
+    let fine = |last: i64| {
+        let values = [IntervalMonthDayNano::new(0, 9, -500_000_000), IntervalMonthDayNano::new(0, 10, last)];
+        Arc::new(IntervalMonthDayNanoArray::from(values.to_vec())) as ArrayRef
+    };
+    let days = IntervalDayTimeArray::from(vec![IntervalDayTime::new(9, 1), IntervalDayTime::new(10, 0)]);
+    let folder = Folder::with(r#"facts r from "r.arrow". unique r(k). prefer higher r(v)."#);
+    let repair = |values: ArrayRef| {
+        folder.write_batch("r.arrow", &batch(vec![("k", integers(&[1, 1])), ("v", values)]));
+        folder.run("repair p.rules --format csv")
+    };
+    assert_eq!(repair(fine(1000)).ok(), "k,v\n1,10 days 0.000001000 secs\n");
+    assert_eq!(repair(Arc::new(days)).ok(), "k,v\n1,10 days\n");
+    assert_eq!(
+        repair(Arc::new(IntervalYearMonthArray::from(vec![9 * 12, 10 * 12 + 1]))).ok(),
+        "k,v\n1,10 years 1 mons\n"
+    );
+    repair(fine(1)).fails(&["finer than a microsecond"]);
+}
+
+#[test]
+fn a_dictionary_keeps_the_categories_that_no_kept_row_has() {
+    for count in [1, 2, 5, 300] {
+        let categories = StringArray::from_iter_values((0..count).rev().map(|at| format!("c{at}")));
+        let keys = (0..1000).map(|at| (at % 7 > 0).then_some(at * 13 % count));
+        let values = DictionaryArray::new(Int16Array::from_iter(keys), Arc::new(categories));
+        let rows = batch(vec![("v", Arc::new(values))]);
+        let folder = Folder::with(r#"facts r from "r.arrow"."#);
+        folder.write_batch("r.arrow", &rows).run("repair p.rules --out out").ok();
+        folder.write("p.rules", r#"facts r from "out/r.parquet"."#).run("repair p.rules --out again").ok();
+        let kept = folder.parquet("again/r.parquet");
+        assert_eq!(kept.columns(), rows.columns());
+        assert_eq!(kept.column(0).as_any_dictionary().values(), rows.column(0).as_any_dictionary().values());
+    }
+}

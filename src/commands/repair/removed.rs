@@ -9,9 +9,10 @@ use arrow::datatypes::{DataType, Int32Type, SchemaRef};
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
 
+use super::restored::cell;
 use crate::base::{Context, Result};
 use crate::engines::sql::{self, aliased, template};
-use crate::engines::{Database, Lookup, spelt, text_column};
+use crate::engines::{Database, Lookup, text_column};
 use crate::load::{Column, Fact, Relation, RelationId, Role, spelling_of, table_of};
 use crate::logic::Theory;
 use crate::output::Format;
@@ -57,11 +58,8 @@ fn name_in_table(relation: &Relation, column: &Column, all: &[&Column]) -> Strin
 /// SQL for a `column` of the table, in a relation that may have it as its `own` at some place.
 fn cell_of(column: &Column, own: Option<(usize, &Column)>, format: Format) -> String {
     let value = own.map_or(format!("NULL::{}", column.stored), |(at, _)| format!("c{at}"));
-    if !column.is_spelt || format == Format::Parquet {
-        return value;
-    }
     let is_spelt = own.is_some_and(|(_, own)| own.is_spelt);
-    spelt(&value, &if is_spelt { spelling_of(&value) } else { "NULL::VARCHAR".into() })
+    cell(column, &value, &if is_spelt { spelling_of(&value) } else { "NULL::VARCHAR".into() }, format)
 }
 
 fn references(database: &Database, theory: &Theory, removals: &Removals) -> Result<FxHashMap<Fact, String>> {

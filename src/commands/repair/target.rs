@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use itertools::Itertools;
 
 use super::removed::Removed;
-use super::restored::{Sink, restore, restore_listing};
+use super::restored::{Kept, Sink, restore, restore_listing};
 use crate::base::{Error, Outputs, Result, UniqueNames, listed};
 use crate::engines::Database;
 use crate::output::{Format, Inputs, Style, in_memory};
@@ -117,8 +117,11 @@ impl Target<'_> {
         if !matches!(self, Self::Printer(..)) {
             self.add_tables(database, &repaired.sources, &mut taken)?;
             let removed = Removed::new(session, removals, self.is_shard(), self.format())?;
-            let columns =
-                removed.columns.iter().map(|(column, name)| (column, name.clone(), false)).collect_vec();
+            let columns = removed
+                .columns
+                .iter()
+                .map(|(column, name)| (column, name.clone(), Kept::default()))
+                .collect_vec();
             database.in_order(|| {
                 let rows = (&removed.schema, removed.batches(&repaired.is_removed));
                 self.add(REMOVED, &mut UniqueNames::default(), |format, sink| {

@@ -86,8 +86,11 @@ pub enum Annotation {
     /// Each with its coordinate reference system.
     Geometry(Option<String>),
     Geography(Option<String>),
-    /// The categories of an ordered dictionary.
-    Ordered(Vec<String>),
+    /// The values of a dictionary, as text.
+    Categories {
+        values: Vec<String>,
+        is_ordered: bool,
+    },
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -96,8 +99,10 @@ pub struct Column {
     pub kind: Type,
     /// The DuckDB type in the table.
     pub stored: String,
-    /// The Arrow type in the file, which `repair` writes again.
-    pub original: Option<String>,
+    /// The Arrow type in the file and its metadata, which `repair` writes again. It has no name.
+    pub original: Option<arrow_schema::Field>,
+    /// Those of its dictionary, where they are not its order.
+    pub categories: Vec<String>,
     pub annotation: Option<Annotation>,
     /// Its files spell some value otherwise than it is printed. The table has that text in the column [`spelling_of`] it.
     pub is_spelt: bool,
@@ -120,6 +125,7 @@ impl Column {
             stored: kind.sql(),
             kind,
             original: None,
+            categories: Vec::new(),
             annotation: None,
             is_spelt: false,
             has_nan: false,
@@ -137,7 +143,7 @@ impl Column {
     }
 
     pub fn original_type(&self) -> Option<DataType> {
-        self.original.as_deref()?.parse().ok()
+        self.original.as_ref().map(|field| field.data_type().clone())
     }
 
     /// Its times, if it has any, are moments in UTC and not the times of some clock.
@@ -147,7 +153,8 @@ impl Column {
             Type::Nanoseconds => TimeUnit::Nanosecond,
             _ => return,
         };
-        self.original = Some(DataType::Timestamp(unit, Some("UTC".into())).to_string());
+        self.original =
+            Some(arrow_schema::Field::new("", DataType::Timestamp(unit, Some("UTC".into())), true));
     }
 
     /// The value that rules see, given the stored one.

@@ -38,6 +38,8 @@ fn with_settings(mut found: PartColumn, settings: &Settings) -> PartColumn {
             *categories = categories.iter().map(|category| category.trim().to_string()).unique().collect();
         }
         (found.value, found.column.stored) = (trimmed, "VARCHAR".into());
+        // The metadata may list the categories as they were.
+        found.column.original = found.column.original.map(|field| field.with_metadata(Default::default()));
     }
     let has_zone = found.column.stored.ends_with("ZONE")
         || matches!(found.column.original_type(), Some(DataType::Timestamp(_, Some(_))));
@@ -56,7 +58,9 @@ fn with_settings(mut found: PartColumn, settings: &Settings) -> PartColumn {
         found.column.note_utc();
     }
     if !missing.is_empty() {
-        found.value = format!("CASE WHEN {missing} THEN NULL ELSE {} END", found.value);
+        let unless_missing = |value: &String| format!("CASE WHEN {missing} THEN NULL ELSE {value} END");
+        (found.value, found.spelling) =
+            (unless_missing(&found.value), found.spelling.as_ref().map(unless_missing));
     }
     found
 }
@@ -111,6 +115,7 @@ impl Loader<'_> {
                 let mut found = position.map_or_else(absent, |own| part.columns[own].clone());
                 found.column.name.clone_from(&names[at]);
                 if part.is_typed {
+                    found = if declared.is_none() { self.with_meaning(part, found)? } else { found };
                     found = with_settings(found, request.settings);
                 }
                 columns.push(match declared {

@@ -1,5 +1,6 @@
 //! One column from the columns of several parts, in a type that holds every value of each.
 
+use arrow::datatypes::Field;
 use itertools::Itertools;
 
 use crate::base::{Error, Result};
@@ -105,7 +106,10 @@ pub fn unite(database: &Database, name: &str, found: &[Found]) -> Result<Column>
             (united, doubt) = (Column { is_rdf: united.is_rdf, ..Column::new(name, kind) }, new.or(doubt));
         }
         united.doubt = doubt;
-        united.original.take_if(|original| own.original.as_ref().is_some_and(|own| own != original));
+        let is_other = |one: &Field, other: &Field| {
+            (one.data_type(), one.extension_type_name()) != (other.data_type(), other.extension_type_name())
+        };
+        united.original.take_if(|original| own.original.as_ref().is_some_and(|own| is_other(own, original)));
         united.annotation.take_if(|annotation| own.annotation.as_ref() != Some(annotation));
     }
     let kind = holding(database, &telling, name, united.kind.clone())?;

@@ -11,16 +11,16 @@ use itertools::Itertools;
 
 use super::fields::{Described, columns_of};
 use crate::base::{Context, Error, Result};
-use crate::engines::sql::{self, template};
+use crate::engines::sql;
 use crate::engines::{Frame, item_of, recast, texts_of};
 use crate::load::Loader;
 use crate::load::catalog::{Annotation, Origin};
 use crate::load::inputs::files::DataFile;
 use crate::load::parts::{Home, Part, PartColumn, numbered};
-use crate::values::{Digits, Type};
+use crate::values::Digits;
 
 /// The precision and scale of a decimal.
-fn decimal(kind: &DataType) -> Option<(u8, i8)> {
+pub fn decimal(kind: &DataType) -> Option<(u8, i8)> {
     use DataType::*;
     match *kind {
         Decimal32(digits, scale)
@@ -172,22 +172,5 @@ impl Loader<'_> {
         columns.iter_mut().filter(is_wide).try_for_each(|found| self.narrow(found, &from))?;
         let origin = Origin::new(name, if self.catalog.schemas_only { 0 } else { rows }, "row");
         Ok(Part { is_typed: true, ..Part::new(from, "n", columns, vec![origin]) })
-    }
-
-    /// A wide decimal was staged as text. Mostly its values need far fewer digits than its type has.
-    fn narrow(&self, found: &mut PartColumn, from: &str) -> Result<()> {
-        let pointed = format!("({0} || CASE WHEN contains({0}, '.') THEN '' ELSE '.' END)", found.value);
-        let value = template!("values/decimal_term", value = pointed);
-        let (whole, scale) =
-            self.database.record(&template!("load/digits", value, from))?.unwrap_or_default();
-        let needed = Digits::of(whole, scale);
-        let declared = found.column.original_type().as_ref().and_then(decimal);
-        // The scale of the file stays where it fits, since it shows in print.
-        let as_declared = needed.join(Digits::of(0, declared.map_or(0, |(_, scale)| scale.max(0) as usize)));
-        let digits = [as_declared, needed].into_iter().find(|digits| digits.total() <= Digits::MOST);
-        found.column.kind = digits.map_or(Type::Mixed, Type::Decimal);
-        found.column.stored = found.column.kind.sql();
-        found.value = format!("({value})::{}", found.column.stored);
-        Ok(())
     }
 }

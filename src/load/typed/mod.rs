@@ -4,8 +4,10 @@
 //! |---|---|
 //! | `parquet`, `selected` | what DuckDB reads |
 //! | `batches`, `fields` | what Arrow reads, and its columns |
+//! | `extensions` | the types that are more than their storage |
 
 mod batches;
+mod extensions;
 mod fields;
 mod parquet;
 mod selected;

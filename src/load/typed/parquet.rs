@@ -13,7 +13,7 @@ use parquet::file::metadata::ColumnChunkMetaData;
 use parquet::file::reader::{FileReader, SerializedFileReader};
 
 use super::batches::{importable, is_wide};
-use super::fields::{Described, columns_of};
+use super::fields::{Described, Order, columns_of};
 use crate::base::{Context, Result};
 use crate::engines::sql::{self, template};
 use crate::engines::{any_leaf, with_leaves};
@@ -130,6 +130,10 @@ impl Loader<'_> {
         };
         for (field, own) in footer.fields.iter_mut().zip(schema.root_schema().get_fields()) {
             field.annotation = annotation_of(own);
+            // Arrow's reader makes up any other dictionary.
+            if field.lacks_categories() && !field.has_text_categories() {
+                field.order = Order::None;
+            }
             let is_bare = own.is_primitive()
                 && own.get_physical_type() == Physical::INT64
                 && own.get_basic_info().logical_type_ref().is_none();
@@ -149,11 +153,13 @@ impl Loader<'_> {
             self.survey_int96(&mut footer, &builder).context(&file.name)?;
         }
         for at in footer.fields.iter().positions(Described::lacks_categories).collect_vec() {
+            let is_ordered = matches!(footer.fields[at].order, Order::Known(_));
             // A batch that spans two row groups would come with a dictionary of its own making.
-            for group in 0..groups.len() {
+            for group in (0..groups.len()).take(if is_ordered { usize::MAX } else { 1 }) {
                 let column = open(file)?
                     .with_projection(ProjectionMask::roots(schema, [at]))
                     .with_row_groups(vec![group]);
+                let column = if is_ordered { column } else { column.with_limit(1 << 10) };
                 for batch in column.with_batch_size(1 << 16).build().context(&file.name)? {
                     footer.fields[at].note_categories(batch.context(&file.name)?.column(0))?;
                 }
@@ -195,10 +201,13 @@ impl Loader<'_> {
     pub(super) fn parquet_parts(&mut self, files: &[DataFile]) -> Result<Vec<Part>> {
         let footers: Vec<Footer> = files.iter().map(|file| self.footer(file)).try_collect()?;
         let is_known = |footer: &Footer| footer.fields.iter().all(|field| field.original.is_some());
+        let is_alike = |one: &Footer, other: &Footer| {
+            let mut fields = one.fields.iter().zip(&other.fields);
+            (one.needs_arrow, one.fields.len()) == (other.needs_arrow, other.fields.len())
+                && fields.all(|(own, others)| own.is_like(others))
+        };
         let mut parts = Vec::new();
-        for run in
-            footers.chunk_by(|a, b| is_known(a) && a.fields == b.fields && a.needs_arrow == b.needs_arrow)
-        {
+        for run in footers.chunk_by(|one, other| is_known(one) && is_alike(one, other)) {
             if let Some(part) =
                 Some(run).filter(|run| !run[0].needs_arrow).and_then(|run| self.scanned_part(run))
             {

@@ -188,6 +188,10 @@ impl Scope<'_> {
 
     /// DuckDB's type for the result.
     fn describe(&self, operation: &Operation, arguments: &[Typed]) -> Result<String> {
+        let is_cast = matches!(operation, Operation::Cast { .. });
+        if !is_cast && arguments.iter().any(|own| own.kind.period_name().is_some()) {
+            return Err(Error::new("a period is no number"));
+        }
         let mut columns = vec!["1".to_string()];
         let operand = |(at, own): (usize, &Typed)| {
             let name = format!("a{at}");
