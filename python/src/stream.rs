@@ -5,10 +5,10 @@ use std::ffi::{CStr, c_int};
 use std::sync::Arc;
 
 use tiebreak::arrow::array::{
-    Array, ArrayRef, AsArray, GenericStringArray, OffsetSizeTrait, RecordBatch, RecordBatchOptions,
-    StructArray,
+    Array, ArrayData, ArrayRef, AsArray, GenericStringArray, OffsetSizeTrait, RecordBatch,
+    RecordBatchOptions, StructArray,
 };
-use tiebreak::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
+use tiebreak::arrow::datatypes::{DataType, Field, Schema, SchemaRef, UnionMode};
 use tiebreak::arrow::error::{ArrowError, Result};
 use tiebreak::arrow::ffi::{FFI_ArrowArray, FFI_ArrowSchema, from_ffi_and_data_type};
 use tiebreak::arrow::ffi_stream::FFI_ArrowArrayStream;
@@ -56,6 +56,28 @@ fn check_text(field: &Field, column: &ArrayRef) -> Result<()> {
     Err(ArrowError::CDataInterface(format!("column `{}` has text that is not UTF-8", field.name())))
 }
 
+/// Some rows of an array, whose offset its children have taken over. Arrow's own slicing applies that of a struct within
+/// a struct twice, and that of a sparse union not at all.
+fn with_offsets_in_leaves(data: &ArrayData, skipped: usize, rows: usize) -> ArrayData {
+    let offset = data.offset() + skipped;
+    let (own_offset, items) = match data.data_type() {
+        DataType::Struct(_) => (0, Some(1)),
+        DataType::FixedSizeList(_, size) => (0, Some(*size as usize)),
+        DataType::Union(_, UnionMode::Sparse) => (offset, Some(1)),
+        _ => (offset, None),
+    };
+    let children = data.child_data().iter().map(|child| match items {
+        Some(items) => with_offsets_in_leaves(child, offset * items, rows * items),
+        None => with_offsets_in_leaves(child, 0, child.len()),
+    });
+    let sliced = ArrayData::builder(data.data_type().clone())
+        .buffers(data.buffers().to_vec())
+        .nulls(data.nulls().map(|nulls| nulls.slice(skipped, rows)))
+        .child_data(children.collect());
+    // SAFETY: these are rows of an array that is valid.
+    unsafe { sliced.offset(own_offset).len(rows).build_unchecked() }
+}
+
 impl Stream {
     pub fn open(mut stream: FFI_ArrowArrayStream) -> Result<Self> {
         let get_schema = stream.get_schema;
@@ -64,7 +86,8 @@ impl Stream {
         let fields = plain.fields.iter().zip(given.children());
         let fields =
             fields.map(|(field, own)| Field::clone(field).with_dict_is_ordered(own.dictionary_ordered()));
-        Ok(Self { stream, schema: Arc::new(Schema::new(fields.collect::<Vec<_>>())) })
+        let schema = Schema::new_with_metadata(fields.collect::<Vec<_>>(), plain.metadata.clone());
+        Ok(Self { stream, schema: Arc::new(schema) })
     }
 
     pub fn next_batch(&mut self) -> Result<Option<RecordBatch>> {
@@ -78,7 +101,8 @@ impl Stream {
             unsafe { from_ffi_and_data_type(array, DataType::Struct(self.schema.fields.clone())) }?;
         data.align_buffers();
         let options = RecordBatchOptions::new().with_row_count(Some(data.len()));
-        let (fields, columns, _) = StructArray::from(data).into_parts();
+        let (fields, columns, _) =
+            StructArray::from(with_offsets_in_leaves(&data, 0, data.len())).into_parts();
         fields.iter().zip(&columns).try_for_each(|(field, column)| check_text(field, column))?;
         RecordBatch::try_new_with_options(self.schema.clone(), columns, &options).map(Some)
     }

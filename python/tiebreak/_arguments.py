@@ -5,12 +5,12 @@ from __future__ import annotations
 import datetime
 import os
 import pathlib
-import sys
 from collections.abc import Mapping
 from typing import Any, Literal, Protocol, TypeAlias
 
 from . import _native
 from ._errors import mistake
+from ._frames import exportable
 
 
 class ArrowStream(Protocol):
@@ -57,12 +57,8 @@ def _rows(name: str, table: Any) -> _native.Rows:
             f"the input `{name}` is a {type(table).__name__}, which is neither a table nor a path",
             "pass anything with `__arrow_c_stream__`, such as a pandas or Polars DataFrame or a pyarrow.Table",
         )
-    pandas = sys.modules.get("pandas")
-    # Arrow shares the memory of pandas's numbers, and a later edit of the frame would reach the session.
-    if pandas and isinstance(table, pandas.DataFrame):
-        table = table.copy()
     try:
-        return _native.Rows(table.__arrow_c_stream__())
+        return _native.Rows(exportable(table).__arrow_c_stream__())
     except Exception as error:
         raise mistake(f"the input `{name}` cannot be read as an Arrow table", str(error)) from error
 

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Literal, TypeVar, overload
 from . import _arguments, _native
 from ._arguments import Cycles, Input, Keep, Program, Repairs, Semantics
 from ._errors import Timeout, mistake, warn
+from ._frames import bins_of, with_bins
 from ._results import Explanation, Summary
 
 if TYPE_CHECKING:
@@ -71,6 +72,7 @@ class Session:
         self._quiet = quiet
         self._summary: Summary | None = None
         given.extend(_arguments.read_inputs(inputs))
+        self._bins = {name: bins_of(table) for name, table in inputs.items()}
         try:
             self._queries, self._warnings = self._native.build((text, path, given))
             self._warn(self._warnings)
@@ -109,7 +111,8 @@ class Session:
         with self._turn:
             tables, notes, has_unknowns = self._native.repair(keep, seed)
         self._warn(notes)
-        return _complete({name: _table(rows) for name, rows in tables}, has_unknowns, "some rows")
+        restored = {name: with_bins(_table(rows), self._bins.get(name, {})) for name, rows in tables}
+        return _complete(restored, has_unknowns, "some rows")
 
     def explain(
         self,

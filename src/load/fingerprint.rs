@@ -73,8 +73,10 @@ impl Loader<'_> {
     /// The SQL of a SELECT's columns tells their types. That of others does not tell a zone, or an order of categories.
     fn hash_part(&self, part: &Part, with_types: bool, hasher: &mut Xxh3) -> Result<()> {
         self.database.row(&template!("load/digest", from = part.from))?.hash(hasher);
-        part.columns.iter().map(|found| (&found.column.name, &found.value)).collect_vec().hash(hasher);
-        for found in part.columns.iter().filter(|_| with_types) {
+        let columns = part.columns.iter().chain(&part.index);
+        (columns.clone().map(|found| (&found.column.name, &found.value)).collect_vec(), &part.frame)
+            .hash(hasher);
+        for found in columns.filter(|_| with_types) {
             // In JSON, a field's metadata has no fixed order.
             let rest = Column { original: None, ..found.column.clone() };
             (&found.column.original, serde_json::json!(rest).to_string()).hash(hasher);

@@ -25,8 +25,8 @@ use std::path::Path;
 use itertools::Itertools;
 
 pub use self::catalog::{
-    Annotation, Catalog, Column, Fact, Field, Gravity, Merge, Relation, RelationId, Role, Row, Rows, folded,
-    look_up, punned, spelling_of, table_of, text_sql,
+    Annotation, Catalog, Column, Fact, Field, FrameMetadata, Gravity, Merge, Relation, RelationId, Role, Row,
+    Rows, folded, look_up, punned, spelling_of, table_of, text_sql,
 };
 pub use self::demand::Demand;
 pub use self::inputs::Input;

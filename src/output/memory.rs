@@ -34,7 +34,8 @@ pub fn in_memory(
     batches: impl Iterator<Item = Result<RecordBatch>>,
 ) -> (SchemaRef, impl Iterator<Item = Result<RecordBatch>>) {
     let annotations = schema.fields().iter().map(|field| annotation_of(field)).collect_vec();
-    let schema = Arc::new(Schema::new(schema.fields().iter().map(|field| plain(field)).collect_vec()));
+    let fields = schema.fields().iter().map(|field| plain(field)).collect_vec();
+    let schema = Arc::new(Schema::new_with_metadata(fields, schema.metadata.clone()));
     let own = schema.clone();
     let convert = move |batch: RecordBatch| {
         let columns = itertools::izip!(batch.columns(), own.fields(), &annotations).map(

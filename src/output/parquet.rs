@@ -10,6 +10,7 @@ use parquet::arrow::arrow_writer::{ArrowColumnChunk, ArrowWriterOptions, compute
 use parquet::arrow::{ArrowSchemaConverter, ArrowWriter};
 use parquet::basic::Compression;
 use parquet::column::writer::ColumnCloseResult;
+use parquet::file::metadata::KeyValue;
 use parquet::file::properties::WriterProperties;
 use parquet::schema::types::{SchemaDescriptor, Type};
 use rayon::prelude::*;
@@ -87,12 +88,16 @@ pub fn write(
     batches: impl Iterator<Item = Result<RecordBatch>>,
     out: &mut (dyn Write + Send),
 ) -> Result<()> {
+    // Some readers look here, and some in the schema of Arrow that is stored beside it.
+    let entries =
+        schema.metadata.iter().sorted().map(|(key, value)| KeyValue::new(key.clone(), value.clone()));
     let properties = WriterProperties::builder()
         .set_compression(Compression::SNAPPY)
         .set_dictionary_page_size_limit(1 << 17)
+        .set_key_value_metadata(Some(entries.collect()))
         .build();
-    let stored =
-        Arc::new(Schema::new(schema.fields().iter().map(|field| storable(field)).collect::<Vec<_>>()));
+    let fields = schema.fields().iter().map(|field| storable(field)).collect_vec();
+    let stored = Arc::new(Schema::new_with_metadata(fields, schema.metadata.clone()));
     let columns = parquet_schema(&schema, &stored).map_err(parquet_failure)?;
     let options = ArrowWriterOptions::new().with_properties(properties).with_parquet_schema(columns.clone());
     let writer = ArrowWriter::try_new_with_options(out, stored.clone(), options);

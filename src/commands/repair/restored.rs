@@ -9,7 +9,7 @@ use itertools::Itertools;
 use crate::base::{Context, Result};
 use crate::engines::sql::{self, template};
 use crate::engines::{Database, recast, spelt, with_leaves};
-use crate::load::{Annotation, Column, importable, spelling_of};
+use crate::load::{Annotation, Column, FrameMetadata, importable, spelling_of};
 use crate::output::{Format, annotate};
 use crate::session::Listing;
 use crate::values::Type;
@@ -112,13 +112,17 @@ pub type Sink<'a> = dyn FnMut(SchemaRef, &mut dyn Iterator<Item = Result<RecordB
 pub fn restore(
     (now, rows): (&SchemaRef, impl Iterator<Item = Result<RecordBatch>>),
     columns: &[Restored],
+    frame: &FrameMetadata,
     format: Format,
     sink: &mut Sink,
 ) -> Result<()> {
     let (leading, own) = now.fields().split_at(now.fields().len() - columns.len());
     let own = own.iter().zip(columns);
     let own = own.map(|(field, column)| Arc::new(original_field(column, field.data_type(), format)));
-    let schema = Arc::new(Schema::new(leading.iter().cloned().chain(own).collect_vec()));
+    let unchanged = columns.iter().filter(|(column, ..)| column.original.is_some());
+    let metadata = frame.for_columns(&unchanged.map(|(_, name, _)| name.as_str()).collect_vec());
+    let schema =
+        Arc::new(Schema::new_with_metadata(leading.iter().cloned().chain(own).collect_vec(), metadata));
     let mut restored = rows.map(|batch| {
         let batch = batch?;
         let with_fields = batch.columns().iter().zip(schema.fields());
@@ -137,11 +141,12 @@ pub fn restore_listing(
     format: Format,
     sink: &mut Sink,
 ) -> Result<()> {
+    let listing = &if format == Format::Parquet { listing.with_index() } else { listing.clone() };
     let restored = |own| kept(database, &listing.from, own).map(|kept| (&own.0, own.0.name.clone(), kept));
     let restored: Vec<Restored> = listing.columns.iter().map(restored).try_collect()?;
     database.in_order(|| {
         let rows = database
             .stream(&listing.select(|column, stored| cell(column, stored, &spelling_of(stored), format)))?;
-        restore((&rows.schema(), rows), &restored, format, sink)
+        restore((&rows.schema(), rows), &restored, &listing.frame, format, sink)
     })
 }

@@ -125,7 +125,7 @@ impl Target<'_> {
             database.in_order(|| {
                 let rows = (&removed.schema, removed.batches(&repaired.is_removed));
                 self.add(REMOVED, &mut UniqueNames::default(), |format, sink| {
-                    restore(rows, &columns, format, sink)
+                    restore(rows, &columns, &Default::default(), format, sink)
                 })
             })?;
         }

@@ -4,7 +4,9 @@
 //! |---|---|
 //! | `mod` | relations, columns and merges |
 //! | `rows` | single facts, as people see them |
+//! | `frame` | what a file says of its whole table |
 
+mod frame;
 mod rows;
 
 use std::collections::BTreeSet;
@@ -13,6 +15,7 @@ use std::ops::Range;
 use arrow::datatypes::{DataType, TimeUnit};
 use serde::{Deserialize, Serialize};
 
+pub use self::frame::{FrameMetadata, RangeIndex, is_unnamed_index};
 pub use self::rows::{Row, Rows, look_up, text_sql};
 use crate::base::{Error, Result, did_you_mean, listed};
 use crate::engines::INTERNAL;
@@ -106,6 +109,8 @@ pub struct Column {
     pub annotation: Option<Annotation>,
     /// Its files spell some value otherwise than it is printed. The table has that text in the column [`spelling_of`] it.
     pub is_spelt: bool,
+    /// It stands for an index that its file has as no column, so an atom that lists the others may leave it out.
+    pub is_implied: bool,
     /// It may hold NaN.
     pub has_nan: bool,
     pub doubt: Option<Doubt>,
@@ -128,6 +133,7 @@ impl Column {
             categories: Vec::new(),
             annotation: None,
             is_spelt: false,
+            is_implied: false,
             has_nan: false,
             doubt: None,
             misreading: None,
@@ -237,7 +243,7 @@ impl Origin {
     }
 }
 
-/// A relation's table has the columns `fact`, `c0`, `c1`, ..., then `id`, spellings and `place` if it needs them.
+/// A relation's table has the columns `fact`, `c0`, `c1`, ..., then `id`, spellings, an index and `place` if it needs them.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Relation {
     pub name: String,
@@ -245,6 +251,9 @@ pub struct Relation {
     pub columns: Vec<Column>,
     /// The column that holds the ids, and its position among the others in the file.
     pub id: Option<(Column, Option<usize>)>,
+    /// The index with no name of a frame of pandas. No rule reads it, and the table has it as `x0`, `x1`, ...
+    pub index: Vec<Column>,
+    pub frame: FrameMetadata,
     /// Whether the table says where in its file each fact stands. If not, the facts are the file's rows in order.
     pub placed: bool,
     /// The number of the first row, without its sign.
@@ -275,6 +284,8 @@ impl Relation {
             role,
             columns,
             id: None,
+            index: Vec::new(),
+            frame: FrameMetadata::default(),
             placed: false,
             first: 1,
             rows: 0,

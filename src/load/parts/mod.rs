@@ -9,16 +9,18 @@ mod project;
 mod staging;
 mod stated;
 
+use arrow::datatypes::{DataType, Field};
 use itertools::Itertools;
 
 pub use self::staging::{Staging, numbered};
 pub use self::stated::{StatedFact, arrange, coerce};
-use super::catalog::{Column, Origin, folded};
+use super::catalog::{Column, FrameMetadata, Origin, RangeIndex, folded, is_unnamed_index};
 use super::inputs::Request;
 use super::inputs::files::DataFile;
 use super::survey::{Form, Place, Survey};
 use crate::base::{Result, listed};
 use crate::engines::sql::{self, Operand};
+use crate::values::Type;
 
 #[derive(Clone)]
 pub struct PartColumn {
@@ -67,6 +69,9 @@ pub struct Part {
     pub place: Option<String>,
     pub columns: Vec<PartColumn>,
     pub id: Option<(PartColumn, Option<usize>)>,
+    /// See [`Relation::index`](crate::load::Relation::index).
+    pub index: Vec<PartColumn>,
+    pub frame: FrameMetadata,
     pub origins: Vec<Origin>,
     /// The columns' names are ours, so they match those of other parts by position.
     pub positional: bool,
@@ -86,12 +91,28 @@ impl Part {
             place: None,
             columns,
             id: None,
+            index: Vec::new(),
+            frame: FrameMetadata::default(),
             origins,
             positional: false,
             home: Home::Staged,
             is_typed: false,
             order_doubt: None,
         }
+    }
+
+    /// Sets the columns of an index with no name apart, and adds one for a range.
+    pub fn with_frame(mut self, (frame, range): (FrameMetadata, Option<RangeIndex>)) -> Self {
+        let is_new =
+            |range: &RangeIndex| !self.names().iter().any(|name| folded(name) == folded(&range.name));
+        if let Some(RangeIndex { name, start, step }) = range.filter(is_new) {
+            let original = Some(Field::new("", DataType::Int64, true));
+            let column = Column { is_implied: true, original, ..Column::new(name, Type::Int) };
+            let value = format!("({start} + {step} * ({} - 1)::HUGEINT)", self.row);
+            self.columns.push(PartColumn::cast(column, &value));
+        }
+        let index = self.columns.extract_if(.., |found| is_unnamed_index(&found.column.name)).collect();
+        Self { frame, index, ..self }
     }
 
     pub fn rows(&self) -> u64 {

@@ -8,7 +8,7 @@ use super::{Home, Part, PartColumn, match_names};
 use crate::base::Result;
 use crate::engines::sql::{self, Operand, compare, template};
 use crate::load::Loader;
-use crate::load::catalog::{Column, find_column, with_misreading};
+use crate::load::catalog::{Column, FrameMetadata, find_column, with_misreading};
 use crate::load::inputs::Request;
 use crate::load::inputs::settings::Settings;
 use crate::load::survey::{Form, Misorder, Place, Survey};
@@ -131,6 +131,10 @@ impl Loader<'_> {
             part.id =
                 chosen.iter().position(|(at, _)| Some(*at) == id).map(|at| (columns.remove(at), Some(at)));
             part.columns = columns;
+            // Metadata may describe a column that is left out.
+            if request.source.columns.is_some() {
+                part.frame.meet(&FrameMetadata::default());
+            }
         }
         Ok(())
     }

@@ -26,8 +26,15 @@ pub fn arrange<'a>(
 ) -> Result<Vec<Option<&'a Term>>> {
     let names = || columns.iter().map(|column| column.name.as_str());
     let named = arguments.iter().filter(|argument| argument.column.is_some()).count();
+    let mut terms = arguments.iter().map(|argument| &argument.term);
     if named == 0 && arguments.len() == columns.len() {
-        return Ok(arguments.iter().map(|argument| Some(&argument.term)).collect());
+        return Ok(terms.map(Some).collect());
+    }
+    if named == 0 && arguments.len() == columns.iter().filter(|column| !column.is_implied).count() {
+        return Ok(columns
+            .iter()
+            .map(|column| if column.is_implied { None } else { terms.next() })
+            .collect());
     }
     if named == 0 {
         let given = counted(arguments.len(), "argument");

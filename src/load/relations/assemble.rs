@@ -8,7 +8,7 @@ use crate::engines::Database;
 use crate::engines::sql::{self, template};
 use crate::load::Loader;
 use crate::load::catalog::{Column, Fact, Relation, Role, spelling_of, table_of};
-use crate::load::parts::{Part, match_names};
+use crate::load::parts::{Part, PartColumn, match_names};
 use crate::values::Type;
 
 /// Fewer rows are copied sooner than their files are opened again.
@@ -47,6 +47,19 @@ fn id_column(database: &Database, parts: &[Part]) -> Option<(Column, Option<usiz
     Some((united.unwrap_or_else(|| Column::new(&first.column.name, Type::Text)), *position))
 }
 
+/// The index that all parts with rows have alike, if there is one.
+fn index_columns(parts: &[Part]) -> Vec<Column> {
+    let indexes = parts.iter().filter(|part| part.rows() > 0 || parts.len() == 1).map(|part| &part.index);
+    let types = |index: &&Vec<PartColumn>| {
+        index
+            .iter()
+            .map(|own| (own.column.name.clone(), own.column.kind.clone(), own.column.original_type()))
+            .collect_vec()
+    };
+    let only = indexes.unique_by(types).exactly_one().ok();
+    only.into_iter().flatten().map(|own| own.column.clone()).collect()
+}
+
 impl Loader<'_> {
     pub(in crate::load) fn assemble(&mut self, name: &str, role: Role, parts: &[Part]) -> Result<Relation> {
         let (columns, indices) = align(self.database, name, parts)?;
@@ -58,6 +71,9 @@ impl Loader<'_> {
         }
         relation.first = before as Fact + 1;
         relation.id = id_column(self.database, parts);
+        relation.index = index_columns(parts);
+        relation.frame = parts.first().map(|part| part.frame.clone()).unwrap_or_default();
+        parts.iter().for_each(|part| relation.frame.meet(&part.frame));
         relation.placed = parts.iter().any(|part| part.place.is_some());
         relation.origins = parts.iter().flat_map(|part| part.origins.clone()).collect();
         relation.order_doubt = parts.iter().find_map(|part| part.order_doubt.clone());
@@ -69,6 +85,7 @@ impl Loader<'_> {
         if self.demand.is_some() {
             let id = relation.id.iter_mut().map(|(column, _)| column);
             relation.columns.iter_mut().chain(id).for_each(|column| column.is_spelt = false);
+            relation.index.clear();
         }
         let table = table_of(self.catalog.relations.len());
         let is_read = |at: usize, column: &Column| {
@@ -93,6 +110,9 @@ impl Loader<'_> {
         let spelt = loaded.iter().filter(|&&at| relation.columns[at].is_spelt).map(|at| format!("c{at}"));
         let spelt_id = relation.id.iter().filter(|(column, _)| column.is_spelt).map(|_| "id".into());
         stored.extend(spelt.chain(spelt_id).map(|name| (spelling_of(&name), "VARCHAR")));
+        stored.extend(
+            relation.index.iter().enumerate().map(|(at, own)| (format!("x{at}"), own.stored.as_str())),
+        );
         stored.extend(relation.placed.then(|| ("place".into(), "INTEGER")));
         let in_place = relation.in_place && relation.rows >= WORTH_A_VIEW;
         if in_place {
@@ -156,6 +176,7 @@ fn select(relation: &Relation, loaded: &[usize], part: &Part, indices: &[usize],
         spellings.extend(united.is_spelt.then_some(spelling));
     }
     values.extend(spellings);
+    values.extend(part.index.iter().take(relation.index.len()).map(|own| own.value.clone()));
     values.extend(relation.placed.then(|| part.place.clone().unwrap_or("NULL".into())));
     format!("SELECT {} FROM {}", values.join(", "), part.from)
 }

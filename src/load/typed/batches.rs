@@ -1,5 +1,6 @@
 //! Arrow batches: tables in memory, IPC files, and the Parquet files that DuckDB would misread.
 
+use std::collections::HashMap;
 use std::fs::File;
 use std::io::{BufReader, Read, Seek};
 use std::sync::Arc;
@@ -14,7 +15,7 @@ use crate::base::{Context, Error, Result};
 use crate::engines::sql;
 use crate::engines::{Frame, item_of, recast, texts_of};
 use crate::load::Loader;
-use crate::load::catalog::{Annotation, Origin};
+use crate::load::catalog::{Annotation, FrameMetadata, Origin};
 use crate::load::inputs::files::DataFile;
 use crate::load::parts::{Home, Part, PartColumn, numbered};
 use crate::values::Digits;
@@ -117,13 +118,14 @@ impl Loader<'_> {
     pub(super) fn ipc_part(&mut self, file: &DataFile) -> Result<Part> {
         let batches = open_arrow(file).context(&file.name)?;
         let fields = batches.schema().fields().iter().map(|field| Described::of(field)).collect();
-        self.batches_part(file, fields, batches)
+        self.batches_part(file, fields, &batches.schema().metadata, batches)
     }
 
     pub(super) fn batches_part(
         &mut self,
         file: &DataFile,
         mut fields: Vec<Described>,
+        metadata: &HashMap<String, String>,
         batches: Box<dyn RecordBatchReader>,
     ) -> Result<Part> {
         let (_, stored) = stored_types(&fields, &batches.schema());
@@ -137,7 +139,8 @@ impl Loader<'_> {
             numbered(columns.try_collect()?, batch.num_rows(), &mut rows)
         });
         self.database.append(&table, batches).context(&file.name)?;
-        self.numbered_part(table, columns_of(&fields, &stored), &file.name, rows)
+        let frame = FrameMetadata::of(metadata, Some(rows).filter(|_| !self.catalog.schemas_only));
+        Ok(self.numbered_part(table, columns_of(&fields, &stored), &file.name, rows)?.with_frame(frame))
     }
 
     /// A table that the caller holds in memory. It is not copied.
@@ -156,7 +159,8 @@ impl Loader<'_> {
         let convert = move |at: usize, rows: &ArrayRef| import(rows, &fields[at]).context(&owner);
         let scan = self.database.scan(Frame::new(batches.to_vec(), types, Box::new(convert)));
         let rows = batches.iter().map(|batch| batch.num_rows() as u64).sum();
-        Ok(Part { home: Home::Memory, ..self.numbered_part(scan, columns, name, rows)? })
+        let part = self.numbered_part(scan, columns, name, rows)?;
+        Ok(Part { home: Home::Memory, ..part.with_frame(FrameMetadata::of(&schema.metadata, Some(rows))) })
     }
 
     /// `from` has each row's number as `n`.

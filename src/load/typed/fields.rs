@@ -179,11 +179,6 @@ fn digits_of(unit: TimeUnit) -> u8 {
     3 * unit as u8
 }
 
-/// pandas saves a row index that is not a plain range as a column. It is no part of the table.
-fn is_pandas_index(name: &str) -> bool {
-    name.starts_with("__index_level_") && name.ends_with("__")
-}
-
 /// The columns, which hold the values `c0`, `c1`, ... in these DuckDB types.
 pub fn columns_of(fields: &[Described], stored: &[String]) -> Vec<PartColumn> {
     let mut names = Vec::new();
@@ -194,5 +189,5 @@ pub fn columns_of(fields: &[Described], stored: &[String]) -> Vec<PartColumn> {
     match_names(&mut names, &trimmed.collect_vec());
     let columns = itertools::izip!(0.., names, fields, stored)
         .map(|(at, name, field, stored)| PartColumn::cast(field.column(name, stored), &format!("c{at}")));
-    columns.filter(|found| !is_pandas_index(&found.column.name)).collect()
+    columns.collect()
 }

@@ -1,5 +1,6 @@
 //! Parquet files. DuckDB reads them in place, and Arrow's reader takes those that DuckDB refuses or would round.
 
+use std::collections::HashMap;
 use std::fs::File;
 
 use arrow::datatypes::{DataType, TimeUnit};
@@ -18,7 +19,7 @@ use crate::base::{Context, Result};
 use crate::engines::sql::{self, template};
 use crate::engines::{any_leaf, with_leaves};
 use crate::load::Loader;
-use crate::load::catalog::{Annotation, Origin};
+use crate::load::catalog::{Annotation, FrameMetadata, Origin, RangeIndex};
 use crate::load::inputs::files::DataFile;
 use crate::load::parts::{Home, Part};
 
@@ -27,8 +28,15 @@ type Builder = ParquetRecordBatchReaderBuilder<File>;
 struct Footer<'a> {
     file: &'a DataFile,
     fields: Vec<Described>,
+    metadata: HashMap<String, String>,
     rows: u64,
     needs_arrow: bool,
+}
+
+impl Footer<'_> {
+    fn frame(&self) -> (FrameMetadata, Option<RangeIndex>) {
+        FrameMetadata::of(&self.metadata, Some(self.rows))
+    }
 }
 
 fn open(file: &DataFile) -> Result<Builder> {
@@ -111,7 +119,7 @@ impl Loader<'_> {
         let columns = self.database.describe(&format!("SELECT * FROM {}", scan_of([file]))).ok()?;
         let rows = self.database.number(&template!("load/parquet_rows", path = path_literal(file)?)).ok()?;
         let fields = columns.into_iter().map(|(name, _)| Described::named(name)).collect();
-        Some(Footer { file, fields, rows, needs_arrow: false })
+        Some(Footer { file, fields, metadata: HashMap::new(), rows, needs_arrow: false })
     }
 
     fn footer<'f>(&mut self, file: &'f DataFile) -> Result<Footer<'f>> {
@@ -123,6 +131,7 @@ impl Loader<'_> {
         let mut footer = Footer {
             file,
             fields: builder.schema().fields().iter().map(|field| Described::of(field)).collect(),
+            metadata: builder.schema().metadata.clone(),
             // The footer's own total is 0 in some old files.
             rows: groups.iter().map(|group| group.num_rows() as u64).sum(),
             needs_arrow: path_literal(file).is_none()
@@ -205,6 +214,8 @@ impl Loader<'_> {
             let mut fields = one.fields.iter().zip(&other.fields);
             (one.needs_arrow, one.fields.len()) == (other.needs_arrow, other.fields.len())
                 && fields.all(|(own, others)| own.is_like(others))
+                // A range counts the rows of one file.
+                && [one, other].iter().all(|footer| footer.frame().1.is_none())
         };
         let mut parts = Vec::new();
         for run in footers.chunk_by(|one, other| is_known(one) && is_alike(one, other)) {
@@ -214,9 +225,9 @@ impl Loader<'_> {
                 parts.push(part);
                 continue;
             }
-            for Footer { file, fields, .. } in run {
+            for Footer { file, fields, metadata, .. } in run {
                 let batches = Box::new(open(file)?.build().context(&file.name)?);
-                parts.push(self.batches_part(file, fields.clone(), batches)?);
+                parts.push(self.batches_part(file, fields.clone(), metadata, batches)?);
             }
         }
         Ok(parts)
@@ -240,6 +251,8 @@ impl Loader<'_> {
         let origins = run.iter().map(|footer| Origin::new(&footer.file.name, footer.rows, "row")).collect();
         let part =
             Part::new(from, &format!("{start} + file_row_number"), columns_of(fields, &stored), origins);
+        let mut part = part.with_frame(run[0].frame());
+        run[1..].iter().for_each(|footer| part.frame.meet(&footer.frame().0));
         Some(Part { file: "file_index".into(), home: Home::Files, is_typed: true, ..part })
     }
 }

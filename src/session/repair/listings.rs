@@ -8,16 +8,22 @@ use super::removals::Removals;
 use crate::base::{Result, UniqueNames};
 use crate::engines::sql::{self, aliased, template};
 use crate::engines::{Database, Lookup};
-use crate::load::{Catalog, Column, Fact, Merge, Relation, RelationId, Role, spelling_of, table_of};
+use crate::load::{
+    Catalog, Column, Fact, FrameMetadata, Merge, Relation, RelationId, Role, spelling_of, table_of,
+};
 use crate::reason::repairs::{Bounds, Grade};
 use crate::session::Session;
 use crate::values::Type;
 
 /// A table for a user. Its rows come in order while DuckDB keeps the order of its scans.
+#[derive(Clone, Default)]
 pub struct Listing {
     pub name: String,
     /// Each with its SQL over `from`.
     pub columns: Vec<(Column, String)>,
+    /// Likewise, what only a format with `frame` metadata can tell from a column.
+    index: Vec<(Column, String)>,
+    pub frame: FrameMetadata,
     pub from: String,
     order: &'static str,
 }
@@ -29,7 +35,13 @@ impl Listing {
         let columns =
             relation.original_columns().into_iter().map(|(column, stored)| (column.clone(), stored));
         let from = format!("{} {filter}", table_of(id));
-        Self { name: relation.name.clone(), columns: columns.collect(), from, order: relation.order_sql() }
+        let index = relation.index.iter().cloned().zip(sql::numbered("x", relation.index.len())).collect();
+        let (name, frame) = (relation.name.clone(), relation.frame.clone());
+        Self { name, columns: columns.collect(), index, frame, from, order: relation.order_sql() }
+    }
+
+    pub fn with_index(&self) -> Self {
+        Self { columns: [&self.columns[..], &self.index].concat(), index: Vec::new(), ..self.clone() }
     }
 
     /// Adds columns of our own. A user's column of such a name gets another.
@@ -186,13 +198,20 @@ impl Repaired {
             columns: merge.key.iter().map(column).collect(),
             from,
             order: "ORDER BY fact, position",
+            ..Listing::default()
         };
         self.sources.push(sources.with(&[
             ("column", Type::Text, "name".into()),
             ("file", Type::Text, file),
             ("row", Type::Int, row),
         ]));
-        self.tables.push(Listing { name: name.clone(), columns, from: golden, order: "ORDER BY fact" });
+        self.tables.push(Listing {
+            name: name.clone(),
+            columns,
+            from: golden,
+            order: "ORDER BY fact",
+            ..Listing::default()
+        });
         Ok(())
     }
 
