@@ -187,6 +187,72 @@ def test_rows_from_no_file_have_no_order(spark, tmp_path):
         tiebreak.spark.build("facts r. unique r(id). prefer later r.", {"r": frame}).repair()
 
 
+def test_a_place_in_a_file_counts_only_where_it_is_the_rows_own(spark, tmp_path):
+    def repair(frame):
+        return tiebreak.spark.build("facts r. unique r(k).", {"r": frame}, shards=1).repair()
+
+    table = pa.table({"k": [1, 1, 1], "v": ["x", "y", "x"], "batch": [2, 0, 1], "tags": [["a", "b"]] * 3})
+    folder = written(tmp_path, {"r": table})["r"]
+    frame = spark.read.parquet(str(folder))
+    one, other = (repair(own.select("k", "v").distinct()) for own in [frame, frame.repartitionByRange(3, "batch")])
+    assert rows(one["r"]) == rows(other["r"])
+    removed = repair(frame.select("k", "batch", F.explode("tags")))["removed"].collect()
+    assert len({row[1] for row in removed} | {own for row in removed for own in row.beaten_by}) == 6
+    cached = frame.select("k", "v").cache()
+    cached.count()
+    pq.write_table(table.slice(0, 1).set_column(1, "v", [["z"]]), folder / "a 1.parquet")
+    assert repair(cached)["r"].first().v in ("x", "y")
+    cached.unpersist()
+
+
+def test_categories_whose_order_spark_loses_are_not_ordered(spark, tmp_path):
+    levels = pa.DictionaryArray.from_arrays([1, 2, 0], ["low", "medium", "high"], ordered=True)
+    frames = {"r": spark.read.parquet(str(written(tmp_path, {"r": pa.table({"k": [1, 1, 1], "v": levels})})["r"]))}
+    with pytest.raises(tiebreak.Error, match="ordered categories that Spark has read as text"):
+        tiebreak.spark.build("facts r. unique r(k). prefer higher r(v).", frames)
+    session = tiebreak.spark.build('facts r. unique r(k). prefer r(v) in ("high", "medium", "low").', frames)
+    assert session.repair()["r"].first().v == "high"
+    with pytest.raises(tiebreak.Error, match="ordered categories that Spark has read as text"):
+        session.query(sql="SELECT max(v) AS top FROM r")
+
+
+def test_a_decimal_mark_that_one_shard_alone_would_see(spark):
+    frames = {"r": spark.createDataFrame([(1, "2,50"), (2, "1.200"), (3, "3.400")], "k int, v string")}
+    program = 'facts r(k, v: float) from "x" {}. unique r(k). query q(?v) :- r(_, ?v).'
+    with pytest.raises(tiebreak.Error, match=r"with \(decimal"):
+        tiebreak.spark.build(program.format(""), frames)
+    answers = tiebreak.spark.build(program.format('with (decimal = ",")'), frames, shards=3).query()
+    assert sorted(row.v for row in answers.collect()) == [2.5, 1200, 3400]
+
+
+@pytest.mark.parametrize(("nulls", "kept", "largest"), [("", 400, 150), ("nulls equal", 41, 41)])
+def test_rows_with_no_key_go_to_any_shard(nulls, kept, largest, spark):
+    frame = spark.range(400).selectExpr("id", "CASE WHEN id < 40 THEN id END AS k")
+    repaired = tiebreak.spark.build(f"facts r. unique r(k) {nulls}.", {"r": frame}, shards=4).repair()["r"]
+    sizes = [row[1] for row in repaired.groupBy(F.spark_partition_id()).count().collect()]
+    assert sum(sizes) == kept
+    assert max(sizes) <= largest
+
+
+def test_types_come_back_in_any_time_zone(spark):
+    spark.conf.set("spark.sql.session.timeZone", "America/New_York")
+    try:
+        frame = spark.sql(
+            """SELECT 1 AS k, TIMESTAMP '2024-12-31 22:00' AS at, TIMESTAMP_NTZ '2024-12-31 22:00' AS clock,
+            INTERVAL '1 02:00:01' DAY TO SECOND AS wait, 1.50 AS price, map('a', array(1Y)) AS tags,
+            named_struct('x', X'00', 'day', DATE '2024-01-31') AS more, parse_json('[1]') AS any"""
+        )
+        program = """facts r. unique r(k). query times(?at, ?clock) :- r(at: ?at, clock: ?clock).
+            query latest(at: max(?at)) :- r(at: ?at)."""
+        session = tiebreak.spark.build(program, {"r": frame}, shards=1)
+        times, latest, kept = session.query("times"), session.query("latest"), session.repair()["r"]
+        assert (times.dtypes, times.collect()) == (frame.dtypes[1:3], frame.select("at", "clock").collect())
+        assert list(latest.first()) == [frame.first().at] * 2
+        assert (kept.dtypes, kept.toJSON().collect()) == (frame.dtypes, frame.toJSON().collect())
+    finally:
+        spark.conf.set("spark.sql.session.timeZone", "UTC")
+
+
 def test_the_job_in_the_manual(spark, project, folder, monkeypatch):
     for block in (project / "docs/spark.md").read_text().split("\n```")[1:5:2]:
         info, body = block.split("\n", 1)

@@ -111,11 +111,19 @@ def _shown(answers: DataFrame, layout: Mapping[str, Any]) -> DataFrame:
     return (answers if layout["limit"] is None else answers.limit(min(layout["limit"], 2**31 - 1))).select(*shown)
 
 
+def _with_zones(answers: pa.Table, zoned: list[str]) -> pa.Table:
+    """The engine gives a moment as the time in UTC, which Spark would take for that of any clock."""
+    for at, field in enumerate(answers.schema):
+        if field.name in zoned and pa.types.is_timestamp(field.type):
+            answers = answers.set_column(at, field.name, answers[at].cast(pa.timestamp(field.type.unit, "UTC")))
+    return answers
+
+
 def query(
     cluster: Cluster, plan: Mapping[str, Any], spread: Mapping[str, Any], request: Mapping[str, Any]
 ) -> DataFrame:
     layout, keyed = spread["layout"], cluster.keyed(spread["groups"], plan["ordered"], spread["unread"])
-    of_metadata = cluster.engine.table("answer", with_support=False, **request)
+    of_metadata = _with_zones(cluster.engine.table("answer", with_support=False, **request), layout["zoned"])
     parts = [cluster.from_driver(of_metadata)] if spread["has_factless_matches"] or not spread["groups"] else []
     if spread["joins"]:
         sources = [own["source"] for own in plan["facts"]]

@@ -2,24 +2,35 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import functools
+import io
 import itertools
+import re
 import urllib.parse
 
 import pyarrow as pa
 import pyarrow.compute as pc
+import pyarrow.parquet as pq
 from pyspark.errors import AnalysisException
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
-from pyspark.sql.pandas.types import to_arrow_schema
 from pyspark.sql.types import ArrayType, DataType, MapType, StructType
 
 from .._errors import Error, mistake
+from ._types import empty_table
+
+# The point in 1.200 may group thousands, and a value such as 2,50 shows that it does.
+EITHER_MARK = r"^\s*[-+]?[1-9]\d{0,2}\.\d{3}\s*$"
+SHOWS_COMMA = r",\d+\s*$|\..*\."
 
 
-def empty_table(frame: DataFrame) -> pa.Table:
-    return to_arrow_schema(frame.schema, timezone="UTC").empty_table()
+def _steps(frame: DataFrame) -> list[str]:
+    """The names of the steps in a DataFrame's plans."""
+    with contextlib.redirect_stdout(io.StringIO()) as printed:
+        frame.explain(extended=True)
+    return re.findall(r"^[ :+|-]*(\w+)", printed.getvalue(), re.MULTILINE)
 
 
 def _hashable(name: str, kind: DataType) -> list[Column]:
@@ -79,12 +90,17 @@ class Relation:
         self.refusal: str | None = None
         self.empty = empty_table(frame)
         self.columns = [f"r{number}_{at}" for at in range(len(frame.columns))]
+        self.frame, self.has_files, self._may_repeat = frame.toDF(*self.columns), False, False
         try:
             metadata = frame.metadataColumn("_metadata")
             placed = frame.select("*", metadata.getField("file_path"), metadata.getField("row_index") + 1)
-            self.frame, self.has_files = placed.toDF(*self.columns, "_path", "_row"), True
         except AnalysisException:
-            self.frame, self.has_files = frame.toDF(*self.columns), False
+            return
+        # `distinct` gives the place of any one duplicate, and asking for a place reads the files instead of a cache.
+        steps = _steps(placed)
+        if "Deduplicate" not in steps and steps.count("InMemoryRelation") >= _steps(frame).count("InMemoryRelation"):
+            self.frame, self.has_files = placed.toDF(*self.columns, "_path", "_row"), True
+            self._may_repeat = "Join" in steps or "Generate" in steps
 
     def refuse_unordered(self) -> None:
         if self.refusal:
@@ -112,12 +128,14 @@ class Relation:
     def files(self) -> Files | None:
         if not self.has_files:
             return None
-        lengths = self.frame.groupBy("_path").agg(F.max("_row")).withColumn("_file", F.xxhash64("_path")).collect()
-        # An outer join can add rows that are from no file.
-        if any(path is None for path, *_ in lengths):
+        repeats = F.count("_row") - F.count_distinct("_row") if self._may_repeat else F.lit(0)
+        by_file = self.frame.groupBy("_path").agg(F.max("_row"), repeats)
+        lengths = by_file.withColumn("_file", F.xxhash64("_path")).collect()
+        # An outer join can add rows that are from no file, and a join or `explode` can make several of one.
+        if any(path is None or repeated for path, _, repeated, _ in lengths):
             self.refuse_unordered()
             return None
-        files = sorted((urllib.parse.unquote(path), length, own) for path, length, own in lengths)
+        files = sorted((urllib.parse.unquote(path), length, own) for path, length, _, own in lengths)
         starts = itertools.accumulate((length for _, length, _ in files), initial=0)
         return Files([own for *_, own in files], [name for name, *_ in files], list(starts))
 
@@ -132,6 +150,35 @@ class Relation:
             selected += [F.xxhash64("_path").alias("_file"), F.col("_row")]
         layout = Layout(self.name, self.empty.schema, columns, is_ordered, self.files if is_ordered else None)
         return self.frame.select(*selected, *others), layout
+
+    @functools.cached_property
+    def with_lost_orders(self) -> pa.Table:
+        """No rows. A column whose categories only its file orders has a type that no rule may order."""
+        table, local = self.empty, [own for own in self.frame.inputFiles() if own.startswith("file:")]
+        try:
+            in_file = pq.read_schema(urllib.parse.unquote(urllib.parse.urlparse(min(local)).path)) if local else []
+        except (OSError, pa.ArrowException):
+            return table
+        lost = pa.opaque(pa.string(), "ordered categories that Spark has read as text", "Spark")
+        for field in in_file:
+            at = table.schema.get_field_index(field.name)
+            if getattr(field.type, "ordered", False) and at >= 0 and table.field(at).type == pa.string():
+                table = table.set_column(at, field.name, pa.array([], lost))
+        return table
+
+    def check_decimal_marks(self, name: str) -> None:
+        """A shard sees only the values of its own that show the mark."""
+        own = next((own for own in self.empty.schema if own.name.strip() == name), None)
+        if own is None or own.type != pa.string():
+            return
+        column = F.col(self.columns[self.empty.column_names.index(own.name)])
+        examples = (F.min(F.when(column.rlike(pattern), column)) for pattern in (EITHER_MARK, SHOWS_COMMA))
+        either, shown = self.frame.agg(*examples).collect()[0]
+        if either and shown:
+            raise mistake(
+                f"column `{name}` of `{self.name}` has {either!r} and {shown!r}, and shards may misread the first",
+                'add `with (decimal = ",")` or `with (decimal = ".")` to the statement that loads it',
+            )
 
     def check_ids(self, name: str) -> None:
         """A shard sees only its own."""

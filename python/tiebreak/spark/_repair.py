@@ -65,7 +65,7 @@ def repair(cluster: Cluster, plan: Mapping[str, Any], keep: str | None, stop: in
     sources |= {f"{merged}_sources": source for merged, source in plan["merges"].items()}
     # Grades do not depend on the order of the rows, unless a rule says so. The choice among ties does.
     ordered = plan["ordered"] if keep == "all" else cluster.relations
-    keyed = [cluster.keyed([group], ordered) for group in plan["groups"]]
+    keyed = [cluster.keyed([group], ordered, nulls_meet=plan["nulls_meet"]) for group in plan["groups"]]
     tables = {}
     for name, empty in cluster.engine.ask("repair", keep=keep)[1].items():
         work = functools.partial(_work, plan, {"keep": keep, "table": name, "stop": stop})

@@ -16,14 +16,19 @@ from .._arguments import Cycles, Input, Keep, Program, Repairs, Semantics
 from .._errors import mistake, warn
 from . import _query, _repair
 from ._engine import Engine, task_memory
-from ._relations import Relation, empty_table
+from ._relations import Relation
 from ._shards import Cluster, Shard, union
+from ._types import empty_table
 
 STOP = pa.schema({"stop": pa.int32()})
 
 
 def _stop_of(engine: Engine, shard: Shard) -> pa.Table:
     return pa.table([[engine.ask("stop", shard.tables())[0]]], STOP)
+
+
+def _with_lost_orders(relations: Mapping[str, Relation]) -> dict[str, pa.Table]:
+    return {name: relation.with_lost_orders for name, relation in relations.items()}
 
 
 class Session:
@@ -50,7 +55,7 @@ class Session:
         """The answers of a query of the program, or of one in SQL over its relations."""
         query, is_sql = _arguments.chosen_query(name, sql, self._plan["queries"])
         asked = {"query": query, "is_sql": is_sql, "semantics": semantics}
-        spread, _ = self._cluster.engine.ask("spread", None, **asked)
+        spread, _ = self._cluster.engine.ask("spread", _with_lost_orders(self._cluster.relations), **asked)
         return _query.query(self._cluster, self._plan, spread, {"asked": asked, "stop": self._stop})
 
     def repair(self, *, keep: Keep | None = None) -> dict[str, DataFrame]:
@@ -108,7 +113,7 @@ def build(
     others = {name: given for name, given in inputs.items() if not isinstance(given, DataFrame)}
     local = dict(_arguments.read_inputs(others))
     engine = dataclasses.replace(engine, inputs=local | {name: empty_table(frame) for name, frame in frames.items()})
-    plan, _ = engine.ask("plan")
+    plan, _ = engine.ask("plan", _with_lost_orders(relations))
     for name, refusal in plan["ordered"].items():
         relations[name].refusal = refusal
         if not relations[name].has_files:
@@ -124,4 +129,6 @@ def build(
     for own in plan["facts"]:
         if own["id"] is not None and own["name"] in relations:
             relations[own["name"]].check_ids(own["id"])
+    for name, column in plan["without_decimal_mark"]:
+        relations[name].check_decimal_marks(column)
     return Session(Cluster(spark, engine, relations, shards), plan, cycles)

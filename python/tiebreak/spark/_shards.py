@@ -8,6 +8,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 import math
+import operator
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, TypeAlias
 
@@ -15,11 +16,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
-from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
 from pyspark.sql.types import LongType, StructField, StructType
 
 from ._engine import Engine
 from ._relations import Layout, Relation
+from ._types import arrow_schema, empty_table, spark_schema
 
 # For each relation of a group: its `name`, and its key as `columns` that Spark can hash, or else as `sql`.
 Group: TypeAlias = list[dict[str, Any]]
@@ -125,8 +126,13 @@ class Cluster:
         return frame.mapInArrow(task, schema)
 
     def keyed(
-        self, groups: list[Group], ordered: Iterable[str], unread: Mapping[str, list[str]] | None = None
+        self,
+        groups: list[Group],
+        ordered: Iterable[str],
+        unread: Mapping[str, list[str]] | None = None,
+        nulls_meet: bool = True,
     ) -> Keyed:
+        """Unless `nulls_meet`, a row with a NULL in its key is a unit of its own."""
         frames, layouts = [], []
         for number, group in enumerate(groups):
             columns = [self._key_columns(own) for own in group]
@@ -139,7 +145,9 @@ class Cluster:
                     frame, layout = select(relation.row_hash().alias("_unit"))
                 # Spark and the engine hash differently, so one of them does it for the whole group.
                 elif all(columns):
-                    frame, layout = select(F.xxhash64(*key).alias("_unit"))
+                    is_alone = functools.reduce(operator.or_, map(F.isnull, key)) & F.lit(not nulls_meet)
+                    unit = F.when(is_alone, relation.row_hash()).otherwise(F.xxhash64(*key))
+                    frame, layout = select(unit.alias("_unit"))
                 else:
                     frame, layout = select()
                     frame = self.hashed(frame, layout, own["sql"], frame.columns, ["_unit"])
@@ -173,8 +181,8 @@ class Cluster:
         return self._each_shard(rows, keyed, work, schema)
 
     def _each_shard(self, shuffled: DataFrame, keyed: Keyed, work: Work, schema: pa.Schema) -> DataFrame:
-        spark_schema = from_arrow_schema(schema)
-        wanted, arriving = (to_arrow_schema(own, timezone="UTC") for own in (spark_schema, shuffled.schema))
+        leaving = spark_schema(schema)
+        wanted, arriving = arrow_schema(self.spark, leaving), empty_table(shuffled).schema
         broadcast, layouts = self._broadcast, keyed.layouts
 
         def task(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
@@ -183,7 +191,7 @@ class Cluster:
             del rows
             yield from _batches(work(broadcast.value, shard), wanted)
 
-        return shuffled.mapInArrow(task, spark_schema)
+        return shuffled.mapInArrow(task, leaving)
 
     def from_driver(self, table: pa.Table) -> DataFrame:
-        return self.spark.createDataFrame(table, from_arrow_schema(table.schema))
+        return self.spark.createDataFrame(table, spark_schema(table.schema))

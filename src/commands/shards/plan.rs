@@ -1,5 +1,6 @@
 //! On the driver: what to shard by, and how to put the shards' results together.
 
+use arrow::datatypes::DataType;
 use itertools::Itertools;
 use serde_json::{Value, json};
 
@@ -7,11 +8,11 @@ use super::{Asked, Reply};
 use crate::base::{Error, Options, Result, Semantics, choice};
 use crate::commands::repair::Target;
 use crate::engines::sql::{self, aliased, template};
-use crate::load::{Demand, RelationId, Role, table_of};
+use crate::load::{Catalog, Column, Demand, RelationId, Role, table_of};
 use crate::logic::compile::Bindings;
 use crate::logic::dialects::Foreign;
 use crate::logic::shards::{Group, Joined, Sharding};
-use crate::logic::{Condition, Output, Query, Term, Theory};
+use crate::logic::{Condition, Conjunction, Constraint, Output, Query, Term, Theory};
 use crate::plan::Needs;
 use crate::reason::answers::column_of;
 use crate::reason::repairs::Grade;
@@ -115,6 +116,23 @@ fn group_json(program: &Program, theory: &Theory, group: &Group) -> Value {
     group.relations.iter().map(relation).collect()
 }
 
+/// The columns of facts, each after its relation, that are declared as numbers with no word on their decimal mark.
+fn without_decimal_mark(program: &Program, catalog: &Catalog) -> Vec<[String; 2]> {
+    let mut found = Vec::new();
+    for (name, source) in
+        sources(program).filter(|(_, source)| source.settings.iter().all(|(own, _)| own.text != "decimal"))
+    {
+        let Some((_, relation)) = catalog.with_role(Role::Facts).find(|(_, own)| own.name == name) else {
+            continue;
+        };
+        let numbers =
+            source.columns.iter().flatten().filter(|own| own.declared.as_ref().is_some_and(Type::is_number));
+        let columns = numbers.filter_map(|own| relation.column(&own.name).ok());
+        found.extend(columns.map(|at| [name.clone(), relation.columns[at].name.clone()]));
+    }
+    found
+}
+
 pub fn program(program: &Program, options: &Options) -> Result<Reply> {
     let session = session(program, Vec::new(), options)?;
     let (theory, catalog) = (session.theory(), session.catalog());
@@ -128,7 +146,13 @@ pub fn program(program: &Program, options: &Options) -> Result<Reply> {
         let help = "read it from Parquet files, whose rows have an order; or prefer a column, as in `prefer higher r(offset)`";
         (name(rule.item).clone(), rule.span.error(message).help(help).to_string().into())
     });
+    let keeps_nulls_apart = |constraint: &Constraint| match constraint {
+        Constraint::Dependency(dependency) => !dependency.nulls_equal,
+        other => !matches!(other, Constraint::Deny(_)),
+    };
     let reply = json!({
+        "nulls_meet": !(catalog.merges.is_empty() && theory.constraints.iter().all(|own| keeps_nulls_apart(own))),
+        "without_decimal_mark": without_decimal_mark(program, catalog),
         "warnings": session.warnings(),
         "queries": session.queries(),
         "facts": facts.collect_vec(),
@@ -170,8 +194,34 @@ fn atom_json(theory: &Theory, atom: &Joined) -> Value {
     })
 }
 
+/// Whether a place in the head of some branch reads a column of moments, and not of the times of a clock.
+fn is_zoned(catalog: &Catalog, branches: &[Conjunction], place: usize) -> bool {
+    let has_zone = |column: &Column| matches!(column.original_type(), Some(DataType::Timestamp(_, Some(_))));
+    branches.iter().any(|branch| {
+        let variables = branch.head[place].variables().into_iter().collect_vec();
+        let mut cells = branch.atoms.iter().flat_map(|atom| {
+            let source = catalog
+                .merge_into(atom.relation)
+                .map_or(catalog.home_of(atom.relation), |merge| merge.source);
+            atom.terms.iter().zip(&catalog.relations[atom.relation].columns).map(move |cell| (source, cell))
+        });
+        cells.any(|(source, (term, column))| {
+            let in_source = catalog.relations[source].columns.iter().find(|own| own.name == column.name);
+            term.variable().is_some_and(|own| variables.contains(&own)) && in_source.is_some_and(has_zone)
+        })
+    })
+}
+
+fn zoned_columns(theory: &Theory, query: &Query) -> Vec<String> {
+    let (catalog, count) = (theory.catalog(), query.columns.len());
+    let own = (0..count).filter(|&at| is_zoned(catalog, &query.branches, at)).map(Output::Column);
+    let aggregates =
+        (0..query.aggregates.len()).filter(|at| is_zoned(catalog, &query.matches.branches, count + at));
+    own.chain(aggregates.flat_map(|at| [Output::Low(at), Output::High(at)])).map(column_of).collect()
+}
+
 /// What the user sees of the columns that `task::answer` gives.
-fn layout_json(query: &Query, semantics: Semantics) -> Value {
+fn layout_json(theory: &Theory, query: &Query, semantics: Semantics) -> Value {
     let reserved: &[&str] = match (semantics, query.aggregates.is_empty()) {
         (Semantics::All, true) => &["holds"],
         (Semantics::All, false) => &["tight", "holds"],
@@ -184,6 +234,7 @@ fn layout_json(query: &Query, semantics: Semantics) -> Value {
         "columns": (0..query.columns.len()).map(|at| column_of(Output::Column(at))).collect_vec(),
         "aggregates": query.aggregates.iter().map(|own| format!("{:?}", own.function).to_lowercase()).collect_vec(),
         "shown": columns.zip(query.names(&query.layout.shown, reserved)).collect_vec(),
+        "zoned": zoned_columns(theory, query),
         "order": order.collect_vec(),
         "limit": query.layout.limit,
         "grades": Grade::NAMES,
@@ -210,7 +261,7 @@ pub fn query(program: &Program, options: &Options, asked: &Asked) -> Result<Repl
         "has_own_answers": spread.has_own_answers,
         "has_factless_matches": spread.has_factless_matches,
         "unread": unread.collect::<Value>(),
-        "layout": layout_json(query, semantics),
+        "layout": layout_json(theory, query, semantics),
     });
     Ok((reply, Vec::new()))
 }
