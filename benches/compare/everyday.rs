@@ -32,7 +32,7 @@ fn ratio(cost: Cost, base: Cost) -> String {
 }
 
 /// In a process of its own, since a child's peak memory starts from that of this one.
-fn run_sql(folder: &Path, name: &str, sql: &str) -> Result<()> {
+pub fn run_sql(folder: &Path, name: &str, sql: &str) -> Result<()> {
     std::fs::write(folder.join(name), sql)?;
     once(folder, &[&std::env::current_exe()?.to_string_lossy(), "--run-sql", name], None).map(drop)
 }

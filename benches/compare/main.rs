@@ -5,6 +5,7 @@ mod everyday;
 mod graphs;
 mod measure;
 mod ranges;
+mod text;
 mod university;
 
 use std::path::{Path, PathBuf};
@@ -26,6 +27,7 @@ const OPTIMAL: [&str; 3] = ["pareto", "completion", "global"];
 enum Section {
     Everyday,
     Groups,
+    Text,
     Crossed,
     Union,
     Tpch,
@@ -59,7 +61,7 @@ struct Bench {
     /// Write the plot of `scale` here, as SVG
     #[arg(long)]
     plot: Option<PathBuf>,
-    /// The rows of `everyday` and `groups`
+    /// The rows of `everyday` and `groups`; `text` has half as many
     #[arg(long, default_value_t = 10_000_000)]
     rows: u64,
     /// For `tpch` and `sql`, folders with TPC-H's tables as Parquet, keys.rules and trusted.rules, the smallest first
@@ -341,6 +343,7 @@ impl Bench {
             Section::Scale => self.scale(),
             Section::Everyday => self.everyday(),
             Section::Groups => self.groups(),
+            Section::Text => self.text(),
             Section::Crossed => self.crossed(),
             Section::Union => self.union(),
             Section::Tpch => self.tpch(),
