@@ -16,7 +16,7 @@ import pyarrow.parquet as pq
 from pyspark.errors import AnalysisException
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
-from pyspark.sql.types import ArrayType, DataType, MapType, StructType
+from pyspark.sql.types import ArrayType, DataType, MapType, StructType, VariantType
 
 from .._errors import Error, mistake
 from ._types import empty_table
@@ -34,11 +34,11 @@ def _steps(frame: DataFrame) -> list[str]:
 
 
 def _hashable(name: str, kind: DataType) -> list[Column]:
-    """Spark's hash skips NULLs, so that (NULL, 1) would be (1, NULL), and it takes no map."""
+    """Spark's hash skips NULLs, so that (NULL, 1) would be (1, NULL), and it takes no map or variant."""
     column = F.col(name)
-    if not isinstance(kind, ArrayType | MapType | StructType):
+    if not isinstance(kind, ArrayType | MapType | StructType | VariantType):
         return [column.isNull(), column]
-    return [F.to_json(F.struct(column)), *([] if "map<" in kind.simpleString() else [column])]
+    return [F.to_json(F.struct(column)), *([] if re.search("map<|variant", kind.simpleString()) else [column])]
 
 
 @dataclasses.dataclass(frozen=True)

@@ -20,7 +20,7 @@ from pyspark.sql.types import LongType, StructField, StructType
 
 from ._engine import Engine
 from ._relations import Layout, Relation
-from ._types import arrow_schema, empty_table, spark_schema
+from ._types import arrow_schema, spark_schema
 
 # For each relation of a group: its `name`, and its key as `columns` that Spark can hash, or else as `sql`.
 Group: TypeAlias = list[dict[str, Any]]
@@ -145,8 +145,10 @@ class Cluster:
                     frame, layout = select(relation.row_hash().alias("_unit"))
                 # Spark and the engine hash differently, so one of them does it for the whole group.
                 elif all(columns):
-                    is_alone = functools.reduce(operator.or_, map(F.isnull, key)) & F.lit(not nulls_meet)
-                    unit = F.when(is_alone, relation.row_hash()).otherwise(F.xxhash64(*key))
+                    unit = F.xxhash64(*key)
+                    if not nulls_meet:
+                        has_null = functools.reduce(operator.or_, map(F.isnull, key))
+                        unit = F.when(has_null, relation.row_hash()).otherwise(unit)
                     frame, layout = select(unit.alias("_unit"))
                 else:
                     frame, layout = select()
@@ -182,7 +184,7 @@ class Cluster:
 
     def _each_shard(self, shuffled: DataFrame, keyed: Keyed, work: Work, schema: pa.Schema) -> DataFrame:
         leaving = spark_schema(schema)
-        wanted, arriving = arrow_schema(self.spark, leaving), empty_table(shuffled).schema
+        wanted, arriving = arrow_schema(leaving), arrow_schema(shuffled.schema)
         broadcast, layouts = self._broadcast, keyed.layouts
 
         def task(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
