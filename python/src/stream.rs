@@ -8,7 +8,7 @@ use tiebreak::arrow::array::{
     Array, ArrayData, ArrayRef, AsArray, GenericStringArray, OffsetSizeTrait, RecordBatch,
     RecordBatchOptions, StructArray,
 };
-use tiebreak::arrow::datatypes::{DataType, Field, Schema, SchemaRef, UnionMode};
+use tiebreak::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use tiebreak::arrow::error::{ArrowError, Result};
 use tiebreak::arrow::ffi::{FFI_ArrowArray, FFI_ArrowSchema, from_ffi_and_data_type};
 use tiebreak::arrow::ffi_stream::FFI_ArrowArrayStream;
@@ -56,26 +56,26 @@ fn check_text(field: &Field, column: &ArrayRef) -> Result<()> {
     Err(ArrowError::CDataInterface(format!("column `{}` has text that is not UTF-8", field.name())))
 }
 
-/// Some rows of an array, whose offset its children have taken over. Arrow's own slicing applies that of a struct within
-/// a struct twice, and that of a sparse union not at all.
+/// Some rows of an array, whose offset its children have taken over. Arrow's own slicing applies that of a struct twice
+/// if it stands within another.
 fn with_offsets_in_leaves(data: &ArrayData, skipped: usize, rows: usize) -> ArrayData {
     let offset = data.offset() + skipped;
-    let (own_offset, items) = match data.data_type() {
-        DataType::Struct(_) => (0, Some(1)),
-        DataType::FixedSizeList(_, size) => (0, Some(*size as usize)),
-        DataType::Union(_, UnionMode::Sparse) => (offset, Some(1)),
-        _ => (offset, None),
+    let items_in_row = match data.data_type() {
+        DataType::Struct(_) => Some(1),
+        DataType::FixedSizeList(_, size) => Some(*size as usize),
+        _ => None,
     };
-    let children = data.child_data().iter().map(|child| match items {
+    let children = data.child_data().iter().map(|child| match items_in_row {
         Some(items) => with_offsets_in_leaves(child, offset * items, rows * items),
         None => with_offsets_in_leaves(child, 0, child.len()),
     });
     let sliced = ArrayData::builder(data.data_type().clone())
         .buffers(data.buffers().to_vec())
         .nulls(data.nulls().map(|nulls| nulls.slice(skipped, rows)))
-        .child_data(children.collect());
+        .child_data(children.collect())
+        .offset(if items_in_row.is_some() { 0 } else { offset });
     // SAFETY: these are rows of an array that is valid.
-    unsafe { sliced.offset(own_offset).len(rows).build_unchecked() }
+    unsafe { sliced.len(rows).build_unchecked() }
 }
 
 impl Stream {

@@ -59,7 +59,6 @@ COLUMNS = {
     "rising numbers": pd.Categorical([9.5, 10.0], [1.0, 9.5, 10.0], ordered=True),
     "unordered text": pd.Categorical(["crm", "web"], ["web", "crm", "shop"]),
     "unordered numbers": pd.Categorical([9, 10], [10, 9, 8]),
-    "bins": pd.cut([5, 50], [0, 10, 100, 1000]),
     "intervals": pd.arrays.IntervalArray.from_breaks([0, 9, 10]),
     "periods": pd.PeriodIndex(["2023", "2025"], freq="Y").array,
     "durations": pd.to_timedelta(["9 days", "10 days"]).as_unit("s"),
@@ -71,6 +70,12 @@ COLUMNS = {
 def test_a_type_of_pandas_is_ordered_and_kept(values):
     frame = pd.DataFrame({"k": [1, 1], "v": values})
     pd.testing.assert_frame_equal(kept(HIGHEST, frame).to_pandas(), frame.iloc[[1]].reset_index(drop=True))
+
+
+def test_bins_come_back_as_their_intervals():
+    frame = pd.DataFrame({"k": [1, 1, 2], "v": pd.cut([9, 50, 500], [0, 9, 10, 100])})
+    again = kept(HIGHEST, frame).to_pandas()["v"]
+    assert (again[0], again.isna().tolist()) == (pd.Interval(10, 100), [False, True])
 
 
 def test_an_enum_of_duckdb_is_ordered():

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -28,10 +27,19 @@ def _with_ordered_enums(relation: Any) -> pyarrow.Table:
     return table
 
 
+def _with_bins_as_intervals(frame: Any) -> Any:
+    """pyarrow cannot turn the categories of `pandas.cut` back into a column, though it can their intervals."""
+    pandas = sys.modules["pandas"]
+    for at, kind in enumerate(frame.dtypes):
+        if isinstance(kind, pandas.CategoricalDtype) and isinstance(kind.categories, pandas.IntervalIndex):
+            frame.isetitem(at, kind.categories.array.take(frame.iloc[:, at].cat.codes.to_numpy(), allow_fill=True))
+    return frame
+
+
 def exportable(table: Any) -> Any:
     # Arrow shares the memory of pandas's numbers, and a later edit of the frame would reach the session.
     if _is_a(table, "pandas", "DataFrame"):
-        return table.copy()
+        return _with_bins_as_intervals(table.copy())
     if _is_a(table, "duckdb", "DuckDBPyRelation") and any(kind.id == "enum" for kind in table.types):
         return _with_ordered_enums(table)
     # Polars gives a column of NULLs a buffer, which only pyarrow passes over.
@@ -39,32 +47,4 @@ def exportable(table: Any) -> Any:
         import pyarrow
 
         return pyarrow.table(table)
-    return table
-
-
-def bins_of(table: Any) -> dict[str, pyarrow.DictionaryArray]:
-    """The categories of each column that `pandas.cut` made. The engine gives such a column back as their ends."""
-    if not _is_a(table, "pandas", "DataFrame"):
-        return {}
-    import pyarrow
-
-    bins = {}
-    for name, column in table.items():
-        categories = getattr(column.dtype, "categories", None)
-        if getattr(categories, "is_non_overlapping_monotonic", False):
-            bins[str(name)] = pyarrow.array(column.iloc[:0])
-    return bins
-
-
-def with_bins(table: pyarrow.Table, bins: Mapping[str, pyarrow.DictionaryArray]) -> pyarrow.Table:
-    import pyarrow as pa
-    import pyarrow.compute as pc
-
-    for at, field in enumerate(table.schema):
-        if field.name in bins and field.type == bins[field.name].dictionary.storage.type:
-            own = bins[field.name]
-            places = pc.index_in(pc.struct_field(table[at], "left"), own.dictionary.storage.field("left"))
-            keys = places.combine_chunks().cast(own.indices.type)
-            binned = pa.DictionaryArray.from_arrays(keys, own.dictionary, ordered=own.type.ordered)
-            table = table.set_column(at, field.name, binned)
     return table

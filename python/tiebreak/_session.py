@@ -14,7 +14,6 @@ from typing import TYPE_CHECKING, Literal, TypeVar, overload
 from . import _arguments, _native
 from ._arguments import Cycles, Input, Keep, Program, Repairs, Semantics
 from ._errors import Timeout, mistake, warn
-from ._frames import bins_of, with_bins
 from ._results import Explanation, Summary
 
 if TYPE_CHECKING:
@@ -72,7 +71,6 @@ class Session:
         self._quiet = quiet
         self._summary: Summary | None = None
         given.extend(_arguments.read_inputs(inputs))
-        self._bins = {name: bins_of(table) for name, table in inputs.items()}
         try:
             self._queries, self._warnings = self._native.build((text, path, given))
             self._warn(self._warnings)
@@ -94,7 +92,7 @@ class Session:
         """
         query, is_sql = _arguments.chosen_query(name, sql, self._queries)
         if plain and (not is_sql or semantics != "ar"):
-            raise _arguments.mistake("`plain` goes with `sql` alone", "it asks for the result that every repair gives")
+            raise mistake("`plain` goes with `sql` alone", "it asks for the result that every repair gives")
         with self._turn:
             rows = self._native.query_plain(query) if plain else self._native.query(query, is_sql, semantics)
         self._warn(rows.warnings)
@@ -111,8 +109,7 @@ class Session:
         with self._turn:
             tables, notes, has_unknowns = self._native.repair(keep, seed)
         self._warn(notes)
-        restored = {name: with_bins(_table(rows), self._bins.get(name, {})) for name, rows in tables}
-        return _complete(restored, has_unknowns, "some rows")
+        return _complete({name: _table(rows) for name, rows in tables}, has_unknowns, "some rows")
 
     def explain(
         self,
