@@ -272,7 +272,7 @@ fn durations_keep_their_units_in_expressions() {
         ("?wait + ?wait > ?run", true),
         ("?run * 5 = ?wait", true),
         ("abs(- ?wait) // 5 = ?run", true),
-        ("?wait % ?run = 0", true),
+        ("mod(?wait, ?run) = 0", true),
         ("?wait > interval 1 minute", true),
         ("?run > interval 1 minute", false),
         ("?fine > interval 1 microsecond", true),
@@ -310,14 +310,8 @@ fn an_extension_type_is_ordered_by_its_meaning_or_not_at_all_and_comes_back() {
             let folder = Folder::with(&format!("facts r from \"{file}\"."));
             folder.write_batch(file, &rows).run("repair p.rules --out out").ok();
             assert_eq!(folder.parquet("out/r.parquet"), rows);
-            let run = folder.run_with(&[
-                "repair",
-                "p.rules",
-                "--out",
-                "out",
-                "-e",
-                "unique r(k). prefer higher r(v).",
-            ]);
+            folder.write("p.rules", folder.text("p.rules") + " unique r(k). prefer higher r(v).");
+            let run = folder.run("repair p.rules --out out");
             if is_ordered {
                 run.ok();
                 assert_eq!(folder.parquet("out/r.parquet"), rows.slice(1, 1));

@@ -13,7 +13,8 @@ fn units<'a>(kinds: impl Iterator<Item = &'a Type>) -> Vec<u8> {
 pub fn are_intervals<'a>(operation: &Operation, mut kinds: impl Iterator<Item = &'a Type> + Clone) -> bool {
     let units = units(kinds.clone());
     let meet_time = kinds.any(|kind| kind.is_time() || kind.is_interval() || kind.is_time_of_day());
-    let is_ratio = matches!(operation, Operation::Infix("/" | "//" | "%"));
+    let is_ratio =
+        matches!(operation, Operation::Infix("/" | "//")) || *operation == Operation::Function("mod".into());
     !units.is_empty() && !operation.compares() && !is_ratio && (meet_time || !units.iter().all_equal())
 }
 
@@ -42,13 +43,13 @@ pub fn in_one_unit(operation: &Operation, arguments: &[Operand]) -> Vec<Operand>
 
 /// The duration that an operation gives where DuckDB sees a whole number.
 pub fn result<'a>(operation: &Operation, kinds: impl Iterator<Item = &'a Type> + Clone) -> Option<Type> {
-    const CHOOSING: [&str; 7] = ["abs", "coalesce", "ifnull", "if", "nullif", "greatest", "least"];
+    const KEEP_UNIT: [&str; 8] = ["abs", "mod", "coalesce", "ifnull", "if", "nullif", "greatest", "least"];
     let units = units(kinds.clone());
     let is_one = match operation {
-        Operation::Infix("+" | "-" | "%") | Operation::Negate | Operation::Case => true,
+        Operation::Infix("+" | "-") | Operation::Negate | Operation::Case => true,
         Operation::Infix("*") => units.len() == 1,
         Operation::Infix("//") => kinds.last() == Some(&Type::Int),
-        Operation::Function(name) => CHOOSING.contains(&name.as_str()),
+        Operation::Function(name) => KEEP_UNIT.contains(&name.as_str()),
         _ => false,
     };
     units.into_iter().max().filter(|_| is_one).map(Type::Duration)
