@@ -170,6 +170,11 @@ fn a_file_of_format_4_opens_whole() {
 }
 
 #[test]
+fn a_file_of_format_5_opens_whole() {
+    assert_opens_whole(5);
+}
+
+#[test]
 fn a_file_that_is_foreign_newer_or_locked_is_left_untouched() {
     let folder = customers();
     let change = |file: &str, sql: &str| {
