@@ -190,6 +190,11 @@ impl Survey {
         let declared = self.declared.as_ref();
         let (mut first, mut differ) = (None, false);
         self.candidates.retain_mut(|candidate| {
+            if let Some(admits) =
+                first.as_ref().and_then(|first| candidate.admits_alike(text, first, declared))
+            {
+                return admits;
+            }
             let Some(reading) = candidate.admit(text, form, declared) else { return false };
             match &first {
                 Some(first) => differ |= *first != reading,

@@ -88,7 +88,9 @@ impl Candidate {
     /// The value under this reading, which then takes it into account.
     pub fn admit<'a>(&mut self, text: &'a str, form: Form, declared: Option<&Type>) -> Option<Reading<'a>> {
         let plain = match self.notation {
-            Notation::Time(order) => return self.admit_time(text, order, declared).map(Reading::Time),
+            Notation::Time(order) => {
+                return self.admit_time(read_moment(text, order)?, declared).map(Reading::Time);
+            }
             _ if form == Form::String && declared.is_none() => None,
             // As text, `9:30` may as well be a time of day.
             Notation::Duration if form != Form::Duration && declared.is_none() => None,
@@ -134,9 +136,25 @@ impl Candidate {
         (!whole_needed || exact.parse::<i64>().is_ok()).then_some(())
     }
 
-    fn admit_time(&mut self, text: &str, order: DayOrder, declared: Option<&Type>) -> Option<Moment> {
-        let moment = read_moment(text, order)?;
-        if moment.local.nanosecond() % 1000 != 0 {
+    /// Whether it admits a text that another notation has read. `None` unless it is sure to read that text alike,
+    /// as it does most: bare digits, and times that start with their year.
+    pub fn admits_alike(&mut self, text: &str, reading: &Reading, declared: Option<&Type>) -> Option<bool> {
+        let digits = text.bytes().take_while(u8::is_ascii_digit).count();
+        match (self.notation, reading) {
+            (Notation::Time(_), Reading::Time(moment)) if digits == 4 => {
+                Some(self.admit_time(*moment, declared).is_some())
+            }
+            (Notation::Number(_), Reading::Plain(number))
+                if digits == text.len() && std::ptr::eq(&**number, text) =>
+            {
+                Some(self.admit_number(number, declared).is_some())
+            }
+            _ => None,
+        }
+    }
+
+    fn admit_time(&mut self, moment: Moment, declared: Option<&Type>) -> Option<Moment> {
+        if !moment.local.nanosecond().is_multiple_of(1000) {
             self.kind = Type::Nanoseconds;
         } else if moment.has_time && self.kind == Type::Date {
             self.kind = Type::Timestamp;
