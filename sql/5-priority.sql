@@ -56,14 +56,11 @@ SELECT min(level) FROM _tiebreak.preferences WHERE kept = 0;
 
 -- statement: stop_up
 -- `--cycles up` stops everywhere at the lowest level that has a cycle anywhere.
-UPDATE _tiebreak.preferences SET kept = 0
-WHERE kept = 1 AND level >= (SELECT min(level) FROM _tiebreak.preferences WHERE kept = 0);
+UPDATE _tiebreak.preferences SET kept = 0 WHERE kept = 1 AND level >= {level};
 
 -- statement: up_to_stop
 -- The preferences among which `--cycles up` met its cycle.
-SELECT better, worse FROM _tiebreak.preferences
-WHERE level <= (SELECT min(level) FROM _tiebreak.preferences WHERE kept = 0)
-ORDER BY ALL;
+SELECT better, worse FROM _tiebreak.preferences WHERE level <= {level} ORDER BY ALL;
 
 -- statement: weights
 -- The twins that stand for several facts, and for how many.

@@ -54,12 +54,14 @@ CREATE OR REPLACE VIEW _tiebreak.group_conflicts AS
 SELECT a, b, rules[1] AS rule FROM _tiebreak.group_violations
 ANTI JOIN _tiebreak.disputed AS x ON x.fact = a ANTI JOIN _tiebreak.disputed AS y ON y.fact = b;
 
--- The facts of the ranked components, with a column for each rule that compares a score. The higher wins.
-CREATE OR REPLACE TABLE _tiebreak.scores (fact INTEGER{scores});
+-- The facts whose pairs are not listed, with the codes that the rules of their relation compare. In a group whose cycles took
+-- a matrix, `above` has a bit for the `place` of each row that is preferred to this one.
+CREATE OR REPLACE TABLE _tiebreak.scores (fact INTEGER, own_rules INTEGER, place INTEGER, above BLOB{codes});
 
--- A preference is kept unless the reverse is stated first, or `--cycles up` stopped before it.
+-- Elsewhere a preference is kept unless the reverse is stated first, or `--cycles up` stopped before it.
 CREATE OR REPLACE VIEW _tiebreak.ranked AS
-SELECT better, worse, {rules} AS rules, {level} AS level, least({reverse_level}, {stop}) AS dropped_from
+SELECT better, worse, {rules} AS rules, {level} AS level,
+    coalesce(get_bit(y.above::BIT, x.place) = 1, level < least({reverse_level}, {stop}), true) AS kept
 FROM (SELECT unnest([a, b]) AS better, unnest([b, a]) AS worse FROM _tiebreak.group_conflicts)
 JOIN _tiebreak.scores AS x ON x.fact = better JOIN _tiebreak.scores AS y ON y.fact = worse;
 
@@ -74,7 +76,7 @@ CREATE OR REPLACE VIEW _tiebreak.all_preferences AS
 SELECT coalesce(x.fact, better) AS better, coalesce(y.fact, worse) AS worse, level, kept = 1 AS kept
 FROM _tiebreak.preferences LEFT JOIN _tiebreak.twins AS x ON x.twin = better LEFT JOIN _tiebreak.twins AS y ON y.twin = worse
 UNION ALL
-SELECT better, worse, level, coalesce(level < dropped_from, true) FROM _tiebreak.ranked WHERE level IS NOT NULL;
+SELECT better, worse, level, kept FROM _tiebreak.ranked WHERE level IS NOT NULL;
 
 -- statement: causes
 -- The minimal sets of facts that entail each answer.

@@ -83,6 +83,7 @@ pub enum Keep {
 pub enum Route {
     #[default]
     Ranks,
+    Matrices,
     Twins,
     Pairs,
 }

@@ -16,12 +16,16 @@ fn stages(stages: &[Stage]) -> String {
 fn routes(session: &Session) -> String {
     let (built, theory) = (&session.built, session.theory());
     let mut rows = vec![vec!["ranks".into(), grouped(built.routes.ranked), String::new()]];
+    if built.routes.in_matrices > 0 {
+        let cause = "the preferences are no ranking".into();
+        rows.push(vec!["matrices".into(), grouped(built.routes.in_matrices), cause]);
+    }
     for (why, fallback) in &built.routes.fallbacks {
         let route = match fallback.twins < fallback.facts {
             true => format!("pairs of {}", counted(fallback.twins, "twin")),
             false => "pairs".into(),
         };
-        rows.push(vec![route, grouped(fallback.facts), routes::explain(*why, theory, &session.options)]);
+        rows.push(vec![route, grouped(fallback.facts), routes::explain(*why, theory)]);
     }
     if built.conflicts.facts_in_conflict > 0 {
         let cause = routes::explain_listed(&built.conflicts, theory);

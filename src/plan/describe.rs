@@ -7,7 +7,7 @@ use itertools::Itertools;
 use serde::Serialize;
 
 use super::first_score::LowerRows;
-use super::grouping::{Grouping, ScoreRule};
+use super::grouping::{ComparedRule, Grouping, ScoreRule};
 use super::methods::Method;
 use super::needs::Needs;
 use super::{Plan, loading, resolve};
@@ -141,16 +141,33 @@ fn grouping(theory: &Theory, plan: &Plan, relation: RelationId) -> Choice {
 
 /// What in the rows of a component can keep this score from ranking them.
 fn exceptions(grouping: &Grouping, score: &ScoreRule, options: &Options) -> Option<String> {
-    let is_looked_up = score.column >= grouping.dependencies.columns.len();
     let may_contradict = |other: &ScoreRule| {
         other.rule != score.rule && (other.level == score.level || options.cycles != Cycles::Grounded)
     };
     let exceptions = [
         (!score.nulls_last, "a score is missing"),
-        (is_looked_up, "a fact has several"),
         (!score.guards.is_empty(), "the rule compares only some facts"),
         (grouping.scores.iter().any(may_contradict), "another rule contradicts it"),
         (!grouping.others.is_empty(), "a rule with no score fires"),
+    ];
+    let exceptions = exceptions.iter().filter(|(may_hold, _)| *may_hold).map(|(_, text)| text).join(", or ");
+    let matrices = (!exceptions.is_empty()).then(|| format!("bit matrices, where {exceptions}"));
+    let listing =
+        listing(grouping, score.rule).filter(|_| matrices.is_some() || is_looked_up(grouping, score.rule));
+    matrices.into_iter().chain(listing).reduce(|one, other| format!("{one}; {other}"))
+}
+
+fn is_looked_up(grouping: &Grouping, rule: usize) -> bool {
+    let mut columns = grouping.compared.iter().filter(|own| own.rule == rule).flat_map(ComparedRule::columns);
+    columns.any(|column| column >= grouping.dependencies.columns.len())
+}
+
+/// What in the program can keep a component with no ranking from having a matrix.
+fn listing(grouping: &Grouping, rule: usize) -> Option<String> {
+    let exceptions = [
+        (is_looked_up(grouping, rule), "a fact has several values"),
+        (grouping.dependencies.keys.len() > 1, "several keys tie rows together"),
+        (grouping.uncompared().next().is_some(), "a rule fires that does more than compare values"),
     ];
     let exceptions = exceptions.iter().filter(|(may_hold, _)| *may_hold).map(|(_, text)| text).join(", or ");
     (!exceptions.is_empty()).then(|| format!("pairs of twins, where {exceptions}"))
@@ -164,8 +181,17 @@ fn preferring(plan: &Plan, rules: Range<usize>, options: &Options) -> Vec<Choice
             let ranks = Choice::new("ranks", "it compares one score of each fact");
             choices.push(ranks.or_else(exceptions(grouping, score, options)));
         }
-        if grouping.others.iter().any(|other| rules.contains(&other.rule)) {
-            choices.push(Choice::new("pairs of twins", "it does more than compare one score of each fact"));
+        for other in grouping.others.iter().filter(|other| rules.contains(&other.rule)) {
+            choices.push(match grouping.uncompared().any(|own| own.rule == other.rule) {
+                true => Choice::new(
+                    "pairs of twins",
+                    "it does more than compare values of one fact with those of the other",
+                ),
+                false => {
+                    Choice::new("bit matrices", "it compares values of one fact with those of the other")
+                        .or_else(listing(grouping, other.rule))
+                }
+            });
         }
     }
     if !plan.listed.is_empty() || plan.dependencies.iter().any(|own| own.relation.is_none()) {

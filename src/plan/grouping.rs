@@ -8,6 +8,7 @@ use crate::engines::sql::{self, aliased, template};
 use crate::load::{Fact, RelationId};
 use crate::logic::Theory;
 use crate::logic::compile::{Dependencies, RuleShape, ValueSource};
+use crate::values::Operator;
 
 /// A preference rule that compares a score. The numbers are columns of the groups.
 pub struct ScoreRule {
@@ -21,6 +22,46 @@ pub struct ScoreRule {
     pub guards: Vec<usize>,
 }
 
+/// A column of the better row, and how it compares with one of the worse.
+#[derive(Clone, Copy)]
+pub struct Test {
+    pub columns: [usize; 2],
+    pub operator: Operator,
+}
+
+/// A preference rule as tests on the columns of the groups. A score is such a rule too.
+pub struct ComparedRule {
+    pub rule: usize,
+    pub level: i32,
+    pub tests: Vec<Test>,
+    /// The columns in which the better and the worse row must have a value. Those of the tests are among them.
+    pub needs: [Vec<usize>; 2],
+    /// The tests do not tell what it says of a row that has a value in one of these.
+    pub failures: Vec<usize>,
+}
+
+impl ComparedRule {
+    fn of_score(score: &ScoreRule) -> Self {
+        let test = |column, operator| Test { columns: [column; 2], operator };
+        let order = test(score.column, if score.higher_wins { Operator::Greater } else { Operator::Less });
+        let tests =
+            score.guards.iter().map(|&guard| test(guard, Operator::Equal)).chain([order]).collect_vec();
+        let needs = tests.iter().map(|test| test.columns[0]).collect_vec();
+        Self {
+            rule: score.rule,
+            level: score.level,
+            tests,
+            needs: [needs.clone(), needs],
+            failures: Vec::new(),
+        }
+    }
+
+    pub fn columns(&self) -> impl Iterator<Item = usize> {
+        self.needs.iter().flatten().chain(&self.failures).copied()
+    }
+}
+
+/// A preference rule that compares no score.
 pub struct OtherRule {
     pub rule: usize,
     /// The rule fires only in a component where each of these has a value.
@@ -35,6 +76,8 @@ pub struct Grouping {
     /// By level, and within a level as they stand in the program.
     pub scores: Vec<ScoreRule>,
     pub others: Vec<OtherRule>,
+    /// The scores and those of the others that are tests, in the same order as the scores.
+    pub compared: Vec<ComparedRule>,
     /// Those of the relation.
     pub facts: Range<Fact>,
     /// What takes a join to read. Their columns follow those of the dependencies.
@@ -65,6 +108,7 @@ impl Joined {
 fn sources(shape: &RuleShape) -> Vec<&ValueSource> {
     match shape {
         RuleShape::Score { source, .. } => vec![source],
+        RuleShape::Compared { sides, failures, .. } => sides.iter().chain([failures]).collect(),
         RuleShape::Other { needs, reads } => needs.iter().chain(reads).collect(),
     }
 }
@@ -84,6 +128,7 @@ impl Grouping {
             dependencies,
             scores: Vec::new(),
             others: Vec::new(),
+            compared: Vec::new(),
             facts,
             joined: Vec::new(),
         };
@@ -100,6 +145,17 @@ impl Grouping {
                     let (column, level) = (guards.remove(0), theory.preferences[rule].level);
                     grouping.scores.push(ScoreRule { rule, level, column, higher_wins, nulls_last, guards });
                 }
+                RuleShape::Compared { sides, operators, failures } => {
+                    let (needs, failures) =
+                        (sides.map(|side| grouping.columns_for(&side)), grouping.columns_for(&failures));
+                    let tests = itertools::izip!(&needs[0], &needs[1], operators)
+                        .map(|(&better, &worse, operator)| Test { columns: [better, worse], operator });
+                    let (level, tests) = (theory.preferences[rule].level, tests.collect());
+                    let compared = ComparedRule { rule, level, tests, needs, failures };
+                    let reads = Some(compared.columns().collect());
+                    grouping.others.push(OtherRule { rule, needs: compared.needs.concat(), reads });
+                    grouping.compared.push(compared);
+                }
                 RuleShape::Other { needs, reads } => {
                     let needs = needs.iter().flat_map(|source| grouping.columns_for(source)).collect();
                     let reads = reads.map(|source| grouping.columns_for(&source));
@@ -108,7 +164,21 @@ impl Grouping {
             }
         }
         grouping.scores.sort_by_key(|score| score.level);
+        grouping.compared.extend(grouping.scores.iter().map(ComparedRule::of_score));
+        grouping.compared.sort_by_key(|own| (own.level, own.rule));
         grouping
+    }
+
+    /// The rules that only SQL can apply, to listed pairs.
+    pub fn uncompared(&self) -> impl Iterator<Item = &OtherRule> {
+        self.others.iter().filter(|other| self.compared.iter().all(|own| own.rule != other.rule))
+    }
+
+    /// The columns whose codes must be in the order of their values, or comparable with those of another column.
+    pub fn ordered_columns(&self) -> Vec<usize> {
+        let tests = self.compared.iter().flat_map(|rule| &rule.tests);
+        let ordered = tests.filter(|test| test.operator.is_order() || test.columns[0] != test.columns[1]);
+        ordered.flat_map(|test| test.columns).unique().collect()
     }
 
     fn columns_for(&mut self, source: &ValueSource) -> Vec<usize> {

@@ -16,7 +16,7 @@ use crate::load::Fact;
 pub struct RuleCounts {
     pub fired: u64,
     pub dropped: u64,
-    /// Of the ranked pairs alone.
+    /// Of the pairs that are not listed.
     pub decided: u64,
 }
 
@@ -56,20 +56,19 @@ impl Counts {
         self.by_size.values().sum()
     }
 
-    /// Adds the conflicts of all the components, and the preferences of the ranked ones.
+    /// Adds the conflicts of all the components, and the preferences of those that are not listed.
     pub fn add(&mut self, batch: &Routed, stop: Option<i32>) {
         self.facts_in_conflict += batch.groups.rows() as u64;
         let count = |at: usize| {
             let component = batch.groups.component(at);
-            let tally = batch
-                .ranking(at, stop)
-                .filter(|ranking| !ranking.scores.is_empty())
-                .map(|own| (own.tally(), own.scores));
+            let ranking = batch.ranking(at, stop).filter(|ranking| !ranking.scores.is_empty());
+            let tally =
+                ranking.map(|own| own.tally()).or_else(|| batch.matrix(at, stop).map(|own| own.tally()));
             // Under one constraint, the tally has counted the conflicts on its way.
             let only_rule =
                 batch.grouping.dependencies.checks.iter().map(|check| check.rule).all_equal_value();
             let conflicts = match (&tally, only_rule) {
-                (Some((tally, _)), Ok(rule)) => vec![(rule, tally.conflicts)],
+                (Some(tally), Ok(rule)) => vec![(rule, tally.conflicts)],
                 _ => component.conflicts_by_rule(&component.rows().collect_vec()),
             };
             (conflicts, tally)
@@ -77,12 +76,12 @@ impl Counts {
         let (conflicts, tallies): (Vec<_>, Vec<_>) =
             (0..batch.groups.count()).into_par_iter().map(count).unzip();
         self.add_conflicts(batch, conflicts);
-        for (tally, scores) in tallies.into_iter().flatten() {
+        for tally in tallies.into_iter().flatten() {
             self.stated += tally.stated;
             self.kept += tally.kept;
             self.dropped += tally.dropped;
-            for (own, scores) in tally.rules.iter().zip(scores) {
-                let counts = &mut self.preferences[scores.rule.rule];
+            for (rule, own) in tally.rules {
+                let counts = &mut self.preferences[rule];
                 counts.fired += own.fired;
                 counts.dropped += own.dropped;
                 counts.decided += own.decided;

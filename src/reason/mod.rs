@@ -3,7 +3,8 @@
 //! | Part | Job |
 //! |---|---|
 //! | `conflicts`, `groups` | the conflicts that are listed, and those that are not |
-//! | `ranks`, `routes`, `priority` | a ranking for a component of groups, or else its pairs and their cycles |
+//! | `ranks`, `matrices` | the priority of a component of groups, with no pairs |
+//! | `routes`, `priority` | the pairs of the others, and their cycles |
 //! | `repairs`, `survival` | the repair semantics, and what is left out afterwards |
 //! | `answers`, `ranges` | grades, and the ranges of aggregates |
 //! | `selects` | the same for a query in SQL |
@@ -14,6 +15,7 @@ pub mod conflicts;
 pub mod counts;
 pub mod disputes;
 pub mod groups;
+pub mod matrices;
 pub mod priority;
 pub mod ranges;
 pub mod ranks;

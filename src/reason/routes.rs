@@ -1,7 +1,7 @@
-//! The stage that picks a route for each component of the groups, and lists the twins of those that have no ranking.
+//! The stage that picks a route for each component of the groups, and lists the twins of those that have no ranking and no matrix.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use itertools::Itertools;
 use rayon::prelude::*;
@@ -10,10 +10,11 @@ use serde::{Deserialize, Serialize};
 use super::conflicts::Conflicts;
 use super::conflicts::limit::Limit;
 use super::groups::Component;
-use super::priority::{count_by_rule, fire_on};
-use super::ranks::{BestRows, Grouped, Routed, WhyUnranked, stop_for};
-use super::repairs::SettledRanks;
-use crate::base::{Options, Result, listed, name_of};
+use super::matrices::Matrix;
+use super::priority::{Unlisted, count_by_rule, fire_on};
+use super::ranks::{BestRows, Grouped, Routed, Way, WhyListed, stop_for};
+use super::repairs::SettledGroups;
+use crate::base::{Cycles, Options, Result, listed};
 use crate::engines::Database;
 use crate::engines::sql::template;
 use crate::logic::Theory;
@@ -30,7 +31,10 @@ pub struct Fallback {
 pub struct Routes {
     /// The facts in ranked components.
     pub ranked: u64,
-    pub fallbacks: Vec<(WhyUnranked, Fallback)>,
+    pub in_matrices: u64,
+    /// What the cycles in the matrices mean for all.
+    pub cycles: Unlisted,
+    pub fallbacks: Vec<(WhyListed, Fallback)>,
     /// The conflicts among twins.
     pub twin_pairs: u64,
     /// How often each preference rule fired on the facts that fell back.
@@ -45,29 +49,32 @@ impl Routes {
 
     /// The facts in the groups.
     pub fn facts(&self) -> u64 {
-        self.ranked + self.fallbacks.iter().map(|(_, fallback)| fallback.facts).sum::<u64>()
+        self.ranked
+            + self.in_matrices
+            + self.fallbacks.iter().map(|(_, fallback)| fallback.facts).sum::<u64>()
     }
 }
 
 /// As a clause that follows "because".
-pub fn explain(why: WhyUnranked, theory: &Theory, options: &Options) -> String {
-    let (rule, cause) = match why {
-        WhyUnranked::Forced => return "--route says so".into(),
-        WhyUnranked::NoScore(rule) => (rule, "does more than compare one value of each fact".into()),
-        WhyUnranked::MissingScore(rule) => (rule, "has no value, or NULL, for one of the facts".into()),
-        WhyUnranked::SeveralScores(rule) => (rule, "has several values for one of the facts".into()),
-        WhyUnranked::Guard(rule) => (rule, "compares only some of the facts that conflict".into()),
-        WhyUnranked::Contradiction(rule) => {
-            let level = theory.preferences[rule].level;
-            let shares_level = theory.preferences.iter().filter(|other| other.level == level).count() > 1;
-            let setting = match shares_level {
-                true => format!("and level {level} has several"),
-                false => format!("under --cycles {}", name_of(options.cycles)),
-            };
-            (rule, format!("contradicts another rule, {setting}"))
+pub fn explain(why: WhyListed, theory: &Theory) -> String {
+    let about =
+        |rule: usize, cause: &str| format!("preference rule `{}` {cause}", theory.preferences[rule].name);
+    match why {
+        WhyListed::Uncompared(rule) => {
+            about(rule, "does more than compare values of one fact with values of the other")
         }
-    };
-    format!("preference rule `{}` {cause}", theory.preferences[rule].name)
+        WhyListed::SeveralValues(rule) => {
+            about(rule, "has several values for one of the facts, or fails on it")
+        }
+        WhyListed::SeveralKeys => {
+            "the preferences are no ranking, and several keys tie the rows together".into()
+        }
+        WhyListed::TooLarge => {
+            "the preferences are no ranking, and the group is too large for a matrix".into()
+        }
+        WhyListed::FewTwins => "the rules tell few of the rows apart".into(),
+        WhyListed::Forced => "--route says so".into(),
+    }
 }
 
 /// Why the listed conflicts are listed, likewise.
@@ -88,8 +95,9 @@ struct Unranked {
 
 impl Unranked {
     fn of(batch: &Arc<Routed>) -> Self {
-        let components = batch.unranked_for.par_iter().positions(Option::is_some);
-        Self { twins: components.map(|at| (at, batch.twins(at))).collect(), batch: batch.clone() }
+        let components = batch.ways.par_iter().positions(|way| matches!(way, Way::Pairs(_)));
+        let twins = components.map(|at| (at, batch.twins(batch.groups.component(at))));
+        Self { twins: twins.collect(), batch: batch.clone() }
     }
 
     /// Each component with the rows that are their own twins.
@@ -120,28 +128,34 @@ struct Router<'a> {
     options: &'a Options,
     limit: Limit<'a>,
     ranked: u64,
-    fallbacks: BTreeMap<WhyUnranked, Fallback>,
+    in_matrices: u64,
+    fallbacks: BTreeMap<WhyListed, Fallback>,
     /// Unless memory is short, nothing is listed before all is known to fit.
     waiting: Vec<Unranked>,
 }
 
 impl Router<'_> {
     fn add(&mut self, batch: &Arc<Routed>) -> Result<()> {
-        self.ranked += batch.groups.rows() as u64;
+        let in_matrices = batch.ways.iter().positions(|way| *way == Way::Matrix);
+        let in_matrices: usize = in_matrices.map(|at| batch.groups.component(at).facts().len()).sum();
+        self.in_matrices += in_matrices as u64;
+        self.ranked += (batch.groups.rows() - in_matrices) as u64;
         let unranked = Unranked::of(batch);
         if unranked.twins.is_empty() {
             return Ok(());
         }
         let standing = unranked.standing();
-        let unranked_for = batch.unranked_for.iter().flatten().collect_vec();
-        for ((component, twins), &&why) in standing.iter().zip(&unranked_for) {
+        let causes =
+            batch.ways.iter().filter_map(|way| if let Way::Pairs(why) = way { Some(*why) } else { None });
+        let causes = causes.collect_vec();
+        for ((component, twins), &why) in standing.iter().zip(&causes) {
             let fallback = self.fallbacks.entry(why).or_default();
             fallback.facts += component.facts().len() as u64;
             fallback.twins += twins.len() as u64;
             self.ranked -= component.facts().len() as u64;
         }
         let (theory, options) = (self.limit.theory, self.options);
-        let cause = |at: usize| explain(*unranked_for[at], theory, options);
+        let cause = |at: usize| explain(causes[at], theory);
         self.limit.admit_groups(self.database, &batch.grouping.dependencies, &standing, cause)?;
         match options.memory_limit {
             Some(_) => unranked.list(self.database)?,
@@ -151,26 +165,50 @@ impl Router<'_> {
     }
 }
 
-/// Fills `_tiebreak.twins` and `twin_pairs`, and adds those to `fired`. Given `ranked`, settles the ranked
+fn note_cycles(matrix: &Matrix, all: &Mutex<Unlisted>) {
+    let stop = matrix.stop().map(|(level, edge)| (level, edge.map(|row| matrix.component.fact(row))));
+    let own = Unlisted { stop, cancelled: matrix.cancelled() };
+    if own.stop.is_some() || !own.cancelled.is_empty() {
+        all.lock().expect("no thread panics with the lock").add(&own);
+    }
+}
+
+/// Fills `_tiebreak.twins` and `twin_pairs`, and adds those to `fired`. Given `ranked`, settles the other
 /// components while they are in memory.
 pub fn choose(
     database: &Database,
     theory: &Theory,
     (conflicts, grouped, best): (&Conflicts, &Grouped, &BestRows),
     options: &Options,
-    mut ranked: Option<&mut SettledRanks>,
+    mut ranked: Option<&mut SettledGroups>,
 ) -> Result<Routes> {
     database.execute(&template!("groups/forget_twins"))?;
     database.execute(&template!("groups/twin_tables"))?;
     let limit = Limit { theory, most: options.max_violations, listed: conflicts.violations };
-    let mut router =
-        Router { database, options, limit, ranked: 0, fallbacks: BTreeMap::new(), waiting: Vec::new() };
+    let mut router = Router {
+        database,
+        options,
+        limit,
+        ranked: 0,
+        in_matrices: 0,
+        fallbacks: BTreeMap::new(),
+        waiting: Vec::new(),
+    };
     for (_, own) in &best.outranked {
         router.ranked += own.in_conflict();
         ranked.iter_mut().for_each(|ranked| ranked.put_out(own.facts()));
     }
+    let cycles = Mutex::default();
     grouped.for_each_among(database, best, |batch| {
-        ranked.iter_mut().for_each(|ranked| ranked.add(batch.rankings(stop_for(options.repairs))));
+        let shares_a_level = !batch.grouping.compared.iter().map(|rule| rule.level).all_unique();
+        let note = |matrix: &Matrix| note_cycles(matrix, &cycles);
+        match &mut ranked {
+            Some(ranked) => ranked.add_batch(batch, (options.repairs, stop_for(options.repairs)), note),
+            None if shares_a_level || options.cycles == Cycles::Up => {
+                batch.matrices(None).for_each(|own| note(&own))
+            }
+            None => {}
+        }
         for (_, own) in &best.outranked {
             router.ranked -= batch.groups.facts().filter(|&fact| own.outranks_another(fact)).count() as u64;
         }
@@ -187,5 +225,7 @@ pub fn choose(
         let pairs = "FROM _tiebreak.fired WHERE better IN (SELECT twin FROM _tiebreak.twins)";
         fired = count_by_rule(database, fired.len(), pairs)?;
     }
-    Ok(Routes { ranked: router.ranked, fallbacks: router.fallbacks.into_iter().collect(), twin_pairs, fired })
+    let (Router { ranked, in_matrices, fallbacks, .. }, cycles) =
+        (router, cycles.into_inner().unwrap_or_default());
+    Ok(Routes { ranked, in_matrices, cycles, fallbacks: fallbacks.into_iter().collect(), twin_pairs, fired })
 }

@@ -13,7 +13,7 @@ use crate::reason::conflicts::batches;
 use crate::reason::counts::Counts;
 use crate::reason::disputes::Disputes;
 use crate::reason::ranges;
-use crate::reason::repairs::{self, Engine, SettledRanks, Status};
+use crate::reason::repairs::{self, Engine, SettledGroups, Status};
 use crate::reason::selects::Asked;
 use crate::reason::survival::Grader;
 
@@ -46,10 +46,10 @@ impl Session {
             engine.add_twins(&batches::twins(database)?);
             let is_settled = built.ranked.is_some();
             let mut ranked =
-                built.ranked.take().unwrap_or_else(|| SettledRanks::new(built.theory.catalog().facts()));
+                built.ranked.take().unwrap_or_else(|| SettledGroups::new(built.theory.catalog().facts()));
             if !is_settled {
                 built.grouped.for_each(database, |batch| {
-                    ranked.add(batch.rankings(built.stop(options.repairs)));
+                    ranked.add_batch(batch, (options.repairs, built.stop(options.repairs)), |_| {});
                     Ok(())
                 })?;
             }
@@ -73,7 +73,10 @@ impl Session {
 
     /// The conflicts and preferences of some facts, or of all, as they count for some kind of repair.
     pub(crate) fn disputes(&self, kind: Repairs, facts: Option<&[Fact]>) -> Result<Disputes> {
-        Disputes::load(&self.database, &self.built.grouped, (kind, self.built.stop(kind)), facts)
+        let (built, stop) = (&self.built, self.built.stop(kind));
+        let stopping =
+            built.routes.cycles.stop.filter(|(level, _)| Some(*level) == stop).map(|(_, edge)| edge);
+        Disputes::load(&self.database, &built.grouped, (kind, stop, stopping), facts)
     }
 
     /// Counts all conflicts and preferences, listed or not.

@@ -13,7 +13,7 @@ use crate::plan::{self, Needs, Plan, Settling};
 use crate::reason::conflicts::{self, Conflicts};
 use crate::reason::priority::{self, Priority};
 use crate::reason::ranks::{BestFields, BestRows, Grouped, stop_for};
-use crate::reason::repairs::SettledRanks;
+use crate::reason::repairs::SettledGroups;
 use crate::reason::routes::{self, Routes};
 use crate::syntax::Program;
 
@@ -28,7 +28,7 @@ pub struct Built {
     pub routes: Routes,
     pub priority: Priority,
     /// The ranked components, if they were settled while their routes were picked.
-    pub ranked: Option<SettledRanks>,
+    pub ranked: Option<SettledGroups>,
     /// Of these fields, only the best rows are among the `ranked`.
     pub best_fields: BestFields,
     pub fingerprints: Fingerprints,
@@ -60,7 +60,7 @@ pub fn run(
         cache.run(Stage::PrefInit(&theory), || priority::fire(database, &theory, &conflicts, plan.pairs))?;
     let grouped = Grouped::new(plan.clone(), options);
     let mut ranked =
-        (plan.settling != Settling::OnDemand).then(|| SettledRanks::new(theory.catalog().facts()));
+        (plan.settling != Settling::OnDemand).then(|| SettledGroups::new(theory.catalog().facts()));
     let mut best = BestRows::default();
     let routes = cache.run(Stage::Routes(options.cycles), || {
         best = BestRows::find(database, theory.catalog(), &plan)?;
@@ -70,7 +70,7 @@ pub fn run(
     })?;
     let priority = cache.run(Stage::Priority, || {
         let rules = fired.iter().zip(&routes.fired).map(|(listed, twins)| listed + twins).collect_vec();
-        priority::compute(database, routes.members_with(&conflicts), &rules, options)
+        priority::compute(database, (routes.members_with(&conflicts), &rules), &routes.cycles, options)
     })?;
     Ok(Built {
         theory,

@@ -124,6 +124,33 @@ const OTHER_PREFERENCES: [(&str, Test); 3] = [
     ("?x over ?y@ :- pinned(?x)", |_, x, _| x == 2),
 ];
 
+/// Each compares values, and is no score.
+const COMPARING: [(&str, Test); 7] = [
+    ("?x over ?y@ :- ?x = r(u: 0), ?y = r(u: 1)", |r, x, y| {
+        (r.rows[x][U], r.rows[y][U]) == (Some(0), Some(1))
+    }),
+    ("?x over ?y@ :- ?x = r(s: ?a), ?y = r(s: ?b), ?a > ?b + 1", |r, x, y| {
+        r.rows[x][S].zip(r.rows[y][S]).is_some_and(|(a, b)| a > b + 1)
+    }),
+    ("?x over ?y@ :- ?x = r(t: ?a), ?y = r(t: ?b), ?b - 2 < ?a", |r, x, y| {
+        r.rows[x][T].zip(r.rows[y][T]).is_some_and(|(a, b)| b - 2 < a)
+    }),
+    ("?x over ?y@ :- ?x = r(s: ?a, t: ?c), ?y = r(s: ?b, t: ?d), ?a >= ?b, ?c < ?d", |r, x, y| {
+        (r.greater(S, x, y) || r.equal(S, x, y)) && r.greater(T, y, x)
+    }),
+    ("?x over ?y@ :- ?x = r(u: ?a, w: ?c), ?y = r(t: ?a, w: ?d), ?c != ?d", |r, x, y| {
+        r.rows[x][U].is_some() && r.rows[x][U] == r.rows[y][T] && r.differ(W, x, y)
+    }),
+    ("?x over ?y@ :- ?x = r(s: ?a, t: ?c), ?y = r(u: ?b), ?a <= ?b, ?c > 0", |r, x, y| {
+        r.rows[x][T] > Some(0) && r.rows[x][S].zip(r.rows[y][U]).is_some_and(|(a, b)| a <= b)
+    }),
+    ("?x over ?y@ :- ?x = r(s: ?p), ?y = r(t: ?b), trust(?p, ?a), ?a > ?b", |r, x, y| {
+        r.trust
+            .iter()
+            .any(|&(score, trust)| Some(score) == r.rows[x][S] && r.rows[y][T].is_some_and(|b| trust > b))
+    }),
+];
+
 /// How many values each column has.
 pub type Domains = [i64; 7];
 
@@ -192,6 +219,16 @@ impl Table {
         let shift = i32::from(rng.u8(..8) > 0);
         self.preferences.iter_mut().for_each(|preference| preference.0 += shift);
         self.preferences.insert(0, (1, text, test));
+    }
+
+    /// Leaves one key, and adds rules that give no ranking, often at the levels of the others.
+    pub fn keep_unranked(&mut self, rng: &mut Rng) {
+        self.constraints = vec![CONSTRAINTS[[0, 0, 1, 1, 4, 4, 8, 10][rng.usize(..8)]]];
+        self.preferences.truncate(2);
+        let count = rng.usize(1..=2);
+        for (text, test) in rng.choose_multiple(COMPARING.iter().chain(&OTHER_PREFERENCES).copied(), count) {
+            self.preferences.push((rng.i32(1..=3), text, test));
+        }
     }
 
     /// Row `n` is the fact `n + 1`.

@@ -1,4 +1,4 @@
-//! Ranks, twins and pairs: each against the definitions on small tables, and against each other on large ones.
+//! Ranks, matrices, twins and pairs: each against the definitions on small tables, and against each other on large ones.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Mutex;
@@ -15,7 +15,7 @@ use crate::brute_force::{self, Instance, KINDS, STRATEGIES, Set, has, members, s
 use crate::random_tables::Table;
 use crate::support::{Folder, cells, for_seeds, grades};
 
-const ROUTES: [&str; 3] = ["ranks", "twins", "pairs"];
+const ROUTES: [&str; 4] = ["ranks", "matrices", "twins", "pairs"];
 
 /// All the public tables about conflicts and preferences, in one result.
 const TABLES: &str = "SELECT 'conflict', facts[1], facts[-1], conflict, rule FROM conflicts
@@ -62,10 +62,10 @@ fn results(folder: &Folder, flags: &str) -> (Results, String) {
 
 /// The results of the first route, which those of the others must equal. Notes the routes and causes that occurred.
 fn agreed_results(table: &Table, folder: &Folder, flags: &str, seen: &Mutex<String>) -> Results {
-    let [(ranks, timings), twins, pairs] =
+    let [(ranks, timings), matrices, twins, pairs] =
         ROUTES.map(|route| results(folder, &format!("{flags} --route {route}")));
     let context = format!("{flags}\n{}\n{}", table.program(), table.csv().lines().take(12).join("\n"));
-    for (other, _) in [twins, pairs] {
+    for (other, _) in [matrices, twins, pairs] {
         assert_eq!(ranks.summary, other.summary, "{context}");
         assert!(ranks.tables == other.tables, "the tables differ, {context}");
         for (name, content) in &ranks.files {
@@ -76,9 +76,9 @@ fn agreed_results(table: &Table, folder: &Folder, flags: &str, seen: &Mutex<Stri
             assert_eq!(difference, None, "{name}, {context}");
         }
     }
-    let taken = timings
-        .lines()
-        .filter(|line| line.starts_with("pairs") || (line.starts_with("ranks") && !line.ends_with(" 0")));
+    let taken = timings.lines().filter(|line| {
+        ["pairs", "matrices", "ranks"].iter().any(|route| line.starts_with(route)) && !line.ends_with(" 0")
+    });
     seen.lock().unwrap().extend(taken);
     ranks
 }
@@ -142,57 +142,74 @@ fn assert_occurred(seen: Mutex<String>, wanted: &[&str]) {
     wanted.iter().for_each(|part| assert!(seen.contains(part), "no table had `{part}`"));
 }
 
+/// For a table of 8 rows.
+fn assert_brute_force(table: &Table, (kind, strategy): (&str, &str), seen: &Mutex<String>) {
+    let (folder, flags) = (folder_of(table), format!("--repairs {kind} --cycles {strategy} --threads 1"));
+    let results = agreed_results(table, &folder, &flags, seen);
+    assert_pairs(table, &results);
+
+    let context = format!("{flags}\n{}\n{}", table.program(), table.csv());
+    let mut instance = instance_of(table, strategy);
+    let kept = results.tables.lines().filter_map(|line| {
+        line.strip_prefix("kept,")?.split(',').map(|fact| fact.parse::<usize>().unwrap() - 1).next_tuple()
+    });
+    assert_eq!(kept.collect::<BTreeSet<_>>(), instance.priority, "{context}");
+
+    instance.priority.retain(|_| kind != "subset");
+    let repairs = instance.repairs(kind);
+    assert_grades(table, &folder, &repairs, &context);
+    let greedy = instance.repairs("completion");
+    assert!(
+        ["one/r", "seeded/r"].iter().all(|name| greedy.contains(&kept_rows(&results.files[*name]))),
+        "{context}"
+    );
+    let certain = set_of((0..8).filter(|&row| repairs.iter().all(|&repair| has(repair, row))));
+    assert_eq!(kept_rows(&results.files["certain/r"]), certain, "{context}");
+    assert_eq!(
+        folder.run(&format!("repair p.rules --count --format json {flags}")).json()["count"],
+        repairs.len(),
+        "{context}"
+    );
+    folder.run(&format!("repair p.rules --all --format csv --out all {flags}")).ok();
+    let written = (1..=repairs.len()).map(|number| kept_rows(&folder.text(&format!("all/{number}/r.csv"))));
+    assert_eq!(written.collect::<BTreeSet<_>>(), repairs, "{context}");
+}
+
 #[test]
 fn every_route_equals_brute_force() {
     let seen = Mutex::new(String::new());
     for_seeds(96, |seed| {
         let table = Table::random(&mut Rng::with_seed(seed), 8, [2, 2, 3, 2, 3, 3, 3], 4);
-        let (kind, strategy) =
-            (KINDS[seed as usize % 4], STRATEGIES[[3, 0, 3, 1, 3, 2, 0][seed as usize % 7]]);
-        let (folder, flags) =
-            (folder_of(&table), format!("--repairs {kind} --cycles {strategy} --threads 1"));
-        let results = agreed_results(&table, &folder, &flags, &seen);
-        assert_pairs(&table, &results);
-
-        let context = format!("{flags}\n{}\n{}", table.program(), table.csv());
-        let mut instance = instance_of(&table, strategy);
-        let kept = results.tables.lines().filter_map(|line| {
-            line.strip_prefix("kept,")?.split(',').map(|fact| fact.parse::<usize>().unwrap() - 1).next_tuple()
-        });
-        assert_eq!(kept.collect::<BTreeSet<_>>(), instance.priority, "{context}");
-
-        instance.priority.retain(|_| kind != "subset");
-        let repairs = instance.repairs(kind);
-        assert_grades(&table, &folder, &repairs, &context);
-        let greedy = instance.repairs("completion");
-        assert!(
-            ["one/r", "seeded/r"].iter().all(|name| greedy.contains(&kept_rows(&results.files[*name]))),
-            "{context}"
-        );
-        let certain = set_of((0..8).filter(|&row| repairs.iter().all(|&repair| has(repair, row))));
-        assert_eq!(kept_rows(&results.files["certain/r"]), certain, "{context}");
-        assert_eq!(
-            folder.run(&format!("repair p.rules --count --format json {flags}")).json()["count"],
-            repairs.len(),
-            "{context}"
-        );
-        folder.run(&format!("repair p.rules --all --format csv --out all {flags}")).ok();
-        let written =
-            (1..=repairs.len()).map(|number| kept_rows(&folder.text(&format!("all/{number}/r.csv"))));
-        assert_eq!(written.collect::<BTreeSet<_>>(), repairs, "{context}");
+        let strategy = STRATEGIES[[3, 0, 3, 1, 3, 2, 0][seed as usize % 7]];
+        assert_brute_force(&table, (KINDS[seed as usize % 4], strategy), &seen);
     });
-    assert_occurred(
-        seen,
-        &[
-            "ranks",
-            "twins",
-            "has no value",
-            "does more than",
-            "contradicts",
-            "compares only",
-            "no dependency",
-        ],
-    );
+    assert_occurred(seen, &["ranks", "matrices", "twins", "several keys", "no dependency"]);
+}
+
+#[test]
+fn groups_with_no_ranking_equal_brute_force() {
+    let seen = Mutex::new(String::new());
+    for_seeds(64, |seed| {
+        let mut rng = Rng::with_seed(seed);
+        let mut table = Table::random(&mut rng, 8, [1 + seed as i64 / 16 % 2, 2, 3, 2, 3, 3, 3], 4);
+        table.keep_unranked(&mut rng);
+        assert_brute_force(&table, (KINDS[seed as usize % 4], STRATEGIES[seed as usize / 4 % 4]), &seen);
+    });
+    assert_occurred(seen, &["matrices", "several values"]);
+}
+
+/// The rows of their matrices take several words.
+#[test]
+fn large_groups_with_no_ranking_agree_with_their_pairs() {
+    let seen = Mutex::new(String::new());
+    for_seeds(12, |seed| {
+        let mut rng = Rng::with_seed(seed);
+        let mut table = Table::random(&mut rng, 280, [2, 2, 5, 2, 40, 40, 40], 60);
+        table.keep_unranked(&mut rng);
+        let flags = format!("--cycles {}", STRATEGIES[seed as usize % 4]);
+        assert_pairs(&table, &agreed_results(&table, &folder_of(&table), &flags, &seen));
+    });
+    assert_occurred(seen, &["matrices"]);
 }
 
 #[test]
@@ -404,23 +421,92 @@ fn every_command_takes_a_huge_group_and_lists_no_pair() {
 }
 
 #[test]
-fn only_the_component_with_a_missing_score_falls_back_and_says_so() {
+fn a_huge_group_with_a_missing_score_lists_no_pair() {
     let folder = Folder::with(
-        r#"facts r from sql "SELECT i // 100 AS k, i % 2 AS v, CASE WHEN i > 0 THEN i % 3 END AS s FROM range(1000) t(i)".
-        [one] fd r(k -> v). [best] prefer higher r(s)."#,
+        &format!("{} [newer] prefer higher r(at).", VERSIONS.replace("least(i, 199998)", "nullif(i, 2)"))
+            .replace("key r", "unique r"),
     );
-    let timings = folder.run("build p.rules --timings --max-violations 12").exits(0).stderr;
+    let run = |command: &str| folder.run(&format!("{command} --max-violations 0"));
+    let summary = run("build p.rules --format json").json();
+    assert_eq!(
+        [&summary["conflicts"], &summary["priority"]],
+        [200_000u64 * 199_999 / 2, 199_999 * 199_998 / 2]
+    );
+    assert_eq!(run("query p.rules q --semantics brave --format csv").ok(), "state\n2\n");
+    assert_eq!(run("repair p.rules --count --format json").json()["count"], 2);
+}
+
+#[test]
+fn only_a_component_that_no_matrix_takes_is_listed_and_says_so() {
+    let folder = Folder::with(
+        r#"facts r from sql "SELECT i // 100 AS k, i % 2 AS v, CASE WHEN i != 100 THEN i % 3 END AS s FROM range(1000) t(i)".
+        [one] fd r(k -> v). [best] prefer higher r(s).
+        [near] prefer ?x over ?y at level 2 :- ?x = r(k: 0, s: ?a), ?y = r(s: ?b), abs(?a - ?b) > 5."#,
+    );
+    let timings = folder.run("build p.rules --timings --max-violations 9").exits(0).stderr;
     let lines = timings.lines().map(|line| line.split_whitespace().join(" ")).collect_vec();
-    let cause = "preference rule `best` has no value, or NULL, for one of the facts";
-    assert!(
-        lines.contains(&"ranks 900".into()) && lines.contains(&format!("pairs of 7 twins 100 {cause}")),
-        "{timings}"
-    );
-    folder.run("build p.rules --max-violations 11").fails(&[
+    let cause = "preference rule `near` does more than compare values of one fact with values of the other";
+    let routes = [
+        "ranks 800",
+        "matrices 100 the preferences are no ranking",
+        &format!("pairs of 6 twins 100 {cause}"),
+    ];
+    assert!(routes.iter().all(|route| lines.iter().any(|line| line == route)), "{timings}");
+    folder.run("build p.rules --max-violations 8").fails(&[
         "constraint `one`",
-        "the worst key is (0), with 12 pairs",
+        "the worst key is (0), with 9 pairs",
         cause,
     ]);
+}
+
+#[test]
+fn an_expression_of_a_preference_fails_only_on_rows_that_it_compares() {
+    let program = |rows: &str| {
+        format!(
+            "facts r(k, v). {rows} unique r(k). [p] prefer ?x over ?y :- ?x = r(_, ?a), ?y = r(_, ?b), ?a > ?b * 2. query q(?v) :- r(1, ?v)."
+        )
+    };
+    let folder = Folder::with(&program("r(1, 1). r(1, 3). r(2, 9223372036854775807)."));
+    assert_eq!(folder.graded(&[]), "1,none 3,iar");
+    folder
+        .write("p.rules", program("r(1, 1). r(1, 9223372036854775807)."))
+        .run("query p.rules")
+        .fails(&["`p` fails"]);
+}
+
+#[test]
+fn a_matrix_compares_columns_of_different_types_as_sql_does() {
+    let columns = [
+        "i % 7",
+        "(i % 9 / 2)::DECIMAL(4, 1)",
+        "(i % 9 / 4)::DECIMAL(25, 2)",
+        "(i % 5 / 2)::FLOAT",
+        "i % 6 / 2",
+        "(i % 4)::UBIGINT << 62",
+    ];
+    let times = [
+        "DATE '2024-01-01' + (i % 3)::INTEGER",
+        "(TIMESTAMP '2024-01-01' + to_hours(12 * (i % 5)))::TIMESTAMP_S",
+        "(TIMESTAMP '2024-01-01' + to_hours(12 * (i % 4)))::TIMESTAMP_MS",
+        "(TIMESTAMP '2024-01-01' + to_hours(8 * (i % 7)))::TIMESTAMP_NS",
+    ];
+    let texts = [
+        "'a long text number ' || i % 5",
+        "chr(97 + (i % 3)::INTEGER)",
+        "['b', 'a'][1 + i % 2]::ENUM('b', 'a')",
+    ];
+    let pairs = [&columns[..], &times, &texts]
+        .into_iter()
+        .flat_map(|own| own.iter().array_combinations())
+        .collect_vec();
+    pairs.into_par_iter().for_each(|[one, other]| {
+        let folder = Folder::with(&format!(
+            r#"facts r from sql "SELECT 1 AS k, {one} AS a, {other} AS b FROM range(40) t(i)". unique r(k).
+            prefer ?x over ?y :- ?x = r(a: ?a), ?y = r(b: ?b), ?a > ?b. prefer ?x over ?y at level 2 :- ?x = r(b: ?a), ?y = r(a: ?a)."#
+        ));
+        let [matrix, pairs] = ["ranks", "pairs"].map(|route| folder.run(&format!("build p.rules --format json --route {route}")).json());
+        assert_eq!(matrix, pairs, "{one} against {other}");
+    });
 }
 
 #[test]

@@ -112,7 +112,8 @@ pub struct Counter {
 /// `None` if no repair without the answer was found.
 pub fn counter(disputes: &Disputes, engine: &Engine, formula: &Formula) -> Result<Option<Counter>> {
     // Below a tie a fact is out whichever wins, and the repair must say which.
-    let below_ties = disputes.ranked_with(formula.facts().filter(|&fact| engine.status(fact) == Status::Out));
+    let below_ties =
+        disputes.unlisted_with(formula.facts().filter(|&fact| engine.status(fact) == Status::Out));
     let goal = Goal {
         formula: formula.clone(),
         holds: false,

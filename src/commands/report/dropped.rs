@@ -7,11 +7,12 @@ use crate::base::{Repairs, Result, shortened};
 use crate::engines::sql::template;
 use crate::load::Fact;
 use crate::reason::disputes::{Dropped, Provenance, Step};
+use crate::reason::matrices::Matrix;
 use crate::reason::ranks::Routed;
 use crate::session::Session;
 
 const CYCLES: usize = 5;
-/// Examples are looked for among so many rows of a ranked component.
+/// Examples are looked for among so many rows of a component whose pairs are not listed.
 const ROWS: usize = 1000;
 
 #[derive(Serialize)]
@@ -25,18 +26,21 @@ pub struct CycleLine {
 }
 
 /// The level, the worse and the better fact of some dropped preferences, each against another fact.
-fn ranked_examples(batch: &Routed, stop: Option<i32>) -> Vec<[i32; 3]> {
+fn unlisted_examples(batch: &Routed, stop: Option<i32>) -> Vec<[i32; 3]> {
     let in_order = (0..batch.groups.count()).sorted_by_cached_key(|&at| batch.groups.component(at).fact(0));
-    let rankings = in_order.filter_map(|at| batch.ranking(at, stop));
-    let dropping =
-        rankings.filter(|ranking| ranking.scores.len() > ranking.kept.min(1) && ranking.tally().dropped > 0);
-    let examples = dropping.take(10 * CYCLES).flat_map(|ranking| {
-        let (component, rows) = (ranking.component, ranking.component.rows().take(ROWS));
+    let dropping = in_order.filter_map(|at| {
+        let ranking = batch.ranking(at, stop).filter(|ranking| ranking.scores.len() > ranking.kept.min(1));
+        let matrix = batch.matrix(at, stop);
+        let tally = ranking.map(|own| own.tally()).or_else(|| matrix.as_ref().map(Matrix::tally))?;
+        (tally.dropped > 0).then(|| (batch.groups.component(at), matrix))
+    });
+    let examples = dropping.take(10 * CYCLES).flat_map(|(component, matrix)| {
+        let rows = component.rows().take(ROWS);
         let dropped = move |better: u32, worse: u32| {
-            let (score, _) = batch.preference(component, better, worse, stop).filter(|(_, kept)| !kept)?;
-            component
-                .broken_rule(better, worse)
-                .map(|_| [score.level, component.fact(worse), component.fact(better)])
+            let (rule, kept) = batch.preference(component, better, worse, stop)?;
+            let kept = matrix.as_ref().map_or(kept, |matrix| matrix.deciding(better, worse).is_some());
+            (!kept && component.broken_rule(better, worse).is_some())
+                .then(|| [rule.level, component.fact(worse), component.fact(better)])
         };
         rows.clone()
             .filter_map(move |worse| rows.clone().find_map(|better| dropped(better, worse)))
@@ -49,7 +53,7 @@ pub fn cycles(session: &Session) -> Result<Vec<CycleLine>> {
     let (database, built, mut pairs) = (&session.database, &session.built, Vec::new());
     database.integers(&template!("priority/dropped_examples", most = CYCLES), |pair| pairs.push(pair))?;
     built.grouped.for_each(database, |batch| {
-        pairs.extend(ranked_examples(batch, built.priority.stop));
+        pairs.extend(unlisted_examples(batch, built.priority.stop));
         Ok(())
     })?;
     pairs.sort_unstable();

@@ -131,6 +131,17 @@ pub fn keys(left: &Operand, operator: Operator, right: &Operand) -> Option<[Stri
         .then(|| both.map(Operand::nanoseconds))
 }
 
+/// The same in one plain type, so that the keys can be compared outside DuckDB too.
+pub fn coded_keys(left: &Operand, operator: Operator, right: &Operand) -> Option<[String; 2]> {
+    let (common, both) = (left.kind.unite(&right.kind), [left, right]);
+    let is_plain =
+        |own: &&Operand| !matches!(own.kind, Type::Unknown | Type::Other(_)) && own.kind.sql() != "UHUGEINT";
+    let keys = keys(left, operator, right).filter(|_| both.iter().all(is_plain))?;
+    // Timestamps differ in their units.
+    let has_units = common == Type::Timestamp;
+    Some(keys.map(|key| if has_units { format!("({key})::TIMESTAMP") } else { key }))
+}
+
 /// The condition. It is NULL or false if a value is NULL.
 pub fn compare(left: &Operand, operator: Operator, right: &Operand) -> String {
     let (left, right) = (left.facing(&right.kind), right.facing(&left.kind));

@@ -15,7 +15,7 @@ mod templates;
 
 use itertools::Itertools;
 
-pub use self::compare::{compare, keys};
+pub use self::compare::{coded_keys, compare, keys};
 pub use self::operand::Operand;
 pub use self::templates::fill;
 pub(crate) use self::templates::template;

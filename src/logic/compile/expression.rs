@@ -70,6 +70,12 @@ impl Bindings<'_> {
         }
     }
 
+    /// The condition that a term fails, if it may.
+    pub(super) fn failure(&self, term: &Term) -> Option<String> {
+        let computed = term.computed().filter(|computed| fails_somewhere(computed))?;
+        Some(format!("try(row({})) IS NULL", self.unguarded(computed)))
+    }
+
     pub(super) fn computed(&self, computed: &Computed) -> Operand {
         let mut sql = self.unguarded(computed);
         if fails_somewhere(computed) {

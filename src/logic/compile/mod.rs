@@ -5,7 +5,7 @@
 //! | `branch`, `expression` | any constraint or query |
 //! | `dependency`, `inequality` | two shapes of constraint |
 //! | `sides`, `joins`, `preference` | any preference rule |
-//! | `score` | one that compares a score |
+//! | `score` | one that compares a score, or any values |
 
 mod branch;
 mod dependency;

@@ -1,14 +1,14 @@
-//! What a preference rule reads of the facts of one relation, and whether it only compares a score of each.
+//! What a preference rule reads of the facts of one relation, and whether it only compares values of one with values of the other.
 //!
-//! It does if it says the same of both facts, and they meet in one strict comparison and perhaps some equalities.
+//! It compares a *score* if it says the same of both facts, and they meet in one strict comparison and perhaps some equalities.
 //! That is so for every shorthand, and for "the more trusted source" over metadata.
 
 use itertools::Itertools;
 
 use super::joins::{Joins, place_in};
 use super::sides::{FACTS, Sides};
-use super::{Bindings, aliased};
-use crate::engines::sql::{Operand, keys};
+use super::{Bindings, aliased, may_fail};
+use crate::engines::sql::{self, Operand, coded_keys, keys};
 use crate::load::{Relation, RelationId};
 use crate::logic::conjunctions::{Condition, Term, Variable, variables_in};
 use crate::logic::preference::{Body, IdForm, Item, Order, Preference};
@@ -28,6 +28,14 @@ pub enum ValueSource {
 pub enum RuleShape {
     /// The first value read is the score. The rule fires only on facts that agree on the other values.
     Score { source: ValueSource, higher_wins: bool, nulls_last: bool },
+    /// The rule fires if each side has all its values, and those that have an operator compare so.
+    Compared {
+        /// Of the better and the worse fact.
+        sides: [ValueSource; 2],
+        operators: Vec<Operator>,
+        /// Not NULL where an expression fails. That is an error only if the fact is compared.
+        failures: ValueSource,
+    },
     Other {
         /// The rule fires only if each of these gives a value for one of the two facts.
         needs: Vec<ValueSource>,
@@ -58,7 +66,7 @@ impl RuleShape {
             }
         }
         let compiler = Compiler { theory, relation, sides };
-        Some(compiler.score().unwrap_or_else(|| compiler.other()))
+        Some(compiler.score().or_else(|| compiler.compared()).unwrap_or_else(|| compiler.other()))
     }
 }
 
@@ -79,31 +87,39 @@ impl Compiler<'_> {
         (owns(0, one) && owns(1, other)).then(|| ([one.clone(), other.clone()], swapped))
     }
 
-    fn score(&self) -> Option<RuleShape> {
-        let Sides { rest, owned, bodies, .. } = &self.sides;
-        let has_sides = bodies.iter().all(|body| !body.items.is_empty());
+    /// What the rule asks of both facts together, if that is all comparisons, apart from a ranking.
+    fn comparisons(&self) -> Option<Vec<(Counterparts, Operator)>> {
+        let Sides { rest, owned, .. } = &self.sides;
         let only_distinct =
             rest.identities.iter().all(|&(one, other, same)| !same && are_the_facts(one, other));
-        if !(rest.items.is_empty() && rest.negations.is_empty() && only_distinct && has_sides) {
+        if !(rest.items.is_empty() && rest.negations.is_empty() && only_distinct) {
             return None;
         }
         let in_both = owned[0].intersection(&owned[1]);
-        let mut guards = in_both.map(|&shared| [shared, shared].map(Term::Variable)).collect_vec();
-        let mut scores = rest
-            .ranking
-            .iter()
-            .map(|own| {
-                ([own.better.clone(), own.worse.clone()], matches!(own.order, Order::By(Operator::Greater)))
-            })
-            .collect_vec();
-        let order = rest.ranking.as_ref().map(|ranking| &ranking.order);
+        let mut comparisons =
+            in_both.map(|&shared| ([shared; 2].map(Term::Variable), Operator::Equal)).collect_vec();
         for condition in &rest.conditions {
             let Condition::Compare(left, operator, right) = condition else { return None };
             let (pair, swapped) = self.counterparts(left, right)?;
+            comparisons.push((pair, if swapped { operator.mirrored() } else { *operator }));
+        }
+        Some(comparisons)
+    }
+
+    fn score(&self) -> Option<RuleShape> {
+        let Sides { rest, bodies, .. } = &self.sides;
+        if bodies.iter().any(|body| body.items.is_empty()) {
+            return None;
+        }
+        let order = rest.ranking.as_ref().map(|ranking| &ranking.order);
+        let ranked = rest.ranking.iter().map(|own| [own.better.clone(), own.worse.clone()]);
+        let mut scores =
+            ranked.map(|pair| (pair, matches!(order, Some(Order::By(Operator::Greater))))).collect_vec();
+        let mut guards = Vec::new();
+        for (pair, operator) in self.comparisons()? {
             match operator {
                 Operator::Equal => guards.push(pair),
-                Operator::Greater => scores.push((pair, !swapped)),
-                Operator::Less => scores.push((pair, swapped)),
+                Operator::Greater | Operator::Less => scores.push((pair, operator == Operator::Greater)),
                 _ => return None,
             }
         }
@@ -131,6 +147,69 @@ impl Compiler<'_> {
         })
     }
 
+    fn compared(&self) -> Option<RuleShape> {
+        let (pairs, operators): (Vec<Counterparts>, Vec<_>) =
+            self.comparisons().filter(|_| self.sides.rest.ranking.is_none())?.into_iter().unzip();
+        let terms = [0, 1].map(|side| pairs.iter().map(|pair| pair[side].clone()).collect_vec());
+        let [better, worse] = [0, 1].map(|side| {
+            let mut kinds = Vec::new();
+            self.compared_source(side, &terms[side], |values| {
+                kinds.extend(values.into_iter().map(|value| value.kind));
+                Some(Vec::new())
+            });
+            Some(kinds).filter(|kinds| kinds.len() == pairs.len())
+        });
+        let kinds = [better?, worse?];
+        let [better, worse] = [0, 1].map(|side| {
+            self.compared_source(side, &terms[side], |values| {
+                let keys =
+                    itertools::izip!(values, &operators, &kinds[1 - side]).map(|(own, &operator, other)| {
+                        let mut operands = [own, Operand::new("NULL", other.clone())];
+                        operands.rotate_left(side);
+                        Some(coded_keys(&operands[0], operator, &operands[1])?[side].clone())
+                    });
+                keys.collect()
+            })
+        });
+        let failures = (0..2).filter_map(|side| Some((self.on_the_row(side)?.0, &terms[side]))).flat_map(
+            |(row, terms)| {
+                terms
+                    .iter()
+                    .filter_map(move |term| Some(format!("CASE WHEN {} THEN true END", row.failure(term)?)))
+            },
+        );
+        Some(RuleShape::Compared {
+            sides: [better?, worse?],
+            operators,
+            failures: ValueSource::Columns(failures.collect()),
+        })
+    }
+
+    /// The same as `source`, with a last value that says whether the side holds, where the others do not.
+    fn compared_source(
+        &self,
+        side: usize,
+        terms: &[Term],
+        read: impl FnOnce(Vec<Operand>) -> Option<Vec<String>>,
+    ) -> Option<ValueSource> {
+        let Some((row, conditions)) = self.on_the_row(side) else {
+            let marked =
+                |values| read(values).map(|own| if own.is_empty() { vec!["true".into()] } else { own });
+            return (!terms.iter().any(may_fail)).then(|| self.source(side, terms, marked))?;
+        };
+        let values = variables_in(terms).all(|own| row.has(own)).then(|| {
+            terms.iter().map(|term| match may_fail(term) {
+                true => row.attempt(term),
+                false => row.term(term),
+            })
+        })?;
+        let mut columns = read(values.collect())?;
+        columns.extend(
+            (!conditions.is_empty()).then(|| format!("CASE WHEN {} THEN true END", sql::all_of(conditions))),
+        );
+        Some(ValueSource::Columns(columns))
+    }
+
     /// What `read` makes of the values of some terms of a side.
     fn source(
         &self,
@@ -139,7 +218,7 @@ impl Compiler<'_> {
         read: impl FnOnce(Vec<Operand>) -> Option<Vec<String>>,
     ) -> Option<ValueSource> {
         let body = &self.sides.bodies[side];
-        if let Some(columns) = self.plain_columns(body, terms) {
+        if let Some(columns) = self.plain_columns(side, terms) {
             return read(columns).map(ValueSource::Columns);
         }
         let (joins, links) =
@@ -170,22 +249,34 @@ impl Compiler<'_> {
         terms.iter().map(Term::variable).collect::<Option<Vec<_>>>().filter(|own| own.iter().all_unique())
     }
 
-    /// The terms over the relation's table, if the side is one such atom, or only the place of its fact.
-    fn plain_columns(&self, body: &Body, terms: &[Term]) -> Option<Vec<Operand>> {
-        let ([only], []) = (&body.items[..], &body.conditions[..]) else { return None };
-        let mut bindings = Bindings::new(self.theory);
-        match only {
-            Item::Id { id, form: IdForm::Position, .. } => bindings.bind_fact(id.variable()?, "fact"),
-            row => bindings.values.extend(
-                Self::plain_row(row)?
-                    .into_iter()
+    /// The variables of a side as SQL over the relation's table, and its conditions, if it reads nothing else.
+    fn on_the_row(&self, side: usize) -> Option<(Bindings<'_>, Vec<String>)> {
+        let (body, mut row, mut conditions) =
+            (&self.sides.bodies[side], Bindings::new(self.theory), Vec::new());
+        match &body.items[..] {
+            [] => {}
+            [Item::Id { id, form: IdForm::Position, .. }] => row.bind_fact(id.variable()?, "fact"),
+            [Item::Row { class: None, terms, .. }] if terms.iter().all(|term| term.computed().is_none()) => {
+                let bound = terms
+                    .iter()
                     .enumerate()
-                    .map(|(at, own)| (own, self.relation().operand(at))),
-            ),
+                    .filter_map(|(at, term)| row.bind(term, self.relation().operand(at)));
+                conditions.extend(bound);
+            }
+            _ => return None,
         }
-        variables_in(terms)
-            .all(|variable| bindings.has(variable))
-            .then(|| terms.iter().map(|term| bindings.term(term)).collect())
+        if !body.conditions.iter().flat_map(Condition::variables).all(|variable| row.has(variable)) {
+            return None;
+        }
+        conditions.extend(row.conditions(&body.conditions, Some(&conditions.clone())));
+        Some((row, conditions))
+    }
+
+    /// The terms over the relation's table, if every row meets the side.
+    fn plain_columns(&self, side: usize, terms: &[Term]) -> Option<Vec<Operand>> {
+        let (row, conditions) = self.on_the_row(side)?;
+        (conditions.is_empty() && variables_in(terms).all(|variable| row.has(variable)))
+            .then(|| terms.iter().map(|term| row.term(term)).collect())
     }
 
     /// A side without its first atom, and the keys that link it to that, if nothing else of the row is needed.
@@ -210,9 +301,7 @@ impl Compiler<'_> {
 
     fn other(&self) -> RuleShape {
         let Sides { bodies, rest, .. } = &self.sides;
-        let narrowing = (0..2).filter(|&side| {
-            !bodies[side].items.is_empty() && self.plain_columns(&bodies[side], &[]).is_none()
-        });
+        let narrowing = (0..2).filter(|&side| self.plain_columns(side, &[]).is_none());
         let needs =
             narrowing.filter_map(|side| self.source(side, &[], |_| Some(vec!["true".into()]))).collect();
         let mut columns = Vec::new();

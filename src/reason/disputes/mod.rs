@@ -2,7 +2,7 @@
 //!
 //! | Part | Job |
 //! |---|---|
-//! | `conflict_graph`, `defeats` | who defeats whom, in listed and in ranked components |
+//! | `conflict_graph`, `defeats` | who defeats whom, among listed pairs and in groups |
 //! | `provenance` | by which rule |
 
 mod conflict_graph;
@@ -21,12 +21,13 @@ pub use self::defeats::{Defeat, Defeats};
 pub use self::provenance::{Dropped, Provenance, Step};
 use super::conflicts::batches;
 use super::groups::Component;
-use super::ranks::{Grouped, Routed};
+use super::matrices::Bits;
+use super::ranks::{Grouped, Routed, Way};
 use super::repairs::nodes_of;
 use crate::base::{Lists, NONE, Repairs, Result};
 use crate::engines::Database;
 use crate::load::Fact;
-use crate::plan::ScoreRule;
+use crate::plan::ComparedRule;
 
 /// A conflict as one of its facts sees it.
 #[derive(Clone)]
@@ -44,6 +45,9 @@ struct Place {
     row: u32,
 }
 
+/// By the batch, and the place in it.
+type ByComponent<T> = RefCell<FxHashMap<(usize, usize), T>>;
+
 pub struct Disputes {
     /// With the conflicts among twins, which the groups have in full.
     pub listed: ConflictGraph,
@@ -52,9 +56,13 @@ pub struct Disputes {
     /// By fact, its position among the facts of all the batches.
     positions: Vec<u32>,
     /// The rows of each group, for the components that have been asked about.
-    members: RefCell<FxHashMap<(usize, usize), Lists>>,
-    /// The level from which the scores of ranked components do not count.
+    members: ByComponent<Lists>,
+    /// Likewise, what their matrices have resolved.
+    resolved: ByComponent<Option<Vec<Bits>>>,
+    /// The level from which the rules do not count where pairs are not listed.
     pub stop: Option<i32>,
+    /// A better and a worse fact on the cycle that has that level, if its pairs are not listed.
+    pub stopping: Option<[Fact; 2]>,
 }
 
 impl Disputes {
@@ -62,7 +70,7 @@ impl Disputes {
     pub fn load(
         database: &Database,
         grouped: &Grouped,
-        (kind, stop): (Repairs, Option<i32>),
+        (kind, stop, stopping): (Repairs, Option<i32>, Option<[Fact; 2]>),
         wanted: Option<&[Fact]>,
     ) -> Result<Self> {
         let twins: FxHashMap<Fact, Fact> = batches::twins(database)?.into_iter().collect();
@@ -74,7 +82,9 @@ impl Disputes {
             )?,
             None => ConflictGraph::load(database, batches::all_disputed(database)?, kind)?,
         };
-        let wanted = wanted.map(|facts| facts.iter().copied().sorted_unstable().collect_vec());
+        let wanted = wanted.map(|facts| {
+            facts.iter().chain(stopping.iter().flatten()).copied().sorted_unstable().collect_vec()
+        });
         let (mut batches, mut positions, mut next) = (Vec::new(), Vec::new(), 0..);
         grouped.for_each(database, |batch| {
             let facts = || batch.groups.facts();
@@ -86,7 +96,16 @@ impl Disputes {
             }
             Ok(())
         })?;
-        Ok(Self { listed, batches, twins, positions, members: RefCell::default(), stop })
+        Ok(Self {
+            listed,
+            batches,
+            twins,
+            positions,
+            members: RefCell::default(),
+            resolved: RefCell::default(),
+            stop,
+            stopping,
+        })
     }
 
     fn place(&self, fact: Fact) -> Option<Place> {
@@ -101,8 +120,12 @@ impl Disputes {
         None
     }
 
-    fn ranked_place(&self, fact: Fact) -> Option<Place> {
-        self.place(fact).filter(|place| self.batches[place.batch].unranked_for[place.component].is_none())
+    fn way_at(&self, place: Place) -> Way {
+        self.batches[place.batch].ways[place.component]
+    }
+
+    fn unlisted_place(&self, fact: Fact) -> Option<Place> {
+        self.place(fact).filter(|&place| !matches!(self.way_at(place), Way::Pairs(_)))
     }
 
     fn component(&self, place: Place) -> Component<'_> {
@@ -113,8 +136,9 @@ impl Disputes {
         self.positions.get(fact as usize).is_some_and(|&position| position != NONE)
     }
 
-    pub fn is_ranked(&self, fact: Fact) -> bool {
-        self.ranked_place(fact).is_some()
+    /// `None` if the fact is in no group.
+    pub fn way(&self, fact: Fact) -> Option<Way> {
+        self.place(fact).map(|place| self.way_at(place))
     }
 
     /// The fact that stands for this one in the listed conflicts and preferences.
@@ -157,17 +181,21 @@ impl Disputes {
         rows.filter_map(|row| grouped_conflict(component, place.row, row as u32)).collect()
     }
 
-    /// Of two facts that conflict in a ranked component: the first rule that prefers one, and whether that is kept.
-    pub fn ranked_preference(&self, better: Fact, worse: Fact) -> Option<(&ScoreRule, bool)> {
-        let (one, other) = (self.ranked_place(better)?, self.ranked_place(worse)?);
-        self.batches[one.batch].preference(self.component(one), one.row, other.row, self.stop)
+    /// Of two facts whose conflict is not listed: the first rule that prefers one, and whether that is kept.
+    pub fn unlisted_preference(&self, better: Fact, worse: Fact) -> Option<(&ComparedRule, bool)> {
+        let (one, other) = (self.unlisted_place(better)?, self.unlisted_place(worse)?);
+        let (batch, mut resolved) = (&self.batches[one.batch], self.resolved.borrow_mut());
+        let (rule, kept) = batch.preference(self.component(one), one.row, other.row, self.stop)?;
+        let resolve = || batch.matrix(one.component, self.stop)?.into_resolved();
+        let resolved = resolved.entry((one.batch, one.component)).or_insert_with(resolve);
+        Some((rule, resolved.as_ref().map_or(kept, |above| above[other.row as usize].has(one.row))))
     }
 
     /// For two facts that share a conflict.
     pub fn prefers(&self, better: Fact, worse: Fact) -> bool {
         match (self.node(better), self.node(worse)) {
             (Some(better), Some(worse)) => self.listed.problem.prefers(better, worse),
-            _ => self.ranked_preference(better, worse).is_some_and(|(_, kept)| kept),
+            _ => self.unlisted_preference(better, worse).is_some_and(|(_, kept)| kept),
         }
     }
 
@@ -180,29 +208,44 @@ impl Disputes {
         conflict.others.iter().all(|&other| self.prefers(other, fact))
     }
 
-    /// All the facts of the ranked components that hold any of these.
-    pub fn ranked_with(&self, facts: impl Iterator<Item = Fact>) -> impl Iterator<Item = Fact> {
+    /// All the facts of the components that hold any of these, unless their pairs are listed.
+    pub fn unlisted_with(&self, facts: impl Iterator<Item = Fact>) -> impl Iterator<Item = Fact> {
         let places = facts
-            .filter_map(|fact| self.ranked_place(fact))
+            .filter_map(|fact| self.unlisted_place(fact))
             .unique_by(|place| (place.batch, place.component));
         places.flat_map(|place| self.component(place).facts()).copied()
     }
 
     /// For each fact, conflicts that attack it and whose other members are all kept. It has one if there is any.
     pub fn defeats(&self, facts: &[Fact], kept: impl Fn(Fact) -> bool) -> Vec<Vec<Conflict>> {
-        let mut ranked = FxHashMap::default();
+        let components =
+            facts.iter().filter_map(|&fact| self.place(fact)).map(|own| (own.batch, own.component));
+        let matrix =
+            |(batch, at): (usize, usize)| Some(((batch, at), self.batches[batch].matrix(at, self.stop)?));
+        let (matrices, mut known): (FxHashMap<_, _>, _) =
+            (components.unique().filter_map(matrix).collect(), FxHashMap::default());
         let defeats = |&fact: &Fact| {
-            let Some(place) = self.ranked_place(fact) else {
+            let Some(place) = self.unlisted_place(fact) else {
                 let Some(node) = self.node(fact) else { return Vec::new() };
                 let conflicts = self.listed.defeats(node, |other| kept(self.listed.fact(other)));
                 return conflicts.map(|conflict| self.listed_conflict(conflict, node)).collect();
             };
             let component = self.component(place);
-            let defeats = ranked.entry((place.batch, place.component)).or_insert_with(|| {
-                let ranking = self.batches[place.batch].ranking(place.component, self.stop);
-                let ranks = ranking.map(|ranking| ranking.ranks()).unwrap_or_default();
-                Defeats::new(component, ranks, |row| kept(component.fact(row)))
-            });
+            let counts = |row| kept(component.fact(row));
+            let defeats =
+                known.entry((place.batch, place.component)).or_insert_with_key(|key| {
+                    match matrices.get(key) {
+                        Some(matrix) => Defeats::in_matrix(matrix, counts),
+                        None => {
+                            let ranking = self.batches[place.batch].ranking(place.component, self.stop);
+                            Defeats::ranked(
+                                component,
+                                ranking.map(|ranking| ranking.ranks()).unwrap_or_default(),
+                                counts,
+                            )
+                        }
+                    }
+                });
             let conflict = |Defeat { rival, constraint, .. }| Conflict {
                 constraint,
                 others: smallvec![component.fact(rival)],

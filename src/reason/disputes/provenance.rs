@@ -12,6 +12,7 @@ use crate::engines::Database;
 use crate::engines::sql::template;
 use crate::load::Fact;
 use crate::logic::Theory;
+use crate::reason::ranks::Way;
 
 /// A rule that prefers one fact to another.
 #[derive(Clone, Debug, Serialize)]
@@ -60,9 +61,12 @@ impl<'a> Provenance<'a> {
 
     pub fn about(database: &Database, theory: &'a Theory, disputes: &'a Disputes) -> Result<Self> {
         let mut provenance = Self::read(database, theory, disputes, &disputes.listed.batch.facts)?;
-        if disputes.stop.is_some() {
+        if let Some((level, [better, worse])) = disputes.stop.zip(disputes.stopping) {
+            let way_back = provenance.path(worse, better, level, false).unwrap_or_default();
+            provenance.stop = provenance.steps(&[vec![better], way_back].concat());
+        } else if let Some(level) = disputes.stop {
             let mut edges = Vec::new();
-            database.integers(&template!("priority/up_to_stop"), |[better, worse]| {
+            database.integers(&template!("priority/up_to_stop", level), |[better, worse]| {
                 edges.push((better as u32, worse as u32))
             })?;
             let cycle = find_cycle(&edges).into_iter().map(|fact| fact as Fact).collect_vec();
@@ -78,8 +82,8 @@ impl<'a> Provenance<'a> {
 
     /// The deciding rule for a pair, and whether the preference is kept.
     pub fn stated(&self, better: Fact, worse: Fact) -> Option<(Step, bool)> {
-        let (level, rule, kept) = match self.disputes.ranked_preference(better, worse) {
-            Some((score, kept)) => (score.level, score.rule, kept),
+        let (level, rule, kept) = match self.disputes.unlisted_preference(better, worse) {
+            Some((own, kept)) => (own.level, own.rule, kept),
             None => *self.pairs.get(&(self.disputes.twin(better), self.disputes.twin(worse)))?,
         };
         Some((Step { better, worse, rule: self.names[rule].into(), level }, kept))
@@ -90,9 +94,22 @@ impl<'a> Provenance<'a> {
         let counts = |better: Fact, worse: Fact| {
             self.stated(better, worse).is_some_and(|(step, kept)| step.level <= level && (kept || !kept_only))
         };
-        // Under a ranking, a preference is on a cycle only if its reverse is stated.
-        if self.disputes.is_ranked(from) {
-            return counts(from, to).then(|| vec![from, to]);
+        let rivals = |better: u32| {
+            let rivals = self.disputes.conflicts_of(better as Fact).into_iter().map(|own| own.others[0]);
+            rivals.filter(move |&worse| counts(better as Fact, worse)).map(|worse| worse as u32)
+        };
+        match self.disputes.way(from) {
+            // Under a ranking, a preference is on a cycle only if its reverse is stated.
+            Some(Way::Ranks) => return counts(from, to).then(|| vec![from, to]),
+            Some(Way::Matrix) => {
+                return Some(
+                    shortest_path(from as u32, to as u32, rivals)?
+                        .into_iter()
+                        .map(|own| own as Fact)
+                        .collect(),
+                );
+            }
+            _ => {}
         }
         let path = shortest_path(self.disputes.twin(from) as u32, self.disputes.twin(to) as u32, |better| {
             let below = self.below.get(&(better as Fact)).into_iter().flatten();

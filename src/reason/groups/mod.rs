@@ -150,6 +150,10 @@ impl<'a> Component<'a> {
         self.groups as usize * self.all.width
     }
 
+    pub fn is_one_group(&self) -> bool {
+        self.groups == 1
+    }
+
     pub fn group_of_slot(&self, slot: usize) -> u32 {
         (slot / self.all.width) as u32
     }

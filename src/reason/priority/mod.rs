@@ -44,11 +44,44 @@ impl Priority {
     }
 }
 
+/// What the cycles among pairs that are not listed mean for all.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Unlisted {
+    /// The lowest level with a cycle, under `--cycles up`, and a better and a worse fact on the first such.
+    pub stop: Option<(i32, [Fact; 2])>,
+    /// As in [`Priority`].
+    pub cancelled: Vec<([usize; 2], u64)>,
+}
+
+impl Unlisted {
+    pub fn add(&mut self, other: &Self) {
+        self.stop = self.stop.into_iter().chain(other.stop).min();
+        other.cancelled.iter().for_each(|&(rules, pairs)| add_cancelled(&mut self.cancelled, rules, pairs));
+    }
+}
+
+fn add_cancelled(all: &mut Vec<([usize; 2], u64)>, rules: [usize; 2], pairs: u64) {
+    match all.binary_search_by_key(&rules, |(own, _)| *own) {
+        Ok(known) => all[known].1 += pairs,
+        Err(place) => all.insert(place, (rules, pairs)),
+    }
+}
+
 /// Fills `_tiebreak.preferences` with each pair, its lowest level, and whether it is kept.
 /// `members` is the number of facts in all listed conflicts together.
-pub fn compute(database: &Database, members: u64, fired: &[u64], options: &Options) -> Result<Priority> {
+pub fn compute(
+    database: &Database,
+    (members, fired): (u64, &[u64]),
+    unlisted: &Unlisted,
+    options: &Options,
+) -> Result<Priority> {
     database.execute(&template!("priority/preferences_table"))?;
-    let mut priority = Priority { dropped_by_rule: vec![0; fired.len()], ..Priority::default() };
+    let mut priority = Priority {
+        dropped_by_rule: vec![0; fired.len()],
+        stop: unlisted.stop.map(|(level, _)| level),
+        cancelled: unlisted.cancelled.clone(),
+        ..Priority::default()
+    };
     if fired.iter().all(|&count| count == 0) {
         return Ok(priority);
     }
@@ -58,10 +91,11 @@ pub fn compute(database: &Database, members: u64, fired: &[u64], options: &Optio
         resolve_batch(database, Batch::awaiting(facts), &weights, options, &mut priority)?;
     }
     if options.cycles == Cycles::Up && priority.dropped > 0 {
-        priority.stop = database.record(&template!("priority/stop"))?.map(|(level,)| level);
-        if batches.len() > 1 {
-            stop_all_batches_together(database, &mut priority)?;
-        }
+        let own = database.record(&template!("priority/stop"))?.map(|(level,)| level);
+        priority.stop = priority.stop.into_iter().chain(own).min();
+    }
+    if let Some(level) = priority.stop.filter(|_| batches.len() > 1 || unlisted.stop.is_some()) {
+        stop_all_together(database, level, &mut priority)?;
     }
     Ok(priority)
 }
@@ -131,11 +165,7 @@ fn resolve_batch(
     }
     for (at, same) in repeats().enumerate().filter(|(at, _)| !kept[*at] && is_first(&stated, *at)) {
         if let Some(rules) = cancelling(&fired, same) {
-            let known = priority.cancelled.iter().position(|(own, _)| *own == rules).unwrap_or_else(|| {
-                priority.cancelled.push((rules, 0));
-                priority.cancelled.len() - 1
-            });
-            priority.cancelled[known].1 += pairs(&stated[at]);
+            add_cancelled(&mut priority.cancelled, rules, pairs(&stated[at]));
         }
     }
     priority.stated += stated.iter().map(pairs).sum::<u64>();
@@ -157,8 +187,8 @@ pub fn count_by_rule(database: &Database, rules: usize, pairs: &str) -> Result<V
     Ok(counts)
 }
 
-fn stop_all_batches_together(database: &Database, priority: &mut Priority) -> Result<()> {
-    database.execute(&template!("priority/stop_up"))?;
+fn stop_all_together(database: &Database, level: i32, priority: &mut Priority) -> Result<()> {
+    database.execute(&template!("priority/stop_up", level))?;
     let kept =
         count_by_rule(database, 1, "SELECT 0 AS rule, * FROM _tiebreak.preferences WHERE kept = 1")?[0];
     (priority.kept, priority.dropped) = (kept, priority.dropped + priority.kept - kept);

@@ -2,12 +2,12 @@
 //!
 //! Most preference rules compare a score of each fact. Where all that fire in a component do, the priority there is a
 //! *ranking*: of two facts that conflict, the one with the better scores wins. Pareto, global and completion repairs are
-//! then the same. Any other component has its pairs listed, but only among its *twins*.
+//! then the same. Any other component goes to `matrices`, or else has its pairs listed, but only among its *twins*.
 //!
 //! | Part | Job |
 //! |---|---|
 //! | `best_rows`, `read` | read the groups |
-//! | `route`, `ranking` | whether a component has a ranking, and which |
+//! | `route`, `ranking` | which way a component takes, and its ranking |
 //! | `tally` | counts its preferences |
 
 mod best_rows;
@@ -24,12 +24,12 @@ use rayon::prelude::*;
 
 pub use self::best_rows::{BestFields, BestRows};
 pub use self::ranking::Ranking;
-use self::ranking::Scores;
-pub use self::route::WhyUnranked;
+pub use self::route::{Way, WhyListed};
 use super::groups::{Component, Groups};
+use super::matrices::{Matrix, fires};
 use crate::base::{Cycles, Options, Repairs, Result, Route};
 use crate::engines::Database;
-use crate::plan::{GroupedRelation, Grouping, Plan, ScoreRule, Settling};
+use crate::plan::{ComparedRule, GroupedRelation, Grouping, Plan, Settling};
 
 /// Subset repairs ignore the preference rules of every level.
 pub fn stop_for(kind: Repairs) -> Option<i32> {
@@ -40,23 +40,19 @@ pub fn stop_for(kind: Repairs) -> Option<i32> {
 pub struct Routed {
     pub grouping: Arc<Grouping>,
     pub groups: Groups,
-    /// `None` where the component is ranked.
-    pub unranked_for: Vec<Option<WhyUnranked>>,
+    pub ways: Vec<Way>,
+    strategy: Cycles,
 }
 
 impl Routed {
-    fn new(grouping: Arc<Grouping>, groups: Groups, route: Route, cycles: Cycles) -> Self {
-        let why_unranked = |component| match route {
-            Route::Ranks => route::why_unranked(&grouping, component, cycles),
-            _ => Some(WhyUnranked::Forced),
-        };
-        Self { unranked_for: groups.components().map(why_unranked).collect(), grouping, groups }
+    fn new(grouping: Arc<Grouping>, groups: Groups, route: Route, strategy: Cycles) -> Self {
+        let ways = groups.components().map(|component| route::way(&grouping, component, route, strategy));
+        Self { ways: ways.collect(), grouping, groups, strategy }
     }
 
     /// The ranking of a component, if it has one. Rules from the level `stop` on are dropped.
     pub fn ranking(&self, at: usize, stop: Option<i32>) -> Option<Ranking<'_>> {
-        self.unranked_for[at]
-            .is_none()
+        (self.ways[at] == Way::Ranks)
             .then(|| Ranking::new(self.groups.component(at), &self.grouping.scores, stop))
     }
 
@@ -64,18 +60,28 @@ impl Routed {
         (0..self.groups.count()).into_par_iter().filter_map(move |at| self.ranking(at, stop))
     }
 
-    /// Of two rows that conflict in a ranked component: the first rule that prefers one to the other, and whether that
-    /// preference is kept.
+    /// Likewise.
+    pub fn matrix(&self, at: usize, stop: Option<i32>) -> Option<Matrix<'_>> {
+        let rules = &self.grouping.compared;
+        (self.ways[at] == Way::Matrix)
+            .then(|| Matrix::new(self.groups.component(at), rules, self.strategy, stop))
+    }
+
+    pub fn matrices(&self, stop: Option<i32>) -> impl ParallelIterator<Item = Matrix<'_>> {
+        (0..self.groups.count()).into_par_iter().filter_map(move |at| self.matrix(at, stop))
+    }
+
+    /// Of two rows that conflict and are not listed: the first rule that prefers one to the other, and whether that
+    /// preference is kept. Where a matrix has resolved cycles, only that knows the latter.
     pub fn preference(
         &self,
         component: Component,
         better: u32,
         worse: u32,
         stop: Option<i32>,
-    ) -> Option<(&ScoreRule, bool)> {
-        let first_for = |better, worse| {
-            self.grouping.scores.iter().find(|rule| Scores::of(rule, component).prefers(better, worse))
-        };
+    ) -> Option<(&ComparedRule, bool)> {
+        let first_for =
+            |better, worse| self.grouping.compared.iter().find(|rule| fires(rule, component, better, worse));
         let rule = first_for(better, worse)?;
         let dropped_from =
             first_for(worse, better).map(|reverse| reverse.level).into_iter().chain(stop).min();
@@ -83,8 +89,8 @@ impl Routed {
     }
 
     /// For each row of a component, the first of its twins.
-    pub fn twins(&self, at: usize) -> Vec<u32> {
-        route::twins(&self.grouping, self.groups.component(at))
+    pub fn twins(&self, component: Component) -> Vec<u32> {
+        route::twins(&self.grouping, component)
     }
 }
 

@@ -6,7 +6,7 @@ use itertools::Itertools;
 
 use crate::base::Result;
 use crate::engines::Database;
-use crate::plan::Grouping;
+use crate::plan::{ComparedRule, Grouping};
 use crate::reason::groups::{Batches, Bucket, Groups, NULL, SEVERAL};
 
 /// No value has the least or the greatest code but one.
@@ -40,11 +40,11 @@ pub fn for_each_batch(
     memory_limit: Option<u64>,
     mut visit: impl FnMut(Groups) -> Result<()>,
 ) -> Result<()> {
-    let ordered = grouping.scores.iter().map(|score| score.column).collect_vec();
-    let guards = grouping.scores.iter().flat_map(|score| &score.guards);
+    let (ordered, compared) =
+        (grouping.ordered_columns(), grouping.compared.iter().flat_map(ComparedRule::columns));
     let read = grouping.others.iter().flat_map(|other| other.reads.iter().flatten());
     let joined = grouping.joined.iter().flat_map(|joined| joined.columns.start..=joined.columns.end);
-    let wanted = ordered.iter().chain(guards).chain(read).copied().chain(joined).collect_vec();
+    let wanted = compared.chain(read.copied()).chain(joined).collect_vec();
     let tables: Vec<String> = grouping
         .joined
         .iter()

@@ -1,24 +1,35 @@
-//! Picks the route of a component: by ranks, or by pairs among its twins.
+//! Picks the route of a component: by ranks, by a matrix, or by pairs among its twins.
 
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
 use super::ranking::{Ranking, Scores};
-use crate::base::Cycles;
-use crate::plan::Grouping;
+use crate::base::{Cycles, Route};
+use crate::plan::{ComparedRule, Grouping};
 use crate::reason::groups::{Code, Component, NULL, SEVERAL};
+use crate::reason::matrices;
 
-/// Why the priority of a component is no ranking. Each names a preference rule.
+/// A listed pair costs about as much as so many bits of a matrix.
+const BITS_PER_PAIR: usize = 1 << 13;
+/// Below so many rows, finding the twins costs more than a matrix.
+const WORTH_TWINS: usize = 1 << 10;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Way {
+    Ranks,
+    Matrix,
+    Pairs(WhyListed),
+}
+
+/// Why a component with no ranking has no matrix either. A number is that of a preference rule.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub enum WhyUnranked {
-    NoScore(usize),
-    MissingScore(usize),
-    SeveralScores(usize),
-    /// The rule compares only facts that agree on something, and these do not.
-    Guard(usize),
-    /// The rule contradicts an earlier one, and the strategy or a level with several rules makes that matter.
-    Contradiction(usize),
-    /// None: the route was asked for.
+pub enum WhyListed {
+    Uncompared(usize),
+    SeveralValues(usize),
+    SeveralKeys,
+    TooLarge,
+    FewTwins,
+    /// The route was asked for.
     Forced,
 }
 
@@ -26,30 +37,62 @@ fn has_values(component: Component, columns: &[usize]) -> bool {
     columns.iter().all(|&column| component.column(column).iter().any(|&code| code != NULL))
 }
 
-/// `None` if the strategy keeps exactly the conflicting pairs that are in the order of their scores, level by level.
+/// Whether the strategy keeps exactly the conflicting pairs that are in the order of their scores, level by level.
 ///
 /// `grounded` does so if each level has one rule, and every strategy does if no rule contradicts another.
-pub fn why_unranked(grouping: &Grouping, component: Component, strategy: Cycles) -> Option<WhyUnranked> {
-    if let Some(other) = grouping.others.iter().find(|other| has_values(component, &other.needs)) {
-        return Some(WhyUnranked::NoScore(other.rule));
+fn is_ranked(grouping: &Grouping, component: Component, strategy: Cycles) -> bool {
+    if grouping.others.iter().any(|other| has_values(component, &other.needs)) {
+        return false;
     }
     let ranking = Ranking::new(component, &grouping.scores, None);
-    for Scores { rule, codes } in &ranking.scores {
-        let is_shared = |&guard: &usize| matches!(component.column(guard).iter().all_equal_value(), Ok(&code) if code != NULL);
-        if codes.contains(&SEVERAL) {
-            return Some(WhyUnranked::SeveralScores(rule.rule));
-        } else if codes.contains(&NULL) {
-            return Some(WhyUnranked::MissingScore(rule.rule));
-        } else if !rule.guards.iter().all(is_shared) {
-            return Some(WhyUnranked::Guard(rule.rule));
-        }
-    }
+    let is_shared = |&guard: &usize| matches!(component.column(guard).iter().all_equal_value(), Ok(&code) if code != NULL);
+    let is_total = |Scores { rule, codes }: &Scores| {
+        !codes.contains(&SEVERAL) && !codes.contains(&NULL) && rule.guards.iter().all(is_shared)
+    };
     let one_per_level = ranking.scores.array_windows().all(|[one, next]| one.rule.level != next.rule.level);
-    if ranking.scores.len() <= 1 || (strategy == Cycles::Grounded && one_per_level) {
-        return None;
+    let cannot_contradict = ranking.scores.len() <= 1 || (strategy == Cycles::Grounded && one_per_level);
+    ranking.scores.iter().all(is_total)
+        && (cannot_contradict
+            || !contradicts_early(&ranking)
+                && ranking.tally().rules.iter().all(|(_, rule)| rule.dropped == 0))
+}
+
+/// Where rules contradict each other at all, the first rows mostly show it.
+fn contradicts_early(ranking: &Ranking) -> bool {
+    let says = |better, worse| ranking.scores.iter().any(|scores| scores.prefers(better, worse));
+    let mut pairs = ranking.component.rows().take(8).array_combinations();
+    pairs.any(|[one, other]| {
+        says(one, other) && says(other, one) && ranking.component.broken_rule(one, other).is_some()
+    })
+}
+
+fn why_listed(grouping: &Grouping, component: Component) -> Option<WhyListed> {
+    let is_unsure = |rule: &&ComparedRule| {
+        rule.columns().any(|column| component.column(column).contains(&SEVERAL))
+            || rule.failures.iter().any(|&column| has_values(component, &[column]))
+    };
+    let (rows, rules) = (component.rows().len(), &grouping.compared);
+    let twins = || (0..).zip(twins(grouping, component)).filter(|(row, twin)| row == twin).count();
+    Some(if let Some(other) = grouping.uncompared().find(|other| has_values(component, &other.needs)) {
+        WhyListed::Uncompared(other.rule)
+    } else if let Some(rule) = rules.iter().find(is_unsure) {
+        WhyListed::SeveralValues(rule.rule)
+    } else if !component.is_one_group() {
+        WhyListed::SeveralKeys
+    } else if rows >= WORTH_TWINS && twins().pow(2) * BITS_PER_PAIR < rows.pow(2) {
+        WhyListed::FewTwins
+    } else {
+        (!matrices::can_take(component, rules)).then_some(WhyListed::TooLarge)?
+    })
+}
+
+/// `fastest` is the best route that it may take.
+pub fn way(grouping: &Grouping, component: Component, fastest: Route, strategy: Cycles) -> Way {
+    match fastest {
+        Route::Ranks if is_ranked(grouping, component, strategy) => Way::Ranks,
+        Route::Ranks | Route::Matrices => why_listed(grouping, component).map_or(Way::Matrix, Way::Pairs),
+        Route::Twins | Route::Pairs => Way::Pairs(WhyListed::Forced),
     }
-    let contradicting = ranking.tally().rules.iter().position(|rule| rule.dropped > 0)?;
-    Some(WhyUnranked::Contradiction(ranking.scores[contradicting].rule.rule))
 }
 
 /// For each row, the first that agrees with it on all that the constraints and the preference rules read.

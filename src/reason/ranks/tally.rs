@@ -4,25 +4,7 @@ use itertools::Itertools;
 
 use super::ranking::{Ranking, Scores, compare};
 use crate::reason::groups::pairs_of;
-
-/// Pairs of conflicting rows, for one rule.
-#[derive(Clone, Copy, Default)]
-pub struct RuleTally {
-    pub fired: u64,
-    /// It is the first rule to tell the two apart.
-    pub decided: u64,
-    pub dropped: u64,
-}
-
-pub struct Tally {
-    pub conflicts: u64,
-    /// For each of the ranking's scores.
-    pub rules: Vec<RuleTally>,
-    /// Distinct triples of better, worse and level.
-    pub stated: u64,
-    pub kept: u64,
-    pub dropped: u64,
-}
+use crate::reason::matrices::{RuleTally, Tally};
 
 /// The totals of a sum: first three for all rules, then three for each.
 const STATED: usize = 0;
@@ -143,10 +125,10 @@ impl Ranking<'_> {
             .sum_over_conflicts(of_rule(count)[0], |rows, sign, totals| self.add_pairs(rows, sign, totals));
         let rule = |at: usize| {
             let [fired, decided, dropped] = of_rule(at).map(|total| totals[total] as u64);
-            RuleTally { fired, decided, dropped }
+            (self.scores[at].rule.rule, RuleTally { fired, decided, dropped })
         };
         let rules = (0..count).map(rule).collect_vec();
-        let kept = rules.iter().map(|rule| rule.decided).sum();
+        let kept = rules.iter().map(|(_, rule)| rule.decided).sum();
         Tally {
             conflicts: totals[CONFLICTS] as u64,
             rules,

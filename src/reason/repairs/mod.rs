@@ -33,8 +33,9 @@ pub use self::model::{
 };
 pub use self::optimizing::{Cost, Domains, Objective, Tally};
 use self::search::{Effort, GoalSolver};
-pub use self::search::{Greedy, enumerate, insert_greedily};
-pub use self::settling::{Component, OpenPart, Pattern, SettledRanks, Shape, settle_ranked};
+pub use self::search::{Greedy, enumerate, insert_by_matrix, insert_greedily};
+use self::settling::Left;
+pub use self::settling::{Component, OpenPart, Pattern, SettledGroups, Shape, settle_ranked, standing_rows};
 use super::conflicts::batches::{Batch, for_each_conflict};
 use crate::base::{Lists, Options, Repairs, Result, Semantics, sharing_keys};
 use crate::engines::{Database, Deadline};
@@ -125,9 +126,22 @@ impl Engine {
         }
     }
 
-    /// Adds the ranked components. They come last.
-    pub fn add_ranked(&mut self, ranked: SettledRanks) {
-        let (mut statuses, mut open) = ranked.finish();
+    /// Adds the components whose pairs are not listed. They come last.
+    pub fn add_ranked(&mut self, ranked: SettledGroups) {
+        let (mut statuses, mut open, left) = ranked.finish();
+        let mut written_out = Vec::new();
+        for own in left {
+            match own {
+                Left::Choice(choice) => open.push(choice),
+                Left::Pairs(problem, twins) => written_out.push((problem, twins)),
+            }
+        }
+        written_out.sort_unstable_by_key(|(problem, _)| problem.facts[0]);
+        for (mut problem, twins) in written_out {
+            let incidence = problem.incidence();
+            self.add(&mut problem, &incidence);
+            self.add_twins(&twins);
+        }
         statuses.resize(statuses.len().max(self.statuses.len()), Status::In);
         self.doubtful().for_each(|(fact, status)| statuses[fact as usize] = status);
         self.statuses = Arc::new(statuses);

@@ -104,7 +104,7 @@ fn counts_equal_those_of_the_pairs() {
                 [triples, kept.len(), dropped.len()].map(|count| count as u64),
                 "seed {seed}"
             );
-            for (at, own) in tally.rules.iter().enumerate() {
+            for (at, (_, own)) in tally.rules.iter().enumerate() {
                 let fired = stated.iter().filter(|pair| pair.2.contains(&at)).count();
                 let decided = kept.iter().filter(|pair| pair.2[0] == at).count();
                 let dropped = dropped.iter().filter(|pair| pair.2.contains(&at)).count();
@@ -169,7 +169,7 @@ fn grades_and_repairs_equal_brute_force() {
             }
         }
         compare_with(&instance, seed, |kind| {
-            let (mut engine, mut ranked) = (engine_for(&listed, kind), SettledRanks::new(10));
+            let (mut engine, mut ranked) = (engine_for(&listed, kind), SettledGroups::new(10));
             ranked.add(rankings((kind == "subset").then_some(0)).into_par_iter());
             engine.effort.pairs_per_seat = [0, 0, 0, 16][seed as usize % 4];
             engine.add_ranked(ranked);

@@ -15,8 +15,11 @@ use crate::load::Fact;
 use crate::reason::conflicts::batches::{self, Batch};
 use crate::reason::disputes::{ConflictGraph, Defeat, Defeats};
 use crate::reason::groups;
+use crate::reason::matrices::Matrix;
 use crate::reason::ranks::{Ranking, Routed};
-use crate::reason::repairs::{Bounds, Component, Grade, Greedy, Status, insert_greedily, settle_ranked};
+use crate::reason::repairs::{
+    Bounds, Component, Grade, Greedy, Status, insert_by_matrix, insert_greedily, settle_ranked, standing_rows,
+};
 use crate::reason::survival::{Need, Survivors};
 use crate::session::Session;
 
@@ -119,41 +122,64 @@ fn verdicts(
 
 const THREATENED: &str = "a fact that is left out is attacked by facts that are not settled out";
 
-fn ranked_verdicts(component: groups::Component, ranks: &[u64], keep: Keep) -> Vec<Option<Reason>> {
-    verdicts(component.facts(), keep, |seed| {
-        insert_greedily(component, ranks, || {
-            let mut order = component.rows().collect_vec();
-            if let Some(seed) = seed {
-                order.sort_by_cached_key(|&row| turn(component.fact(row), seed));
-            }
-            order.into_iter()
-        })
-    })
+/// The rows of a component in the order of their turns.
+fn turns(component: groups::Component, seed: Option<u64>) -> impl Iterator<Item = u32> {
+    let mut order = component.rows().collect_vec();
+    if let Some(seed) = seed {
+        order.sort_by_cached_key(|&row| turn(component.fact(row), seed));
+    }
+    order.into_iter()
 }
 
-/// The rows of a ranked component that are left out.
-fn ranked_removals(batch: &Routed, ranking: &Ranking, keep: Keep, stop: Option<i32>) -> Vec<(Fact, Removal)> {
-    let (component, ranks) = (ranking.component, ranking.ranks());
-    let verdicts = ranked_verdicts(component, &ranks, keep);
-    let by_kept = Defeats::new(component, ranks, |row| verdicts[row as usize].is_none());
-    let by_standing = LazyCell::new(|| {
-        let statuses = settle_ranked(component, &by_kept.ranks);
-        Defeats::new(component, by_kept.ranks.clone(), |row| statuses[row as usize] != Status::Out)
-    });
+fn ranked_verdicts(component: groups::Component, ranks: &[u64], keep: Keep) -> Vec<Option<Reason>> {
+    verdicts(component.facts(), keep, |seed| insert_greedily(component, ranks, || turns(component, seed)))
+}
+
+fn matrix_verdicts(matrix: &Matrix, keep: Keep) -> Vec<Option<Reason>> {
+    verdicts(matrix.component.facts(), keep, |seed| insert_by_matrix(matrix, turns(matrix.component, seed)))
+}
+
+/// The rows of a component that are left out. `deciding` gives the rule by which one row is preferred to another.
+fn grouped_removals<'a>(
+    (component, verdicts): (groups::Component, &[Option<Reason>]),
+    (by_kept, by_standing): (Defeats, impl FnOnce() -> Defeats<'a>),
+    deciding: impl Fn(u32, u32) -> Option<usize>,
+) -> Vec<(Fact, Removal)> {
+    let by_standing = LazyCell::new(by_standing);
     let removal = |row: u32, undefeated: Reason| {
-        let (Defeat { rival, constraint, .. }, reason) = match by_kept.of(row) {
+        let (Defeat { rival, constraint, is_beaten }, reason) = match by_kept.of(row) {
             Some(defeat) if defeat.is_beaten => (defeat, Reason::Beaten),
             Some(defeat) => (defeat, Reason::Tie),
             None => (by_standing.of(row).expect(THREATENED), undefeated),
         };
-        let preference = batch.preference(component, rival, row, stop).filter(|(_, kept)| *kept);
-        let preference = preference.map_or(NONE, |(score, _)| score.rule as u32);
+        let preference = is_beaten.then(|| deciding(rival, row)).flatten().map_or(NONE, |rule| rule as u32);
         Removal { reason, constraint: constraint as u32, preference, rival: component.fact(rival) }
     };
     component
         .rows()
         .filter_map(|row| Some((component.fact(row), removal(row, verdicts[row as usize]?))))
         .collect()
+}
+
+fn ranked_removals(batch: &Routed, ranking: &Ranking, keep: Keep, stop: Option<i32>) -> Vec<(Fact, Removal)> {
+    let (component, ranks) = (ranking.component, ranking.ranks());
+    let verdicts = ranked_verdicts(component, &ranks, keep);
+    let by_kept = Defeats::ranked(component, ranks, |row| verdicts[row as usize].is_none());
+    let by_standing = || {
+        let ranks = ranking.ranks();
+        let statuses = settle_ranked(component, &ranks);
+        Defeats::ranked(component, ranks, |row| statuses[row as usize] != Status::Out)
+    };
+    let deciding = |better, worse| Some(batch.preference(component, better, worse, stop)?.0.rule);
+    grouped_removals((component, &verdicts), (by_kept, by_standing), deciding)
+}
+
+fn matrix_removals(matrix: &Matrix, keep: Keep) -> Vec<(Fact, Removal)> {
+    let verdicts = matrix_verdicts(matrix, keep);
+    let by_kept = Defeats::in_matrix(matrix, |row| verdicts[row as usize].is_none());
+    let by_standing = || Defeats::InMatrix { matrix, counting: standing_rows(matrix) };
+    let deciding = |better, worse| Some(matrix.deciding(better, worse)?.rule);
+    grouped_removals((matrix.component, &verdicts), (by_kept, by_standing), deciding)
 }
 
 impl Removals {
@@ -193,7 +219,7 @@ impl Removals {
         Ok(removals)
     }
 
-    /// What `lookup` gives for the usual repair. Most of the time goes into the reasons, and this finds none for ranked rows.
+    /// What `lookup` gives for the usual repair. Most of the time goes into the reasons, and this finds none for grouped rows.
     pub fn usual_lookup(session: &Session) -> Result<Lookup> {
         let (database, built, keep) = (&session.database, &session.built, Keep::Greedy(None));
         let has_listed = built.routes.members_with(&built.conflicts) > 0;
@@ -201,13 +227,17 @@ impl Removals {
             return Ok(Self::find(session, keep)?.lookup(database));
         }
         let flags = (0..=built.theory.catalog().facts()).map(|_| AtomicBool::new(false)).collect_vec();
+        let flag = |component: groups::Component, verdicts: Vec<Option<Reason>>| {
+            for (&fact, verdict) in component.facts().iter().zip(verdicts) {
+                flags[fact as usize].store(verdict.is_some(), Ordering::Relaxed);
+            }
+        };
+        let stop = built.stop(session.options.repairs);
         built.grouped.for_each(database, |batch| {
-            batch.rankings(built.stop(session.options.repairs)).for_each(|ranking| {
-                let verdicts = ranked_verdicts(ranking.component, &ranking.ranks(), keep);
-                for (&fact, verdict) in ranking.component.facts().iter().zip(verdicts) {
-                    flags[fact as usize].store(verdict.is_some(), Ordering::Relaxed);
-                }
-            });
+            batch
+                .rankings(stop)
+                .for_each(|own| flag(own.component, ranked_verdicts(own.component, &own.ranks(), keep)));
+            batch.matrices(stop).for_each(|own| flag(own.component, matrix_verdicts(&own, keep)));
             Ok(())
         })?;
         Ok(database.flags(flags.into_iter().map(AtomicBool::into_inner).collect()))
@@ -243,8 +273,9 @@ impl Removals {
             .for_each(|&(fact, twin)| removals.by_fact[fact as usize] = removals.by_fact[twin as usize]);
         let stop = built.stop(options.repairs);
         built.grouped.for_each(database, |batch| {
+            let ranked = batch.rankings(stop).map(|ranking| ranked_removals(batch, &ranking, keep, stop));
             let found: Vec<_> =
-                batch.rankings(stop).map(|ranking| ranked_removals(batch, &ranking, keep, stop)).collect();
+                ranked.chain(batch.matrices(stop).map(|own| matrix_removals(&own, keep))).collect();
             found
                 .into_iter()
                 .flatten()

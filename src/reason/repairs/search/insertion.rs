@@ -1,8 +1,9 @@
-//! One repair of a ranked component.
+//! One repair of a component whose pairs are not listed.
 //!
 //! It is exactly what the listed pairs would give, so that the route never shows in a result.
 
 use crate::reason::groups::{Component, NULL, Rivals};
+use crate::reason::matrices::{Bits, Matrix};
 use crate::reason::repairs::model::Status;
 use crate::reason::repairs::settling::settle_ranked;
 
@@ -42,4 +43,29 @@ pub fn insert_greedily<I: Iterator<Item = u32>>(
         }
     }
     component.rows().map(|row| fits(&values, row)).collect()
+}
+
+/// The same in a group that has a matrix.
+pub fn insert_by_matrix(matrix: &Matrix, mut order: impl Iterator<Item = u32>) -> Vec<bool> {
+    // The rows that have had no turn, those that conflict with no kept row, and those of them that may yet be blocked.
+    let (mut undecided, mut free) = (Bits::all(matrix.size()), Bits::all(matrix.size()));
+    let (mut open, mut waiting) = (free.clone(), Vec::new());
+    while !open.is_empty()
+        && let Some(row) = waiting.pop().or_else(|| order.find(|&row| undecided.has(row)))
+    {
+        if let Some(better) = matrix.above(row).first_in(&undecided) {
+            waiting.extend([row, better]);
+            continue;
+        }
+        undecided.remove(row);
+        if free.has(row) {
+            free -= &matrix.rivals(row);
+            open &= &free;
+            open.remove(row);
+            if matrix.classes().is_some() {
+                break;
+            }
+        }
+    }
+    matrix.component.rows().map(|row| free.has(row)).collect()
 }

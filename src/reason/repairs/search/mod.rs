@@ -17,5 +17,5 @@ mod sampling;
 pub use self::effort::Effort;
 pub use self::goals::GoalSolver;
 pub use self::greedy::Greedy;
-pub use self::insertion::insert_greedily;
+pub use self::insertion::{insert_by_matrix, insert_greedily};
 pub use self::refinement::{cheapest, enumerate};

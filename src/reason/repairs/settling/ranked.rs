@@ -1,15 +1,10 @@
 //! Settles ranked components from the best rank down, comparing each row with its slots and never with other rows.
 
 use std::cmp::Reverse;
-use std::sync::atomic::{AtomicU8, Ordering};
 
 use itertools::Itertools;
-use rayon::prelude::*;
 
-use super::below_ties::{OpenComponent, reduce};
-use crate::load::Fact;
 use crate::reason::groups::{Component, NULL, merge};
-use crate::reason::ranks::Ranking;
 use crate::reason::repairs::model::Status;
 
 /// The grounded fixpoint. A row that outranks every rival still standing is in, and what conflicts with it is out.
@@ -49,46 +44,4 @@ pub fn settle_ranked(component: Component, ranks: &[u64]) -> Vec<Status> {
         settle(&mut kept, tied);
     }
     statuses
-}
-
-/// The ranked components, settled as far as that goes without search.
-pub struct SettledRanks {
-    /// By fact. One that is in no ranked component is in.
-    statuses: Vec<AtomicU8>,
-    open: Vec<OpenComponent>,
-}
-
-impl SettledRanks {
-    /// For facts up to this one.
-    pub fn new(last: u64) -> Self {
-        Self { statuses: (0..=last).map(|_| AtomicU8::new(Status::In as u8)).collect(), open: Vec::new() }
-    }
-
-    pub fn add<'a>(&mut self, rankings: impl ParallelIterator<Item = Ranking<'a>>) {
-        let open = rankings.flat_map_iter(|ranking| {
-            let (component, ranks) = (ranking.component, ranking.ranks());
-            let mut statuses = settle_ranked(component, &ranks);
-            let open = reduce(component, &ranks, &mut statuses);
-            for (&fact, status) in
-                component.facts().iter().zip(statuses).filter(|(_, status)| *status != Status::In)
-            {
-                self.statuses[fact as usize].store(status as u8, Ordering::Relaxed);
-            }
-            open
-        });
-        self.open.par_extend(open);
-    }
-
-    pub fn put_out(&mut self, facts: impl Iterator<Item = Fact>) {
-        facts.for_each(|fact| *self.statuses[fact as usize].get_mut() = Status::Out as u8);
-    }
-
-    /// The statuses by fact, and what is open.
-    pub fn finish(self) -> (Vec<Status>, Vec<OpenComponent>) {
-        let statuses = self
-            .statuses
-            .into_iter()
-            .map(|status| [Status::In, Status::Open, Status::Out][status.into_inner() as usize]);
-        (statuses.collect(), self.open)
-    }
 }

@@ -1,0 +1,99 @@
+//! What the preference rules state in one group.
+
+use super::bits::Bits;
+use super::sorted::Sorted;
+use crate::plan::{ComparedRule, Test};
+use crate::reason::groups::{Code, Component, NULL};
+use crate::values::Operator;
+
+/// Whether a row has what a rule needs of its better side, 0, or of its worse.
+#[inline]
+fn fits(rule: &ComparedRule, component: Component, side: usize, row: u32) -> bool {
+    rule.needs[side].iter().all(|&column| component.column(column)[row as usize] != NULL)
+}
+
+/// For two rows that conflict.
+pub fn fires(rule: &ComparedRule, component: Component, better: u32, worse: u32) -> bool {
+    let holds = |&Test { columns: [own, others], operator }: &Test| {
+        operator.holds(component.column(own)[better as usize].cmp(&component.column(others)[worse as usize]))
+    };
+    fits(rule, component, 0, better) && fits(rule, component, 1, worse) && rule.tests.iter().all(holds)
+}
+
+/// The rules that have a row for each side.
+pub fn firing<'a>(
+    rules: &'a [ComparedRule],
+    component: Component,
+) -> impl Iterator<Item = &'a ComparedRule> + Clone {
+    rules
+        .iter()
+        .filter(move |rule| (0..2).all(|side| component.rows().any(|row| fits(rule, component, side, row))))
+}
+
+/// Whether a test shows that the better row is strictly beyond the worse in its first column. One with a margin does:
+/// the better row is beyond a value that no row is short of itself.
+fn descends(test: &Test, component: Component) -> bool {
+    let [own, bound] = test.columns.map(|column| component.column(column));
+    let is_within = |(&own, &bound): (&Code, &Code)| {
+        own == NULL || bound == NULL || !test.operator.holds(own.cmp(&bound))
+    };
+    matches!(test.operator, Operator::Less | Operator::Greater) && own.iter().zip(bound).all(is_within)
+}
+
+/// Whether it takes no search to see that the rules make no cycle.
+pub fn are_acyclic<'a>(
+    mut rules: impl Iterator<Item = &'a ComparedRule> + Clone,
+    component: Component,
+) -> bool {
+    let is_on = |side: usize, row: u32| rules.clone().any(|rule| fits(rule, component, side, row));
+    if !component.rows().any(|row| is_on(0, row) && is_on(1, row)) {
+        return true;
+    }
+    let shares = |first: &Test, rule: &ComparedRule| {
+        let alike = |own: &&Test| (own.columns[0], own.operator) == (first.columns[0], first.operator);
+        rule.tests.iter().filter(alike).any(|own| descends(own, component))
+    };
+    let all = rules.clone();
+    rules
+        .next()
+        .is_some_and(|rule| rule.tests.iter().any(|first| all.clone().all(|rule| shares(first, rule))))
+}
+
+/// A rule, ready to give all the rows that it prefers to one.
+pub struct Stating<'a> {
+    pub rule: &'a ComparedRule,
+    sides: [Bits; 2],
+    /// Each with the sorted column of the better rows, and the column of the worse.
+    tests: Vec<(Sorted, Operator, &'a [Code])>,
+}
+
+impl<'a> Stating<'a> {
+    pub fn new(rule: &'a ComparedRule, component: Component<'a>) -> Self {
+        let sides = rule.needs.each_ref().map(|needs| {
+            let mut fitting = Bits::all(component.rows().len());
+            for codes in needs.iter().map(|&column| component.column(column)) {
+                codes
+                    .iter()
+                    .zip(0..)
+                    .filter(|(code, _)| **code == NULL)
+                    .for_each(|(_, row)| fitting.remove(row));
+            }
+            fitting
+        });
+        let test = |&Test { columns: [own, others], operator }: &Test| {
+            (Sorted::new(component.column(own)), operator, component.column(others))
+        };
+        Self { rule, sides, tests: rule.tests.iter().map(test).collect() }
+    }
+
+    /// Those among a row's `rivals`. `None` stands for none.
+    #[inline]
+    pub fn above(&self, row: u32, rivals: &Bits) -> Option<Bits> {
+        let mut above = self.sides[1].has(row).then(|| rivals.clone())?;
+        above &= &self.sides[0];
+        for (sorted, operator, codes) in &self.tests {
+            above &= &sorted.rows_where(*operator, codes[row as usize]);
+        }
+        Some(above)
+    }
+}
