@@ -8,7 +8,7 @@ use crate::measure::{Cost, once};
 use crate::{Bench, OPTIMAL, Result, by_hand, header, ours, seconds};
 
 /// Each with its usual number of rows to a key, if it has large groups.
-const SHAPES: [(&str, Option<u64>); 8] = [
+const SHAPES: [(&str, Option<u64>); 12] = [
     ("log", Some(50)),
     ("feed", Some(50)),
     ("golden", Some(50)),
@@ -17,6 +17,10 @@ const SHAPES: [(&str, Option<u64>); 8] = [
     ("periods", Some(2000)),
     ("joined", None),
     ("wide", None),
+    ("gaps", Some(50)),
+    ("pairwise", Some(50)),
+    ("guarded", Some(50)),
+    ("margin", Some(50)),
 ];
 
 const QUERY: &str = "query p.rules --out out";
@@ -50,7 +54,11 @@ fn writing(folder: &Path) -> Result<Cost> {
 impl Bench {
     /// A folder with a shape's data and `p.rules`.
     fn shape(&self, name: &str, rows: u64, group: u64) -> Result<PathBuf> {
-        let table = if name == "feed" { "log" } else { name };
+        let table = match name {
+            "feed" => "log",
+            "pairwise" | "guarded" | "margin" => "gaps",
+            own => own,
+        };
         let folder = self.made(&format!("{table}-{rows}-{group}"), |folder| {
             let data = file(&format!("{table}-data.sql"))?
                 .replace("{rows}", &rows.to_string())
@@ -98,8 +106,10 @@ impl Bench {
         let line = |input: &str, cost: Cost, usual: Cost| {
             println!("| {input} | {} | {} | {:.1} |", seconds(cost), ratio(cost, usual), cost.gigabytes);
         };
-        // `feed` and `golden` have the groups of `log`.
-        let shapes = SHAPES.into_iter().filter(|(name, _)| !["feed", "golden"].contains(name));
+        // These have the groups of `log` or of `gaps`.
+        let shapes = SHAPES
+            .into_iter()
+            .filter(|(name, _)| !["feed", "golden", "pairwise", "guarded", "margin"].contains(name));
         for (name, group) in shapes.filter_map(|(name, group)| Some((name, group?))) {
             let (usual, larger) =
                 (self.shape(name, self.rows, group)?, self.shape(name, self.rows, 10 * group)?);
@@ -117,6 +127,52 @@ impl Bench {
                     usual,
                 );
             }
+        }
+        Ok(())
+    }
+
+    pub fn unranked(&self) -> Result<()> {
+        const NEWER: &str = "prefer higher report(seen_at) at level 2.";
+        const PAIRWISE: &str =
+            r#"prefer ?x over ?y :- ?x = report(feed: "agent"), ?y = report(feed: "relay")."#;
+        const LISTED: &str = r#"prefer report(feed) in ("agent", "poll")."#;
+        const TRUSTED: &str = r#"meta trust(feed, rank). trust("agent", 3). trust("poll", 2). trust("probe", 1).
+            prefer ?x over ?y :- ?x = report(feed: ?f), ?y = report(feed: ?g), trust(?f, ?a), trust(?g, ?b), ?a > ?b."#;
+        const FD: &str = "fd report(id -> mode).";
+        header("Rules that give no ranking", "Rules, Seconds, Times the ranking, GB");
+        let (folder, mut base) = (self.shape("gaps", self.rows, 50)?, None);
+        for (name, rules, flags) in [
+            (
+                "a ranking: the newer, and NULL last",
+                [FD, "prefer higher report(seen_at) nulls last.", ""],
+                "",
+            ),
+            ("one feed over another, then the newer", [FD, PAIRWISE, NEWER], ""),
+            ("the same, `--cycles down`", [FD, PAIRWISE, NEWER], " --cycles down"),
+            (
+                "a list of feeds and the newer, at one level",
+                [FD, LISTED, "prefer higher report(seen_at)."],
+                "",
+            ),
+            ("a feed that the trust table lacks, then the newer", [FD, TRUSTED, NEWER], ""),
+            (
+                "the newer, under a `key` that has the NULLs among its values",
+                ["key report(id).", NEWER, ""],
+                "",
+            ),
+        ] {
+            let query = "query q(?id, ?mode) :- report(id: ?id, mode: ?mode).";
+            std::fs::write(
+                folder.join("p.rules"),
+                format!("facts report from \"report.parquet\". {} {query}", rules.join(" ")),
+            )?;
+            let cost = ours(&folder, &format!("{QUERY}{flags}"))?;
+            println!(
+                "| {name} | {} | {} | {:.1} |",
+                seconds(cost),
+                ratio(cost, *base.get_or_insert(cost)),
+                cost.gigabytes
+            );
         }
         Ok(())
     }

@@ -27,6 +27,7 @@ const OPTIMAL: [&str; 3] = ["pareto", "completion", "global"];
 enum Section {
     Everyday,
     Groups,
+    Unranked,
     Text,
     Crossed,
     Union,
@@ -343,6 +344,7 @@ impl Bench {
             Section::Scale => self.scale(),
             Section::Everyday => self.everyday(),
             Section::Groups => self.groups(),
+            Section::Unranked => self.unranked(),
             Section::Text => self.text(),
             Section::Crossed => self.crossed(),
             Section::Union => self.union(),
