@@ -8,7 +8,7 @@ use crate::measure::{Cost, once};
 use crate::{Bench, OPTIMAL, Result, by_hand, header, ours, seconds};
 
 /// Each with its usual number of rows to a key, if it has large groups.
-const SHAPES: [(&str, Option<u64>); 12] = [
+const SHAPES: [(&str, Option<u64>); 14] = [
     ("log", Some(50)),
     ("feed", Some(50)),
     ("golden", Some(50)),
@@ -21,6 +21,8 @@ const SHAPES: [(&str, Option<u64>); 12] = [
     ("pairwise", Some(50)),
     ("guarded", Some(50)),
     ("margin", Some(50)),
+    ("tolerance", Some(40)),
+    ("ordered", Some(20_000)),
 ];
 
 const QUERY: &str = "query p.rules --out out";

@@ -17,7 +17,7 @@ fn routes(session: &Session) -> String {
     let (built, theory) = (&session.built, session.theory());
     let mut rows = vec![vec!["ranks".into(), grouped(built.routes.ranked), String::new()]];
     if built.routes.in_matrices > 0 {
-        let cause = "the preferences are no ranking".into();
+        let cause = "the preferences are no ranking, or a constraint orders the rows".into();
         rows.push(vec!["matrices".into(), grouped(built.routes.in_matrices), cause]);
     }
     for (why, fallback) in &built.routes.fallbacks {

@@ -95,11 +95,15 @@ fn reading(relation: &Relation, loading: &Loading, demand: Option<&Demand>) -> C
 /// One choice for each method that some branch of the constraint's rewriting takes.
 fn finding(theory: &Theory, plan: &Plan, rule: usize) -> Vec<Choice> {
     let mut choices = Vec::new();
-    for own in plan.dependencies.iter().filter(|own| own.checks.iter().any(|check| check.rule == rule)) {
+    for own in plan.dependencies.iter().filter(|own| own.has_rule(rule)) {
         let entangled = "listed pairs, where a fact breaks another kind of constraint too";
+        let is_order = own.orders.iter().any(|order| order.rule == rule);
+        let shape =
+            if is_order { "it orders two rows of one table" } else { "it is a dependency on one table" };
         choices.push(match own.relation {
-            Some(_) => Choice::new("groups", "it is a dependency on one table")
-                .or_else((!plan.listed.is_empty()).then(|| entangled.into())),
+            Some(_) => {
+                Choice::new("groups", shape).or_else((!plan.listed.is_empty()).then(|| entangled.into()))
+            }
             None => Choice::new("listed pairs", "its rows are not the facts of one table"),
         });
     }
@@ -149,6 +153,7 @@ fn exceptions(grouping: &Grouping, score: &ScoreRule, options: &Options) -> Opti
         (!score.guards.is_empty(), "the rule compares only some facts"),
         (grouping.scores.iter().any(may_contradict), "another rule contradicts it"),
         (!grouping.others.is_empty(), "a rule with no score fires"),
+        (!grouping.dependencies.orders.is_empty(), "rows are out of order"),
     ];
     let exceptions = exceptions.iter().filter(|(may_hold, _)| *may_hold).map(|(_, text)| text).join(", or ");
     let matrices = (!exceptions.is_empty()).then(|| format!("bit matrices, where {exceptions}"));
@@ -167,6 +172,7 @@ fn listing(grouping: &Grouping, rule: usize) -> Option<String> {
     let exceptions = [
         (is_looked_up(grouping, rule), "a fact has several values"),
         (grouping.dependencies.keys.len() > 1, "several keys tie rows together"),
+        (!grouping.dependencies.orders.is_empty(), "a large group has few conflicts"),
         (grouping.uncompared().next().is_some(), "a rule fires that does more than compare values"),
     ];
     let exceptions = exceptions.iter().filter(|(may_hold, _)| *may_hold).map(|(_, text)| text).join(", or ");
@@ -178,8 +184,12 @@ fn preferring(plan: &Plan, rules: Range<usize>, options: &Options) -> Vec<Choice
     let mut choices = Vec::new();
     for grouping in plan.grouped.iter().map(|own| &own.grouping) {
         for score in grouping.scores.iter().filter(|score| rules.contains(&score.rule)) {
-            let ranks = Choice::new("ranks", "it compares one score of each fact");
-            choices.push(ranks.or_else(exceptions(grouping, score, options)));
+            choices.push(match grouping.dependencies.checks.is_empty() {
+                true => Choice::new("bit matrices", "the constraints order the rows")
+                    .or_else(listing(grouping, score.rule)),
+                false => Choice::new("ranks", "it compares one score of each fact")
+                    .or_else(exceptions(grouping, score, options)),
+            });
         }
         for other in grouping.others.iter().filter(|other| rules.contains(&other.rule)) {
             choices.push(match grouping.uncompared().any(|own| own.rule == other.rule) {

@@ -67,6 +67,8 @@ pub fn first_score(
         return Err("the first score takes a join or a condition");
     } else if dependencies.keys.len() > 1 {
         return Err("its dependencies have several keys");
+    } else if !dependencies.orders.is_empty() {
+        return Err("a constraint orders its rows");
     }
     // The rows that are left unread get no pairs listed. If anything may ask about them later, they must have none.
     let ranking = if settling == Settling::Once { &scores[..1] } else { &scores[..] };

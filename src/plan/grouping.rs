@@ -7,7 +7,7 @@ use itertools::Itertools;
 use crate::engines::sql::{self, aliased, template};
 use crate::load::{Fact, RelationId};
 use crate::logic::Theory;
-use crate::logic::compile::{Dependencies, RuleShape, ValueSource};
+use crate::logic::compile::{Comparison, Dependencies, RuleShape, ValueSource};
 use crate::values::Operator;
 
 /// A preference rule that compares a score. The numbers are columns of the groups.
@@ -22,18 +22,11 @@ pub struct ScoreRule {
     pub guards: Vec<usize>,
 }
 
-/// A column of the better row, and how it compares with one of the worse.
-#[derive(Clone, Copy)]
-pub struct Test {
-    pub columns: [usize; 2],
-    pub operator: Operator,
-}
-
 /// A preference rule as tests on the columns of the groups. A score is such a rule too.
 pub struct ComparedRule {
     pub rule: usize,
     pub level: i32,
-    pub tests: Vec<Test>,
+    pub tests: Vec<Comparison>,
     /// The columns in which the better and the worse row must have a value. Those of the tests are among them.
     pub needs: [Vec<usize>; 2],
     /// The tests do not tell what it says of a row that has a value in one of these.
@@ -42,7 +35,7 @@ pub struct ComparedRule {
 
 impl ComparedRule {
     fn of_score(score: &ScoreRule) -> Self {
-        let test = |column, operator| Test { columns: [column; 2], operator };
+        let test = |column, operator| Comparison { columns: [column; 2], operator };
         let order = test(score.column, if score.higher_wins { Operator::Greater } else { Operator::Less });
         let tests =
             score.guards.iter().map(|&guard| test(guard, Operator::Equal)).chain([order]).collect_vec();
@@ -149,7 +142,7 @@ impl Grouping {
                     let (needs, failures) =
                         (sides.map(|side| grouping.columns_for(&side)), grouping.columns_for(&failures));
                     let tests = itertools::izip!(&needs[0], &needs[1], operators)
-                        .map(|(&better, &worse, operator)| Test { columns: [better, worse], operator });
+                        .map(|(&better, &worse, operator)| Comparison { columns: [better, worse], operator });
                     let (level, tests) = (theory.preferences[rule].level, tests.collect());
                     let compared = ComparedRule { rule, level, tests, needs, failures };
                     let reads = Some(compared.columns().collect());

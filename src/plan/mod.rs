@@ -21,7 +21,7 @@ use itertools::Itertools;
 pub use self::describe::describe;
 pub use self::first_score::{FirstScore, LowerRows};
 use self::first_score::{NoShortcut, first_score, is_hidden};
-pub use self::grouping::{ComparedRule, Grouping, ScoreRule, Test};
+pub use self::grouping::{ComparedRule, Grouping, ScoreRule};
 pub use self::methods::{Listed, Method, SharedKey};
 use self::needs::Facts;
 pub use self::needs::{Needs, Pairs};

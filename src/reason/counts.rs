@@ -66,7 +66,7 @@ impl Counts {
                 ranking.map(|own| own.tally()).or_else(|| batch.matrix(at, stop).map(|own| own.tally()));
             // Under one constraint, the tally has counted the conflicts on its way.
             let only_rule =
-                batch.grouping.dependencies.checks.iter().map(|check| check.rule).all_equal_value();
+                batch.grouping.dependencies.rules_and_keys().map(|(rule, _)| rule).all_equal_value();
             let conflicts = match (&tally, only_rule) {
                 (Some(tally), Ok(rule)) => vec![(rule, tally.conflicts)],
                 _ => component.conflicts_by_rule(&component.rows().collect_vec()),

@@ -66,13 +66,12 @@ pub fn explain(why: WhyListed, theory: &Theory) -> String {
         WhyListed::SeveralValues(rule) => {
             about(rule, "has several values for one of the facts, or fails on it")
         }
-        WhyListed::SeveralKeys => {
-            "the preferences are no ranking, and several keys tie the rows together".into()
-        }
+        WhyListed::SeveralKeys => "there is no ranking, and several keys tie the rows together".into(),
         WhyListed::TooLarge => {
-            "the preferences are no ranking, and the group is too large for a matrix".into()
+            "its preferences may have cycles, and the group is too large for a matrix".into()
         }
         WhyListed::FewTwins => "the rules tell few of the rows apart".into(),
+        WhyListed::FewConflicts => "the group is large, and few of its rows conflict with each other".into(),
         WhyListed::Forced => "--route says so".into(),
     }
 }
@@ -165,6 +164,24 @@ impl Router<'_> {
     }
 }
 
+/// Settles a batch. What stays open in a matrix may have its pairs written out, and those count as violations.
+pub fn settle(
+    database: &Database,
+    theory: &Theory,
+    (batch, settled): (&Routed, &mut SettledGroups),
+    (options, stop): (&Options, Option<i32>),
+    visit: impl Fn(&Matrix) + Sync + Send,
+) -> Result<()> {
+    let Err(crowded) = settled.add_batch(batch, (options.repairs, stop, options.max_violations), visit)
+    else {
+        return Ok(());
+    };
+    let (limit, rows) =
+        (Limit { theory, most: options.max_violations, listed: 0 }, crowded.rows().collect_vec());
+    let cause = "the preferences leave its rows open, and they are no plain choice of one value";
+    Err(limit.refusal_of_group(database, &batch.grouping.dependencies, (crowded, &rows), cause)?)
+}
+
 fn note_cycles(matrix: &Matrix, all: &Mutex<Unlisted>) {
     let stop = matrix.stop().map(|(level, edge)| (level, edge.map(|row| matrix.component.fact(row))));
     let own = Unlisted { stop, cancelled: matrix.cancelled() };
@@ -203,7 +220,9 @@ pub fn choose(
         let shares_a_level = !batch.grouping.compared.iter().map(|rule| rule.level).all_unique();
         let note = |matrix: &Matrix| note_cycles(matrix, &cycles);
         match &mut ranked {
-            Some(ranked) => ranked.add_batch(batch, (options.repairs, stop_for(options.repairs)), note),
+            Some(ranked) => {
+                settle(database, theory, (batch, ranked), (options, stop_for(options.repairs)), note)?
+            }
             None if shares_a_level || options.cycles == Cycles::Up => {
                 batch.matrices(None).for_each(|own| note(&own))
             }

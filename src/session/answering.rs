@@ -14,6 +14,7 @@ use crate::reason::counts::Counts;
 use crate::reason::disputes::Disputes;
 use crate::reason::ranges;
 use crate::reason::repairs::{self, Engine, SettledGroups, Status};
+use crate::reason::routes;
 use crate::reason::selects::Asked;
 use crate::reason::survival::Grader;
 
@@ -48,9 +49,9 @@ impl Session {
             let mut ranked =
                 built.ranked.take().unwrap_or_else(|| SettledGroups::new(built.theory.catalog().facts()));
             if !is_settled {
+                let stop = built.stop(options.repairs);
                 built.grouped.for_each(database, |batch| {
-                    ranked.add_batch(batch, (options.repairs, built.stop(options.repairs)), |_| {});
-                    Ok(())
+                    routes::settle(database, &built.theory, (batch, &mut ranked), (options, stop), |_| {})
                 })?;
             }
             engine.add_ranked(ranked);

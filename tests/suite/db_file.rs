@@ -175,6 +175,11 @@ fn a_file_of_format_5_opens_whole() {
 }
 
 #[test]
+fn a_file_of_format_6_opens_whole() {
+    assert_opens_whole(6);
+}
+
+#[test]
 fn a_file_that_is_foreign_newer_or_locked_is_left_untouched() {
     let folder = customers();
     let change = |file: &str, sql: &str| {
@@ -184,11 +189,11 @@ fn a_file_that_is_foreign_newer_or_locked_is_left_untouched() {
     ["newer.duckdb", "locked.duckdb"]
         .iter()
         .for_each(|file| drop(folder.run(&format!("build p.rules --db {file}")).ok()));
-    change("newer.duckdb", "UPDATE _tiebreak.format SET version = 6");
+    change("newer.duckdb", "UPDATE _tiebreak.format SET version = 7");
     for (file, cause) in [
         ("trust.csv", "not a DuckDB file"),
         ("foreign.duckdb", "did not make"),
-        ("newer.duckdb", "format 6"),
+        ("newer.duckdb", "format 7"),
         ("locked.duckdb", "locked"),
     ] {
         // Reading the file in this process would release its lock, so that comes before and after.

@@ -108,10 +108,11 @@ fn a_full_disk_leaves_earlier_files_whole() {
 #[test]
 fn too_many_violations_are_refused_with_the_worst_key() {
     let data = r#"facts r from sql "SELECT CASE WHEN i < 200000 THEN 'hot' ELSE 'k' || i // 2 END AS k, i AS v FROM range(200010) t(i)". facts s from sql "SELECT 'hot' AS k FROM range(9000)"."#;
-    // A rule that compares no score makes a key list its pairs.
+    // A rule that computes with values of both facts makes a key list its pairs.
     let constraints = [
-        "key r(k). prefer ?x over ?y :- ?x = r(v: 7).",
-        "deny :- r(?k, ?a), r(?k, ?b), ?a != ?b. prefer ?x over ?y :- ?x = r(v: 7).",
+        "key r(k). prefer ?x over ?y :- ?x = r(v: ?a), ?y = r(v: ?b), ?a * ?b = 7.",
+        "deny :- r(?k, ?a), r(?k, ?b), ?a != ?b. prefer ?x over ?y :- ?x = r(v: ?a), ?y = r(v: ?b), ?a * ?b = 7.",
+        "deny :- r(?k, ?a), r(?k, ?b), ?a - ?b > 5. prefer ?x over ?y :- ?x = r(v: ?a), ?y = r(v: ?b), ?a * ?b = 7.",
         "deny :- r(?k, _), s(?k).",
         "deny :- r(?k, ?a), r(?k, ?b), ?a <= ?b.",
         "deny :- r(?k, _), r(?k, _), s(?k).",
@@ -123,8 +124,9 @@ fn too_many_violations_are_refused_with_the_worst_key() {
             "--max-violations",
         ]);
     }
-    let folder =
-        Folder::with("r(1, 1). r(1, 2). r(1, 3). key r(column1). prefer ?x over ?y :- ?x = r(_, 1).");
+    let folder = Folder::with(
+        "r(1, 1). r(1, 2). r(1, 3). key r(column1). prefer ?x over ?y :- ?x = r(_, ?a), ?y = r(_, ?b), ?a * ?b = 7.",
+    );
     folder.run("build p.rules --max-violations 2").fails(&["limit of 2"]);
     folder.run("build p.rules --max-violations 3").ok();
 }

@@ -36,8 +36,13 @@ fn the_recipes_keep_their_plans() {
 fn the_everyday_queries_keep_their_plans() {
     let (folder, mut plans) = (Folder::new(), String::new());
     folder.copy(&project("benches/compare/everyday"), ".");
-    for shape in ["log", "feed", "golden", "zip", "sources", "periods", "joined", "wide"] {
-        let table = if shape == "feed" { "log" } else { shape };
+    let ranked = ["log", "feed", "golden", "zip", "sources", "periods", "joined", "wide"];
+    for shape in ranked.into_iter().chain(["gaps", "pairwise", "guarded", "margin", "tolerance", "ordered"]) {
+        let table = match shape {
+            "feed" => "log",
+            "pairwise" | "guarded" | "margin" => "gaps",
+            own => own,
+        };
         let generator = folder.text("macros.sql") + &folder.text(&format!("{table}-data.sql"));
         let generator = generator.replace("{rows}", "100").replace("{group}", "10");
         let database = duckdb::Connection::open_in_memory().unwrap();

@@ -83,6 +83,31 @@ const OTHER_CONSTRAINTS: [(&str, Test); 6] = [
     ("deny :- r(s: 1, t: 1)", |r, x, y| x == y && r.rows[x][S] == Some(1) && r.rows[x][T] == Some(1)),
 ];
 
+/// Each orders two rows of a key.
+const ORDERS: [(&str, Test); 7] = [
+    ("deny :- r(k: ?k, s: ?a), r(k: ?k, s: ?b), ?a - ?b > 1", |r, x, y| {
+        r.equal(K, x, y) && r.exceeds(S, x, y, 1)
+    }),
+    ("deny :- r(k: ?k, t: ?a), r(k: ?k, t: ?b), 1.5 <= abs(?a - ?b)", |r, x, y| {
+        r.equal(K, x, y) && r.exceeds(T, x, y, 1)
+    }),
+    ("deny :- r(j: ?j, u: ?a), r(j: ?j, u: ?b), 1 + ?a <= ?b", |r, x, y| {
+        r.equal(J, x, y) && r.exceeds(U, x, y, 0)
+    }),
+    ("deny :- r(k: ?k, s: ?a, v: ?c), r(k: ?k, s: ?b, v: ?d), ?a > ?b, ?c < ?d", |r, x, y| {
+        r.equal(K, x, y) && r.greater(S, x, y) && r.greater(V, y, x)
+    }),
+    ("deny :- r(s: ?a, t: ?c), r(s: ?b, t: ?d), ?d >= ?c, ?b < ?a", |r, x, y| {
+        r.greater(S, x, y) && (r.greater(T, y, x) || r.equal(T, x, y))
+    }),
+    ("deny :- r(k: ?k, s: ?a, t: ?b), r(k: ?k, s: ?c), ?a < ?c, ?c <= ?b", |r, x, y| {
+        r.equal(K, x, y) && r.greater(S, y, x) && r.rows[y][S] <= r.rows[x][T]
+    }),
+    ("deny :- r(k: ?k, w: 1, u: ?a), r(k: ?k, w: 1, u: ?b), ?a > ?b + 1", |r, x, y| {
+        r.equal(K, x, y) && r.exceeds(U, x, y, 1) && [x, y].iter().all(|&row| r.rows[row][W] == Some(1))
+    }),
+];
+
 const SCORES: [(&str, Test); 13] = [
     ("higher r(s)", |r, x, y| r.greater(S, x, y)),
     ("lower r(t)", |r, x, y| r.greater(T, y, x)),
@@ -172,6 +197,10 @@ impl Table {
         self.rows[y][column].is_some() && self.rows[x][column] > self.rows[y][column]
     }
 
+    fn exceeds(&self, column: usize, x: usize, y: usize, margin: i64) -> bool {
+        self.rows[x][column].zip(self.rows[y][column]).is_some_and(|(a, b)| a - b > margin)
+    }
+
     fn differ(&self, column: usize, x: usize, y: usize) -> bool {
         self.greater(column, x, y) || self.greater(column, y, x)
     }
@@ -229,6 +258,16 @@ impl Table {
         for (text, test) in rng.choose_multiple(COMPARING.iter().chain(&OTHER_PREFERENCES).copied(), count) {
             self.preferences.push((rng.i32(1..=3), text, test));
         }
+    }
+
+    /// Adds a constraint that orders rows. Mostly it is the only one, or has another such beside it.
+    pub fn add_order(&mut self, rng: &mut Rng) {
+        match rng.u8(..4) {
+            0 => {}
+            1 => self.constraints = vec![ORDERS[rng.usize(..ORDERS.len())]],
+            _ => self.constraints.clear(),
+        }
+        self.constraints.insert(rng.usize(..=self.constraints.len()), ORDERS[rng.usize(..ORDERS.len())]);
     }
 
     /// Row `n` is the fact `n + 1`.

@@ -198,6 +198,69 @@ fn groups_with_no_ranking_equal_brute_force() {
     assert_occurred(seen, &["matrices", "several values"]);
 }
 
+#[test]
+fn rows_out_of_order_equal_brute_force() {
+    let seen = Mutex::new(String::new());
+    for_seeds(48, |seed| {
+        let mut rng = Rng::with_seed(seed);
+        let mut table = Table::random(&mut rng, 8, [1 + seed as i64 / 16 % 2, 2, 3, 2, 4, 4, 4], 6);
+        if rng.u8(..3) == 0 {
+            table.keep_unranked(&mut rng);
+        }
+        table.add_order(&mut rng);
+        assert_brute_force(&table, (KINDS[seed as usize % 4], STRATEGIES[seed as usize / 4 % 4]), &seen);
+    });
+    assert_occurred(seen, &["matrices", "several keys"]);
+}
+
+#[test]
+fn a_large_group_of_rows_out_of_order_is_listed_only_where_it_must_be() {
+    let rows = "SELECT 'hot' AS k, i AS pay, CASE WHEN i % 100 = 50 THEN 0 ELSE i // 100 END AS rate, i % 100 != 50 AS ok FROM range(20000) t(i)";
+    let program = format!(
+        r#"facts r from sql "{rows}". [fair] deny :- r(?k, ?a, ?x, _), r(?k, ?b, ?y, _), ?a > ?b, ?x < ?y.
+        query q(n: count()) :- r(_, _, _, _)."#
+    );
+    let folder = Folder::with(&format!("{program} prefer higher r(ok)."));
+    assert_eq!(
+        folder.run("query p.rules --format csv --max-violations 0").ok(),
+        "n_low,n_high\n19801,19801\n"
+    );
+    let summary = folder.run("build p.rules --format json --max-violations 0").json();
+    assert_eq!(summary["conflicts"], (1..200).map(|rate| 99 * (rate - 1) + 50).sum::<u64>());
+    folder
+        .write("p.rules", program)
+        .run("query p.rules --max-violations 1000")
+        .fails(&["`fair`", "worst key is (hot)"]);
+}
+
+#[test]
+fn a_margin_is_computed_as_the_rule_writes_it() {
+    for values in [
+        "i * 3",
+        "(i / 4)::DECIMAL(9, 2)",
+        "i / 10",
+        "(i / 10)::FLOAT",
+        "9223372036854775807 - i * 2",
+        "i::HUGEINT << 100",
+    ] {
+        for condition in
+            ["?a - ?b > 0.3", "abs(?b - ?a) >= 2", "?b + 0.5 < ?a", "?a - ?b >= 0", "?a - ?b > -1"]
+        {
+            let count = |condition: &str| {
+                let rows = format!("SELECT 1 AS k, {values} AS v FROM range(12) t(i)");
+                let program =
+                    format!(r#"facts r from sql "{rows}". deny :- r(?k, ?a), r(?k, ?b), {condition}."#);
+                Folder::with(&program).run("build p.rules --format json")
+            };
+            // No shape is looked for inside a `coalesce`.
+            let (shaped, joined) = (count(condition), count(&format!("coalesce({condition}, false)")));
+            if !joined.stderr.contains("fails") {
+                assert_eq!(shaped.json()["conflicts"], joined.json()["conflicts"], "{condition} on {values}");
+            }
+        }
+    }
+}
+
 /// The rows of their matrices take several words.
 #[test]
 fn large_groups_with_no_ranking_agree_with_their_pairs() {
@@ -206,6 +269,9 @@ fn large_groups_with_no_ranking_agree_with_their_pairs() {
         let mut rng = Rng::with_seed(seed);
         let mut table = Table::random(&mut rng, 280, [2, 2, 5, 2, 40, 40, 40], 60);
         table.keep_unranked(&mut rng);
+        if seed % 3 == 2 {
+            table.add_order(&mut rng);
+        }
         let flags = format!("--cycles {}", STRATEGIES[seed as usize % 4]);
         assert_pairs(&table, &agreed_results(&table, &folder_of(&table), &flags, &seen));
     });
@@ -448,7 +514,7 @@ fn only_a_component_that_no_matrix_takes_is_listed_and_says_so() {
     let cause = "preference rule `near` does more than compare values of one fact with values of the other";
     let routes = [
         "ranks 800",
-        "matrices 100 the preferences are no ranking",
+        "matrices 100 the preferences are no ranking, or a constraint orders the rows",
         &format!("pairs of 6 twins 100 {cause}"),
     ];
     assert!(routes.iter().all(|route| lines.iter().any(|line| line == route)), "{timings}");

@@ -78,8 +78,8 @@ impl Survey<'_> {
         let mut clusters = self.listed_clusters(scope);
         let tags = &self.tags;
         for batch in &self.disputes.batches {
-            let checks = &batch.grouping.dependencies.checks;
-            if !matches!(scope, Scope::Constraint(rule) if checks.iter().all(|check| check.rule != rule)) {
+            let dependencies = &batch.grouping.dependencies;
+            if !matches!(scope, Scope::Constraint(rule) if !dependencies.has_rule(rule)) {
                 clusters.par_extend(
                     batch.groups.components().flat_map_iter(|own| grouped_clusters(own, scope, tags)),
                 );
@@ -131,12 +131,14 @@ impl Survey<'_> {
 fn grouped_clusters<'a>(component: Component<'a>, scope: Scope, tags: &[Tag]) -> Vec<Cluster<'a>> {
     let mut rows = component.rows().collect_vec();
     let parts = match scope {
+        // Rows that are out of order need not hang together, as those of a dependency do.
+        Scope::All if component.has_orders() => component.connected(&rows, |_| true),
         Scope::All => vec![rows],
         Scope::Undecided => {
             rows.retain(|&row| matches!(tags[component.fact(row) as usize], Tag::Open | Tag::Unknown));
             component.connected(&rows, |_| true)
         }
-        Scope::Constraint(rule) => component.connected(&rows, |check| check.rule == rule),
+        Scope::Constraint(rule) => component.connected(&rows, |own| own == rule),
     };
     let clusters = parts.into_iter().map(|rows| {
         let conflicts = match scope {

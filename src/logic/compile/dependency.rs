@@ -3,6 +3,7 @@
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
+use super::order::{Comparison, OrderedRows};
 use super::{Bindings, aliased, position_or_push, scans_of, slot_types};
 use crate::base::Result;
 use crate::engines::sql::{self, Operand};
@@ -21,6 +22,14 @@ pub struct Check {
     pub column: usize,
 }
 
+/// Two rows break `rule` if they agree on a key, and one passes the comparisons against the other. See [`OrderedRows`].
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct OrderCheck {
+    pub rule: usize,
+    pub key: usize,
+    pub comparisons: Vec<Comparison>,
+}
+
 /// All the dependencies on some rows.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Dependencies {
@@ -35,6 +44,7 @@ pub struct Dependencies {
     pub keys: Vec<Vec<usize>>,
     /// In the order of their rules.
     pub checks: Vec<Check>,
+    pub orders: Vec<OrderCheck>,
 }
 
 impl Dependencies {
@@ -54,13 +64,42 @@ impl Dependencies {
         self.keys[0].iter().copied().filter(shared).collect()
     }
 
-    fn add(&mut self, rule: usize, key: Vec<String>, values: Vec<String>) {
+    /// The constraint and the key of each check of either kind.
+    pub fn rules_and_keys(&self) -> impl Iterator<Item = (usize, usize)> {
+        self.checks
+            .iter()
+            .map(|own| (own.rule, own.key))
+            .chain(self.orders.iter().map(|own| (own.rule, own.key)))
+    }
+
+    pub fn has_rule(&self, rule: usize) -> bool {
+        self.rules_and_keys().any(|(own, _)| own == rule)
+    }
+
+    /// Those whose codes must be in order.
+    pub fn ordered_columns(&self) -> impl Iterator<Item = usize> {
+        self.orders.iter().flat_map(|order| &order.comparisons).flat_map(|comparison| comparison.columns)
+    }
+
+    fn add_order(&mut self, rule: usize, rows: OrderedRows) {
+        let key = self.key(rows.key);
+        let compare = |(sides, operator): ([String; 2], _)| Comparison {
+            columns: sides.map(|sql| self.column(sql)),
+            operator,
+        };
+        let comparisons = rows.comparisons.into_iter().map(compare).collect();
+        position_or_push(&mut self.orders, OrderCheck { rule, key, comparisons });
+    }
+
+    /// The index of a key, which is added if it is new.
+    fn key(&mut self, key: Vec<String>) -> usize {
         let key = key.into_iter().map(|sql| self.column(sql)).collect_vec();
         let same = |known: &Vec<usize>| known.iter().sorted().eq(key.iter().sorted());
-        let key = match self.keys.iter().position(same) {
-            Some(known) => known,
-            None => position_or_push(&mut self.keys, key),
-        };
+        self.keys.iter().position(same).unwrap_or_else(|| position_or_push(&mut self.keys, key))
+    }
+
+    fn add(&mut self, rule: usize, key: Vec<String>, values: Vec<String>) {
+        let key = self.key(key);
         for value in values {
             let check = Check { rule, key, column: self.column(value) };
             position_or_push(&mut self.checks, check);
@@ -88,7 +127,10 @@ impl Constraints {
             }
             for branch in theory.rewritten_constraint(rule)? {
                 if !constraints.add_branch(theory, rule, &branch) {
-                    constraints.others.push((rule, branch.clone()));
+                    match OrderedRows::of(theory, &branch) {
+                        Some(rows) => constraints.on_relation(theory, rows.relation).add_order(rule, rows),
+                        None => constraints.others.push((rule, branch.clone())),
+                    }
                 }
                 all.push(branch);
             }

@@ -2,6 +2,7 @@
 
 use itertools::Itertools;
 
+use super::order::Comparison;
 use super::{BranchSql, aliased, position_or_push, slot_types};
 use crate::engines::sql::{self, Operand, keys};
 use crate::load::table_of;
@@ -9,13 +10,6 @@ use crate::logic::conjunctions::{Condition, Variable};
 use crate::logic::rewriting::Branch;
 use crate::logic::theory::Theory;
 use crate::values::{Operator, Type};
-
-/// Of a column of the first atom's row with one of the second's.
-#[derive(Clone, Copy)]
-pub struct Comparison {
-    pub columns: [usize; 2],
-    pub operator: Operator,
-}
 
 pub struct InequalityJoin {
     /// Gives `fact`, `w0`, `w1`, ... for the rows of both atoms.

@@ -3,7 +3,7 @@
 //! | Part | Job |
 //! |---|---|
 //! | `branch`, `expression` | any constraint or query |
-//! | `dependency`, `inequality` | two shapes of constraint |
+//! | `dependency`, `order`, `inequality` | three shapes of constraint |
 //! | `sides`, `joins`, `preference` | any preference rule |
 //! | `score` | one that compares a score, or any values |
 
@@ -12,6 +12,7 @@ mod dependency;
 mod expression;
 mod inequality;
 mod joins;
+mod order;
 mod preference;
 mod score;
 mod sides;
@@ -21,10 +22,11 @@ use std::collections::HashMap;
 use itertools::Itertools;
 
 pub use self::branch::{BranchSql, Scan, scans_of, slot_types};
-pub use self::dependency::{Check, Constraints, Dependencies};
+pub use self::dependency::{Check, Constraints, Dependencies, OrderCheck};
 use self::expression::{is_sql, may_fail};
-pub use self::inequality::{Comparison, InequalityJoin};
+pub use self::inequality::InequalityJoin;
 pub use self::joins::SharedUnions;
+pub use self::order::Comparison;
 pub use self::preference::PreferenceSql;
 pub use self::score::{RuleShape, ValueSource};
 use super::conjunctions::{Condition, Term, Variable};

@@ -1,4 +1,4 @@
-//! Constraints of two atoms that order their values, such as periods that overlap.
+//! Constraints of two atoms that order their values, where those are no two rows of one group.
 //!
 //! A join would compare all the rows that share a key. A sweep costs a sort, and then only what it finds.
 
@@ -11,56 +11,16 @@ use super::{Finder, NO_REASON};
 use crate::base::{Lists, NONE, Result, grouped};
 use crate::load::Fact;
 use crate::logic::compile::{Comparison, InequalityJoin};
-use crate::reason::groups::{Code, Coded, NULL, Numbering, Source, is_plain};
-use crate::values::Operator;
+use crate::reason::groups::{Code, Coded, NULL, Numbering, Source, Sweep, is_plain};
 
-/// A row, and its side of two comparisons in the form `left < right`.
-#[derive(Clone, Copy)]
-struct Point {
-    first: u64,
-    second: u64,
-    row: u32,
-}
-
-/// Points with the greatest `second` on top. It only grows.
-#[derive(Default)]
-struct Heap(Vec<Point>);
-
-impl Heap {
-    fn push(&mut self, point: Point) {
-        let mut at = self.0.len();
-        self.0.push(point);
-        while at > 0 && self.0[(at - 1) / 2].second < point.second {
-            self.0[at] = self.0[(at - 1) / 2];
-            at = (at - 1) / 2;
-        }
-        self.0[at] = point;
-    }
-
-    /// Visits the points above `bound`, from the node `at` down, and looks at no others but their children.
-    fn above(&self, bound: u64, at: usize, visit: &mut impl FnMut(u32)) {
-        if let Some(point) = self.0.get(at).filter(|point| point.second > bound) {
-            visit(point.row);
-            self.above(bound, 2 * at + 1, visit);
-            self.above(bound, 2 * at + 2, visit);
-        }
-    }
-}
-
-/// One side of a comparison as a number, such that it holds if the left one is less.
-fn bound(operator: Operator, side: usize, code: Code) -> u64 {
-    let ascending = if matches!(operator, Operator::Less | Operator::LessOrEqual) { code } else { !code };
-    ascending + u64::from(side == 1 && operator.holds(std::cmp::Ordering::Equal))
-}
-
-struct Sweep<'a> {
+struct Keyed<'a> {
     join: &'a InequalityJoin,
     coded: Coded,
     /// The rows of each key.
     keys: Lists,
 }
 
-impl<'a> Sweep<'a> {
+impl<'a> Keyed<'a> {
     fn new(join: &'a InequalityJoin, coded: Coded) -> Self {
         let key = join.key.iter().map(|&column| &coded.columns[column][..]).collect_vec();
         let numbering = Numbering::of(&key, coded.facts.len());
@@ -72,40 +32,28 @@ impl<'a> Sweep<'a> {
         self.coded.columns[comparison.columns[side]][row as usize]
     }
 
-    /// The rows that match the atom `side` and have all its operands, from the highest `first` down.
-    fn points(&self, rows: &[u32], side: usize) -> Vec<Point> {
-        let InequalityJoin { sides, first, second, .. } = self.join;
-        let matches = |&&row: &&u32| {
-            sides.is_none_or(|columns| self.coded.columns[columns[side]][row as usize] != NULL)
-                && self.join.comparisons().all(|comparison| self.operand(comparison, side, row) != NULL)
-        };
-        let point = |&row: &u32| {
-            let bound = |comparison: &Comparison| {
-                bound(comparison.operator, side, self.operand(comparison, side, row))
-            };
-            Point { first: bound(first), second: second.as_ref().map_or(side as u64, bound), row }
-        };
-        let mut points = rows.iter().filter(matches).map(point).collect_vec();
-        points.sort_unstable_by_key(|point| !point.first);
-        points
-    }
-
     /// Visits the matches among the rows of one key, for as long as `goes_on` says.
-    fn run(&self, rows: &[u32], mut visit: impl FnMut(u32, u32), mut goes_on: impl FnMut() -> bool) {
-        let (mut rights, mut heap) = (self.points(rows, 1).into_iter().peekable(), Heap::default());
-        for left in self.points(rows, 0).into_iter().take_while(|_| goes_on()) {
-            while let Some(right) = rights.next_if(|right| left.first < right.first) {
-                heap.push(right);
+    fn run(&self, rows: &[u32], mut visit: impl FnMut(u32, u32), goes_on: impl FnMut() -> bool) {
+        let InequalityJoin { sides, first, second, rest, .. } = self.join;
+        let matching = |side: usize| {
+            let needed = sides
+                .iter()
+                .map(move |columns| columns[side])
+                .chain(rest.iter().map(move |own| own.columns[side]));
+            rows.iter()
+                .copied()
+                .filter(move |&row| needed.clone().all(|at| self.coded.columns[at][row as usize] != NULL))
+        };
+        let swept = [*first].into_iter().chain(*second).collect_vec();
+        let visit_if_rest_holds = |left, right| {
+            let holds = |own: &Comparison| {
+                own.operator.holds(self.operand(own, 0, left).cmp(&self.operand(own, 1, right)))
+            };
+            if rest.iter().all(holds) {
+                visit(left, right);
             }
-            heap.above(left.second, 0, &mut |right| {
-                let holds = |own: &Comparison| {
-                    own.operator.holds(self.operand(own, 0, left.row).cmp(&self.operand(own, 1, right)))
-                };
-                if self.join.rest.iter().all(holds) {
-                    visit(left.row, right);
-                }
-            });
-        }
+        };
+        Sweep::new(&swept, |at| &self.coded.columns[at][..], matching).run(visit_if_rest_holds, goes_on);
     }
 
     fn facts(&self, left: u32, right: u32) -> [Fact; 2] {
@@ -133,11 +81,11 @@ struct Found<'a> {
     /// The most matches that a key has, and one of its facts.
     worst: (u64, Fact),
     /// The keys that have too many to hold before the total is known.
-    crowded: Option<(Sweep<'a>, Vec<u32>)>,
+    crowded: Option<(Keyed<'a>, Vec<u32>)>,
 }
 
 /// Adds to the `total` of all buckets, and gives up once that is past `room`.
-fn try_bucket<'a>(sweep: Sweep<'a>, room: u64, total: &AtomicU64) -> Found<'a> {
+fn try_bucket<'a>(sweep: Keyed<'a>, room: u64, total: &AtomicU64) -> Found<'a> {
     let (mut pairs, mut worst, mut crowded) = (Vec::new(), (0, 0), Vec::new());
     for (rows, key) in sweep.keys.iter().zip(0..).filter(|(rows, _)| !rows.is_empty()) {
         let Some(left) = room.checked_sub(total.load(Ordering::Relaxed)) else { break };
@@ -173,7 +121,7 @@ impl Finder<'_> {
         let (room, total) = (self.limit.room(), AtomicU64::new(0));
         source.read(
             database,
-            |coded| try_bucket(Sweep::new(join, coded), room, &total),
+            |coded| try_bucket(Keyed::new(join, coded), room, &total),
             |buckets| {
                 if total.load(Ordering::Relaxed) > room {
                     let (count, fact) = buckets.iter().map(|found| found.worst).max().unwrap_or_default();

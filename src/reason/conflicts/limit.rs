@@ -66,21 +66,47 @@ impl Limit<'_> {
         listed: &[(Component, Vec<u32>)],
         cause: impl Fn(usize) -> String,
     ) -> Result<()> {
-        let counts: Vec<u64> =
-            listed.par_iter().map(|(component, rows)| component.conflicts_among(rows)).collect();
+        let room = self.room();
+        // Pairs that break several checks may take long to count, and then one check alone is too much.
+        let count = |(component, rows): &(Component, Vec<u32>)| match component.most_out_of_order(rows) {
+            too_many if too_many > room => too_many,
+            _ => component.conflicts_among(rows),
+        };
+        let counts: Vec<u64> = listed.par_iter().map(count).collect();
         let (false, Some(worst)) = (self.admits(counts.iter().sum()), counts.iter().position_max()) else {
             return Ok(());
         };
         let (component, rows) = &listed[worst];
-        let by_rule = component.conflicts_by_rule(rows);
-        let rule = by_rule.iter().max_by_key(|(_, count)| count).map_or(0, |(rule, _)| *rule);
-        let key = dependencies.checks.iter().find(|check| check.rule == rule).map_or(0, |check| check.key);
+        Err(self.refusal_of_group(database, dependencies, (*component, rows), &cause(worst))?)
+    }
+
+    pub fn refusal_of_group(
+        &self,
+        database: &Database,
+        dependencies: &Dependencies,
+        (component, rows): (Component, &[u32]),
+        cause: &str,
+    ) -> Result<Error> {
+        let crowded = component.orders().next().filter(|_| component.most_out_of_order(rows) > self.most);
+        let most_broken = || {
+            component
+                .conflicts_by_rule(rows)
+                .into_iter()
+                .max_by_key(|(_, count)| *count)
+                .map(|(rule, _)| rule)
+        };
+        let rule = crowded.map(|order| order.rule).or_else(most_broken).unwrap_or(0);
+        let key = dependencies.rules_and_keys().find(|(own, _)| *own == rule).map_or(0, |(_, key)| key);
         let groups = rows.iter().filter_map(|&row| Some((component.group(key, row)?, row))).into_group_map();
         let largest =
-            groups.into_values().max_by_key(|group| (group.len(), !group[0])).unwrap_or(rows.clone());
+            groups.into_values().max_by_key(|group| (group.len(), !group[0])).unwrap_or(rows.to_vec());
         let values =
             key_of(database, &dependencies.select(), &dependencies.keys[key], component.fact(largest[0]))?;
-        let pairs = counted(component.conflicts_among(&largest), "pair");
-        Err(self.refusal(rule, &values, &pairs, Some(&cause(worst))))
+        let pairs = if crowded.is_some() {
+            component.most_out_of_order(&largest)
+        } else {
+            component.conflicts_among(&largest)
+        };
+        Ok(self.refusal(rule, &values, &counted(pairs, "pair"), Some(cause)))
     }
 }

@@ -5,6 +5,7 @@ use itertools::Itertools;
 use super::Bucket;
 use super::codes::{Code, Coded, NULL, SEVERAL, merge};
 use super::numbering::Numbering;
+use super::sweep::for_each_matching;
 use crate::base::{Lists, NONE, Partition};
 use crate::load::Fact;
 use crate::logic::compile::Dependencies;
@@ -36,6 +37,15 @@ fn groups_of(dependencies: &Dependencies, key: usize, coded: &Coded) -> Numberin
         // Mostly the first column has shown that for all.
         if !conflicts.contains(&false) {
             return numbering;
+        }
+    }
+    let mut orders = dependencies.orders.iter().filter(|order| order.key == key).peekable();
+    if orders.peek().is_some() {
+        let keyed = numbering.of_row.iter().copied().zip(0..).filter(|&(number, _)| number != NONE);
+        let (groups, column): (Lists, _) =
+            (Lists::grouping(numbering.count, keyed), |at: usize| &coded.columns[at][..]);
+        for (order, rows) in orders.cartesian_product(groups.iter().filter(|rows| rows.len() > 1)) {
+            for_each_matching(&order.comparisons, column, rows, |row| conflicts[row as usize] = true);
         }
     }
     let with_conflicts = numbering.of_row.iter_mut().zip(conflicts);
@@ -111,7 +121,9 @@ impl Bucket {
         let mut keys =
             (0..dependencies.keys.len()).map(|key| groups_of(dependencies, key, &coded)).collect_vec();
         for (at, column) in coded.columns.iter_mut().enumerate() {
-            if !wanted.contains(&at) && dependencies.checks.iter().all(|check| check.column != at) {
+            let is_checked = dependencies.checks.iter().any(|check| check.column == at)
+                || dependencies.ordered_columns().contains(&at);
+            if !wanted.contains(&at) && !is_checked {
                 *column = Vec::new();
             }
         }
@@ -138,6 +150,7 @@ impl Bucket {
             keys: keys.into_iter().map(|key| key.of_row).collect(),
             components: starts.zip(counts).chain([(rows.len() as u32, 0)]).collect(),
             checks: checks.collect(),
+            orders: dependencies.orders.clone(),
             width: places.into_iter().max().unwrap_or(0),
         }
     }

@@ -113,12 +113,13 @@ impl Component<'_> {
 
     /// The conflicts among `rows` that break some constraint before `rule`.
     fn conflicts_before(&self, rule: usize, rows: &[u32]) -> u64 {
-        match self.checks().take_while(|&check| self.check(check).rule < rule).count() {
+        let checked = match self.checks().take_while(|&check| self.check(check).rule < rule).count() {
             0 => 0,
             checks => self
                 .sum_up_to(checks, rows, 1, |set, sign, totals| totals[0] += sign * pairs_of(set.len()))[0]
                 as u64,
-        }
+        };
+        checked + self.out_of_order_before(rule, rows)
     }
 
     pub fn conflicts_among(&self, rows: &[u32]) -> u64 {
@@ -133,7 +134,9 @@ impl Component<'_> {
     /// That number for each constraint that has such a conflict.
     pub fn conflicts_by_rule(&self, rows: &[u32]) -> Vec<(usize, u64)> {
         let (mut counts, mut before) = (Vec::new(), 0);
-        for rule in self.checks().map(|check| self.check(check).rule).dedup() {
+        let rules =
+            self.checks().map(|check| self.check(check).rule).merge(self.orders().map(|order| order.rule));
+        for rule in rules.dedup() {
             let so_far = self.conflicts_before(rule + 1, rows);
             if so_far > before {
                 counts.push((rule, so_far - before));

@@ -2,21 +2,24 @@
 //!
 //! A *group* is the rows that share a key's value and disagree somewhere. Two rows conflict exactly when they are in
 //! one group and differ in a column that is checked there. A group and such a column are a *slot*, in which a
-//! consistent set has at most one value. Groups that share a row form a *component*.
+//! consistent set has at most one value. An order check makes rows of a group conflict too, and has no slot. Groups that share a row form a *component*.
 //!
 //! | Part | Job |
 //! |---|---|
 //! | `read`, `buckets`, `codes` | the rows of repeated keys, as integers |
 //! | `numbering`, `build` | their groups and components |
 //! | `count`, `rivals` | questions about conflicts that take no pairs |
+//! | `sweep`, `orders` | the conflicts of order checks |
 
 mod buckets;
 mod build;
 mod codes;
 mod count;
 mod numbering;
+mod orders;
 mod read;
 mod rivals;
+mod sweep;
 
 use std::ops::Range;
 
@@ -29,9 +32,10 @@ pub use self::count::pairs_of;
 pub use self::numbering::Numbering;
 pub use self::read::Batches;
 pub use self::rivals::Rivals;
+pub use self::sweep::Sweep;
 use crate::base::{Lists, NONE, Partition};
 use crate::load::Fact;
-use crate::logic::compile::Check;
+use crate::logic::compile::{Check, OrderCheck};
 
 /// Whole components. Every row is in some conflict.
 pub struct Bucket {
@@ -45,6 +49,7 @@ pub struct Bucket {
     components: Vec<(u32, u32)>,
     /// Each with its place among the checks of its key.
     checks: Vec<(Check, usize)>,
+    orders: Vec<OrderCheck>,
     /// The most checks that a key has.
     width: usize,
 }
@@ -200,12 +205,18 @@ impl<'a> Component<'a> {
 
     /// The first constraint that two rows break, if they conflict.
     pub fn broken_rule(&self, one: u32, other: u32) -> Option<usize> {
-        self.checks().find(|&check| self.breaks(check, one, other)).map(|check| self.check(check).rule)
+        let checked =
+            self.checks().find(|&check| self.breaks(check, one, other)).map(|check| self.check(check).rule);
+        let ordered = self.all.orders.iter().find(|order| self.breaks_order(order, one, other));
+        checked.into_iter().chain(ordered.map(|order| order.rule)).min()
     }
 
-    /// Those of `rows` that conflict with each other under some checks, in the sets that hang together so.
-    pub fn connected(&self, rows: &[u32], is_meant: impl Fn(Check) -> bool) -> Vec<Vec<u32>> {
-        let checks = self.checks().filter(|&check| is_meant(self.check(check))).collect_vec();
+    /// Those of `rows` that conflict with each other under some constraints, in the sets that hang together so.
+    pub fn connected(&self, rows: &[u32], is_meant: impl Fn(usize) -> bool) -> Vec<Vec<u32>> {
+        if self.has_orders() {
+            return self.connected_by_pairs(rows, is_meant);
+        }
+        let checks = self.checks().filter(|&check| is_meant(self.check(check).rule)).collect_vec();
         let cells = |row: u32| checks.iter().filter_map(move |&check| self.cell(check, row));
         let mut values = vec![NULL; self.slots()];
         rows.iter().flat_map(|&row| cells(row)).for_each(|cell| merge(&mut values[cell.slot], cell.value));
@@ -226,6 +237,12 @@ impl<'a> Component<'a> {
 
     /// Visits each conflict among `rows` once, with the first constraint that it breaks. Rows that agree are never compared.
     pub fn for_each_conflict(&self, rows: &[u32], mut visit: impl FnMut(u32, u32, usize)) {
+        let has_orders = self.has_orders();
+        let mut visit = |one: u32, other: u32, rule: usize| {
+            let first = has_orders.then(|| self.broken_rule(one, other)).flatten();
+            visit(one.min(other), one.max(other), first.unwrap_or(rule))
+        };
+        self.for_each_out_of_order(usize::MAX, rows, &mut visit);
         for check in self.checks() {
             let cells = self.sorted_cells(check, rows);
             for slot in cells.chunk_by(|a, b| a.0.slot == b.0.slot) {
@@ -234,7 +251,7 @@ impl<'a> Component<'a> {
                     later = &later[class.len()..];
                     for (&(_, one), &(_, other)) in class.iter().cartesian_product(later) {
                         if !(0..check).any(|earlier| self.breaks(earlier, one, other)) {
-                            visit(one.min(other), one.max(other), self.check(check).rule);
+                            visit(one, other, self.check(check).rule);
                         }
                     }
                 }

@@ -89,7 +89,8 @@ pub struct Batches<'a> {
 
 impl Batches<'_> {
     pub fn for_each(&self, database: &Database, mut visit: impl FnMut(Groups) -> Result<()>) -> Result<()> {
-        let Self { dependencies, except, ordered, memory_limit, .. } = *self;
+        let Self { dependencies, except, memory_limit, .. } = *self;
+        let ordered = &self.ordered.iter().copied().chain(dependencies.ordered_columns()).collect_vec();
         let (lookups, rows) =
             repeated_keys(database, dependencies, except, self.rows)?.unwrap_or((Vec::new(), self.rows));
         if rows == 0 {

@@ -22,8 +22,11 @@ impl Bits {
         Self(smallvec![0; rows.div_ceil(64)])
     }
 
+    #[inline]
     pub fn all(rows: usize) -> Self {
-        Self((0..rows.div_ceil(64)).map(|word| u64::MAX >> (64 * (word + 1)).saturating_sub(rows)).collect())
+        let mut all = Self(smallvec![u64::MAX; rows.div_ceil(64)]);
+        all.0.last_mut().into_iter().for_each(|last| *last >>= rows.next_multiple_of(64) - rows);
+        all
     }
 
     pub fn of(rows: usize, members: impl IntoIterator<Item = u32>) -> Self {

@@ -32,7 +32,7 @@ pub fn transposed(matrix: &[Bits]) -> Vec<Bits> {
 }
 
 /// The rows as a depth-first search finishes them. With no cycle, each comes after all that lead to it.
-pub fn best_first(above: &[Bits]) -> Vec<u32> {
+fn best_first(above: &[Bits]) -> Vec<u32> {
     let (mut unseen, mut finished, mut path) =
         (Bits::all(above.len()), Vec::with_capacity(above.len()), Vec::new());
     for root in 0..above.len() as u32 {

@@ -21,8 +21,7 @@ mod tally;
 use std::borrow::Cow;
 
 pub use self::bits::Bits;
-pub use self::graph::{best_first, transposed};
-use self::rivalry::{Rivalry, has_classes};
+use self::rivalry::Rivalry;
 use self::rules::{Stating, are_acyclic};
 pub use self::rules::{fires, firing};
 pub use self::tally::{RuleTally, Tally};
@@ -31,12 +30,11 @@ use crate::base::{Cycles, Lists};
 use crate::plan::ComparedRule;
 
 /// The most rows whose matrices are stored. One then takes 32 MB.
-pub const MOST_STORED: usize = 1 << 14;
+const MOST_STORED: usize = 1 << 14;
 
-/// A larger group must need only one row of its matrix at a time.
+/// A larger group must have no cycles, since then it needs only one row of its matrix at a time.
 pub fn can_take(component: Component, rules: &[ComparedRule]) -> bool {
-    component.rows().len() <= MOST_STORED
-        || (are_acyclic(firing(rules, component), component) && has_classes(component))
+    component.rows().len() <= MOST_STORED || are_acyclic(firing(rules, component), component)
 }
 
 pub struct Matrix<'a> {
@@ -78,16 +76,15 @@ impl<'a> Matrix<'a> {
     }
 
     #[inline]
-    fn stated_above(&self, rules: &[Stating], row: u32) -> Bits {
-        let rivals = self.rivals(row);
-        let mut each = rules.iter().filter_map(|rule| rule.above(row, &rivals));
+    fn stated_above(&self, rules: &[Stating], row: u32, rivals: &Bits) -> Bits {
+        let mut each = rules.iter().filter_map(|rule| rule.above(row, rivals));
         let mut above = each.next().unwrap_or_else(|| Bits::none(self.size()));
         each.for_each(|more| above |= &more);
         above
     }
 
     fn stated(&self, rules: &[Stating]) -> Vec<Bits> {
-        self.component.rows().map(|row| self.stated_above(rules, row)).collect()
+        self.component.rows().map(|row| self.stated_above(rules, row, &self.rivals(row))).collect()
     }
 
     fn by_level(&self) -> impl Iterator<Item = &[Stating<'a>]> {
@@ -113,8 +110,19 @@ impl<'a> Matrix<'a> {
     pub fn above(&self, row: u32) -> Cow<'_, Bits> {
         match &self.resolved {
             Some(kept) => Cow::Borrowed(&kept[row as usize]),
-            None => Cow::Owned(self.stated_above(&self.rules[..self.counting], row)),
+            None => Cow::Owned(self.above_among(row, &self.rivals(row))),
         }
+    }
+
+    /// Those among some of its rivals.
+    #[inline]
+    pub fn above_among(&self, row: u32, rivals: &Bits) -> Bits {
+        let Some(kept) = &self.resolved else {
+            return self.stated_above(&self.rules[..self.counting], row, rivals);
+        };
+        let mut above = rivals.clone();
+        above &= &kept[row as usize];
+        above
     }
 
     /// The same for all rows, where the rules alone do not tell it.

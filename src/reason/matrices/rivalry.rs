@@ -5,13 +5,18 @@ use itertools::Itertools;
 use super::bits::Bits;
 use super::sorted::Sorted;
 use crate::base::Lists;
+use crate::logic::compile::Comparison;
 use crate::reason::groups::{Code, Component, NULL, SEVERAL, merge};
 use crate::values::Operator;
 
+/// A sorted column of the rivals by its place, and how it compares with a column of the row itself.
+type Test<'a> = (usize, Operator, &'a [Code]);
+
 pub struct Rivalry<'a> {
-    all: Bits,
-    /// The columns in which the rows disagree. There are none if every two rows conflict.
-    contested: Vec<(&'a [Code], Sorted)>,
+    rows: usize,
+    sorted: Vec<(&'a [Code], Sorted)>,
+    /// A rival passes all the tests of one of these. There are none if every two rows conflict.
+    ways: Vec<Vec<Test<'a>>>,
     /// If two rows conflict unless they are alike, those that are alike. Each class ascends, and so do their first rows.
     pub classes: Option<Lists>,
 }
@@ -51,29 +56,52 @@ fn classes(rows: u32, contested: &[&[Code]]) -> Option<Lists> {
     Some(classes)
 }
 
-pub fn has_classes(component: Component) -> bool {
-    classes(component.rows().end, &contested(component)).is_some()
-}
-
 impl<'a> Rivalry<'a> {
     pub fn new(component: Component<'a>) -> Self {
         let (rows, mut contested) = (component.rows(), contested(component));
-        let classes = classes(rows.end, &contested);
+        let has_orders = component.has_orders();
+        let classes =
+            classes(rows.end, &contested).filter(|classes| !has_orders || classes.len() == rows.len());
         if let Some(classes) = &classes {
             contested.retain(|codes| classes.len() < rows.len() && !codes.contains(&NULL));
         }
-        let contested = contested.into_iter().map(|codes| (codes, Sorted::new(codes))).collect();
-        Self { all: Bits::all(rows.len()), contested, classes }
+        let mut sorted: Vec<(&[Code], Sorted)> = Vec::new();
+        let mut test = |own: &'a [Code], operator, others: &'a [Code]| {
+            let known = sorted.iter().position(|(codes, _)| std::ptr::eq(*codes, own));
+            sorted.extend(known.is_none().then(|| (own, Sorted::new(own))));
+            (known.unwrap_or(sorted.len() - 1), operator, others)
+        };
+        let mut ways =
+            contested.into_iter().map(|codes| vec![test(codes, Operator::NotEqual, codes)]).collect_vec();
+        for (order, is_mirrored) in
+            component.orders().filter(|_| classes.is_none()).flat_map(|own| [(own, false), (own, true)])
+        {
+            let tests = order.comparisons.iter().map(|&Comparison { columns, operator }| {
+                let [left, right] = columns.map(|column| component.column(column));
+                if is_mirrored { test(right, operator.mirrored(), left) } else { test(left, operator, right) }
+            });
+            ways.push(tests.collect());
+        }
+        Self { rows: rows.len(), sorted, ways, classes }
     }
 
     #[inline]
     pub fn rivals(&self, row: u32) -> Bits {
-        let known = self.contested.iter().filter(|(codes, _)| codes[row as usize] != NULL);
-        let mut differing =
-            known.map(|(codes, sorted)| sorted.rows_where(Operator::NotEqual, codes[row as usize]));
-        let mut rivals = differing.next().unwrap_or_else(|| self.all.clone());
-        differing.for_each(|more| rivals |= &more);
-        rivals.remove(row);
+        if self.ways.is_empty() {
+            let mut all = Bits::all(self.rows);
+            all.remove(row);
+            return all;
+        }
+        let passing =
+            |&(at, operator, codes): &Test| self.sorted[at].1.rows_where(operator, codes[row as usize]);
+        let mut rivals = Bits::none(self.rows);
+        for tests in
+            self.ways.iter().filter(|tests| tests.iter().all(|(_, _, codes)| codes[row as usize] != NULL))
+        {
+            let mut own = passing(&tests[0]);
+            tests[1..].iter().for_each(|test| own &= &passing(test));
+            rivals |= &own;
+        }
         rivals
     }
 }

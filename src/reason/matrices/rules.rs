@@ -2,7 +2,8 @@
 
 use super::bits::Bits;
 use super::sorted::Sorted;
-use crate::plan::{ComparedRule, Test};
+use crate::logic::compile::Comparison;
+use crate::plan::ComparedRule;
 use crate::reason::groups::{Code, Component, NULL};
 use crate::values::Operator;
 
@@ -14,7 +15,7 @@ fn fits(rule: &ComparedRule, component: Component, side: usize, row: u32) -> boo
 
 /// For two rows that conflict.
 pub fn fires(rule: &ComparedRule, component: Component, better: u32, worse: u32) -> bool {
-    let holds = |&Test { columns: [own, others], operator }: &Test| {
+    let holds = |&Comparison { columns: [own, others], operator }: &Comparison| {
         operator.holds(component.column(own)[better as usize].cmp(&component.column(others)[worse as usize]))
     };
     fits(rule, component, 0, better) && fits(rule, component, 1, worse) && rule.tests.iter().all(holds)
@@ -32,7 +33,7 @@ pub fn firing<'a>(
 
 /// Whether a test shows that the better row is strictly beyond the worse in its first column. One with a margin does:
 /// the better row is beyond a value that no row is short of itself.
-fn descends(test: &Test, component: Component) -> bool {
+fn descends(test: &Comparison, component: Component) -> bool {
     let [own, bound] = test.columns.map(|column| component.column(column));
     let is_within = |(&own, &bound): (&Code, &Code)| {
         own == NULL || bound == NULL || !test.operator.holds(own.cmp(&bound))
@@ -49,8 +50,8 @@ pub fn are_acyclic<'a>(
     if !component.rows().any(|row| is_on(0, row) && is_on(1, row)) {
         return true;
     }
-    let shares = |first: &Test, rule: &ComparedRule| {
-        let alike = |own: &&Test| (own.columns[0], own.operator) == (first.columns[0], first.operator);
+    let shares = |first: &Comparison, rule: &ComparedRule| {
+        let alike = |own: &&Comparison| (own.columns[0], own.operator) == (first.columns[0], first.operator);
         rule.tests.iter().filter(alike).any(|own| descends(own, component))
     };
     let all = rules.clone();
@@ -80,7 +81,7 @@ impl<'a> Stating<'a> {
             }
             fitting
         });
-        let test = |&Test { columns: [own, others], operator }: &Test| {
+        let test = |&Comparison { columns: [own, others], operator }: &Comparison| {
             (Sorted::new(component.column(own)), operator, component.column(others))
         };
         Self { rule, sides, tests: rule.tests.iter().map(test).collect() }

@@ -1,6 +1,9 @@
 //! Picks the route of a component: by ranks, by a matrix, or by pairs among its twins.
 
+use std::hash::BuildHasher;
+
 use itertools::Itertools;
+use rustc_hash::FxBuildHasher;
 use serde::{Deserialize, Serialize};
 
 use super::ranking::{Ranking, Scores};
@@ -11,8 +14,8 @@ use crate::reason::matrices;
 
 /// A listed pair costs about as much as so many bits of a matrix.
 const BITS_PER_PAIR: usize = 1 << 13;
-/// Below so many rows, finding the twins costs more than a matrix.
-const WORTH_TWINS: usize = 1 << 10;
+/// Below so many rows, a matrix costs less than finding out whether pairs would be fewer.
+const LARGE: usize = 1 << 10;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Way {
@@ -29,6 +32,7 @@ pub enum WhyListed {
     SeveralKeys,
     TooLarge,
     FewTwins,
+    FewConflicts,
     /// The route was asked for.
     Forced,
 }
@@ -41,7 +45,7 @@ fn has_values(component: Component, columns: &[usize]) -> bool {
 ///
 /// `grounded` does so if each level has one rule, and every strategy does if no rule contradicts another.
 fn is_ranked(grouping: &Grouping, component: Component, strategy: Cycles) -> bool {
-    if grouping.others.iter().any(|other| has_values(component, &other.needs)) {
+    if component.has_orders() || grouping.others.iter().any(|other| has_values(component, &other.needs)) {
         return false;
     }
     let ranking = Ranking::new(component, &grouping.scores, None);
@@ -66,20 +70,43 @@ fn contradicts_early(ranking: &Ranking) -> bool {
     })
 }
 
+/// Whether the pairs of its twins cost less than its matrix. A hash stands for each, since this only picks a route.
+fn has_few_twins(grouping: &Grouping, component: Component) -> bool {
+    let read = grouping
+        .compared
+        .iter()
+        .flat_map(ComparedRule::columns)
+        .chain(grouping.dependencies.ordered_columns());
+    let read = read
+        .chain(grouping.dependencies.checks.iter().map(|check| check.column))
+        .map(|at| component.column(at));
+    let (read, most) = (read.collect_vec(), component.rows().len() / BITS_PER_PAIR.isqrt());
+    let hash =
+        |row: u32| read.iter().fold(0, |hash, codes| FxBuildHasher.hash_one((hash, codes[row as usize])));
+    component.rows().map(hash).unique().nth(most).is_none()
+}
+
 fn why_listed(grouping: &Grouping, component: Component) -> Option<WhyListed> {
     let is_unsure = |rule: &&ComparedRule| {
         rule.columns().any(|column| component.column(column).contains(&SEVERAL))
             || rule.failures.iter().any(|&column| has_values(component, &[column]))
     };
     let (rows, rules) = (component.rows().len(), &grouping.compared);
-    let twins = || (0..).zip(twins(grouping, component)).filter(|(row, twin)| row == twin).count();
+    let is_sparse = || {
+        let (all, most) = (component.rows().collect_vec(), (rows.pow(2) / BITS_PER_PAIR) as u64 / 2);
+        component.has_orders()
+            && component.most_out_of_order(&all) < most
+            && component.conflicts_among(&all) < most
+    };
     Some(if let Some(other) = grouping.uncompared().find(|other| has_values(component, &other.needs)) {
         WhyListed::Uncompared(other.rule)
     } else if let Some(rule) = rules.iter().find(is_unsure) {
         WhyListed::SeveralValues(rule.rule)
     } else if !component.is_one_group() {
         WhyListed::SeveralKeys
-    } else if rows >= WORTH_TWINS && twins().pow(2) * BITS_PER_PAIR < rows.pow(2) {
+    } else if rows >= LARGE && is_sparse() {
+        WhyListed::FewConflicts
+    } else if rows >= LARGE && has_few_twins(grouping, component) {
         WhyListed::FewTwins
     } else {
         (!matrices::can_take(component, rules)).then_some(WhyListed::TooLarge)?
@@ -106,10 +133,15 @@ pub fn twins(grouping: &Grouping, component: Component) -> Vec<u32> {
     }
     let scores = Ranking::new(component, &grouping.scores, None).scores;
     read.extend(scores.iter().flat_map(|scores| scores.rule.guards.iter().chain([&scores.rule.column])));
-    let read: Vec<&[Code]> = read.into_iter().map(|&column| component.column(column)).collect();
+    let read = read.into_iter().copied().chain(grouping.dependencies.ordered_columns());
+    let read: Vec<&[Code]> = read.map(|column| component.column(column)).collect();
+    // An order check has no cells, which would tell the group.
+    let groups =
+        |row: u32| grouping.dependencies.orders.iter().map(move |order| component.group(order.key, row));
     let values = |row: u32| read.iter().map(move |column| column[row as usize]);
     let order = |&one: &u32, &other: &u32| {
-        component.cells(one).cmp(component.cells(other)).then_with(|| values(one).cmp(values(other)))
+        let by_cells = component.cells(one).cmp(component.cells(other));
+        by_cells.then_with(|| values(one).cmp(values(other))).then_with(|| groups(one).cmp(groups(other)))
     };
     let rows = component.rows().filter(|&row| !values(row).contains(&SEVERAL)).sorted_by(order).collect_vec();
     for same in rows.chunk_by(|one, other| order(one, other).is_eq()) {

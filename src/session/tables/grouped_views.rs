@@ -8,8 +8,8 @@ use itertools::Itertools;
 use crate::base::Result;
 use crate::engines::sql::{self, template};
 use crate::engines::{Database, batch_of};
-use crate::logic::compile::{Check, Dependencies};
-use crate::plan::{ComparedRule, Test};
+use crate::logic::compile::{Comparison, Dependencies, OrderCheck};
+use crate::plan::ComparedRule;
 use crate::reason::groups::NULL;
 use crate::reason::matrices::{Matrix, firing};
 use crate::reason::ranks::{Routed, Way};
@@ -26,16 +26,27 @@ fn rules_where(conditions: impl Iterator<Item = (usize, String)>) -> String {
 fn pairs(dependencies: &Dependencies) -> String {
     let same_key =
         |key: usize| sql::all_of(dependencies.keys[key].iter().map(|at| format!("x.w{at} = y.w{at}")));
-    let breaks = |is_meant: &dyn Fn(&Check) -> bool| {
-        let checks = dependencies.checks.iter().filter(|check| is_meant(check));
-        let broken =
-            checks.map(|check| format!("{} AND x.w{1} != y.w{1}", same_key(check.key), check.column));
+    let passes = |order: &OrderCheck, [one, other]: [&str; 2]| {
+        let test = |Comparison { columns, operator }: &Comparison| {
+            format!("{one}.w{} {operator} {other}.w{}", columns[0], columns[1])
+        };
+        sql::all_of(order.comparisons.iter().map(test))
+    };
+    let differences = dependencies.checks.iter().map(|check| format!("x.w{0} != y.w{0}", check.column));
+    let orders = dependencies
+        .orders
+        .iter()
+        .map(|own| format!("({} OR {})", passes(own, ["x", "y"]), passes(own, ["y", "x"])));
+    let checks = dependencies.rules_and_keys().zip(differences.chain(orders)).collect_vec();
+    let breaks = |is_meant: &dyn Fn(usize, usize) -> bool| {
+        let meant = checks.iter().filter(|((rule, key), _)| is_meant(*rule, *key));
+        let broken = meant.map(|((_, key), test)| format!("{} AND {test}", same_key(*key)));
         format!("coalesce({}, false)", ["false".into()].into_iter().chain(broken).join(" OR "))
     };
-    let rules = dependencies.checks.iter().map(|check| check.rule).dedup();
-    let rules = rules_where(rules.map(|rule| (rule, breaks(&|check| check.rule == rule))));
+    let rules = dependencies.rules_and_keys().map(|(rule, _)| rule).sorted().dedup();
+    let rules = rules_where(rules.map(|rule| (rule, breaks(&|own, _| own == rule))));
     let by_key = (0..dependencies.keys.len()).map(|key| {
-        let (here, earlier) = (breaks(&|check| check.key == key), breaks(&|check| check.key < key));
+        let (here, earlier) = (breaks(&|_, own| own == key), breaks(&|_, own| own < key));
         template!("tables/class_pairs", rules, same_key = same_key(key), here, earlier)
     });
     template!("tables/dependency_pairs", rows = dependencies.select(), class_pairs = sql::union_all(by_key))
@@ -47,7 +58,7 @@ fn fires(grouping: usize, rule: &ComparedRule, sides: [&str; 2]) -> String {
         .iter()
         .zip(&rule.needs)
         .flat_map(|(side, own)| own.iter().map(move |at| format!("{side}.w{at} IS NOT NULL")));
-    let tests = rule.tests.iter().map(|Test { columns: [own, others], operator }| {
+    let tests = rule.tests.iter().map(|Comparison { columns: [own, others], operator }| {
         format!("{}.w{own} {operator} {}.w{others}", sides[0], sides[1])
     });
     sql::all_of([format!("x.own_rules = {grouping}")].into_iter().chain(needs).chain(tests))

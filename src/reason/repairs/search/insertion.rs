@@ -5,7 +5,7 @@
 use crate::reason::groups::{Component, NULL, Rivals};
 use crate::reason::matrices::{Bits, Matrix};
 use crate::reason::repairs::model::Status;
-use crate::reason::repairs::settling::settle_ranked;
+use crate::reason::repairs::settling::{only_repair, settle_ranked};
 
 /// Inserts the rows in some order, each after those that are preferred to it, which take their turns as they stand in the input.
 pub fn insert_greedily<I: Iterator<Item = u32>>(
@@ -47,6 +47,9 @@ pub fn insert_greedily<I: Iterator<Item = u32>>(
 
 /// The same in a group that has a matrix.
 pub fn insert_by_matrix(matrix: &Matrix, mut order: impl Iterator<Item = u32>) -> Vec<bool> {
+    if let Some(kept) = only_repair(matrix) {
+        return matrix.component.rows().map(|row| kept.has(row)).collect();
+    }
     // The rows that have had no turn, those that conflict with no kept row, and those of them that may yet be blocked.
     let (mut undecided, mut free) = (Bits::all(matrix.size()), Bits::all(matrix.size()));
     let (mut open, mut waiting) = (free.clone(), Vec::new());

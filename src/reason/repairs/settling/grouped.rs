@@ -1,7 +1,8 @@
 //! The components whose pairs are not listed, settled as far as that goes without search.
 
-use std::sync::atomic::{AtomicU8, Ordering};
+use std::sync::atomic::{AtomicU8, AtomicU64, Ordering};
 
+use itertools::Itertools;
 use rayon::prelude::*;
 
 use super::below_ties::{OpenComponent, reduce};
@@ -11,7 +12,7 @@ use crate::base::Repairs;
 use crate::load::Fact;
 use crate::reason::groups::Component;
 use crate::reason::matrices::Matrix;
-use crate::reason::ranks::{Ranking, Routed};
+use crate::reason::ranks::{Ranking, Routed, Way};
 use crate::reason::repairs::model::Status;
 
 pub struct SettledGroups {
@@ -19,13 +20,15 @@ pub struct SettledGroups {
     statuses: Vec<AtomicU8>,
     open: Vec<OpenComponent>,
     left: Vec<Left>,
+    /// The pairs in those.
+    written_out: AtomicU64,
 }
 
 impl SettledGroups {
     /// For facts up to this one.
     pub fn new(last: u64) -> Self {
         let statuses = (0..=last).map(|_| AtomicU8::new(Status::In as u8)).collect();
-        Self { statuses, open: Vec::new(), left: Vec::new() }
+        Self { statuses, open: Vec::new(), left: Vec::new(), written_out: AtomicU64::new(0) }
     }
 
     fn store(&self, component: Component, statuses: Vec<Status>) {
@@ -49,20 +52,30 @@ impl SettledGroups {
     }
 
     /// Rules from the level `stop` on are dropped. Each matrix is shown to `visit`, so that nobody need make it again.
-    pub fn add_batch(
+    ///
+    /// If more than `most_pairs` would be written out in all, it fails with the largest group that has a matrix.
+    pub fn add_batch<'a>(
         &mut self,
-        batch: &Routed,
-        (kind, stop): (Repairs, Option<i32>),
+        batch: &'a Routed,
+        (kind, stop, most_pairs): (Repairs, Option<i32>, u64),
         visit: impl Fn(&Matrix) + Sync + Send,
-    ) {
+    ) -> Result<(), Component<'a>> {
         self.add(batch.rankings(stop));
-        let left = batch.matrices(stop).inspect(visit).filter_map(|matrix| {
-            let (statuses, left) = settle_unranked(&matrix, kind, || batch.twins(matrix.component));
+        let admits = |pairs: u64| self.written_out.fetch_add(pairs, Ordering::Relaxed) + pairs <= most_pairs;
+        let left = batch.matrices(stop).inspect(visit).map(|matrix| {
+            let (statuses, left) = settle_unranked(&matrix, kind, || batch.twins(matrix.component), admits)?;
             self.store(matrix.component, statuses);
-            left
+            Some(left)
         });
-        let left: Vec<_> = left.collect();
-        self.left.extend(left);
+        let Some(left) = left.filter(|own| !matches!(own, Some(None))).collect::<Option<Vec<_>>>() else {
+            let in_matrices =
+                batch.ways.iter().positions(|way| *way == Way::Matrix).map(|at| batch.groups.component(at));
+            return Err(in_matrices
+                .max_by_key(|own| (own.rows().len(), -own.fact(0)))
+                .expect("one of them has failed"));
+        };
+        self.left.extend(left.into_iter().flatten());
+        Ok(())
     }
 
     pub fn put_out(&mut self, facts: impl Iterator<Item = Fact>) {

@@ -19,4 +19,4 @@ mod unranked;
 pub use self::grouped::SettledGroups;
 pub use self::open_part::{Component, OpenPart, Pattern, Shape};
 pub use self::ranked::settle_ranked;
-pub use self::unranked::{Left, standing_rows};
+pub use self::unranked::{Left, only_repair, standing_rows};

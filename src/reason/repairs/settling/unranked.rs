@@ -7,13 +7,15 @@ use itertools::Itertools;
 use rustc_hash::FxHashMap;
 
 use super::below_ties::OpenComponent;
-use crate::base::{Lists, Repairs};
+use crate::base::{Lists, NONE, Repairs};
 use crate::load::Fact;
-use crate::reason::matrices::{Bits, Matrix, best_first, transposed};
+use crate::reason::matrices::{Bits, Matrix};
 use crate::reason::repairs::model::{Problem, Status};
 
 /// So many of the best rows are tried as the reason why a row is in no repair.
 const TRIED: usize = 8;
+/// Sorting one row takes about as long as making so many words of a matrix.
+const WORDS_PER_SORTED_ROW: usize = 4;
 
 /// What is open in a group.
 pub enum Left {
@@ -66,40 +68,75 @@ fn choice(matrix: &Matrix, classes: &Lists, kind: Repairs) -> (Vec<Status>, Opti
     (statuses, left)
 }
 
-/// A Pareto repair is a set of rows that do not conflict, and that attack all others.
-struct Attacks {
-    rivals: Vec<Bits>,
-    above: Vec<Bits>,
-    attackers: Vec<Bits>,
-    order: Vec<u32>,
+/// A row *attacks* a rival that is not preferred to it. A Pareto repair is a set of rows that do not conflict,
+/// and that attack all others.
+struct Attacks<'a> {
+    matrix: &'a Matrix<'a>,
     /// The rows that are not out, and those of them that are not in either.
     standing: Bits,
     open: Bits,
+    /// For each row, the attacker that was last found. While that stands, the row need not be looked at.
+    attackers: Vec<u32>,
 }
 
-impl Attacks {
-    fn new(matrix: &Matrix) -> Self {
-        let rows = matrix.component.rows();
-        let rivals = rows.clone().map(|row| matrix.rivals(row)).collect_vec();
-        let above = rows.map(|row| matrix.above(row).into_owned()).collect_vec();
-        let mut attackers = rivals.clone();
-        attackers.iter_mut().zip(transposed(&above)).for_each(|(own, below)| *own -= &below);
-        let all = Bits::all(matrix.size());
-        Self { order: best_first(&above), rivals, above, attackers, standing: all.clone(), open: all }
+impl<'a> Attacks<'a> {
+    /// After the grounded fixpoint.
+    fn new(matrix: &'a Matrix<'a>) -> Self {
+        let (all, attackers) = (Bits::all(matrix.size()), vec![NONE; matrix.size()]);
+        let mut attacks = Self { matrix, standing: all.clone(), open: all, attackers };
+        attacks.settle();
+        attacks
     }
 
-    /// The grounded fixpoint.
+    fn standing_rivals(&self, row: u32) -> Bits {
+        let mut rivals = self.matrix.rivals(row);
+        rivals &= &self.standing;
+        rivals
+    }
+
+    fn is_attacked_by(&self, row: u32, rival: u32) -> bool {
+        self.matrix.deciding(row, rival).is_none()
+    }
+
+    fn settle_row(&mut self, row: u32) {
+        let rivals = self.standing_rivals(row);
+        let better = || self.matrix.above_among(row, &rivals).rows().next();
+        let tied = || rivals.rows().find(|&rival| self.is_attacked_by(row, rival));
+        match (!rivals.is_empty()).then(|| better().or_else(tied)).flatten() {
+            Some(attacker) => self.attackers[row as usize] = attacker,
+            None => {
+                self.standing -= &rivals;
+                self.open -= &rivals;
+                self.open.remove(row);
+            }
+        }
+    }
+
+    /// A row with no open rival is in. One sort finds all such, where each would take a row of the matrix.
+    fn keep_unopposed(&mut self) {
+        let (rows, mut opposed) = (self.open.rows().collect_vec(), Bits::none(self.matrix.size()));
+        self.matrix.component.for_each_in_conflict(&rows, |row| opposed.insert(row));
+        self.open = opposed;
+    }
+
     fn settle(&mut self) {
+        // The words that have been looked at since the last sort, and how many that was worth.
+        let (words, mut spent, mut worth) =
+            (self.matrix.size() / 64, 0, WORDS_PER_SORTED_ROW * self.matrix.size());
         loop {
-            let before = self.open.count();
-            for &row in &self.order {
-                if self.open.has(row) && self.attackers[row as usize].first_in(&self.standing).is_none() {
-                    self.standing -= &self.rivals[row as usize];
-                    self.open -= &self.rivals[row as usize];
-                    self.open.remove(row);
+            let before = self.open.clone();
+            for row in before.rows() {
+                let attacker = self.attackers[row as usize];
+                if self.open.has(row) && (attacker == NONE || !self.standing.has(attacker)) {
+                    self.settle_row(row);
+                    spent += words;
+                }
+                if spent > worth {
+                    self.keep_unopposed();
+                    (spent, worth) = (0, WORDS_PER_SORTED_ROW * self.open.count() as usize);
                 }
             }
-            if self.open.count() == before {
+            if self.open == before {
                 return;
             }
         }
@@ -107,17 +144,27 @@ impl Attacks {
 
     /// If all that attack a better row attack this one too, every repair attacks it. It then changes no Pareto repair.
     fn drop_dominated(&mut self) {
-        let is_best = |&row: &u32| self.above[row as usize].first_in(&self.standing).is_none();
-        let best = Bits::of(self.order.len(), self.open.rows().filter(is_best));
-        for &row in &self.order {
-            let dominates = |better: u32| {
-                let mut others = self.attackers[better as usize].clone();
-                others -= &self.attackers[row as usize];
-                others.first_in(&self.standing).is_none()
-            };
-            let mut tried = self.above[row as usize].clone();
+        let is_best = |&row: &u32| self.matrix.above(row).first_in(&self.standing).is_none();
+        let best = Bits::of(self.matrix.size(), self.open.rows().filter(is_best));
+        let (mut attackers_of, mut lower) = (FxHashMap::default(), self.open.clone());
+        lower -= &best;
+        for row in lower.rows() {
+            let rivals = self.matrix.rivals(row);
+            let mut tried = self.matrix.above_among(row, &rivals);
             tried &= &best;
-            if self.open.has(row) && tried.rows().take(TRIED).any(dominates) {
+            let dominates = |better: u32| {
+                let find = || {
+                    self.standing_rivals(better)
+                        .rows()
+                        .filter(|&own| self.is_attacked_by(better, own))
+                        .collect_vec()
+                };
+                let attacks_too = |&own: &u32| {
+                    !self.standing.has(own) || (rivals.has(own) && self.is_attacked_by(row, own))
+                };
+                attackers_of.entry(better).or_insert_with(find).iter().all(attacks_too)
+            };
+            if tried.rows().take(TRIED).any(dominates) {
                 self.standing.remove(row);
                 self.open.remove(row);
             }
@@ -131,63 +178,75 @@ impl Attacks {
             (true, true) => Status::Open,
         }
     }
+}
 
-    /// The pairs among some rows. Of each set of `twins`, the first among them stands for all.
-    fn written_out(&self, facts: &[Fact], rows: &Bits, twins: &[u32]) -> Left {
-        let (mut firsts, mut nodes, mut alike) = (FxHashMap::default(), Vec::new(), Vec::new());
-        for row in rows.rows() {
-            match *firsts.entry(twins[row as usize]).or_insert(row) {
-                first if first == row => nodes.push(row),
-                first => alike.push((facts[row as usize], facts[first as usize])),
+/// The pairs among some rows, as long as they are admitted. Of each set of `twins`, the first among the rows stands for all.
+fn written_out(matrix: &Matrix, rows: &Bits, twins: &[u32], admits: impl Fn(u64) -> bool) -> Option<Left> {
+    let fact = |row: u32| matrix.component.fact(row);
+    let (mut nodes, mut facts, mut alike) = (vec![NONE; matrix.size()], Vec::new(), Vec::new());
+    let mut firsts = Bits::none(matrix.size());
+    // A node is noted at the first twin of all, which may not be among the rows.
+    let node_of = |nodes: &[u32], row: u32| nodes[twins[row as usize] as usize];
+    for row in rows.rows() {
+        match node_of(&nodes, row) {
+            NONE => {
+                nodes[twins[row as usize] as usize] = facts.len() as u32;
+                facts.push(fact(row));
+                firsts.insert(row);
             }
+            node => alike.push((fact(row), facts[node as usize])),
         }
-        let (mut conflicts, mut priority) = (Lists::default(), Vec::new());
-        for (&row, node) in nodes.iter().zip(0..) {
-            for (&other, other_node) in
-                nodes.iter().zip(0..).filter(|(other, _)| self.rivals[row as usize].has(**other))
-            {
-                if row < other {
-                    conflicts.push([node, other_node]);
-                }
-                priority.extend(self.above[row as usize].has(other).then_some((other_node, node)));
-            }
-        }
-        let facts = nodes.iter().map(|&row| facts[row as usize]).collect();
-        Left::Pairs(Problem::new(facts, conflicts, priority.iter().copied()).into(), alike)
     }
+    let (mut conflicts, mut priority) = (Lists::default(), Vec::new());
+    for (row, node) in firsts.rows().zip(0..) {
+        let mut rivals = matrix.rivals(row);
+        rivals &= &firsts;
+        let before = conflicts.len();
+        rivals
+            .rows()
+            .filter(|&other| row < other)
+            .for_each(|other| conflicts.push([node, node_of(&nodes, other)]));
+        priority
+            .extend(matrix.above_among(row, &rivals).rows().map(|better| (node_of(&nodes, better), node)));
+        admits((conflicts.len() - before) as u64).then_some(())?;
+    }
+    Some(Left::Pairs(Problem::new(facts, conflicts, priority.iter().copied()).into(), alike))
+}
+
+/// The one repair of a group that is no choice among classes, if the grounded fixpoint finds it.
+pub fn only_repair(matrix: &Matrix) -> Option<Bits> {
+    let attacks = matrix.classes().is_none().then(|| Attacks::new(matrix))?;
+    attacks.open.is_empty().then_some(attacks.standing)
 }
 
 /// The rows that the grounded fixpoint does not put out, in a group where it leaves some row open.
 pub fn standing_rows(matrix: &Matrix) -> Bits {
     // Among classes, one row that is in would settle all.
-    if matrix.classes().is_some() {
-        return Bits::all(matrix.size());
-    }
-    let mut attacks = Attacks::new(matrix);
-    attacks.settle();
-    attacks.standing
+    if matrix.classes().is_some() { Bits::all(matrix.size()) } else { Attacks::new(matrix).standing }
 }
 
-/// The status of each row. A row of some [`Left::Pairs`] is in, until those say otherwise.
+/// The status of each row. A row of some [`Left::Pairs`] is in, until those say otherwise. `None` if those are not admitted.
 pub fn settle_unranked(
     matrix: &Matrix,
     kind: Repairs,
     twins: impl FnOnce() -> Vec<u32>,
-) -> (Vec<Status>, Option<Left>) {
+    admits: impl Fn(u64) -> bool,
+) -> Option<(Vec<Status>, Option<Left>)> {
     if let Some(classes) = matrix.classes() {
-        return choice(matrix, classes, kind);
+        return Some(choice(matrix, classes, kind));
     }
     let mut attacks = Attacks::new(matrix);
-    attacks.settle();
-    attacks.drop_dominated();
-    attacks.settle();
+    if !attacks.open.is_empty() {
+        attacks.drop_dominated();
+        attacks.settle();
+    }
     let mut statuses = matrix.component.rows().map(|row| attacks.status(row)).collect_vec();
     if attacks.open.is_empty() {
-        return (statuses, None);
+        return Some((statuses, None));
     }
     // Under the other kinds, a row that is out still has a say.
     let is_pareto = matches!(kind, Repairs::Pareto | Repairs::Subset);
-    let rows = if is_pareto { attacks.open.clone() } else { Bits::all(matrix.size()) };
+    let rows = if is_pareto { attacks.open } else { Bits::all(matrix.size()) };
     rows.rows().for_each(|row| statuses[row as usize] = Status::In);
-    (statuses, Some(attacks.written_out(matrix.component.facts(), &rows, &twins())))
+    Some((statuses, Some(written_out(matrix, &rows, &twins(), admits)?)))
 }
