@@ -2,7 +2,8 @@
 //!
 //! A *group* is the rows that share a key's value and disagree somewhere. Two rows conflict exactly when they are in
 //! one group and differ in a column that is checked there. A group and such a column are a *slot*, in which a
-//! consistent set has at most one value. An order check makes rows of a group conflict too, and has no slot. Groups that share a row form a *component*.
+//! consistent set has at most one value. An order check makes rows of a group conflict too, and has no slot.
+//! Groups that share a row form a *component*.
 //!
 //! | Part | Job |
 //! |---|---|
