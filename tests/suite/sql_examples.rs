@@ -148,7 +148,7 @@ fn rows_have_duckdbs_order_and_measures_follow_from_the_text() {
 #[test]
 fn values_are_duckdbs_but_categories_and_terms_keep_their_order() {
     let folder = Folder::with(
-        r#"facts t from sql "SELECT * FROM (VALUES (1, 'NaN'::DOUBLE, 'large'::ENUM('small', 'mid', 'large'), 7), (1, 1, 'small', 8), (2, 2, 'mid', 9)) t(k, x, size, \"Zip Code\")".
+        r#"facts t from sql "SELECT * REPLACE (size::ENUM('small', 'mid', 'large') AS size) FROM (VALUES (1, 'NaN'::DOUBLE, 'large', 7), (1, 1, 'small', 8), (2, 2, 'mid', 9)) t(k, x, size, \"Zip Code\")".
         triples from "d.nt". unique t(k)."#,
     );
     folder.write("d.nt", "<x:a> <x:/n> \"5\"^^<http://www.w3.org/2001/XMLSchema#int> .\n<x:b> <x:/n> \"40\"^^<http://www.w3.org/2001/XMLSchema#int> .\n<x:c> <x:/n> \"text\" .\n");

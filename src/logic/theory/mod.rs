@@ -149,7 +149,10 @@ impl Theory {
             Constraint::ForeignKey(key) => Some((key.child, key.parent)),
             _ => None,
         });
-        let of_merges = self.catalog().fields().map(|(_, field)| (field.cells, field.relation));
+        let of_merges = self
+            .catalog()
+            .fields()
+            .flat_map(|(merge, field)| [(merge.merged, field.cells), (field.cells, field.relation)]);
         let through_rules = of_rules.map(|(head, body)| (head.relation, body.relation));
         let behind = through_rules.chain(of_keys).chain(of_merges).into_group_map();
         let mut waiting =
