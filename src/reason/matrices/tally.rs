@@ -1,6 +1,7 @@
 //! How many preferences the rules of a group state, keep and drop, by counting bits.
 
 use itertools::Itertools;
+use smallvec::SmallVec;
 
 use super::Matrix;
 use super::bits::Bits;
@@ -26,38 +27,51 @@ pub struct Tally {
     pub dropped: u64,
 }
 
+/// Sets that share no row.
+#[derive(Default)]
+struct Union(SmallVec<[Bits; 2]>);
+
+impl Union {
+    /// Adds so many rows. Returns those that are new, and their number.
+    fn add(&mut self, mut rows: Bits, count: u64) -> (&Bits, u64) {
+        self.0.iter().for_each(|earlier| rows -= earlier);
+        let count = if self.0.is_empty() { count } else { rows.count() };
+        self.0.push(rows);
+        (&self.0[self.0.len() - 1], count)
+    }
+}
+
 impl Matrix<'_> {
     pub fn tally(&self) -> Tally {
         let rules = self.rules.iter().map(|own| (own.rule.rule, RuleTally::default())).collect();
-        let (mut tally, none) = (Tally { rules, ..Tally::default() }, Bits::none(self.size()));
-        for row in self.component.rows() {
-            let (rivals, mut any, mut totals) = (self.rivals(row), none.clone(), tally.rules.iter_mut());
-            let mut counting = 0..self.counting;
-            // With no cycle, a pair is kept exactly if a rule that counts states it, and those come first.
-            let mut kept = self.resolved.as_ref().map_or(&none, |kept| &kept[row as usize]).clone();
-            for level in self.rules.chunk_by(|one, other| one.rule.level == other.rule.level) {
-                let mut of_level = none.clone();
-                for (rule, (_, total)) in level.iter().zip(&mut totals) {
-                    let counts = counting.next().is_some();
-                    let Some(mut fired) = rule.above(row, &rivals) else { continue };
-                    if counts && self.resolved.is_none() {
-                        kept |= &fired;
-                    }
-                    let count = fired.count();
-                    total.fired += count;
-                    total.dropped += count - fired.count_in(&kept);
-                    of_level |= &fired;
-                    fired -= &any;
-                    total.decided += fired.count_in(&kept);
-                    any |= &fired;
-                }
-                tally.stated += of_level.count();
+        let mut tally = Tally { rules, ..Tally::default() };
+        let distinct: u64 = self.component.rows().map(|row| self.tally_row(row, &mut tally)).sum();
+        let kept = tally.rules.iter().map(|(_, own)| own.decided).sum();
+        Tally { conflicts: tally.conflicts / 2, kept, dropped: distinct - kept, ..tally }
+    }
+
+    /// Adds the pairs in which this row is the worse one, and returns how many rows some rule prefers to it.
+    /// A count is a pass over the bits, so none is made that another implies.
+    fn tally_row(&self, row: u32, tally: &mut Tally) -> u64 {
+        let rivals = self.rivals(row);
+        tally.conflicts += rivals.count();
+        // With no cycle, a pair is kept exactly if a rule that counts states it, and those come first.
+        let kept = (self.resolved.is_some() || self.counting < self.rules.len()).then(|| self.above(row));
+        let (mut earlier, mut distinct, mut totals) = (Union::default(), 0, tally.rules.iter_mut());
+        for level in self.rules.chunk_by(|one, other| one.rule.level == other.rule.level) {
+            let mut of_level = Union::default();
+            for (rule, (_, total)) in level.iter().zip(&mut totals) {
+                let Some(fired) = rule.above(row, &rivals) else { continue };
+                let count = fired.count();
+                total.fired += count;
+                total.dropped += kept.as_ref().map_or(0, |kept| count - fired.count_in(kept));
+                tally.stated += if level.len() == 1 { count } else { of_level.add(fired.clone(), count).1 };
+                let (first, count) = earlier.add(fired, count);
+                total.decided += kept.as_ref().map_or(count, |kept| first.count_in(kept));
+                distinct += count;
             }
-            tally.conflicts += rivals.count();
-            tally.dropped += any.count();
         }
-        tally.kept = tally.rules.iter().map(|(_, own)| own.decided).sum();
-        Tally { conflicts: tally.conflicts / 2, dropped: tally.dropped - tally.kept, ..tally }
+        distinct
     }
 
     /// Each two rules of one level that are the first to say opposite things of some pairs, so that those are dropped, and of how many.
