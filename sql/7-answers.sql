@@ -40,10 +40,14 @@ FROM {from};
 SELECT (3 * (status = 0)::INTEGER)::TINYINT AS at_least, at_least AS at_most{columns} FROM {matches} WHERE status != 1;
 
 -- statement: open
--- Only the open matches of an answer with no settled one ever leave the database. Their answers are numbered from 0.
-SELECT (dense_rank() OVER ({order}) - 1)::INTEGER AS answer, clauses{columns}
-FROM (FROM {matches} WHERE status = 1) AS own
+-- The answers with an open match and no settled one, numbered from 0.
+SELECT (row_number() OVER ({order}) - 1)::INTEGER AS answer{columns}
+FROM (SELECT DISTINCT status{columns} FROM {matches} WHERE status = 1) AS own
 ANTI JOIN (FROM {matches} WHERE status = 0) AS other ON {same_answer};
+
+-- statement: open_matches
+-- Only the matches of those answers ever leave the database.
+SELECT answer, clauses FROM {matches} AS own JOIN {open} AS other ON {same_answer} WHERE status = 1;
 
 -- statement: solved
 -- The bounds that were proved for each open answer. The lookup has both in one number.

@@ -143,7 +143,7 @@ pub fn grade(
         Graded { bounds, is_scan: matches.is_scan, tables: matches.tables.clone(), ..Graded::default() };
     if has_open {
         let open = support.open_answers(query, &matches)?;
-        let bounds = grader.grade(support.formulas(&matches, &open)?, semantics)?;
+        let bounds = grader.grade(support.formulas(query, &matches, &open)?, semantics)?;
         graded.open = bounds.len() as u64;
         graded.inexact = bounds.iter().copied().filter(|bounds| !bounds.is_exact()).collect();
         let lookup = database.lookup(move |answer| {

@@ -252,11 +252,18 @@ impl Support<'_> {
     /// The formula of each answer in a table of the statement `answers/open`.
     pub fn formulas(
         &self,
+        query: &Query,
         matches: &Matches,
         open: &str,
     ) -> Result<impl IndexedParallelIterator<Item = Formula>> {
         let (mut answers, mut numbers) = (Vec::new(), Lists::default());
-        for batch in self.database.stream(&format!("SELECT answer, clauses FROM {open}"))? {
+        let select = template!(
+            "answers/open_matches",
+            matches = matches.source,
+            open,
+            same_answer = same_answer(query)
+        );
+        for batch in self.database.stream(&select)? {
             let batch = batch?;
             answers.extend(
                 batch.column(0).as_primitive::<Int32Type>().values().iter().map(|&answer| answer as u32),
@@ -268,10 +275,16 @@ impl Support<'_> {
             }
         }
         let count = answers.iter().max().map_or(0, |last| last + 1);
-        let by_answer: Lists = Lists::grouping(count as usize, answers.iter().copied().zip(0..));
+        // The matches come in any order. Those of one answer are put side by side, with a 0 after each.
+        let ended = answers.iter().zip(0..).flat_map(|(&answer, at)| {
+            let open = numbers[at].iter().copied().filter(|&number| number != 0);
+            open.chain([0]).map(move |number| (answer, number))
+        });
+        let by_answer: Lists<i64> = Lists::grouping(count as usize, ended);
         let clauses = if count == 0 { OpenClauses::default() } else { self.open_clauses(matches)? };
         Ok((0..count).into_par_iter().map(move |answer| {
-            Formula(by_answer[answer].iter().map(|&own| clauses.spelt_out(&numbers[own])).collect())
+            let matches = by_answer[answer].split_inclusive(|&number| number == 0);
+            Formula(matches.map(|own| clauses.spelt_out(own)).collect())
         }))
     }
 }
