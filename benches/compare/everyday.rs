@@ -33,7 +33,7 @@ fn file(name: &str) -> Result<String> {
     )?)
 }
 
-fn ratio(cost: Cost, base: Cost) -> String {
+pub fn ratio(cost: Cost, base: Cost) -> String {
     format!("{:.2}", cost.seconds / base.seconds)
 }
 

@@ -1,6 +1,6 @@
 //! Loading CSV and JSON Lines, beside DuckDB's own reader.
 
-use crate::everyday::run_sql;
+use crate::everyday::{ratio, run_sql};
 use crate::{Bench, Result, by_hand, header, ours, seconds};
 
 const PLAIN: &str = "range AS id, 'name ' || hash(range) % 100000 AS name, hash(range, 1) % 100000 / 100 AS price, \
@@ -26,9 +26,9 @@ impl Bench {
                 std::fs::write(folder.join("hand.sql"), format!("CREATE TABLE r AS FROM '{file}';"))?;
                 std::fs::write(folder.join("p.rules"), format!("facts r from \"{file}\"."))?;
                 let (base, load) = (by_hand(&folder, "hand.sql")?, ours(&folder, "build p.rules")?);
-                let ratio = load.seconds / base.seconds;
+                let ratio = ratio(load, base);
                 println!(
-                    "| `{file}` | {} | {:.1} | {} | {ratio:.2} | {:.1} |",
+                    "| `{file}` | {} | {:.1} | {} | {ratio} | {:.1} |",
                     seconds(base),
                     base.gigabytes,
                     seconds(load),

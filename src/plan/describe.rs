@@ -143,6 +143,12 @@ fn grouping(theory: &Theory, plan: &Plan, relation: RelationId) -> Choice {
     Choice::new(best, because).or_else(format!("{all}, if most do not{exception}"))
 }
 
+/// A second method with those of its causes that may hold, if any may.
+fn taken_where(method: &str, causes: &[(bool, &str)]) -> Option<String> {
+    let causes = causes.iter().filter(|(may_hold, _)| *may_hold).map(|(_, text)| text).join(", or ");
+    (!causes.is_empty()).then(|| format!("{method}, where {causes}"))
+}
+
 /// What in the rows of a component can keep this score from ranking them.
 fn exceptions(grouping: &Grouping, score: &ScoreRule, options: &Options) -> Option<String> {
     let may_contradict = |other: &ScoreRule| {
@@ -155,8 +161,7 @@ fn exceptions(grouping: &Grouping, score: &ScoreRule, options: &Options) -> Opti
         (!grouping.others.is_empty(), "a rule with no score fires"),
         (!grouping.dependencies.orders.is_empty(), "rows are out of order"),
     ];
-    let exceptions = exceptions.iter().filter(|(may_hold, _)| *may_hold).map(|(_, text)| text).join(", or ");
-    let matrices = (!exceptions.is_empty()).then(|| format!("bit matrices, where {exceptions}"));
+    let matrices = taken_where("bit matrices", &exceptions);
     let listing =
         listing(grouping, score.rule).filter(|_| matrices.is_some() || is_looked_up(grouping, score.rule));
     matrices.into_iter().chain(listing).reduce(|one, other| format!("{one}; {other}"))
@@ -175,8 +180,7 @@ fn listing(grouping: &Grouping, rule: usize) -> Option<String> {
         (!grouping.dependencies.orders.is_empty(), "a large group has few conflicts"),
         (grouping.uncompared().next().is_some(), "a rule fires that does more than compare values"),
     ];
-    let exceptions = exceptions.iter().filter(|(may_hold, _)| *may_hold).map(|(_, text)| text).join(", or ");
-    (!exceptions.is_empty()).then(|| format!("pairs of twins, where {exceptions}"))
+    taken_where("pairs of twins", &exceptions)
 }
 
 /// For the rules of one statement.

@@ -135,8 +135,7 @@ struct Router<'a> {
 
 impl Router<'_> {
     fn add(&mut self, batch: &Arc<Routed>) -> Result<()> {
-        let in_matrices = batch.ways.iter().positions(|way| *way == Way::Matrix);
-        let in_matrices: usize = in_matrices.map(|at| batch.groups.component(at).facts().len()).sum();
+        let in_matrices: usize = batch.in_matrices().map(|own| own.facts().len()).sum();
         self.in_matrices += in_matrices as u64;
         self.ranked += (batch.groups.rows() - in_matrices) as u64;
         let unranked = Unranked::of(batch);

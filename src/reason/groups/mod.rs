@@ -36,7 +36,7 @@ pub use self::rivals::Rivals;
 pub use self::sweep::Sweep;
 use crate::base::{Lists, NONE, Partition};
 use crate::load::Fact;
-use crate::logic::compile::{Check, OrderCheck};
+use crate::logic::compile::{Check, Comparison, OrderCheck};
 
 /// Whole components. Every row is in some conflict.
 pub struct Bucket {
@@ -202,6 +202,15 @@ impl<'a> Component<'a> {
             (Some(one), Some(other)) => one.slot == other.slot && one.value != other.value,
             _ => false,
         }
+    }
+
+    /// Whether the left row passes all these against the right. A NULL passes none.
+    #[inline]
+    pub fn passes(&self, comparisons: &[Comparison], left: u32, right: u32) -> bool {
+        comparisons.iter().all(|&Comparison { columns, operator }| {
+            let codes = [self.column(columns[0])[left as usize], self.column(columns[1])[right as usize]];
+            !codes.contains(&NULL) && operator.holds(codes[0].cmp(&codes[1]))
+        })
     }
 
     /// The first constraint that two rows break, if they conflict.

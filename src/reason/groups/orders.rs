@@ -6,7 +6,7 @@ use super::Component;
 use super::codes::{NULL, SEVERAL, merge};
 use super::sweep::{Sweep, for_each_matching};
 use crate::base::Partition;
-use crate::logic::compile::{Comparison, OrderCheck};
+use crate::logic::compile::OrderCheck;
 
 impl<'a> Component<'a> {
     /// Those whose key has a group here.
@@ -19,12 +19,7 @@ impl<'a> Component<'a> {
     }
 
     pub(super) fn breaks_order(&self, order: &OrderCheck, one: u32, other: u32) -> bool {
-        let passes = |left: u32, right: u32| {
-            order.comparisons.iter().all(|&Comparison { columns, operator }| {
-                let codes = [self.column(columns[0])[left as usize], self.column(columns[1])[right as usize]];
-                !codes.contains(&NULL) && operator.holds(codes[0].cmp(&codes[1]))
-            })
-        };
+        let passes = |left, right| self.passes(&order.comparisons, left, right);
         let group = self.group(order.key, one);
         group.is_some() && group == self.group(order.key, other) && (passes(one, other) || passes(other, one))
     }

@@ -15,10 +15,9 @@ fn fits(rule: &ComparedRule, component: Component, side: usize, row: u32) -> boo
 
 /// For two rows that conflict.
 pub fn fires(rule: &ComparedRule, component: Component, better: u32, worse: u32) -> bool {
-    let holds = |&Comparison { columns: [own, others], operator }: &Comparison| {
-        operator.holds(component.column(own)[better as usize].cmp(&component.column(others)[worse as usize]))
-    };
-    fits(rule, component, 0, better) && fits(rule, component, 1, worse) && rule.tests.iter().all(holds)
+    fits(rule, component, 0, better)
+        && fits(rule, component, 1, worse)
+        && component.passes(&rule.tests, better, worse)
 }
 
 /// The rules that have a row for each side.

@@ -20,6 +20,7 @@ use std::cell::OnceCell;
 use std::rc::Rc;
 use std::sync::Arc;
 
+use itertools::Itertools;
 use rayon::prelude::*;
 
 pub use self::best_rows::{BestFields, BestRows};
@@ -65,6 +66,11 @@ impl Routed {
         let rules = &self.grouping.compared;
         (self.ways[at] == Way::Matrix)
             .then(|| Matrix::new(self.groups.component(at), rules, self.strategy, stop))
+    }
+
+    /// The components that have one.
+    pub fn in_matrices(&self) -> impl Iterator<Item = Component<'_>> {
+        self.ways.iter().positions(|way| *way == Way::Matrix).map(|at| self.groups.component(at))
     }
 
     pub fn matrices(&self, stop: Option<i32>) -> impl ParallelIterator<Item = Matrix<'_>> {

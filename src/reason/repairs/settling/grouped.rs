@@ -2,7 +2,6 @@
 
 use std::sync::atomic::{AtomicU8, AtomicU64, Ordering};
 
-use itertools::Itertools;
 use rayon::prelude::*;
 
 use super::below_ties::{OpenComponent, reduce};
@@ -12,7 +11,7 @@ use crate::base::Repairs;
 use crate::load::Fact;
 use crate::reason::groups::Component;
 use crate::reason::matrices::Matrix;
-use crate::reason::ranks::{Ranking, Routed, Way};
+use crate::reason::ranks::{Ranking, Routed};
 use crate::reason::repairs::model::Status;
 
 pub struct SettledGroups {
@@ -68,9 +67,8 @@ impl SettledGroups {
             Some(left)
         });
         let Some(left) = left.filter(|own| !matches!(own, Some(None))).collect::<Option<Vec<_>>>() else {
-            let in_matrices =
-                batch.ways.iter().positions(|way| *way == Way::Matrix).map(|at| batch.groups.component(at));
-            return Err(in_matrices
+            return Err(batch
+                .in_matrices()
                 .max_by_key(|own| (own.rows().len(), -own.fact(0)))
                 .expect("one of them has failed"));
         };
