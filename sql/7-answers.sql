@@ -39,6 +39,11 @@ FROM {from};
 -- The bounds that each settled match gives its answer's grade: 0 none, 1 brave, 2 ar, 3 iar.
 SELECT (3 * (status = 0)::INTEGER)::TINYINT AS at_least, at_least AS at_most{columns} FROM {matches} WHERE status != 1;
 
+-- statement: choices
+-- Where each match is one fact: each repair keeps one value of a choice, so an answer that all its values give is AR.
+SELECT (1 + (count({covered}) = {size})::INTEGER)::TINYINT AS at_least, at_least AS at_most{columns}
+FROM (SELECT {choice} AS choice, * FROM ({matches})) GROUP BY choice{columns};
+
 -- statement: open
 -- The answers with an open match and no settled one, numbered from 0.
 SELECT (row_number() OVER ({order}) - 1)::INTEGER AS answer{columns}

@@ -3,12 +3,15 @@
 //! | Part | Job |
 //! |---|---|
 //! | `support` | the facts behind each answer |
+//! | `choices` | the grades that SQL can give where facts are open |
 //! | `mod` | its grade, and the rows that a user sees |
 
+mod choices;
 mod support;
 
 use itertools::Itertools;
 
+use self::support::BRANCHES_AT_ONCE;
 pub use self::support::{Matches, OpenClauses, Support, flat_support, head, listed_support, same_answer};
 use super::repairs::{Bounds, Grade};
 use super::survival::Grader;
@@ -130,14 +133,20 @@ pub fn grade(
     query: &Named<Query>,
     semantics: Semantics,
 ) -> Result<Graded> {
-    let (statuses, has_open, columns) = (grader.survivors.statuses(database), grader.has_open(), head(query));
+    let (branches, columns) = (theory.rewritten_query(query)?, head(query));
+    let is_scan = branches.len() <= BRANCHES_AT_ONCE && branches.iter().all(|branch| branch.slots.len() == 1);
+    let choices = is_scan.then(|| grader.choices()).flatten();
+    let (statuses, has_open) = match choices {
+        Some(choices) => (choices::other_statuses(database, grader, choices), !choices.are_all),
+        None => (grader.survivors.statuses(database), grader.has_open()),
+    };
     let support = Support {
         database,
         statuses: &statuses,
         is_read_once: !has_open,
         with_lost: semantics == Semantics::All,
     };
-    let matches = support.matches(theory, &theory.rewritten_query(query)?, &query.types())?;
+    let matches = support.matches(theory, &branches, &query.types())?;
     let bounds = template!("answers/settled", columns, matches = matches.source);
     let mut graded =
         Graded { bounds, is_scan: matches.is_scan, tables: matches.tables.clone(), ..Graded::default() };
@@ -154,11 +163,32 @@ pub fn grade(
         graded.lookups.push(lookup);
         graded.tables.push(open);
     }
+    if let Some(choices) = choices {
+        let table = choices::grade(database, theory, choices, (query, &branches))?;
+        graded.add(database, query, table)?;
+    }
     graded.lookups.push(statuses);
     Ok(graded)
 }
 
 impl Graded {
+    /// Adds a table of exact grades. They may decide an answer that was not.
+    fn add(&mut self, database: &Database, query: &Query, table: String) -> Result<()> {
+        self.open += database.count(&table)?;
+        self.bounds = sql::union_all([std::mem::take(&mut self.bounds), format!("FROM {table}")]);
+        self.tables.push(table);
+        if !std::mem::take(&mut self.inexact).is_empty() {
+            let source = self.source(query);
+            let inexact =
+                format!("SELECT at_least::INTEGER, at_most::INTEGER FROM {source} WHERE at_least != at_most");
+            database.integers(&inexact, |ends| {
+                let [at_least, at_most] = ends.map(|end| Grade::ALL[end as usize]);
+                self.inexact.push(Bounds { at_least, at_most });
+            })?;
+        }
+        Ok(())
+    }
+
     /// For a SELECT that has one row for each answer, and reads these temporary tables.
     pub fn of(bounds: String, tables: impl IntoIterator<Item = String>) -> Self {
         Self { bounds, is_merged: true, tables: tables.into_iter().collect(), ..Self::default() }

@@ -22,7 +22,7 @@ use crate::values::Type;
 const LOST: i64 = 1 << 62;
 
 /// So many branches are one statement. DuckDB's time to plan a union grows faster than the union.
-const BRANCHES_AT_ONCE: usize = 8;
+pub const BRANCHES_AT_ONCE: usize = 8;
 
 /// A query's matches, with the columns `status`, `clauses`, `h0`, `h1`, ...
 pub struct Matches {
@@ -195,6 +195,15 @@ impl Support<'_> {
             tables[tables.len() - 1].clone()
         };
         Ok(Matches { source, is_scan, tables, open_clauses: grouped.open_clauses })
+    }
+
+    /// For branches of one atom each: SELECTs of each `fact` that matches, with `h0`, `h1`, ...
+    pub fn single_facts(&self, theory: &Theory, branches: &[Branch], types: &[Type]) -> Result<Vec<String>> {
+        each_branch(theory, branches, types, "0 AS fact", |at, compiled| {
+            let atom = self.atom(theory, &branches[at], &compiled, 0, &mut Grouped::default());
+            let head = aliased("h", compiled.head.clone());
+            Ok(format!("SELECT a0.clause AS fact{head} FROM {}", compiled.joining([atom])))
+        })
     }
 
     /// Repeats cost a pass to remove. That pays once a join gives more matches than it reads `rows`.

@@ -109,7 +109,11 @@ fn of_choices(engine: &Engine, mut facts: Vec<(Fact, u32)>) -> Vec<Dispute> {
 }
 
 /// Those of any facts, which may also hang together through their parents. None has more than `most` ways listed.
-fn of_any(Grader { engine, survivors }: &Grader, facts: &[(Fact, u32)], most: usize) -> Result<Vec<Dispute>> {
+fn of_any(
+    Grader { engine, survivors, .. }: &Grader,
+    facts: &[(Fact, u32)],
+    most: usize,
+) -> Result<Vec<Dispute>> {
     let formulas: Vec<_> =
         facts.par_iter().map(|&(fact, _)| survivors.spelt_out(&Formula::of_fact(fact))).collect();
     let read = |at: usize| {
@@ -139,7 +143,7 @@ fn of_any(Grader { engine, survivors }: &Grader, facts: &[(Fact, u32)], most: us
 impl Sight {
     /// Of some tables, among the facts that `statuses` calls open.
     fn among(scene: &Scene, tables: &[&Table], statuses: &Lookup, most: usize) -> Result<Self> {
-        let Grader { engine, survivors } = scene.grader;
+        let Grader { engine, survivors, .. } = scene.grader;
         // A fact's look in one more table refines the look that it has so far.
         let (mut look_of, mut numbers) = (FxHashMap::<Fact, u32>::default(), FxHashMap::default());
         for (at, table) in tables.iter().enumerate() {

@@ -1,10 +1,12 @@
 //! Grades over what survives in the repairs.
 
+use std::sync::{Arc, OnceLock};
+
 use itertools::Itertools;
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-use super::Survivors;
+use super::{Choices, Survivors};
 use crate::base::{Error, Result, Semantics};
 use crate::engines::Database;
 use crate::engines::sql::{self, aliased, template};
@@ -15,11 +17,13 @@ use crate::reason::repairs::{Bounds, Engine, Formula, Grade, Status};
 pub struct Grader {
     pub engine: Engine,
     pub survivors: Survivors,
+    choices: OnceLock<Option<Arc<Choices>>>,
 }
 
 impl Grader {
     pub fn new(database: &Database, theory: &Theory, engine: Engine) -> Result<Self> {
-        let grader = Self { survivors: Survivors::among(database, theory, engine.statuses())?, engine };
+        let survivors = Survivors::among(database, theory, engine.statuses())?;
+        let grader = Self { engine, survivors, choices: OnceLock::new() };
         for (merge, field) in theory.catalog().fields() {
             // Under its own dependency alone, a field keeps a value for each key that has one.
             let may_lose = !theory.is_left_to_its_merge(field.relation)?;
@@ -69,6 +73,14 @@ impl Grader {
     /// Whether any fact is open.
     pub fn has_open(&self) -> bool {
         !self.engine.open_part().components.is_empty()
+    }
+
+    /// `None` also where a fact may need another to survive, and once the time for solving is over.
+    pub fn choices(&self) -> Option<&Arc<Choices>> {
+        if self.survivors.has_open_needs() || self.engine.deadline().passed() {
+            return None;
+        }
+        self.choices.get_or_init(|| Choices::among(&self.engine, &self.survivors).map(Arc::new)).as_ref()
     }
 
     /// Right for brave and AR. A fact may survive in every repair through different parents, so IAR may be too low.

@@ -7,7 +7,9 @@
 //! |---|---|
 //! | `mod` | the needs of each row |
 //! | `grader` | grades over the survivors |
+//! | `choices` | those that are open in a choice, for SQL |
 
+mod choices;
 mod grader;
 
 use std::sync::Arc;
@@ -16,6 +18,7 @@ use itertools::Itertools;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
+pub use self::choices::Choices;
 pub use self::grader::Grader;
 use super::repairs::{Formula, MOST_NEGATED, Match, Status, status_in};
 use crate::base::Result;

@@ -11,6 +11,7 @@ pub enum Grade {
 }
 
 impl Grade {
+    pub const ALL: [Self; 4] = [Self::None, Self::Brave, Self::Ar, Self::Iar];
     pub const NAMES: [&str; 4] = ["none", "brave", "ar", "iar"];
 
     /// The grade that a single semantics asks for.

@@ -55,6 +55,7 @@ pub struct OpenPart {
     component_of: Vec<u32>,
     /// By fact. Twins share a node.
     nodes: Vec<u32>,
+    pub has_twins: bool,
     /// Those of `problem`, once something needs them.
     incidence: OnceLock<Lists>,
     seats: OnceLock<Lists<OwnSeat>>,
@@ -69,6 +70,7 @@ impl OpenPart {
             components: Vec::new(),
             component_of: Vec::new(),
             nodes: Vec::new(),
+            has_twins: false,
             seats: OnceLock::new(),
             forced: OnceLock::new(),
             incidence: OnceLock::new(),
@@ -134,6 +136,7 @@ impl OpenPart {
     }
 
     pub fn add_twin(&mut self, fact: Fact, twin: Fact) {
+        self.has_twins = true;
         self.set_node(fact, self.node(twin));
     }
 
