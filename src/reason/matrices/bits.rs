@@ -29,6 +29,16 @@ impl Bits {
         all
     }
 
+    /// The rows whose values pass a test.
+    #[inline]
+    pub fn passing(values: &[u64], passes: impl Fn(u64) -> bool) -> Self {
+        let word = |some: &[u64]| some.iter().rev().fold(0, |word, &own| 2 * word + u64::from(passes(own)));
+        match values.len() {
+            ..=64 => Self(SmallVec::from_buf_and_len([word(values), 0], 1)),
+            _ => Self(values.chunks(64).map(word).collect()),
+        }
+    }
+
     pub fn of(rows: usize, members: impl IntoIterator<Item = u32>) -> Self {
         let mut bits = Self::none(rows);
         members.into_iter().for_each(|row| bits.insert(row));
@@ -94,6 +104,12 @@ impl Bits {
             let rests = std::iter::successors(Some(word), |rest| Some(rest & rest.wrapping_sub(1)));
             rests.take_while(|&rest| rest != 0).map(move |rest| 64 * at + rest.trailing_zeros())
         })
+    }
+
+    #[inline]
+    pub fn last(&self) -> Option<u32> {
+        let at = self.0.iter().rposition(|&word| word != 0)?;
+        Some(64 * at as u32 + self.0[at].ilog2())
     }
 
     /// As DuckDB reads bytes as bits.

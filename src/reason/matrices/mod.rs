@@ -105,6 +105,12 @@ impl<'a> Matrix<'a> {
         self.rivalry.rivals(row)
     }
 
+    /// Whether a row has what some rule needs of its worse side.
+    #[inline]
+    pub fn may_lose(&self, row: u32) -> bool {
+        self.rules[..self.counting].iter().any(|rule| rule.sides[1].has(row))
+    }
+
     /// The rows that are preferred to one.
     #[inline]
     pub fn above(&self, row: u32) -> Cow<'_, Bits> {

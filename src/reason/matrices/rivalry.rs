@@ -14,7 +14,7 @@ type Test<'a> = (usize, Operator, &'a [Code]);
 
 pub struct Rivalry<'a> {
     rows: usize,
-    sorted: Vec<(&'a [Code], Sorted)>,
+    sorted: Vec<Sorted<'a>>,
     /// A rival passes all the tests of one of these. There are none if every two rows conflict.
     ways: Vec<Vec<Test<'a>>>,
     /// If two rows conflict unless they are alike, those that are alike. Each class ascends, and so do their first rows.
@@ -65,10 +65,10 @@ impl<'a> Rivalry<'a> {
         if let Some(classes) = &classes {
             contested.retain(|codes| classes.len() < rows.len() && !codes.contains(&NULL));
         }
-        let mut sorted: Vec<(&[Code], Sorted)> = Vec::new();
+        let mut sorted: Vec<Sorted> = Vec::new();
         let mut test = |own: &'a [Code], operator, others: &'a [Code]| {
-            let known = sorted.iter().position(|(codes, _)| std::ptr::eq(*codes, own));
-            sorted.extend(known.is_none().then(|| (own, Sorted::new(own))));
+            let known = sorted.iter().position(|known| std::ptr::eq(known.codes, own));
+            sorted.extend(known.is_none().then(|| Sorted::new(own)));
             (known.unwrap_or(sorted.len() - 1), operator, others)
         };
         let mut ways =
@@ -93,7 +93,7 @@ impl<'a> Rivalry<'a> {
             return all;
         }
         let passing =
-            |&(at, operator, codes): &Test| self.sorted[at].1.rows_where(operator, codes[row as usize]);
+            |&(at, operator, codes): &Test| self.sorted[at].rows_where(operator, codes[row as usize]);
         let mut rivals = Bits::none(self.rows);
         for tests in
             self.ways.iter().filter(|tests| tests.iter().all(|(_, _, codes)| codes[row as usize] != NULL))

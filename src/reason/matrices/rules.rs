@@ -62,21 +62,18 @@ pub fn are_acyclic<'a>(
 /// A rule, ready to give all the rows that it prefers to one.
 pub struct Stating<'a> {
     pub rule: &'a ComparedRule,
-    sides: [Bits; 2],
+    /// The rows that have what it needs of the better, and of the worse.
+    pub sides: [Bits; 2],
     /// Each with the sorted column of the better rows, and the column of the worse.
-    tests: Vec<(Sorted, Operator, &'a [Code])>,
+    tests: Vec<(Sorted<'a>, Operator, &'a [Code])>,
 }
 
 impl<'a> Stating<'a> {
     pub fn new(rule: &'a ComparedRule, component: Component<'a>) -> Self {
         let sides = rule.needs.each_ref().map(|needs| {
             let mut fitting = Bits::all(component.rows().len());
-            for codes in needs.iter().map(|&column| component.column(column)) {
-                codes
-                    .iter()
-                    .zip(0..)
-                    .filter(|(code, _)| **code == NULL)
-                    .for_each(|(_, row)| fitting.remove(row));
+            for &column in needs {
+                fitting &= &Bits::passing(component.column(column), |code| code != NULL);
             }
             fitting
         });

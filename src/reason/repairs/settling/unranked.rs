@@ -53,8 +53,28 @@ fn is_repair(matrix: &Matrix, classes: &Lists, class: &[u32], kind: Repairs) -> 
     })
 }
 
+/// Where every two rows conflict, these are the repairs of every kind. A row that beats one mostly beats the next too.
+fn unbeaten(matrix: &Matrix) -> Vec<u32> {
+    let (mut champion, mut rows) = (None, Vec::new());
+    for row in matrix.component.rows() {
+        if !matrix.may_lose(row) {
+            rows.push(row);
+        } else if champion.is_none_or(|champion| champion == row || matrix.deciding(champion, row).is_none())
+        {
+            match matrix.above(row).last() {
+                Some(better) => champion = Some(better),
+                None => rows.push(row),
+            }
+        }
+    }
+    rows
+}
+
 fn choice(matrix: &Matrix, classes: &Lists, kind: Repairs) -> (Vec<Status>, Option<Left>) {
-    let repairs = classes.iter().filter(|class| is_repair(matrix, classes, class, kind)).collect_vec();
+    let repairs = match classes.len() == matrix.size() {
+        true => unbeaten(matrix).into_iter().map(|row| &classes[row]).collect_vec(),
+        false => classes.iter().filter(|class| is_repair(matrix, classes, class, kind)).collect_vec(),
+    };
     let mut statuses = vec![Status::Out; matrix.size()];
     let status = if repairs.len() == 1 { Status::In } else { Status::Open };
     repairs.iter().copied().flatten().for_each(|&row| statuses[row as usize] = status);
@@ -98,11 +118,12 @@ impl<'a> Attacks<'a> {
         self.matrix.deciding(row, rival).is_none()
     }
 
-    fn settle_row(&mut self, row: u32) {
+    /// Returns a better rival that stands, if there is one.
+    fn settle_row(&mut self, row: u32) -> Option<u32> {
         let rivals = self.standing_rivals(row);
-        let better = || self.matrix.above_among(row, &rivals).rows().next();
-        let tied = || rivals.rows().find(|&rival| self.is_attacked_by(row, rival));
-        match (!rivals.is_empty()).then(|| better().or_else(tied)).flatten() {
+        let better =
+            if rivals.is_empty() { None } else { self.matrix.above_among(row, &rivals).rows().next() };
+        match better.or_else(|| rivals.rows().find(|&rival| self.is_attacked_by(row, rival))) {
             Some(attacker) => self.attackers[row as usize] = attacker,
             None => {
                 self.standing -= &rivals;
@@ -110,6 +131,13 @@ impl<'a> Attacks<'a> {
                 self.open.remove(row);
             }
         }
+        better
+    }
+
+    /// Whether a row is open, and is not known to have an attacker that stands.
+    fn may_be_in(&self, row: u32) -> bool {
+        let attacker = self.attackers[row as usize];
+        self.open.has(row) && (attacker == NONE || !self.standing.has(attacker))
     }
 
     /// A row with no open rival is in. One sort finds all such, where each would take a row of the matrix.
@@ -126,9 +154,10 @@ impl<'a> Attacks<'a> {
         loop {
             let before = self.open.clone();
             for row in before.rows() {
-                let attacker = self.attackers[row as usize];
-                if self.open.has(row) && (attacker == NONE || !self.standing.has(attacker)) {
-                    self.settle_row(row);
+                // The better rows are the likelier to be in, and each that is spares a look at all its rivals.
+                let mut next = Some(row);
+                while let Some(row) = next.filter(|&row| self.may_be_in(row)) {
+                    next = self.settle_row(row);
                     spent += words;
                 }
                 if spent > worth {
