@@ -49,6 +49,16 @@ impl ComparedRule {
         }
     }
 
+    /// The one column whose order is all that it looks at, if it has such.
+    pub fn score(&self) -> Option<usize> {
+        let [Comparison { columns: [column, _], operator: Operator::Less | Operator::Greater }] =
+            self.tests[..]
+        else {
+            return None;
+        };
+        self.needs.iter().flatten().all(|&own| own == column).then_some(column)
+    }
+
     pub fn columns(&self) -> impl Iterator<Item = usize> {
         self.needs.iter().flatten().chain(&self.failures).copied()
     }

@@ -122,6 +122,11 @@ impl Component<'_> {
         checked + self.out_of_order_before(rule, rows)
     }
 
+    /// Whether counting its conflicts lists none of them.
+    pub fn counts_by_sorting(&self) -> bool {
+        self.orders().count() <= usize::from(self.checks().is_empty())
+    }
+
     pub fn conflicts_among(&self, rows: &[u32]) -> u64 {
         self.conflicts_before(usize::MAX, rows)
     }

@@ -1,4 +1,4 @@
-//! How many preferences the rules of a group state, keep and drop, by counting bits.
+//! How many preferences the rules of a group state, keep and drop.
 
 use itertools::Itertools;
 use smallvec::SmallVec;
@@ -6,6 +6,7 @@ use smallvec::SmallVec;
 use super::Matrix;
 use super::bits::Bits;
 use super::graph::transposed;
+use crate::reason::groups::NULL;
 
 /// Pairs of conflicting rows, for one rule.
 #[derive(Clone, Copy, Default)]
@@ -43,6 +44,32 @@ impl Union {
 
 impl Matrix<'_> {
     pub fn tally(&self) -> Tally {
+        self.tally_by_sorting().unwrap_or_else(|| self.tally_by_bits())
+    }
+
+    /// One score orders all the conflicts among the rows that have it, but those among rows that have the same.
+    fn tally_by_sorting(&self) -> Option<Tally> {
+        let component = self.component;
+        let only = self.rules.iter().at_most_one().ok().filter(|_| component.counts_by_sorting())?;
+        let score = match only {
+            Some(own) => Some((own.rule.rule, component.column(own.rule.score()?))),
+            None => None,
+        };
+        let mut rows = component.rows().collect_vec();
+        let conflicts = component.conflicts_among(&rows);
+        let Some((rule, codes)) = score else { return Some(Tally { conflicts, ..Tally::default() }) };
+        rows.retain(|&row| codes[row as usize] != NULL);
+        let scored = if rows.len() == self.size() { conflicts } else { component.conflicts_among(&rows) };
+        rows.sort_unstable_by_key(|&row| codes[row as usize]);
+        let tied = rows.chunk_by(|&one, &other| codes[one as usize] == codes[other as usize]);
+        let fired = scored
+            - tied.filter(|tied| tied.len() > 1).map(|tied| component.conflicts_among(tied)).sum::<u64>();
+        let (kept, dropped) = if self.counting == 1 { (fired, 0) } else { (0, fired) };
+        let rules = vec![(rule, RuleTally { fired, decided: kept, dropped })];
+        Some(Tally { conflicts, rules, stated: fired, kept, dropped })
+    }
+
+    fn tally_by_bits(&self) -> Tally {
         let rules = self.rules.iter().map(|own| (own.rule.rule, RuleTally::default())).collect();
         let mut tally = Tally { rules, ..Tally::default() };
         let distinct: u64 = self.component.rows().map(|row| self.tally_row(row, &mut tally)).sum();
