@@ -26,7 +26,7 @@ WHERE NOT has_best OR {any_mark};
 
 -- expression: is_read
 -- One of the `marks`: whether a row is read for the score `at`.
-{has_fact} AND (best{at} IS NULL OR ({score}) IS NOT DISTINCT FROM best{at})
+{has_fact} AND (best{at} IS NULL OR coalesce(({score}) = best{at}, {keeps_nulls}))
 
 -- statement: scores
 -- What one side of a preference rule gives for each value that links it to a fact, such as the trust in each source.

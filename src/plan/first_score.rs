@@ -29,6 +29,8 @@ pub struct FirstScore {
     pub higher_wins: bool,
     /// A key has no best score if one of these is NULL in one of its rows.
     pub must_be_known: Vec<String>,
+    /// The rows with no score are read too.
+    pub keeps_nulls: bool,
     pub lower_rows: LowerRows,
 }
 
@@ -87,9 +89,13 @@ pub fn first_score(
         return Err("a row with a lower score may agree with the best, and be kept");
     };
     let sql = |score: &ScoreRule| dependencies.columns[score.column].clone();
-    let must_be_known = ranking.iter().filter(|score| !score.nulls_last).map(sql).collect();
+    // A row with no score may be in a repair with a lower one that agrees with it, or lose to it by a later rule.
+    let is_unique = dependencies.checks.iter().any(|check| dependencies.columns[check.column] == "fact");
+    let keeps_nulls =
+        is_unique && settling == Settling::Once && later.is_empty() && others.is_empty() && !first.nulls_last;
+    let must_be_known = ranking.iter().filter(|score| !score.nulls_last && !keeps_nulls).map(sql).collect();
     let ScoreRule { rule, higher_wins, .. } = *first;
-    Ok(FirstScore { rule, sql: sql(first), higher_wins, must_be_known, lower_rows })
+    Ok(FirstScore { rule, sql: sql(first), higher_wins, must_be_known, keeps_nulls, lower_rows })
 }
 
 /// Whether a relation is a merged field that only its own dependency constrains, and of which only the values are seen.

@@ -245,6 +245,9 @@ impl Table {
     pub fn keep_newest(&mut self, rng: &mut Rng) {
         self.constraints = vec![CONSTRAINTS[[4, 4, 3, 8, 8, 9, 11][rng.usize(..7)]]];
         let (text, test) = SCORES[rng.usize(..7)];
+        if rng.u8(..3) == 0 {
+            self.preferences.clear();
+        }
         let shift = i32::from(rng.u8(..8) > 0);
         self.preferences.iter_mut().for_each(|preference| preference.0 += shift);
         self.preferences.insert(0, (1, text, test));

@@ -52,7 +52,7 @@ fn with_best_rows<T>(
     let bests =
         database.temporary("bests", &template!("groups/best_scores", keys, bests, table, any_best))?;
     let mark = |(at, (score, has_fact)): (usize, &Scored)| {
-        template!("groups/is_read", has_fact, at, score = score.sql)
+        template!("groups/is_read", has_fact, at, score = score.sql, keeps_nulls = score.keeps_nulls)
     };
     let marks = aliased("is_read", scored.iter().enumerate().map(mark));
     let any_mark = sql::numbered("is_read", scored.len()).join(" OR ");
