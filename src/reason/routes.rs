@@ -8,6 +8,7 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::conflicts::Conflicts;
+use super::conflicts::batches::most_pairs_at_once;
 use super::conflicts::limit::Limit;
 use super::groups::Component;
 use super::matrices::Matrix;
@@ -154,7 +155,8 @@ impl Router<'_> {
         }
         let (theory, options) = (self.limit.theory, self.options);
         let cause = |at: usize| explain(causes[at], theory);
-        self.limit.admit_groups(self.database, &batch.grouping.dependencies, &standing, cause)?;
+        let at_once = most_pairs_at_once(self.database, options)?;
+        self.limit.admit_groups(self.database, &batch.grouping.dependencies, (&standing, at_once), cause)?;
         match options.memory_limit {
             Some(_) => unranked.list(self.database)?,
             None => self.waiting.push(unranked),
@@ -171,12 +173,11 @@ pub fn settle(
     (options, stop): (&Options, Option<i32>),
     visit: impl Fn(&Matrix) + Sync + Send,
 ) -> Result<()> {
-    let Err(crowded) = settled.add_batch(batch, (options.repairs, stop, options.max_violations), visit)
-    else {
+    let most = most_pairs_at_once(database, options)?;
+    let Err(crowded) = settled.add_batch(batch, (options.repairs, stop, most), visit) else {
         return Ok(());
     };
-    let (limit, rows) =
-        (Limit { theory, most: options.max_violations, listed: 0 }, crowded.rows().collect_vec());
+    let (limit, rows) = (Limit { theory, most, listed: 0 }, crowded.rows().collect_vec());
     let cause = "the preferences leave its rows open, and they are no plain choice of one value";
     Err(limit.refusal_of_group(database, &batch.grouping.dependencies, (crowded, &rows), cause)?)
 }

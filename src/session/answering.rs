@@ -37,9 +37,7 @@ impl Session {
         let (database, options, built) = (&self.database, &self.options, &mut self.built);
         let grader = self.store.get_mut().timed(database, "settle", || {
             let mut engine = Engine::new(options);
-            for batch in
-                batches::plan(database, built.routes.members_with(&built.conflicts), options.memory_limit)?
-            {
+            for batch in batches::plan(database, built.routes.members_with(&built.conflicts), options)? {
                 let mut problem = repairs::load(database, &batch, options.repairs)?;
                 let incidence = problem.incidence();
                 engine.add(&mut problem, &incidence);

@@ -526,6 +526,22 @@ fn only_a_component_that_no_matrix_takes_is_listed_and_says_so() {
 }
 
 #[test]
+fn listed_pairs_keep_within_the_memory_of_the_machine() {
+    let rows =
+        r#"facts r from sql "SELECT i // 30 AS k, i AS v FROM range(300) t(i)". query q(?v) :- r(v: ?v)."#;
+    let key = "unique r(k). prefer ?x over ?y :- ?x = r(v: ?a), ?y = r(v: ?b), ?a * ?b > ?b * ?b.";
+    let join = "deny :- r(k: ?k, v: ?a), r(k: ?k, v: ?b), ?a * ?b > 0, ?a != ?b. prefer higher r(v).";
+    for (rules, refusal) in [(key, "the worst key is ("), (join, "the conflicts of 30 facts hang together")] {
+        let folder = Folder::with(&format!("{rows} {rules}"));
+        let usual = folder.graded(&[]);
+        // A key has 435 pairs. The first machine holds those of one key, and the second of none.
+        assert_eq!(folder.graded(&["--machine-memory", "50000"]), usual);
+        folder.run("query p.rules --machine-memory 40000").fails(&[refusal, "--max-violations"]);
+        assert_eq!(folder.graded(&["--machine-memory", "40000", "--max-violations", "9999"]), usual);
+    }
+}
+
+#[test]
 fn an_expression_of_a_preference_fails_only_on_rows_that_it_compares() {
     let program = |rows: &str| {
         format!(

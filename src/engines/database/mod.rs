@@ -40,6 +40,8 @@ pub struct Database {
     log: RefCell<Vec<String>>,
     names_given: Cell<usize>,
     limited: bool,
+    /// The bytes that the machine has, or its container, once that has been asked.
+    machine_memory: Cell<Option<u64>>,
     lookups: Lookups,
     /// After the connection, whose vectors may point into them.
     frames: Frames,
@@ -90,6 +92,7 @@ impl Database {
             log: RefCell::default(),
             names_given: Cell::new(0),
             limited: options.memory_limit.is_some(),
+            machine_memory: Cell::new(options.switches.machine_memory),
             lookups,
             frames,
             interrupt: options.context.interrupt.clone(),
@@ -136,6 +139,24 @@ impl Database {
     pub fn memory(&self) -> Result<u64> {
         let limit = self.text("SELECT current_setting('memory_limit')")?;
         Ok(limit.parse::<bytesize::ByteSize>().map_or(0, |size| size.as_u64()))
+    }
+
+    pub fn machine_memory(&self) -> Result<u64> {
+        if let Some(bytes) = self.machine_memory.get() {
+            return Ok(bytes);
+        }
+        // With no limit, DuckDB gives itself four fifths. Under one, the user has said what there is.
+        let bytes = if self.limited { u64::MAX } else { self.memory()? / 4 * 5 };
+        self.machine_memory.set(Some(bytes));
+        Ok(bytes)
+    }
+
+    /// From now on DuckDB takes half of the machine's memory, as it does of a limit.
+    pub fn share_memory(&self) -> Result<()> {
+        // With less it can run no statement.
+        const LEAST: u64 = 256 << 20;
+        let half = (self.machine_memory()? / 2).max(LEAST);
+        if self.limited { Ok(()) } else { self.execute(&format!("SET memory_limit = '{half}B'")) }
     }
 
     pub fn functions(&self) -> Result<&Functions> {

@@ -1,8 +1,8 @@
-//! The facts of the listed conflicts, those among twins too, numbered densely, in as many batches of whole components as the memory limit needs.
+//! The facts of the listed conflicts, those among twins too, numbered densely, in as many batches of whole components as the memory needs.
 
 use rayon::prelude::*;
 
-use crate::base::{NONE, Partition, Result};
+use crate::base::{Error, MAX_VIOLATIONS, NONE, Options, Partition, Result, counted};
 use crate::engines::Database;
 use crate::load::Fact;
 
@@ -48,6 +48,16 @@ impl Batch {
 /// What the graph algorithms need at their peak for one member of a conflict.
 const BYTES_PER_MEMBER: u64 = 48;
 
+/// How many pairs fit in memory at once, unless the user has said how many to try.
+pub fn most_pairs_at_once(database: &Database, options: &Options) -> Result<u64> {
+    let fit = database.machine_memory()? / (2 * BYTES_PER_MEMBER);
+    Ok(if options.max_violations == MAX_VIOLATIONS {
+        fit.min(MAX_VIOLATIONS)
+    } else {
+        options.max_violations
+    })
+}
+
 /// Visits each conflict's facts, and the first constraint that it breaks.
 pub fn for_each_conflict(database: &Database, mut visit: impl FnMut(&[Fact], usize)) -> Result<()> {
     let pairs = "FROM _tiebreak.conflict_pairs UNION ALL FROM _tiebreak.twin_pairs";
@@ -89,18 +99,27 @@ pub fn components(database: &Database, all: &Batch, mut weigh: impl FnMut(u32, u
 }
 
 /// The facts of each batch, given the number of facts in all conflicts together. A component is never split, however large.
-pub fn plan(database: &Database, members: u64, memory_limit: Option<u64>) -> Result<Vec<Vec<Fact>>> {
-    let room = memory_limit.map_or(u64::MAX, |bytes| bytes / 5 / BYTES_PER_MEMBER);
+pub fn plan(database: &Database, members: u64, options: &Options) -> Result<Vec<Vec<Fact>>> {
+    let memory = options.memory_limit.map_or_else(|| database.machine_memory(), Ok)?;
+    let room = memory / 5 / BYTES_PER_MEMBER;
     if members <= room {
         return Ok(vec![disputed(database)?]);
     }
-    let all = all_disputed(database)?;
+    database.share_memory()?;
+    let (all, most) = (all_disputed(database)?, most_pairs_at_once(database, options)?);
     let mut weights = vec![0u32; all.facts.len()];
     let mut components =
         components(database, &all, |node, members| weights[node as usize] += members as u32)?;
     let (mut batches, mut filled): (Vec<Vec<Fact>>, u64) = (Vec::new(), 0);
     for component in components.sets(0..all.facts.len() as u32).iter() {
         let weight: u64 = component.iter().map(|&node| u64::from(weights[node as usize])).sum();
+        if weight / 2 > most && most < options.max_violations {
+            let facts = counted(component.len(), "fact");
+            let error = Error::new(format!(
+                "the conflicts of {facts} hang together, and are too many for this machine's memory"
+            ));
+            return Err(error.help("narrow the constraints, or set --max-violations to try all the same"));
+        }
         filled += weight;
         if batches.is_empty() || filled > room {
             batches.push(Vec::new());

@@ -4,6 +4,7 @@ use itertools::Itertools;
 use rustc_hash::FxHashSet;
 
 use super::Finder;
+use super::batches::most_pairs_at_once;
 use crate::base::{Result, Route};
 use crate::engines::sql::template;
 use crate::load::Fact;
@@ -34,7 +35,12 @@ impl Finder<'_> {
         batches.for_each(database, |groups| {
             let wanted = (0..groups.count()).map(|at| groups.component(at)).filter(&is_wanted);
             let listed = wanted.map(|component| (component, component.rows().collect_vec())).collect_vec();
-            self.limit.admit_groups(database, dependencies, &listed, |_| cause.into())?;
+            self.limit.admit_groups(
+                database,
+                dependencies,
+                (&listed, most_pairs_at_once(self.database, self.options)?),
+                |_| cause.into(),
+            )?;
             database.append_each("_tiebreak.violation_pairs", |append| {
                 for (component, rows) in &listed {
                     component.for_each_conflict(rows, |one, other, rule| {

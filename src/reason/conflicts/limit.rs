@@ -58,24 +58,29 @@ impl Limit<'_> {
         constraint.span.error(message).help(help)
     }
 
-    /// Counts the conflicts among some rows of some components. `cause` says why those of the nth are listed.
+    /// Counts the conflicts among some rows of some components, of which none may have more than `at_once`.
+    /// `cause` says why those of the nth are listed.
     pub fn admit_groups(
         &mut self,
         database: &Database,
         dependencies: &Dependencies,
-        listed: &[(Component, Vec<u32>)],
+        (listed, at_once): (&[(Component, Vec<u32>)], u64),
         cause: impl Fn(usize) -> String,
     ) -> Result<()> {
-        let room = self.room();
+        let room = self.room().min(at_once);
         // Pairs that break several checks may take long to count, and then one check alone is too much.
         let count = |(component, rows): &(Component, Vec<u32>)| match component.most_out_of_order(rows) {
             too_many if too_many > room => too_many,
             _ => component.conflicts_among(rows),
         };
         let counts: Vec<u64> = listed.par_iter().map(count).collect();
-        let (false, Some(worst)) = (self.admits(counts.iter().sum()), counts.iter().position_max()) else {
+        let Some(worst) = counts.iter().position_max() else { return Ok(()) };
+        if counts[worst] > at_once {
+            self.most = at_once;
+        }
+        if self.admits(counts.iter().sum()) {
             return Ok(());
-        };
+        }
         let (component, rows) = &listed[worst];
         Err(self.refusal_of_group(database, dependencies, (*component, rows), &cause(worst))?)
     }

@@ -85,7 +85,7 @@ pub fn compute(
     if fired.iter().all(|&count| count == 0) {
         return Ok(priority);
     }
-    let batches = batches::plan(database, members, options.memory_limit)?;
+    let batches = batches::plan(database, members, options)?;
     let weights: Vec<(Fact, u64)> = database.records(&template!("priority/weights"))?;
     for facts in &batches {
         resolve_batch(database, Batch::awaiting(facts), &weights, options, &mut priority)?;

@@ -249,9 +249,7 @@ impl Removals {
         let facts = built.theory.catalog().facts() as usize;
         let mut removals = Self { by_fact: vec![None; facts + 1], further_rivals: FxHashMap::default() };
         let (twins, mut preferred) = (batches::twins(database)?, Vec::new());
-        for batch in
-            batches::plan(database, built.routes.members_with(&built.conflicts), options.memory_limit)?
-        {
+        for batch in batches::plan(database, built.routes.members_with(&built.conflicts), options)? {
             let mut graph = ConflictGraph::load(database, Batch::of(batch), options.repairs)?;
             let verdicts = verdicts(&graph.batch.facts, keep, |seed| greedy_repair(&graph, &twins, seed));
             if matches!(keep, Keep::Given(_)) {
