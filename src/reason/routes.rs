@@ -190,14 +190,14 @@ fn note_cycles(matrix: &Matrix, all: &Mutex<Unlisted>) {
     }
 }
 
-/// Fills `_tiebreak.twins` and `twin_pairs`, and adds those to `fired`. Given `ranked`, settles the other
+/// Fills `_tiebreak.twins` and `twin_pairs`, and adds those to `fired`. Given `settled`, settles the other
 /// components while they are in memory.
 pub fn choose(
     database: &Database,
     theory: &Theory,
     (conflicts, grouped, best): (&Conflicts, &Grouped, &BestRows),
     options: &Options,
-    mut ranked: Option<&mut SettledGroups>,
+    mut settled: Option<&mut SettledGroups>,
 ) -> Result<Routes> {
     database.execute(&template!("groups/forget_twins"))?;
     database.execute(&template!("groups/twin_tables"))?;
@@ -213,15 +213,15 @@ pub fn choose(
     };
     for (_, own) in &best.outranked {
         router.ranked += own.in_conflict();
-        ranked.iter_mut().for_each(|ranked| ranked.put_out(own.facts()));
+        settled.iter_mut().for_each(|settled| settled.put_out(own.facts()));
     }
     let cycles = Mutex::default();
     grouped.for_each_among(database, best, |batch| {
         let shares_a_level = !batch.grouping.compared.iter().map(|rule| rule.level).all_unique();
         let note = |matrix: &Matrix| note_cycles(matrix, &cycles);
-        match &mut ranked {
-            Some(ranked) => {
-                settle(database, theory, (batch, ranked), (options, stop_for(options.repairs)), note)?
+        match &mut settled {
+            Some(settled) => {
+                settle(database, theory, (batch, settled), (options, stop_for(options.repairs)), note)?
             }
             None if shares_a_level || options.cycles == Cycles::Up => {
                 batch.matrices(None).for_each(|own| note(&own))

@@ -23,7 +23,7 @@ impl Session {
     pub(crate) fn settle(&mut self) -> Result<()> {
         let best = std::mem::take(&mut self.built.best_fields);
         if !best.fields.is_empty() {
-            (self.settled, self.built.ranked) = (None, None);
+            (self.settled, self.built.settled_groups) = (None, None);
             self.database.drop_tables(best.tables)?;
         }
         self.settle_best_rows()
@@ -43,16 +43,18 @@ impl Session {
                 engine.add(&mut problem, &incidence);
             }
             engine.add_twins(&batches::twins(database)?);
-            let is_settled = built.ranked.is_some();
-            let mut ranked =
-                built.ranked.take().unwrap_or_else(|| SettledGroups::new(built.theory.catalog().facts()));
+            let is_settled = built.settled_groups.is_some();
+            let mut groups = built
+                .settled_groups
+                .take()
+                .unwrap_or_else(|| SettledGroups::new(built.theory.catalog().facts()));
             if !is_settled {
                 let stop = built.stop(options.repairs);
                 built.grouped.for_each(database, |batch| {
-                    routes::settle(database, &built.theory, (batch, &mut ranked), (options, stop), |_| {})
+                    routes::settle(database, &built.theory, (batch, &mut groups), (options, stop), |_| {})
                 })?;
             }
-            engine.add_ranked(ranked);
+            engine.add_groups(groups);
             let open = engine.doubtful().filter(|(_, status)| *status == Status::Open).count();
             engine.set_deadline(Deadline::of(options));
             Ok((Grader::new(database, &built.theory, engine)?, open as u64))

@@ -27,9 +27,9 @@ pub struct Built {
     pub grouped: Grouped,
     pub routes: Routes,
     pub priority: Priority,
-    /// The ranked components, if they were settled while their routes were picked.
-    pub ranked: Option<SettledGroups>,
-    /// Of these fields, only the best rows are among the `ranked`.
+    /// The components that list no pairs, if they were settled while their routes were picked.
+    pub settled_groups: Option<SettledGroups>,
+    /// Of these fields, only the best rows are among those.
     pub best_fields: BestFields,
     pub fingerprints: Fingerprints,
 }
@@ -59,13 +59,14 @@ pub fn run(
     let fired =
         cache.run(Stage::PrefInit(&theory), || priority::fire(database, &theory, &conflicts, plan.pairs))?;
     let grouped = Grouped::new(plan.clone(), options);
-    let mut ranked =
+    let mut settled_groups =
         (plan.settling != Settling::OnDemand).then(|| SettledGroups::new(theory.catalog().facts()));
     let mut best = BestRows::default();
     let routes = cache.run(Stage::Routes(options.cycles), || {
         best = BestRows::find(database, theory.catalog(), &plan)?;
-        let choose =
-            || routes::choose(database, &theory, (&conflicts, &grouped, &best), options, ranked.as_mut());
+        let choose = || {
+            routes::choose(database, &theory, (&conflicts, &grouped, &best), options, settled_groups.as_mut())
+        };
         best.merged.during(database, choose)
     })?;
     let priority = cache.run(Stage::Priority, || {
@@ -80,7 +81,7 @@ pub fn run(
         grouped,
         routes,
         priority,
-        ranked,
+        settled_groups,
         best_fields: best.merged,
         fingerprints: cache.finish(),
     })

@@ -127,8 +127,8 @@ impl Engine {
     }
 
     /// Adds the components whose pairs are not listed. They come last.
-    pub fn add_ranked(&mut self, ranked: SettledGroups) {
-        let (mut statuses, mut open, left) = ranked.finish();
+    pub fn add_groups(&mut self, groups: SettledGroups) {
+        let (mut statuses, mut open, left) = groups.finish();
         let mut written_out = Vec::new();
         for own in left {
             match own {

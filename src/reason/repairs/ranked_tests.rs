@@ -172,7 +172,7 @@ fn grades_and_repairs_equal_brute_force() {
             let (mut engine, mut ranked) = (engine_for(&listed, kind), SettledGroups::new(10));
             ranked.add(rankings((kind == "subset").then_some(0)).into_par_iter());
             engine.effort.pairs_per_seat = [0, 0, 0, 16][seed as usize % 4];
-            engine.add_ranked(ranked);
+            engine.add_groups(ranked);
             shapes.extend(
                 engine.open_part.components.iter().map(|own| (own.shape as u8, own.slots.is_empty())),
             );
