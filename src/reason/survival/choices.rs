@@ -5,12 +5,12 @@ use rayon::prelude::*;
 use super::Survivors;
 use crate::base::NONE;
 use crate::load::Fact;
-use crate::reason::repairs::{Engine, Shape, Status};
+use crate::reason::repairs::{Component, Engine, Shape, Status};
 
 pub struct Choices {
     /// By fact: its choice and its value there, or `NONE` for both.
     picks: Vec<[u32; 2]>,
-    /// By choice: how many values it has.
+    /// By component: how many values it has, or 0 if it is no choice.
     sizes: Vec<u32>,
     /// Whether some value has several facts.
     pub has_twins: bool,
@@ -22,16 +22,22 @@ impl Choices {
     /// `None` if there is none.
     pub(super) fn among(engine: &Engine, survivors: &Survivors) -> Option<Self> {
         let open = engine.open_part();
-        let count = open.components.iter().filter(|own| own.shape == Shape::Choice).count();
+        let size = |own: &Component| if own.shape == Shape::Choice { own.nodes.len() as u32 } else { 0 };
+        let sizes: Vec<u32> = open.components.iter().map(size).collect();
         let pick = |fact: Fact| {
             let node = (survivors.status(fact) == Status::Open).then(|| open.node(fact));
-            node.and_then(|node| open.pick(node)).map_or([NONE; 2], |pick| [pick.choice, pick.value])
+            node.map_or([NONE; 2], |node| [open.component_of(node), node])
         };
-        (count > 0).then(|| Self {
-            picks: (0..engine.statuses().len() as Fact).into_par_iter().map(pick).collect(),
-            sizes: open.components.iter().map(|own| own.nodes.len() as u32).collect(),
-            has_twins: open.has_twins,
-            are_all: count == open.components.len(),
+        sizes.iter().any(|&size| size > 0).then(|| {
+            let mut picks: Vec<_> = (0..engine.statuses().len() as Fact).into_par_iter().map(pick).collect();
+            let are_all = !sizes.contains(&0);
+            if !are_all {
+                picks
+                    .iter_mut()
+                    .filter(|[own, _]| sizes.get(*own as usize) == Some(&0))
+                    .for_each(|own| *own = [NONE; 2]);
+            }
+            Self { picks, sizes, has_twins: open.has_twins, are_all }
         })
     }
 
