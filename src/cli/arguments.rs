@@ -30,7 +30,7 @@ pub enum Command {
     /// Answer the named queries, or all
     #[command(after_help = "Examples:\n  tiebreak query customers.rules emails --semantics all\n  \
         tiebreak query customers.rules -e 'query ids(?id) :- customer(id: ?id).' --format csv\n  \
-        tiebreak query customers.rules --out answers")]
+        tiebreak query customers.rules --sql 'reports/*.sql' --out answers")]
     Query(Query),
     /// Load the data, find the conflicts, compute the priority, and print a summary
     #[command(after_help = "Example:\n  tiebreak build customers.rules --db customers.duckdb")]
@@ -262,15 +262,15 @@ pub struct Query {
     /// A query to add to the program and answer
     #[arg(short = 'e', long = "expression", value_name = "QUERY")]
     pub expressions: Vec<String>,
-    /// Any SELECT of DuckDB's, as if it were run on each repair
-    #[arg(long, value_name = "TEXT_OR_FILE")]
-    pub sql: Option<String>,
+    /// Any SELECT of DuckDB's, as if it were run on each repair; or a file, folder or glob of such. May be repeated
+    #[arg(long, value_name = "TEXT_OR_PATH")]
+    pub sql: Vec<String>,
     /// Print DuckDB's own result of the SQL if every repair gives the same, and else exit with code 3
     #[arg(long, requires = "sql", conflicts_with_all = ["semantics", "rewriting", "names", "expressions", "sparql"])]
     pub plain: bool,
-    /// A SPARQL SELECT or ASK query
-    #[arg(long, value_name = "TEXT_OR_FILE")]
-    pub sparql: Option<String>,
+    /// A SPARQL SELECT or ASK query, or a file, folder or glob of such. May be repeated
+    #[arg(long, value_name = "TEXT_OR_PATH")]
+    pub sparql: Vec<String>,
     /// In how many repairs an answer must hold
     #[arg(long, value_enum, default_value_t)]
     pub semantics: Semantics,

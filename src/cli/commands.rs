@@ -14,6 +14,7 @@ use crate::commands::check::Verdict;
 use crate::commands::explain::{Cut, Subject, explain};
 use crate::commands::repair::{self, Folder, Mode, Target};
 use crate::engines::text_column;
+use crate::logic::dialects::Language;
 use crate::output::{Format, Inputs, Style};
 use crate::plan::Needs;
 use crate::reason::repairs::{Bounds, Grade};
@@ -126,7 +127,10 @@ impl Console {
 
     pub(super) fn explain(&mut self, arguments: &arguments::Explain) -> Result<Exit> {
         let program = self.read(&arguments.building, &arguments.expressions)?;
-        let foreign = self.foreign_queries(arguments.sql.as_deref().zip(Some(false)), None)?;
+        let foreign = self.foreign_queries(&[(Language::Sql, arguments.sql.as_slice())])?;
+        if foreign.len() > 1 {
+            return Err(Error::usage(format!("`explain` takes one query, and --sql has {}", foreign.len())));
+        }
         let given_names = foreign.iter().map(|own| &own.name);
         let words = given_names.chain(&arguments.query).chain(&arguments.values).cloned().collect_vec();
         let subject = match (&arguments.fact, words.split_first()) {

@@ -4,9 +4,11 @@
 //! |---|---|
 //! | `arguments` | the flags, and `--help` |
 //! | `query`, `commands`, `timings` | from the flags to a session's needs, and from its results to the console |
+//! | `batch` | the queries that `--sql` and `--sparql` name |
 //! | `bindings` | the same flags for Python |
 
 mod arguments;
+mod batch;
 pub mod bindings;
 mod commands;
 mod query;

@@ -1,7 +1,6 @@
 //! `tiebreak query`.
 
 use std::io::Write;
-use std::path::Path;
 use std::sync::Arc;
 
 use arrow::array::RecordBatch;
@@ -9,10 +8,8 @@ use arrow::datatypes::{DataType, Field, Schema};
 use itertools::Itertools;
 
 use super::arguments::{Query, Rewriting};
-use super::{Console, Exit, tell};
-use crate::base::{
-    Context, Error, Outputs, Result, Semantics, SourceText, UniqueNames, listed, read_text, visible,
-};
+use super::{Console, Exit, batch, tell};
+use crate::base::{Context, Error, Outputs, Result, Semantics, UniqueNames, listed, visible};
 use crate::engines::{Rows, text_column};
 use crate::logic::dialects::{Foreign, Language};
 use crate::logic::no_such_query;
@@ -24,37 +21,18 @@ use crate::syntax::tree::StatementKind;
 use crate::syntax::{COMMAND_LINE, Program};
 
 impl Console {
-    /// The text of `--sql` or `--sparql`. No query that we take is one word.
-    fn query_text(&self, flag: &str, given: &str) -> Result<Arc<SourceText>> {
-        if !Path::new(given).is_file() && given.contains(['{', ' ', '\n', '\t']) {
-            return Ok(SourceText::new(flag, Path::new(""), given));
-        }
+    pub(super) fn foreign_queries(&self, flags: &[(Language, &[String])]) -> Result<Vec<Foreign>> {
         let mut warnings = Vec::new();
-        let text = read_text(Path::new(given), &mut warnings)?;
+        let queries = batch::read(flags, &mut warnings);
         self.warn(&warnings);
-        Ok(SourceText::new(given, Path::new(""), &text))
-    }
-
-    pub(super) fn foreign_queries(
-        &self,
-        sql: Option<(&str, bool)>,
-        sparql: Option<&str>,
-    ) -> Result<Vec<Foreign>> {
-        let foreign = |name: &str, given, language| -> Result<Foreign> {
-            Ok(Foreign { name: name.into(), source: self.query_text(&format!("--{name}"), given)?, language })
-        };
-        let sql = sql.map(|(given, is_plain)| {
-            foreign("sql", given, if is_plain { Language::PlainSql } else { Language::Sql })
-        });
-        sql.into_iter().chain(sparql.map(|given| foreign("sparql", given, Language::Sparql))).collect()
+        queries
     }
 
     pub(super) fn query(&mut self, arguments: &Query) -> Result<Exit> {
         let program = self.read(&arguments.building, &arguments.expressions)?;
-        let foreign = self.foreign_queries(
-            arguments.sql.as_deref().zip(Some(arguments.plain)),
-            arguments.sparql.as_deref(),
-        )?;
+        let sql = if arguments.plain { Language::PlainSql } else { Language::Sql };
+        let foreign =
+            self.foreign_queries(&[(sql, &arguments.sql), (Language::Sparql, &arguments.sparql)])?;
         let names = wanted_names(arguments, &program, &foreign)?;
         let style = arguments.printing.style(arguments.out.is_some());
         let needs = Needs::answers(names.clone(), foreign, arguments.semantics);
@@ -169,7 +147,22 @@ fn wanted_names(arguments: &Query, program: &Program, foreign: &[Foreign]) -> Re
     let known = stated.chain(foreign.iter().map(|query| (query.name.clone(), true))).collect_vec();
     if let Some(missing) = arguments.names.iter().find(|name| !known.iter().any(|(known, _)| known == *name))
     {
-        return Err(no_such_query(missing, known.iter().map(|(name, _)| name.as_str())));
+        let is_expanded = !foreign.is_empty() && std::path::Path::new(missing).is_file();
+        return Err(match is_expanded {
+            true => Error::usage(format!("{missing} stands where the name of a query does"))
+                .help("put a glob in quotes, or repeat the flag for each file"),
+            false => no_such_query(missing, known.iter().map(|(name, _)| name.as_str())),
+        });
+    }
+    for statement in &program.statements {
+        let StatementKind::Query(own) = &statement.kind else { continue };
+        let is_asked = arguments.names.contains(&own.name.text) || statement.span.source.name == COMMAND_LINE;
+        // One query alone takes the place of the program's.
+        if let Some(twin) =
+            foreign.iter().find(|query| query.name == own.name.text && is_asked && foreign.len() > 1)
+        {
+            return Err(batch::named_twice(twin, &statement.span));
+        }
     }
     let given = known.iter().filter(|(_, given)| *given).map(|(name, _)| name);
     let mut names = arguments.names.iter().chain(given).unique().cloned().collect_vec();

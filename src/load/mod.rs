@@ -30,7 +30,7 @@ pub use self::catalog::{
 };
 pub use self::demand::Demand;
 pub use self::inputs::Input;
-pub use self::inputs::files::pattern_of;
+pub use self::inputs::files::{files_at, pattern_of};
 use self::inputs::select;
 pub use self::parts::{Home, arrange, coerce};
 use self::parts::{Part, StatedFact};

@@ -3,7 +3,7 @@
 //! | Part | Job |
 //! |---|---|
 //! | `rules`, `owl`, `expression` | parse into the `tree` of a `program` |
-//! | `select` | SQL, as DuckDB reads it |
+//! | `select`, `script` | SQL, as DuckDB reads it, and where its statements end |
 //! | `tokens`, `vocabulary` | the parsers' cursor, and names for IRIs |
 //! | `rdf`, `logic_program` | read data, and other tools' inputs |
 
@@ -13,6 +13,7 @@ pub mod owl;
 mod program;
 pub mod rdf;
 pub mod rules;
+pub mod script;
 pub mod select;
 mod tokens;
 pub mod tree;

@@ -107,6 +107,7 @@ fn word_at(whole: &Span, start: Option<usize>) -> Span {
         return whole.clone();
     };
     let word = rest.find(|c: char| !c.is_alphanumeric() && !"_.\"".contains(c)).unwrap_or(rest.len());
+    let start = whole.range.start + start;
     whole.source.span(start..start + word.max(rest.chars().next().map_or(0, char::len_utf8)))
 }
 

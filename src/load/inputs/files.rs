@@ -7,7 +7,7 @@ use itertools::Itertools;
 use super::formats::{self, Format};
 use super::lakes;
 use super::settings::{FileOrder, Settings};
-use crate::base::{Context, Result, did_you_mean, extension, unpacked_name};
+use crate::base::{Context, Result, Span, did_you_mean, extension, unpacked_name};
 use crate::syntax::tree::{Given, Origin, Word};
 
 #[derive(Clone, Debug)]
@@ -126,6 +126,11 @@ pub fn expand(written: &Word) -> Result<Vec<DataFile>> {
         inside.unwrap_or(path).to_string_lossy().into_owned()
     };
     Ok(paths.into_iter().map(|path| DataFile { name: name(&path), path, stated: None }).collect())
+}
+
+/// The same for a path that is all of some text.
+pub fn files_at(written: &Span) -> Result<Vec<PathBuf>> {
+    Ok(expand(&Word::new(written.text(), written))?.into_iter().map(|file| file.path).collect())
 }
 
 /// The files that a statement reads, other than through SQL.
