@@ -139,6 +139,15 @@ impl Error {
         Self { kind: ErrorKind::Unknown, ..Self::new(message) }
     }
 
+    /// All of some errors as one, of the first one's kind.
+    pub(crate) fn together(errors: impl IntoIterator<Item = Self>) -> Result<()> {
+        let both = |mut all: Self, next: Self| {
+            all.diagnostics.extend(next.diagnostics);
+            all
+        };
+        errors.into_iter().reduce(both).map_or(Ok(()), Err)
+    }
+
     /// Another error at the same place.
     pub(crate) fn reworded(self, message: String, help: String) -> Self {
         let span = self.diagnostics.into_iter().next().and_then(|own| own.span);

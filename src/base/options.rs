@@ -117,6 +117,8 @@ pub struct Switches {
 pub struct RunContext {
     pub interrupt: Option<Interrupt>,
     pub shows_progress: bool,
+    /// In a batch, how many queries came before this one, and how many there are.
+    pub query: (u64, u64),
     /// The process ends with the run, so at a timeout it need not wait for the solvers to clear up.
     pub ends_process: bool,
 }

@@ -29,15 +29,25 @@ impl Progress {
     pub fn new(shown: bool, steps: u64) -> Self {
         let bar = if shown { ProgressBar::new(steps * STEP) } else { ProgressBar::hidden() };
         if !bar.is_hidden() {
-            let style = ProgressStyle::with_template("{spinner} [{bar:24}] {elapsed:>3} {wide_msg}");
+            let style = ProgressStyle::with_template("{spinner} [{bar:24}] {elapsed:>3} {prefix}{wide_msg}");
             bar.set_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()).progress_chars("=> "));
             bar.enable_steady_tick(Duration::from_millis(100));
         }
         Self(bar)
     }
 
+    /// For one step of several, of which some are done.
+    pub fn counting(shown: bool, (done, steps): (u64, u64)) -> Self {
+        let progress = Self::new(shown, steps.max(1));
+        progress.0.set_position(done * STEP);
+        if steps > 1 {
+            progress.0.set_prefix(format!("{} of {steps}: ", done + 1));
+        }
+        progress
+    }
+
     pub fn during<T>(&self, message: &str, work: impl FnOnce() -> T) -> T {
-        self.0.set_message(message.to_string());
+        self.0.set_message(visible(message));
         let result = work();
         self.0.set_position((self.0.position() / STEP + 1) * STEP);
         result

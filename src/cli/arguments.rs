@@ -129,7 +129,7 @@ impl Running {
             threads,
             memory_limit: self.memory_limit,
             timeout: self.timeout,
-            context: RunContext { interrupt: None, shows_progress: !self.quiet, ends_process: true },
+            context: RunContext { shows_progress: !self.quiet, ends_process: true, ..RunContext::default() },
             ..Options::default()
         }
     }

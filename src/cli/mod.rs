@@ -41,6 +41,16 @@ enum Exit {
     Interrupted = 130,
 }
 
+impl Exit {
+    fn of(error: &Error) -> Self {
+        match error.kind {
+            ErrorKind::Usage => Self::Usage,
+            ErrorKind::Unknown => Self::Unknown,
+            _ => Self::Failure,
+        }
+    }
+}
+
 /// Where a command prints.
 struct Console {
     running: Running,
@@ -251,11 +261,7 @@ pub fn main_with(arguments: Vec<OsString>) -> ! {
         Err(error) if error.kind == ErrorKind::ClosedPipe => Exit::Done,
         Err(error) => {
             tell(&error);
-            match error.kind {
-                ErrorKind::Usage => Exit::Usage,
-                ErrorKind::Unknown => Exit::Unknown,
-                _ => Exit::Failure,
-            }
+            Exit::of(&error)
         }
     })
 }

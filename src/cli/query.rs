@@ -9,7 +9,7 @@ use itertools::Itertools;
 
 use super::arguments::{Query, Rewriting};
 use super::{Console, Exit, batch, tell};
-use crate::base::{Context, Error, Outputs, Result, Semantics, UniqueNames, listed, visible};
+use crate::base::{Context, Error, ErrorKind, Outputs, Result, Semantics, UniqueNames, listed, visible};
 use crate::engines::{Rows, text_column};
 use crate::logic::dialects::{Foreign, Language};
 use crate::logic::no_such_query;
@@ -61,22 +61,55 @@ impl Console {
                 names.iter().try_for_each(|name| console.print_rewriting(session, name, form))?;
                 return Ok(Exit::Done);
             }
-            let (mut outputs, mut exit) = (Outputs::default(), Exit::Done);
+            let (mut outputs, mut exits, mut printed) = (Outputs::default(), Vec::new(), 0);
             for (at, (name, path)) in names.iter().zip(&paths).enumerate() {
-                let ((), doubts) = session.answer(name, arguments.semantics, |rows| match path {
+                session.options.context.query = (at as u64, names.len() as u64);
+                let deliver = |console: &mut Self, rows: Rows| match path {
                     Some(path) => {
                         outputs.write(path, |file| style.write(rows.schema(), rows, file)).map(drop)
                     }
                     None if names.len() == 1 => console.print_rows(style, rows.schema(), rows),
-                    None => console.print_one_of_several(style, name, (at == 0, at + 1 == names.len()), rows),
-                })?;
-                console.warn(&session.repeats_counted(name)?);
-                if console.tell_doubts(name, arguments.semantics, &doubts) {
-                    exit = Exit::Unknown;
-                }
+                    None => console.print_one_of_several(style, name, &mut printed, rows),
+                };
+                exits.push(match console.answer(session, name, arguments.semantics, deliver) {
+                    Err(error) if names.len() > 1 && error.kind != ErrorKind::ClosedPipe => {
+                        console.out.flush()?;
+                        tell(session.about_query(name, error.clone()));
+                        Exit::of(&error)
+                    }
+                    result => result?,
+                });
             }
-            outputs.commit().map(|()| exit)
+            if printed > 0 && style.format == Format::Json {
+                writeln!(console.out, "}}")?;
+            }
+            outputs.commit()?;
+            Ok(console.sum_up(&names, &exits))
         })
+    }
+
+    fn answer(
+        &mut self,
+        session: &mut Session,
+        name: &str,
+        semantics: Semantics,
+        deliver: impl FnOnce(&mut Self, Rows) -> Result<()>,
+    ) -> Result<Exit> {
+        session.restart_timeout();
+        let ((), doubts) = session.answer(name, semantics, |rows| deliver(self, rows))?;
+        self.warn(&session.repeats_counted(name)?);
+        Ok(if self.tell_doubts(name, semantics, &doubts) { Exit::Unknown } else { Exit::Done })
+    }
+
+    /// The exit code of a batch, given that of each query.
+    fn sum_up(&self, names: &[String], exits: &[Exit]) -> Exit {
+        let failed = names.iter().zip(exits).filter(|(_, exit)| ![Exit::Done, Exit::Unknown].contains(exit));
+        let failed = failed.map(|(name, _)| name).collect_vec();
+        if failed.is_empty() {
+            return exits.iter().copied().max().unwrap_or(Exit::Done);
+        }
+        tell(format!("error: {} of {} queries failed: {}", failed.len(), names.len(), listed(failed, 10)));
+        Exit::Failure
     }
 
     /// Returns whether the timeout left anything open.
@@ -91,9 +124,11 @@ impl Console {
         &mut self,
         style: Style,
         name: &str,
-        (first, last): (bool, bool),
+        printed: &mut usize,
         rows: Rows,
     ) -> Result<()> {
+        *printed += 1;
+        let first = *printed == 1;
         match style.format {
             Format::Json => {
                 write!(self.out, "{}{}: ", if first { "{" } else { "," }, serde_json::Value::from(name))?
@@ -116,8 +151,7 @@ impl Console {
                 return self.print_rows(style, schema.clone(), rows.map(|batch| batch.and_then(tagged)));
             }
         }
-        self.print_rows(style, rows.schema(), rows)?;
-        Ok(if last && style.format == Format::Json { writeln!(self.out, "}}") } else { Ok(()) }?)
+        self.print_rows(style, rows.schema(), rows)
     }
 
     fn print_rewriting(&mut self, session: &mut Session, name: &str, form: Rewriting) -> Result<()> {

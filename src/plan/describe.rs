@@ -11,7 +11,7 @@ use super::grouping::{ComparedRule, Grouping, ScoreRule};
 use super::methods::Method;
 use super::needs::Needs;
 use super::{Plan, loading, resolve};
-use crate::base::{Cycles, FEW_REPAIRS, Options, Result, counted, grouped, listed, visible};
+use crate::base::{Cycles, Error, FEW_REPAIRS, Options, Result, counted, grouped, listed, visible};
 use crate::engines::Database;
 use crate::load::{Demand, Loader, Loading, Relation, RelationId, Role, WORTH_A_VIEW};
 use crate::logic::dialects::translate;
@@ -273,7 +273,8 @@ fn answering(
 pub fn describe(program: &Program, needs: &Needs, options: &Options) -> Result<Description> {
     let (database, loading) = (Database::in_memory(options)?, loading(program, needs, options));
     let catalog = Loader::new(&database, program, &loading).read_types()?;
-    let mut resolved = resolve(&database, program, catalog, needs, options)?;
+    let (mut resolved, refused) = resolve(&database, program, catalog, needs, options)?;
+    Error::together(refused.into_iter().map(|(_, error)| error))?;
     let theory = &resolved;
     let (plan, catalog) = (Plan::new(theory, needs, options)?, theory.catalog());
 

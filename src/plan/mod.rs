@@ -25,7 +25,7 @@ pub use self::grouping::{ComparedRule, Grouping, ScoreRule};
 pub use self::methods::{Listed, Method, SharedKey};
 use self::needs::Facts;
 pub use self::needs::{Needs, Pairs};
-use crate::base::{Cycles, Mistakes, Options, Result, Route};
+use crate::base::{Cycles, Error, Mistakes, Options, Result, Route};
 use crate::engines::Database;
 use crate::load::{Catalog, Home, Loading};
 use crate::logic::compile::{Constraints, Dependencies};
@@ -50,20 +50,27 @@ pub fn loading(program: &Program, needs: &Needs, options: &Options) -> Loading {
     Loading { only_for: is_pruned.then(|| needs.queries.clone()), viewed, why }
 }
 
-/// Checks the program, and the queries in other languages, against the data's schema.
+/// The queries in other languages that could not be taken, each by its name.
+pub type Refused = Vec<(String, Error)>;
+
+/// Checks the program, and the queries in other languages, against the data's schema. It fails if no query is left to ask.
 pub fn resolve(
     database: &Database,
     program: &Program,
     catalog: Catalog,
     needs: &Needs,
     options: &Options,
-) -> Result<Theory> {
+) -> Result<(Theory, Refused)> {
     let mut mistakes = Mistakes::default();
     let mut theory = Theory::resolve(database, program, catalog, options, &mut mistakes);
     mistakes.finish()?;
     theory.preferences.retain(|rule| needs.stop.is_none_or(|stop| rule.level < stop));
+    let mut refused = Refused::new();
     for query in &needs.foreign {
-        query.add_to(database, &mut theory)?;
+        if let Err(error) = query.add_to(database, &mut theory) {
+            refused.push((query.name.clone(), error));
+            continue;
+        }
         // The file shows the causes of a query's answers, if it has branches.
         let bound = theory.query(&query.name)?.clone();
         if options.db.is_some()
@@ -73,7 +80,10 @@ pub fn resolve(
             theory.set_query(Named { item: Query { columns, branches, ..bound.item }, ..stated });
         }
     }
-    Ok(theory)
+    if refused.len() >= needs.queries.len() {
+        Error::together(refused.drain(..).map(|(_, error)| error))?;
+    }
+    Ok((theory, refused))
 }
 
 /// When the ranked components are settled.
@@ -127,7 +137,7 @@ impl Plan {
         let listed = others.into_iter().map(|(rule, branch)| Listed::new(theory, rule, branch)).collect();
         let route = if needs.pairs == Pairs::Unranked { options.switches.route } else { Route::Pairs };
         let settling = Settling::of(needs, options);
-        let asked: Vec<_> = needs.queries.iter().map(|name| theory.query(name)).try_collect()?;
+        let asked = theory.queries.iter().filter(|query| needs.queries.contains(&query.name)).collect_vec();
         let behind_queries = theory.relations_behind(asked.iter().flat_map(|query| query.bodies()));
         let mut grouped = Vec::new();
         for own in &dependencies {

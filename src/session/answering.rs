@@ -3,7 +3,7 @@
 use super::Session;
 use super::store::fingerprint;
 use super::tables::{ANSWERS, answers_table, views};
-use crate::base::{Progress, Repairs, Result, Semantics};
+use crate::base::{Error, Progress, Repairs, Result, Semantics};
 use crate::engines::{Deadline, Rows};
 use crate::load::Fact;
 use crate::logic::dialects::as_stated;
@@ -146,8 +146,22 @@ impl Session {
         best.restore(&self.database, result)
     }
 
+    /// Makes an error name the query that it came from, and its place.
+    pub(crate) fn about_query(&self, name: &str, error: Error) -> Error {
+        let placed = match self.theory().query(name) {
+            Ok(query) => error.at(&query.span),
+            Err(_) => error,
+        };
+        placed.prefixed(format!("query `{name}`"))
+    }
+
+    fn check_taken(&self, name: &str) -> Result<()> {
+        self.built.refused.iter().find(|(own, _)| own == name).map_or(Ok(()), |(_, error)| Err(error.clone()))
+    }
+
     /// For all that reads the branches of a query, which one in SQL has only once it is translated.
     pub(crate) fn state_query(&mut self, name: &str) -> Result<()> {
+        self.check_taken(name)?;
         let query = self.theory().query(name)?.clone();
         let stated = as_stated(&self.database, &mut self.built.theory, &query)?;
         self.built.theory.set_query(stated);
@@ -193,14 +207,14 @@ impl Session {
         semantics: Semantics,
         read: impl FnOnce(&Self, &Named<Query>, &Graded) -> Result<T>,
     ) -> Result<T> {
-        let (shows_progress, message) = (self.options.context.shows_progress, format!("answering {name}"));
+        let (context, message) = (self.options.context.clone(), format!("answering {name}"));
+        let progress = || Progress::counting(context.shows_progress, context.query);
         if self.store.get_mut().persistent {
-            let graded = Progress::new(shows_progress, 1).during(&message, || self.store_answers(name))?;
+            let graded = progress().during(&message, || self.store_answers(name))?;
             return read(self, self.built.theory.query(name)?, &graded);
         }
         self.settled_for(name, semantics, |session| {
-            let graded =
-                Progress::new(shows_progress, 1).during(&message, || session.grade_timed(name, semantics))?;
+            let graded = progress().during(&message, || session.grade_timed(name, semantics))?;
             let result = read(session, session.theory().query(name)?, &graded)?;
             graded.release(&session.database).map(|()| result)
         })
@@ -213,6 +227,7 @@ impl Session {
         semantics: Semantics,
         read: impl FnOnce(Rows) -> Result<T>,
     ) -> Result<(T, Doubts)> {
+        self.check_taken(name)?;
         if self.theory().query(name)?.select.as_ref().is_some_and(|select| select.is_plain) {
             let plain = |asked: &mut Asked| Ok((asked.plain(read)?, 0));
             let result = self.settled_for(name, Semantics::Ar, |session| session.with_select(name, plain))?;

@@ -9,7 +9,7 @@ use crate::base::{Options, Repairs, Result};
 use crate::engines::Database;
 use crate::load::Loader;
 use crate::logic::Theory;
-use crate::plan::{self, Needs, Plan, Settling};
+use crate::plan::{self, Needs, Plan, Refused, Settling};
 use crate::reason::conflicts::{self, Conflicts};
 use crate::reason::priority::{self, Priority};
 use crate::reason::ranks::{BestFields, BestRows, Grouped, stop_for};
@@ -20,6 +20,7 @@ use crate::syntax::Program;
 /// What the stages up to the priority found.
 pub struct Built {
     pub theory: Theory,
+    pub refused: Refused,
     pub plan: Rc<Plan>,
     pub conflicts: Conflicts,
     /// How often each preference rule fired on the listed conflicts.
@@ -52,7 +53,7 @@ pub fn run(
     let mut loader = Loader::new(database, program, &loading).showing(cache.progress.gauge());
     let files = cache.identify(&mut loader)?;
     let catalog = cache.run(Stage::Load(files), || loader.load())?;
-    let theory = plan::resolve(database, program, catalog, needs, options)?;
+    let (theory, refused) = plan::resolve(database, program, catalog, needs, options)?;
     let plan = Rc::new(Plan::new(&theory, needs, options)?);
     let conflicts = cache
         .run(Stage::Conflicts(&theory, plan.route), || conflicts::find(database, &theory, &plan, options))?;
@@ -75,6 +76,7 @@ pub fn run(
     })?;
     Ok(Built {
         theory,
+        refused,
         plan,
         conflicts,
         fired,

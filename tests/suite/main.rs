@@ -4,6 +4,7 @@ mod afterwards;
 mod aggregates;
 mod any_sql;
 mod architecture;
+mod batches;
 mod brute_force;
 mod case_files;
 mod check;

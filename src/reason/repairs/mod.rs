@@ -19,7 +19,7 @@ mod settling;
 #[cfg(test)]
 mod tests;
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use itertools::Itertools;
 use rayon::prelude::*;
@@ -40,6 +40,9 @@ use super::conflicts::batches::{Batch, for_each_conflict};
 use crate::base::{Lists, Options, Repairs, Result, Semantics, sharing_keys};
 use crate::engines::{Database, Deadline};
 use crate::load::Fact;
+
+/// So many proved goals are kept. They take some hundred bytes each.
+const MOST_REMEMBERED: usize = 1 << 19;
 
 /// The conflicts and priority of a batch.
 pub fn load(database: &Database, facts: &[Fact], kind: Repairs) -> Result<Problem> {
@@ -74,6 +77,8 @@ pub struct Engine {
     /// For global repairs: every completion repair is one, and each is a Pareto repair. Under a ranking they are all the same.
     bounds: Option<[OpenPart; 2]>,
     effort: Effort,
+    /// What search has proved so far, which later queries need not ask again.
+    proved: Mutex<FxHashMap<Goal, bool>>,
 }
 
 impl Engine {
@@ -89,7 +94,13 @@ impl Engine {
             keep_witnesses: false,
             eliminates: !options.switches.searches_ranges,
         };
-        Self { statuses: Arc::default(), open_part: OpenPart::new(options.repairs), bounds: None, effort }
+        Self {
+            statuses: Arc::default(),
+            open_part: OpenPart::new(options.repairs),
+            bounds: None,
+            effort,
+            proved: Mutex::default(),
+        }
     }
 
     fn open_parts(&mut self) -> Vec<&mut OpenPart> {
@@ -204,9 +215,25 @@ impl Engine {
         (0..).zip(self.statuses.iter().copied()).filter(|(_, status)| *status != Status::In)
     }
 
-    fn reach(&self, goals: &[Goal], mut effort: Effort) -> Result<Vec<Outcome>> {
-        let mut outcomes = vec![Outcome::Unknown; goals.len()];
-        let mut open = (0..goals.len()).collect_vec();
+    /// With no witnesses.
+    fn reach(&self, goals: Vec<Goal>) -> Result<Vec<Outcome>> {
+        let proved = || self.proved.lock().unwrap_or_else(PoisonError::into_inner);
+        let known = |goal| match proved().get(goal) {
+            Some(true) => Outcome::Reached(Vec::new()),
+            Some(false) => Outcome::Impossible,
+            None => Outcome::Unknown,
+        };
+        let outcomes = self.search(&goals, goals.iter().map(known).collect(), self.effort)?;
+        let found = goals.into_iter().zip(&outcomes).filter(|(_, outcome)| **outcome != Outcome::Unknown);
+        let mut proved = proved();
+        let room = MOST_REMEMBERED.saturating_sub(proved.len());
+        proved.extend(found.take(room).map(|(goal, outcome)| (goal, *outcome != Outcome::Impossible)));
+        Ok(outcomes)
+    }
+
+    /// Decides the goals whose outcomes are unknown.
+    fn search(&self, goals: &[Goal], mut outcomes: Vec<Outcome>, mut effort: Effort) -> Result<Vec<Outcome>> {
+        let mut open = outcomes.iter().positions(|outcome| *outcome == Outcome::Unknown).collect_vec();
         let bounds = self
             .bounds
             .iter()
@@ -255,7 +282,9 @@ impl Engine {
                 Outcome::Impossible
             });
         }
-        Ok(self.reach(&[goal], Effort { keep_witnesses: true, ..self.effort })?.remove(0))
+        Ok(self
+            .search(&[goal], vec![Outcome::Unknown], Effort { keep_witnesses: true, ..self.effort })?
+            .remove(0))
     }
 
     /// Of a formula that holds in every repair, the smallest independent part that does.
@@ -337,9 +366,9 @@ impl Engine {
         };
         let questions = open.iter().cartesian_product(asked);
         let goals = questions.map(|(&part, &holds)| Goal::new(parts[part].clone(), holds)).collect_vec();
-        for (at, outcome) in self.reach(&goals, self.effort)?.into_iter().enumerate() {
+        for (at, outcome) in self.reach(goals)?.into_iter().enumerate() {
             let bounds = &mut bounds[open[at / asked.len()]];
-            match (goals[at].holds, outcome) {
+            match (asked[at % asked.len()], outcome) {
                 (true, Outcome::Reached(_)) => bounds.at_least = bounds.at_least.max(Grade::Brave),
                 (true, Outcome::Impossible) => bounds.at_most = Grade::None,
                 (false, Outcome::Reached(_)) => bounds.at_most = bounds.at_most.min(Grade::Brave),
@@ -377,8 +406,7 @@ impl Engine {
         let distinct = candidates.iter().flat_map(|&part| parts[part].facts()).collect::<FxHashSet<_>>();
         let facts = distinct.into_iter().sorted_unstable().collect_vec();
         let goals = facts.iter().map(|&fact| Goal::new(Formula::of_fact(fact), false)).collect_vec();
-        let lost: FxHashMap<Fact, Outcome> =
-            facts.into_iter().zip(self.reach(&goals, self.effort)?).collect();
+        let lost: FxHashMap<Fact, Outcome> = facts.into_iter().zip(self.reach(goals)?).collect();
         for part in candidates {
             if parts[part].holds(|fact| lost[&fact] == Outcome::Impossible) {
                 bounds[part].at_least = Grade::Iar;
