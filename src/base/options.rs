@@ -107,6 +107,9 @@ pub struct Switches {
     /// For tests of the translator against a run on each repair
     #[arg(long, value_enum, hide = true)]
     pub sql_method: Option<SqlMethod>,
+    /// For tests of the views of large groups on small ones
+    #[arg(long, hide = true)]
+    pub stores_no_pairs: bool,
     /// For tests of a small machine, in bytes
     #[arg(long, hide = true)]
     pub machine_memory: Option<u64>,

@@ -4,6 +4,8 @@ use itertools::Itertools;
 
 use crate::support::{Folder, project};
 
+const FORMAT: u32 = 7;
+
 fn customers() -> Folder {
     let folder = Folder::new();
     folder
@@ -150,33 +152,8 @@ fn assert_opens_whole(format: u32) {
 }
 
 #[test]
-fn a_file_of_format_1_opens_whole() {
-    assert_opens_whole(1);
-}
-
-#[test]
-fn a_file_of_format_2_opens_whole() {
-    assert_opens_whole(2);
-}
-
-#[test]
-fn a_file_of_format_3_opens_whole() {
-    assert_opens_whole(3);
-}
-
-#[test]
-fn a_file_of_format_4_opens_whole() {
-    assert_opens_whole(4);
-}
-
-#[test]
-fn a_file_of_format_5_opens_whole() {
-    assert_opens_whole(5);
-}
-
-#[test]
-fn a_file_of_format_6_opens_whole() {
-    assert_opens_whole(6);
+fn a_file_of_each_format_opens_whole() {
+    (1..=FORMAT).for_each(assert_opens_whole);
 }
 
 #[test]
@@ -189,11 +166,12 @@ fn a_file_that_is_foreign_newer_or_locked_is_left_untouched() {
     ["newer.duckdb", "locked.duckdb"]
         .iter()
         .for_each(|file| drop(folder.run(&format!("build p.rules --db {file}")).ok()));
-    change("newer.duckdb", "UPDATE _tiebreak.format SET version = 7");
+    change("newer.duckdb", "UPDATE _tiebreak.format SET version = version + 1");
+    let newer = format!("has format {}", FORMAT + 1);
     for (file, cause) in [
         ("trust.csv", "not a DuckDB file"),
         ("foreign.duckdb", "did not make"),
-        ("newer.duckdb", "format 7"),
+        ("newer.duckdb", newer.as_str()),
         ("locked.duckdb", "locked"),
     ] {
         // Reading the file in this process would release its lock, so that comes before and after.

@@ -326,6 +326,33 @@ fn a_session_that_left_outranked_rows_unread_agrees_with_their_pairs() {
     });
 }
 
+/// But for the numbers of the conflicts, which must be distinct and the same in both tables.
+#[test]
+fn the_views_of_large_groups_list_what_those_of_small_ones_do() {
+    let members = "SELECT coalesce(list_sort(list(fact)) = any_value(facts), false)::VARCHAR, any_value(facts[1]), any_value(facts[-1]), 0, ''
+        FROM conflicts FULL JOIN conflict_facts USING (conflict) GROUP BY conflict";
+    let sql = format!("{} UNION ALL {members}", TABLES.replace(", conflict, rule", ", size, rule"));
+    for_seeds(40, |seed| {
+        let mut rng = Rng::with_seed(seed);
+        let mut table = Table::random(&mut rng, 24, [3, 2, 3, 2, 3, 3, 3], 8);
+        match seed % 3 {
+            0 => table.keep_unranked(&mut rng),
+            1 => table.add_order(&mut rng),
+            _ => {}
+        }
+        let (folder, strategy) = (folder_of(&table), STRATEGIES[seed as usize % 4]);
+        let [joined, listed] = ["--stores-no-pairs", "--route=pairs"].map(|flag| {
+            folder.run_with(&["sql", "p.rules", &sql, "--format=csv", "--cycles", strategy, flag]).ok()
+        });
+        assert!(
+            joined == listed && !joined.contains("false"),
+            "{strategy}\n{}\n{}",
+            table.program(),
+            table.csv()
+        );
+    });
+}
+
 #[test]
 fn the_routes_agree_on_thousands_of_rows() {
     let seen = Mutex::new(String::new());

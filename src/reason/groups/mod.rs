@@ -156,6 +156,10 @@ impl<'a> Component<'a> {
         self.groups as usize * self.all.width
     }
 
+    pub fn groups(&self) -> u32 {
+        self.groups
+    }
+
     pub fn is_one_group(&self) -> bool {
         self.groups == 1
     }

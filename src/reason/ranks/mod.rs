@@ -103,7 +103,7 @@ impl Routed {
 /// All the facts whose conflicts are not listed. They are read from their tables when they are first needed.
 pub struct Grouped {
     plan: Rc<Plan>,
-    options: Options,
+    pub options: Options,
     /// For each grouping. It stays empty under a memory limit, where one pass is all, and while some rows are unread.
     batches: Vec<OnceCell<Vec<Arc<Routed>>>>,
 }

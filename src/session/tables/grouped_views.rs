@@ -1,18 +1,13 @@
-//! What the public tables need in order to list the pairs of the groups, should someone read them.
+//! The views that list the pairs of the groups, should someone read the public tables.
 
-use std::sync::Arc;
-
-use arrow::array::{ArrayRef, BinaryArray, Int32Array, RecordBatch, UInt64Array};
 use itertools::Itertools;
 
+use super::members::{self, Members};
 use crate::base::Result;
+use crate::engines::Database;
 use crate::engines::sql::{self, template};
-use crate::engines::{Database, batch_of};
 use crate::logic::compile::{Comparison, Dependencies, OrderCheck};
 use crate::plan::ComparedRule;
-use crate::reason::groups::NULL;
-use crate::reason::matrices::{Matrix, firing};
-use crate::reason::ranks::{Routed, Way};
 use crate::session::stages::Built;
 
 /// SQL for a list of those rules whose condition holds.
@@ -22,114 +17,134 @@ fn rules_where(conditions: impl Iterator<Item = (usize, String)>) -> String {
     format!("list_filter([{rules}]::INTEGER[], lambda own: own IS NOT NULL)")
 }
 
-/// The SELECT of `a`, `b` and `rules` for the pairs that break some of the dependencies.
-fn pairs(dependencies: &Dependencies) -> String {
-    let same_key =
-        |key: usize| sql::all_of(dependencies.keys[key].iter().map(|at| format!("x.w{at} = y.w{at}")));
-    let passes = |order: &OrderCheck, [one, other]: [&str; 2]| {
-        let test = |Comparison { columns, operator }: &Comparison| {
-            format!("{one}.w{} {operator} {other}.w{}", columns[0], columns[1])
-        };
-        sql::all_of(order.comparisons.iter().map(test))
-    };
-    let differences = dependencies.checks.iter().map(|check| format!("x.w{0} != y.w{0}", check.column));
-    let orders = dependencies
-        .orders
-        .iter()
-        .map(|own| format!("({} OR {})", passes(own, ["x", "y"]), passes(own, ["y", "x"])));
-    let checks = dependencies.rules_and_keys().zip(differences.chain(orders)).collect_vec();
-    let breaks = |is_meant: &dyn Fn(usize, usize) -> bool| {
-        let meant = checks.iter().filter(|((rule, key), _)| is_meant(*rule, *key));
-        let broken = meant.map(|((_, key), test)| format!("{} AND {test}", same_key(*key)));
-        format!("coalesce({}, false)", ["false".into()].into_iter().chain(broken).join(" OR "))
-    };
-    let rules = dependencies.rules_and_keys().map(|(rule, _)| rule).sorted().dedup();
-    let rules = rules_where(rules.map(|rule| (rule, breaks(&|own, _| own == rule))));
-    let by_key = (0..dependencies.keys.len()).map(|key| {
-        let (here, earlier) = (breaks(&|_, own| own == key), breaks(&|_, own| own < key));
-        template!("tables/class_pairs", rules, same_key = same_key(key), here, earlier)
-    });
-    template!("tables/dependency_pairs", rows = dependencies.select(), class_pairs = sql::union_all(by_key))
+fn passes(tests: &[Comparison], [one, other]: [&str; 2]) -> impl Iterator<Item = String> {
+    tests.iter().map(move |Comparison { columns: [own, others], operator }| {
+        format!("{one}.w{own} {operator} {other}.w{others}")
+    })
 }
 
-/// The condition that a rule of one of the groupings prefers a row of the table `scores` to another.
-fn fires(grouping: usize, rule: &ComparedRule, sides: [&str; 2]) -> String {
+/// The ways in which the rows `x` and `y` may break the dependencies of one relation.
+struct Breaches {
+    /// Each with its constraint and its key.
+    tests: Vec<((usize, usize), String)>,
+    /// For each key, the condition that they agree on it.
+    same_keys: Vec<String>,
+}
+
+impl Breaches {
+    fn new(orders: &[OrderCheck], same_keys: Vec<String>, mut tests: Vec<((usize, usize), String)>) -> Self {
+        for (order, sides) in orders.iter().cartesian_product([["x", "y"], ["y", "x"]]) {
+            tests.push(((order.rule, order.key), sql::all_of(passes(&order.comparisons, sides))));
+        }
+        Self { tests, same_keys }
+    }
+
+    fn among_rows(dependencies: &Dependencies) -> Self {
+        let same = |key: &Vec<usize>| sql::all_of(key.iter().map(|at| format!("x.w{at} = y.w{at}")));
+        let tests = dependencies
+            .checks
+            .iter()
+            .map(|own| ((own.rule, own.key), format!("x.w{0} != y.w{0}", own.column)));
+        Self::new(&dependencies.orders, dependencies.keys.iter().map(same).collect(), tests.collect())
+    }
+
+    fn among_members(members: &Members) -> Self {
+        let (dependencies, mut tests) = (&members.grouping.dependencies, Vec::new());
+        for (at, &class) in members.classes.iter().enumerate() {
+            tests.push((class, format!("x.k{at} != y.k{at}")));
+            let gappy = members.checked(class).filter(|column| members.gappy.contains(column));
+            tests.extend(gappy.map(|at| (class, format!("x.w{at} != y.w{at}"))));
+        }
+        let same_keys = (0..dependencies.keys.len()).map(|at| format!("x.g{at} = y.g{at}"));
+        Self::new(&dependencies.orders, same_keys.collect(), tests)
+    }
+
+    /// The condition that they break one of those that are meant, by constraint and key. It is never NULL.
+    fn any(&self, is_meant: impl Fn(usize, usize) -> bool) -> String {
+        let meant = self.tests.iter().filter(|((rule, key), _)| is_meant(*rule, *key));
+        let broken = meant.map(|((_, key), test)| format!("{} AND {test}", self.same_keys[*key]));
+        format!("coalesce({}, false)", ["false".into()].into_iter().chain(broken).join(" OR "))
+    }
+
+    fn on_key(&self, key: usize) -> String {
+        self.any(|_, own| own == key)
+    }
+
+    /// For two rows that break some: the list of those constraints.
+    fn constraints(&self) -> String {
+        match &self.tests.iter().map(|((rule, _), _)| *rule).sorted().dedup().collect_vec()[..] {
+            [only] => format!("[{only}]"),
+            rules => rules_where(rules.iter().map(|&rule| (rule, self.any(|own, _| own == rule)))),
+        }
+    }
+}
+
+/// The condition that a rule prefers one row to another.
+fn fires(rule: &ComparedRule, sides: [&str; 2]) -> String {
     let needs = sides
         .iter()
         .zip(&rule.needs)
         .flat_map(|(side, own)| own.iter().map(move |at| format!("{side}.w{at} IS NOT NULL")));
-    let tests = rule.tests.iter().map(|Comparison { columns: [own, others], operator }| {
-        format!("{}.w{own} {operator} {}.w{others}", sides[0], sides[1])
-    });
-    sql::all_of([format!("x.own_rules = {grouping}")].into_iter().chain(needs).chain(tests))
+    sql::all_of(needs.chain(passes(&rule.tests, sides)))
 }
 
-/// The rows of some components, for that table. It has so many columns of codes.
-fn scores(
-    batch: &Routed,
-    components: &[usize],
-    (grouping, width): (usize, usize),
-    stop: Option<i32>,
-) -> Result<RecordBatch> {
-    let all = || components.iter().map(|&at| batch.groups.component(at));
-    let facts = Int32Array::from_iter_values(all().flat_map(|own| own.facts()).copied());
-    let places = Int32Array::from_iter_values(all().flat_map(|own| own.rows()).map(|row| row as i32));
-    let above = components.iter().zip(all()).flat_map(|(&at, component)| {
-        let resolved = batch.matrix(at, stop).and_then(Matrix::into_resolved);
-        component.rows().map(move |row| resolved.as_ref().map(|above| above[row as usize].bytes()))
-    });
-    let (rows, read) =
-        (facts.len(), batch.grouping.compared.iter().flat_map(ComparedRule::columns).collect_vec());
-    let codes = (0..width).map(|column| -> ArrayRef {
-        let codes =
-            all().flat_map(|own| own.column(column)).map(|&code| Some(code).filter(|&code| code != NULL));
-        Arc::new(if read.contains(&column) { codes.collect() } else { UInt64Array::new_null(rows) })
-    });
-    let leading: [ArrayRef; 4] = [
-        Arc::new(facts),
-        Arc::new(Int32Array::from_value(grouping as i32, rows)),
-        Arc::new(places),
-        Arc::new(above.collect::<BinaryArray>()),
-    ];
-    batch_of(leading.into_iter().chain(codes))
+fn lowest_level(rules: &[ComparedRule], sides: [&str; 2]) -> String {
+    let cases = rules.iter().map(|rule| format!("WHEN {} THEN {}", fires(rule, sides), rule.level)).join(" ");
+    format!("CASE WHEN false THEN NULL::INTEGER {cases} END")
 }
 
-/// Makes the table and the views of the statement `tables/groups`.
-pub fn create(database: &Database, built: &Built) -> Result<()> {
-    let groupings = built.plan.grouped.iter().map(|own| &own.grouping).collect_vec();
-    let rules =
-        groupings.iter().enumerate().flat_map(|(at, own)| own.compared.iter().map(move |rule| (at, rule)));
-    let rules = rules.sorted_by_key(|(_, own)| (own.level, own.rule)).collect_vec();
-    let lowest_level = |sides| {
-        let cases =
-            rules.iter().map(|&(at, rule)| format!("WHEN {} THEN {}", fires(at, rule, sides), rule.level));
-        format!("CASE WHEN false THEN NULL::INTEGER {} END", { cases }.join(" "))
+/// SELECTs of the statement `tables/rivals`.
+fn rivals(members: &Members, stop: Option<i32>) -> Vec<String> {
+    let (breaches, table, rules) =
+        (Breaches::among_members(members), &members.table, &members.grouping.compared);
+    let joined = |key| {
+        let (here, earlier) = (breaches.on_key(key), breaches.any(|_, own| own < key));
+        template!("tables/joined_pairs", table, key, here, earlier)
     };
-    let width = rules.iter().flat_map(|(_, rule)| rule.columns()).max().map_or(0, |last| last + 1);
-    let (none, stop) = ("SELECT 0 AS a, 0 AS b, [0] AS rules WHERE false".to_string(), built.priority.stop);
+    let pairs = match members.are_pairs_stored() {
+        true => vec![template!("tables/stored_pairs", table)],
+        false => (0..breaches.same_keys.len()).map(joined).collect(),
+    };
+    let select = |pairs: String| {
+        template!(
+            "tables/rivals",
+            is_stored = members.are_pairs_stored(),
+            broken = breaches.constraints(),
+            fired = rules_where(rules.iter().map(|rule| (rule.rule, fires(rule, ["x", "y"])))),
+            level = lowest_level(rules, ["x", "y"]),
+            reverse_level = lowest_level(rules, ["y", "x"]),
+            by_matrix = if members.has_matrices { "get_bit(y.above::BIT, x.place) = 1" } else { "NULL" },
+            stop = stop.map_or("NULL".into(), |level| level.to_string()),
+            pairs
+        )
+    };
+    pairs.into_iter().map(select).collect()
+}
+
+/// SELECTs of the statement `tables/disputed_pairs`.
+fn disputed(dependencies: &Dependencies) -> Vec<String> {
+    let (breaches, rows) = (Breaches::among_rows(dependencies), dependencies.select());
+    let select = |(key, same_key): (usize, &String)| {
+        template!(
+            "tables/disputed_pairs",
+            broken = breaches.constraints(),
+            rows,
+            same_key,
+            here = breaches.on_key(key)
+        )
+    };
+    breaches.same_keys.iter().enumerate().map(select).collect()
+}
+
+/// Makes the views of the statement `tables/groups`, and the tables that they read.
+pub fn create(database: &Database, built: &Built) -> Result<()> {
+    let all = members::store(database, built)?;
+    let further = |select: String| format!("\nUNION ALL\n{select}");
+    let with_disputed = built.conflicts.grouped.iter().filter(|_| built.conflicts.facts_in_conflict > 0);
     database.execute(&template!(
         "tables/groups",
-        pairs = sql::union_all([none].into_iter().chain(built.conflicts.grouped.iter().map(pairs))),
-        codes = (0..width).map(|at| format!(", w{at} UBIGINT")).join(""),
-        rules = rules_where(rules.iter().map(|&(at, rule)| (rule.rule, fires(at, rule, ["x", "y"])))),
-        level = lowest_level(["x", "y"]),
-        reverse_level = lowest_level(["y", "x"]),
-        stop = stop.map_or("NULL".into(), |level| level.to_string()),
+        rivals = all.iter().flat_map(|own| rivals(own, built.priority.stop)).map(further).join(""),
+        disputed = with_disputed.flat_map(disputed).map(further).join(""),
         levels = built.theory.preferences.iter().map(|rule| rule.level).join(", ")
-    ))?;
-    if rules.is_empty() {
-        return Ok(());
-    }
-    built.grouped.for_each(database, |batch| {
-        let grouping = groupings.iter().position(|own| Arc::ptr_eq(own, &batch.grouping)).unwrap_or_default();
-        let has_rules =
-            |at: usize| firing(&batch.grouping.compared, batch.groups.component(at)).next().is_some();
-        let unlisted =
-            batch.ways.iter().positions(|way| !matches!(way, Way::Pairs(_))).filter(|&at| has_rules(at));
-        let unlisted = unlisted.collect_vec();
-        database.append(
-            "_tiebreak.scores",
-            unlisted.chunks(1 << 10).map(|own| scores(batch, own, (grouping, width), stop)),
-        )
-    })
+    ))
 }

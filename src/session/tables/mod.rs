@@ -3,9 +3,11 @@
 //! | Part | Job |
 //! |---|---|
 //! | `views`, `grouped_views`, `publish` | make them, and keep them in step with the stages |
+//! | `members` | the rows of the groups, which those read |
 //! | `user_sql` | which of them a user's SQL reads |
 
 mod grouped_views;
+mod members;
 mod publish;
 mod user_sql;
 pub mod views;

@@ -2,6 +2,7 @@
 
 use itertools::Itertools;
 
+use super::members::MEMBERS;
 use super::{grouped_views, views};
 use crate::base::Result;
 use crate::engines::sql::template;
@@ -16,7 +17,7 @@ pub const ANSWERS: &str = "answers ";
 pub const GRADES: &str = "grades";
 pub const REPAIRED: &str = "repaired";
 
-/// Drops the views of one of those two, and the tables that they read.
+/// Drops the views that a stage made, and the numbered tables that are called after it.
 pub fn withdraw(database: &Database, stage: &str) -> Result<()> {
     views::remove(database, stage)?;
     let tables = database.rows(&template!("tables/stage_tables", stage))?;
@@ -43,6 +44,7 @@ pub fn publish(database: &Database, store: &mut Store, built: &Built) -> Result<
     let names = constraints.chain(theory.preferences.iter().map(|rule| &rule.name)).collect_vec();
     let inputs = fingerprint((&built.fingerprints.last, theory.constraints.len(), names));
     store.stage(database, "views", &inputs, || {
+        withdraw(database, MEMBERS)?;
         grouped_views::create(database, built)?;
         Ok((views::publish_tables(database, theory, "views")?, 0))
     })?;

@@ -80,7 +80,7 @@ pub fn publish_tables(database: &Database, theory: &Theory, owner: &str) -> Resu
     let mut statements = vec![
         "CREATE SCHEMA IF NOT EXISTS data; CREATE SCHEMA IF NOT EXISTS answers; CREATE SCHEMA IF NOT EXISTS causes".into(),
         format!("CREATE VIEW facts AS {}", sql::union_all([none].into_iter().chain(facts))),
-        template!("tables/public"),
+        template!("tables/public", constraints = theory.constraints.iter().map(|rule| sql::text(&rule.name)).join(", ")),
     ];
     let mut names = FIXED.map(|name| format!("main.{name}")).to_vec();
     let views = view_names(stored_relations(theory).map(|(_, relation)| &relation.name));
