@@ -115,6 +115,11 @@ WHERE NOT EXISTS (
 SELECT count(*) FROM information_schema.tables
 WHERE table_catalog = current_database() AND lower(table_schema) = {schema} AND lower(table_name) = lower({name});
 
+-- statement: columns
+-- Those of the public tables, and of the user's.
+SELECT schema_name, table_name, column_name FROM duckdb_columns()
+WHERE NOT internal AND schema_name != '_tiebreak' AND NOT (database_name = 'temp' AND table_name LIKE '\_%' ESCAPE '\');
+
 -- statement: stage_tables
 -- The internal tables behind the views of one stage.
 SELECT table_name FROM duckdb_tables()

@@ -37,7 +37,7 @@ pub enum Command {
     Build(Build),
     /// Run SQL over the facts, conflicts, priority, causes and answers
     #[command(
-        after_help = "Example:\n  tiebreak sql customers.rules 'SELECT rule, count(*) FROM conflicts GROUP BY rule'"
+        after_help = "Examples:\n  tiebreak sql customers.rules\n  tiebreak sql customers.rules 'SELECT rule, count(*) FROM conflicts GROUP BY rule'"
     )]
     Sql(Sql),
     /// Without reading rows, find mistakes and say whether the preferences can ever form a cycle
@@ -306,8 +306,8 @@ pub struct Build {
 pub struct Sql {
     #[command(flatten)]
     pub building: Building,
-    /// A statement in DuckDB's SQL
-    pub statement: String,
+    /// A statement in DuckDB's SQL. Without one, they come from a prompt or from standard input
+    pub statement: Option<String>,
     /// Write the result into this folder, as result.parquet or the like
     #[arg(long, value_name = "DIR")]
     pub out: Option<PathBuf>,

@@ -1,4 +1,4 @@
-//! Every command but `query`.
+//! Every command but `query` and `sql`.
 
 use std::io::Write;
 use std::sync::Arc;
@@ -53,19 +53,6 @@ impl Console {
         })
     }
 
-    pub(super) fn sql(&mut self, arguments: &arguments::Sql) -> Result<Exit> {
-        let program = self.read(&arguments.building, &[])?;
-        let inputs = Inputs::of(&program, arguments.building.db.as_deref());
-        let out = arguments.out.as_deref();
-        self.with_session(&arguments.building, &program, &Needs::default(), |console, session| {
-            let style = arguments.printing.style(out.is_some());
-            let ((), unknown) = session.run_sql(&arguments.statement, |rows| {
-                console.deliver((out, "result", &inputs), style, rows.schema(), rows)
-            })?;
-            Ok(unknown_if(unknown > 0))
-        })
-    }
-
     pub(super) fn filter(&mut self, arguments: &arguments::Filter) -> Result<Exit> {
         let semantics = arguments.semantics;
         let inputs = Inputs::of_files([&arguments.conflicts, &arguments.causes]);
@@ -102,7 +89,7 @@ impl Console {
         let out = arguments.out.as_deref();
         let style = arguments.printing.style(out.is_some());
         self.deliver((out, &name, &inputs), style, batch.schema(), [Ok(batch)].into_iter())?;
-        Ok(unknown_if(rows.iter().any(|(_, holds)| *holds == "unknown")))
+        Ok(Exit::unknown_if(rows.iter().any(|(_, holds)| *holds == "unknown")))
     }
 
     pub(super) fn check(&mut self, arguments: &arguments::Check) -> Result<Exit> {
@@ -121,7 +108,7 @@ impl Console {
         Ok(if fails {
             Exit::ConditionHolds
         } else {
-            unknown_if([checked.acyclic, checked.strongly_acyclic].contains(&Verdict::Unknown))
+            Exit::unknown_if([checked.acyclic, checked.strongly_acyclic].contains(&Verdict::Unknown))
         })
     }
 
@@ -142,7 +129,7 @@ impl Console {
         self.with_session(&arguments.building, &program, &needs, |console, session| {
             let account = explain(session, &subject, arguments.semantics, cut)?;
             console.print(arguments.format, &account)?;
-            Ok(unknown_if(account.has_unknowns))
+            Ok(Exit::unknown_if(account.has_unknowns))
         })
     }
 
@@ -164,7 +151,7 @@ impl Console {
                 let count = repair::count(session, arguments.limit)?;
                 let is_json = matches!(style.format, Format::Json | Format::Jsonl);
                 console.print(if is_json { Prose::Jsonl } else { Prose::Table }, &count)?;
-                return Ok(unknown_if(count.timed_out));
+                return Ok(Exit::unknown_if(count.timed_out));
             }
             let mode = match arguments.all {
                 true => Mode::All(arguments.limit.unwrap_or(100) as usize),
@@ -183,7 +170,7 @@ impl Console {
                 console.note(written.description.trim_end());
             }
             console.warn(&written.notes);
-            Ok(unknown_if(written.timed_out))
+            Ok(Exit::unknown_if(written.timed_out))
         })
     }
 
@@ -197,7 +184,7 @@ impl Console {
             outputs.write_text(&arguments.out, &page)?;
             outputs.commit()?;
             console.note(format!("wrote {}", arguments.out.display()));
-            Ok(unknown_if(has_unknowns))
+            Ok(Exit::unknown_if(has_unknowns))
         })
     }
 

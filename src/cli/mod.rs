@@ -5,12 +5,16 @@
 //! | `arguments` | the flags, and `--help` |
 //! | `query`, `commands`, `timings` | from the flags to a session's needs, and from its results to the console |
 //! | `batch` | the queries that `--sql` and `--sparql` name |
+//! | `prompt`, `editor`, `cancel` | `tiebreak sql`, its line editor, and Ctrl-C there |
 //! | `bindings` | the same flags for Python |
 
 mod arguments;
 mod batch;
 pub mod bindings;
+mod cancel;
 mod commands;
+mod editor;
+mod prompt;
 mod query;
 mod timings;
 
@@ -24,7 +28,9 @@ use arrow::datatypes::SchemaRef;
 use clap::{CommandFactory, Parser};
 
 use self::arguments::{Building, Cli, Command, Prose, Reading, Running};
-use crate::base::{Context, Error, ErrorKind, Mistakes, Outputs, Result, UniqueNames, scratch, visible};
+use crate::base::{
+    Context, Error, ErrorKind, Interrupt, Mistakes, Outputs, Result, UniqueNames, scratch, visible,
+};
 use crate::load::Input;
 use crate::output::{Format, Inputs, Style};
 use crate::plan::{Needs, describe};
@@ -42,6 +48,10 @@ enum Exit {
 }
 
 impl Exit {
+    fn unknown_if(open: bool) -> Self {
+        if open { Self::Unknown } else { Self::Done }
+    }
+
     fn of(error: &Error) -> Self {
         match error.kind {
             ErrorKind::Usage => Self::Usage,
@@ -56,6 +66,8 @@ struct Console {
     running: Running,
     out: BufWriter<Stdout>,
     start: Instant,
+    /// Set where the process goes on after a statement is stopped.
+    interrupt: Option<Interrupt>,
 }
 
 /// A message that cannot be printed is no reason to fail.
@@ -161,7 +173,9 @@ impl Console {
         needs: &Needs,
         work: impl FnOnce(&mut Self, &mut Session) -> Result<Exit>,
     ) -> Result<Exit> {
-        let options = building.options(&self.running);
+        let mut options = building.options(&self.running);
+        (options.context.ends_process, options.context.interrupt) =
+            (self.interrupt.is_none(), self.interrupt.clone());
         let located = |error| Session::with_file_named(error, program, needs, &options);
         let mut session = Session::build_for(program, needs, &options).map_err(located)?;
         self.warn(session.warnings());
@@ -241,15 +255,24 @@ pub fn main() -> ! {
 pub fn main_with(arguments: Vec<OsString>) -> ! {
     let Cli { command, running } = Cli::parse_from(arguments);
     // Files change only by a rename or in a transaction, so stopping at any point is safe.
-    ctrlc::set_handler(|| end(Exit::Interrupted)).ok();
+    let handler = || {
+        if !cancel::statement() {
+            end(Exit::Interrupted)
+        }
+    };
+    ctrlc::set_handler(handler).ok();
     // SAFETY: ignoring a signal installs no code. A file past the size limit then fails like any other write.
     #[cfg(unix)]
     unsafe {
         libc::signal(libc::SIGXFSZ, libc::SIG_IGN)
     };
     rayon::ThreadPoolBuilder::new().num_threads(running.options().thread_count()).build_global().ok();
-    let mut console =
-        Console { running, out: BufWriter::with_capacity(1 << 16, std::io::stdout()), start: Instant::now() };
+    let mut console = Console {
+        running,
+        out: BufWriter::with_capacity(1 << 16, std::io::stdout()),
+        start: Instant::now(),
+        interrupt: None,
+    };
     // Parsers recurse as deep as --max-nesting allows.
     let worker = std::thread::Builder::new().stack_size(512 << 20).spawn(move || console.run(command));
     let outcome = match worker {

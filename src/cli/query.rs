@@ -98,7 +98,7 @@ impl Console {
         session.restart_timeout();
         let ((), doubts) = session.answer(name, semantics, |rows| deliver(self, rows))?;
         self.warn(&session.repeats_counted(name)?);
-        Ok(if self.tell_doubts(name, semantics, &doubts) { Exit::Unknown } else { Exit::Done })
+        Ok(Exit::unknown_if(self.tell_doubts(name, semantics, &doubts)))
     }
 
     /// The exit code of a batch, given that of each query.

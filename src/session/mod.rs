@@ -201,6 +201,11 @@ impl Session {
         self.store.get_mut().transaction(&self.database, |store| publish(&self.database, store, &self.built))
     }
 
+    pub(crate) fn tables(&mut self) -> Result<Vec<tables::Described>> {
+        self.publish()?;
+        tables::describe(&self.database, &self.built.theory)
+    }
+
     pub(crate) fn restart_timeout(&mut self) {
         if let Some(grader) = &mut self.settled {
             grader.engine.set_deadline(Deadline::of(&self.options));

@@ -29,6 +29,7 @@ mod outside_data;
 mod parser_fuzzing;
 mod pipelines;
 mod plans;
+mod prompt;
 mod random_families;
 mod random_programs;
 mod random_queries;

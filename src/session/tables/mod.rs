@@ -4,13 +4,15 @@
 //! |---|---|
 //! | `views`, `grouped_views`, `publish` | make them, and keep them in step with the stages |
 //! | `members` | the rows of the groups, which those read |
-//! | `user_sql` | which of them a user's SQL reads |
+//! | `listing`, `user_sql` | which there are, and which of them a user's SQL reads |
 
 mod grouped_views;
+mod listing;
 mod members;
 mod publish;
 mod user_sql;
 pub mod views;
 
+pub use self::listing::{Described, describe};
 pub use self::publish::{ANSWERS, GRADES, REPAIRED, answers_table, publish, withdraw};
 pub use self::user_sql::UserSql;

@@ -26,6 +26,10 @@ impl<'a> UserSql<'a> {
         Self { text, tokens }
     }
 
+    pub fn starts_with(&self, words: &[&str]) -> bool {
+        self.tokens.first().is_some_and(|first| is_any_word(first, words))
+    }
+
     pub fn reads_answers(&self, query: &str) -> bool {
         self.tokens.array_windows().any(|[schema, dot, name]| {
             is_word(schema, "answers") && *dot == Token::Period && is_word(name, query)
@@ -66,7 +70,7 @@ impl<'a> UserSql<'a> {
     /// Whether this is one query that leaves the order of its rows to chance.
     fn lacks_order(&self) -> bool {
         let tokens = self.tokens.strip_suffix(&[Token::SemiColon]).unwrap_or(&self.tokens);
-        if !tokens.first().is_some_and(|first| is_any_word(first, &["select", "from", "with"])) {
+        if !self.starts_with(&["select", "from", "with"]) {
             return false;
         }
         let mut depth = 0;
