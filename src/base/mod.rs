@@ -30,4 +30,4 @@ pub use self::options::{
 };
 pub use self::progress::{Gauge, Progress};
 pub use self::prose::{UniqueNames, counted, grouped, listed, shortened, visible};
-pub use self::scratch::{Outputs, Scratch};
+pub use self::scratch::{Outputs, Scratch, write_file};

@@ -83,6 +83,14 @@ impl Drop for Scratch {
     }
 }
 
+/// Makes a file, and waits until it is on the disk.
+pub fn write_file<T>(path: &Path, fill: impl FnOnce(&mut BufWriter<File>) -> Result<T>) -> Result<T> {
+    let mut file = BufWriter::with_capacity(1 << 16, File::create(path)?);
+    let result = fill(&mut file)?;
+    file.flush().and_then(|()| file.get_ref().sync_data())?;
+    Ok(result)
+}
+
 /// Files that replace their targets only once all of them are written.
 #[derive(Default)]
 pub struct Outputs {
@@ -103,15 +111,18 @@ impl Outputs {
             file.flush().in_file(target)?;
             return Ok(result);
         }
+        self.make(target, |temporary| write_file(temporary, fill))
+    }
+
+    /// `make` is given the path for a file or a folder, which will take the place of all that `target` is.
+    pub fn make<T>(&mut self, target: &Path, make: impl FnOnce(&Path) -> Result<T>) -> Result<T> {
         let folder = target.parent().unwrap_or(Path::new(""));
         if self.scratch.last().is_none_or(|(last, _)| last != folder) {
             std::fs::create_dir_all(folder).in_file(folder)?;
             self.scratch.push((folder.into(), Scratch::beside(target)?));
         }
         let temporary = self.scratch[self.scratch.len() - 1].1.path().join(self.written.len().to_string());
-        let mut file = BufWriter::with_capacity(1 << 16, File::create(&temporary).in_file(target)?);
-        let result = fill(&mut file).in_file(target)?;
-        file.flush().and_then(|()| file.get_ref().sync_data()).in_file(target)?;
+        let result = make(&temporary).in_file(target)?;
         self.written.push((temporary, target.into()));
         Ok(result)
     }
@@ -122,8 +133,12 @@ impl Outputs {
 
     pub fn commit(self) -> Result<()> {
         let _uninterrupted = live();
-        self.written
-            .iter()
-            .try_for_each(|(temporary, target)| std::fs::rename(temporary, target).in_file(target))
+        for (temporary, target) in &self.written {
+            if temporary.is_dir() && target.is_dir() {
+                std::fs::rename(target, temporary.with_extension("old")).in_file(target)?;
+            }
+            std::fs::rename(temporary, target).in_file(target)?;
+        }
+        Ok(())
     }
 }

@@ -368,6 +368,9 @@ pub struct Repair {
     /// The folder for one file per relation, and `removed`. Without it, the only table is printed
     #[arg(long, value_name = "DIR")]
     pub out: Option<PathBuf>,
+    /// Write each table that has these columns as folders COLUMN=VALUE
+    #[arg(long, value_name = "COLUMNS", value_delimiter = ',', requires = "out", conflicts_with = "count")]
+    pub partition_by: Vec<String>,
     /// Break the ties at random with this seed, instead of in favour of earlier rows
     #[arg(long, value_name = "N", group = "mode")]
     pub seed: Option<u64>,

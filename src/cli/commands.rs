@@ -1,6 +1,7 @@
 //! Every command but `query` and `sql`.
 
 use std::io::Write;
+use std::path::Path;
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, Int64Array, RecordBatch};
@@ -8,7 +9,7 @@ use itertools::Itertools;
 
 use super::arguments::{self, Prose};
 use super::{Console, Exit, read_program};
-use crate::base::{Context, Error, Options, Outputs, Result, Semantics, name_of};
+use crate::base::{Context, Error, Options, Outputs, Result, Semantics, SourceText, name_of};
 use crate::commands::build::Summary;
 use crate::commands::check::Verdict;
 use crate::commands::explain::{Cut, Subject, explain};
@@ -18,10 +19,7 @@ use crate::logic::dialects::Language;
 use crate::output::{Format, Inputs, Style};
 use crate::plan::Needs;
 use crate::reason::repairs::{Bounds, Grade};
-
-fn unknown_if(open: bool) -> Exit {
-    if open { Exit::Unknown } else { Exit::Done }
-}
+use crate::syntax::tree::Word;
 
 impl Console {
     pub(super) fn build(&mut self, arguments: &arguments::Build) -> Result<Exit> {
@@ -158,7 +156,13 @@ impl Console {
                 false => Mode::of(arguments.keep, arguments.seed),
             };
             let mut target = match &arguments.out {
-                Some(folder) => Target::Folder(Folder::new(folder, style, &inputs)),
+                Some(folder) => {
+                    let given =
+                        SourceText::new("--partition-by", Path::new(""), &arguments.partition_by.join(","))
+                            .whole();
+                    let columns = arguments.partition_by.iter().map(|name| Word::new(name.trim(), &given));
+                    Target::Folder(Folder::new(folder, style, &inputs, columns.collect()))
+                }
                 None => Target::Printer(&mut console.out, style),
             };
             let written = repair::write(session, mode, &mut target)?;

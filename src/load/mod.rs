@@ -26,7 +26,7 @@ use itertools::Itertools;
 
 pub use self::catalog::{
     Annotation, Catalog, Column, Fact, Field, FrameMetadata, Gravity, Merge, Relation, RelationId, Role, Row,
-    Rows, folded, look_up, punned, spelling_of, table_of, text_sql,
+    Rows, find_column, folded, look_up, punned, spelling_of, table_of, text_sql,
 };
 pub use self::demand::Demand;
 pub use self::inputs::Input;

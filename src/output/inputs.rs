@@ -40,6 +40,14 @@ impl Inputs {
         inputs
     }
 
+    /// The same for a folder that is replaced with all that it holds.
+    pub fn protect_folder(&self, output: &Path) -> Result<()> {
+        let folder = resolved(output);
+        self.protect(
+            self.files.iter().find(|file| file.starts_with(&folder)).map_or(output, PathBuf::as_path),
+        )
+    }
+
     /// Refuses a path that is an input, lies in a folder that is one, or matches a glob of the program.
     pub fn protect(&self, output: &Path) -> Result<()> {
         let path = resolved(output);

@@ -145,3 +145,30 @@ fn an_interval_is_written_as_text() {
     let written = folder.parquet("o/r.parquet");
     assert_eq!(arrow::array::AsArray::as_string::<i32>(written.column(0)).value(0), "1 mons 2 days");
 }
+
+#[test]
+fn partitions_read_back_as_the_repair_and_replace_the_earlier_ones() {
+    let folder = Folder::with(r#"facts r from "r.csv". key r(id). facts other(a). other(1)."#);
+    folder.write("r.csv", "id,place,day\n1,a/b =c%,2024-01-01\n1,x,2024-01-01\n2,,2024-01-02\n3,NULL,2024-01-01\n4,..,2024-01-01\n5,a/b =c%,2024-01-01\n");
+    folder.write("back.rules", r#"facts r from "o/r"."#);
+    let read_back = || {
+        folder.run_with(&["sql", "back.rules", "SELECT id, place, day FROM data.r", "--format", "csv"]).ok()
+    };
+    let expected = || format!("id,place,day\n{}", folder.sql("FROM repaired.r"));
+    folder.run("repair p.rules --out o --partition-by day,place").ok();
+    assert_eq!(read_back(), expected());
+    assert_eq!(folder.parquet("o/r/day=2024-01-01/place=a%2Fb%20%3Dc%25/part-0.parquet").num_rows(), 2);
+    assert!(folder.path("o/other.parquet").is_file() && folder.path("o/removed.parquet").is_file());
+
+    folder
+        .write("r.csv", "id,place,day\n7,y,2025-01-01\n")
+        .run("repair p.rules --out o --partition-by day")
+        .ok();
+    assert_eq!(read_back(), expected());
+    folder.run("repair p.rules --out o --partition-by dya").fails(&["no column `dya`", "did you mean `day`"]);
+    folder.run("repair back.rules --out o --partition-by day").fails(&["is an input"]);
+    folder
+        .write("o/r/mine.txt", "")
+        .run("repair p.rules --out o --partition-by day")
+        .fails(&["mine.txt", "would be lost"]);
+}

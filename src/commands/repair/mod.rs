@@ -3,9 +3,11 @@
 //! | Part | Job |
 //! |---|---|
 //! | `target`, `restored`, `removed` | write the kept rows in their original types, and the others with reasons |
+//! | `partitions` | splits a table into folders |
 //! | `count` | counts the repairs instead |
 
 mod count;
+mod partitions;
 mod removed;
 mod restored;
 mod target;

@@ -5,23 +5,51 @@ use std::path::{Path, PathBuf};
 
 use itertools::Itertools;
 
+use super::partitions;
 use super::removed::Removed;
 use super::restored::{Kept, Sink, restore, restore_listing};
 use crate::base::{Error, Outputs, Result, UniqueNames, listed};
 use crate::engines::Database;
 use crate::output::{Format, Inputs, Style, in_memory};
 use crate::session::{Listing, Removals, Repaired, Session, Table};
+use crate::syntax::tree::Word;
 
 pub struct Folder<'a> {
     pub path: PathBuf,
     style: Style,
     inputs: &'a Inputs,
+    /// The tables that have all these columns are split by them.
+    partition_by: Vec<Word>,
     outputs: Outputs,
 }
 
 impl<'a> Folder<'a> {
-    pub fn new(path: &Path, style: Style, inputs: &'a Inputs) -> Self {
-        Self { path: path.into(), style, inputs, outputs: Outputs::default() }
+    pub fn new(path: &Path, style: Style, inputs: &'a Inputs, partition_by: Vec<Word>) -> Self {
+        Self { path: path.into(), style, inputs, partition_by, outputs: Outputs::default() }
+    }
+
+    /// `sorted` is by the columns of `partition_by`.
+    fn add_partitions(
+        &mut self,
+        database: &Database,
+        sorted: &Listing,
+        taken: &mut UniqueNames,
+    ) -> Result<()> {
+        let (style, count) = (self.style, self.partition_by.len());
+        if sorted.columns.len() == count {
+            return Err(Error::usage(format!(
+                "--partition-by leaves the files of `{}` no column",
+                sorted.name
+            )));
+        }
+        let path = self.path.join(style.file_name(&sorted.name, taken)).with_extension("");
+        self.inputs.protect_folder(&path)?;
+        partitions::check_replaceable(&path)?;
+        self.outputs.make(&path, |root| {
+            restore_listing(database, sorted, style.format, &mut |schema, rows| {
+                partitions::write(root, (schema, count), rows, style)
+            })
+        })
     }
 }
 
@@ -65,7 +93,7 @@ pub fn write_listing(
 impl Target<'_> {
     fn add(&mut self, name: &str, taken: &mut UniqueNames, fill: impl Fill) -> Result<()> {
         match self {
-            Self::Folder(Folder { path, style, inputs, outputs }) => {
+            Self::Folder(Folder { path, style, inputs, outputs, .. }) => {
                 let path = path.join(style.file_name(name, taken));
                 inputs.protect(&path)?;
                 outputs.write(&path, |file| write(*style, file, fill))
@@ -105,6 +133,27 @@ impl Target<'_> {
             ));
             return Err(error.help("write them into a folder with --out DIR"));
         }
+        let Self::Folder(folder) = self else { return self.add_whole(database, tables, taken) };
+        if folder.partition_by.is_empty() {
+            return self.add_whole(database, tables, taken);
+        }
+        let (mut whole, mut lacking) = (Vec::new(), Vec::new());
+        for table in tables {
+            match table.sorted_by(&folder.partition_by, folder.style.format == Format::Parquet) {
+                Ok(sorted) => folder.add_partitions(database, &sorted, taken)?,
+                Err(error) => {
+                    whole.push(table.clone());
+                    lacking.push(error);
+                }
+            }
+        }
+        if whole.len() == tables.len() {
+            Error::together(lacking)?;
+        }
+        self.add_whole(database, &whole, taken)
+    }
+
+    fn add_whole(&mut self, database: &Database, tables: &[Listing], taken: &mut UniqueNames) -> Result<()> {
         tables.iter().try_for_each(|listing| {
             self.add(&listing.name, taken, |format, sink| restore_listing(database, listing, format, sink))
         })
@@ -115,7 +164,7 @@ impl Target<'_> {
         let mut taken = UniqueNames::reserving(&[REMOVED]);
         self.add_tables(database, &repaired.tables, &mut taken)?;
         if !matches!(self, Self::Printer(..)) {
-            self.add_tables(database, &repaired.sources, &mut taken)?;
+            self.add_whole(database, &repaired.sources, &mut taken)?;
             let removed = Removed::new(session, removals, self.is_shard(), self.format())?;
             let columns = removed
                 .columns

@@ -9,10 +9,12 @@ use crate::base::{Result, UniqueNames};
 use crate::engines::sql::{self, aliased, template};
 use crate::engines::{Database, Lookup};
 use crate::load::{
-    Catalog, Column, Fact, FrameMetadata, Merge, Relation, RelationId, Role, spelling_of, table_of,
+    Catalog, Column, Fact, FrameMetadata, Merge, Relation, RelationId, Role, find_column, spelling_of,
+    table_of,
 };
 use crate::reason::repairs::{Bounds, Grade};
 use crate::session::Session;
+use crate::syntax::tree::Word;
 use crate::values::Type;
 
 /// A table for a user. Its rows come in order while DuckDB keeps the order of its scans.
@@ -25,7 +27,7 @@ pub struct Listing {
     index: Vec<(Column, String)>,
     pub frame: FrameMetadata,
     pub from: String,
-    order: &'static str,
+    order: String,
 }
 
 impl Listing {
@@ -37,11 +39,31 @@ impl Listing {
         let from = format!("{} {filter}", table_of(id));
         let index = relation.index.iter().cloned().zip(sql::numbered("x", relation.index.len())).collect();
         let (name, frame) = (relation.name.clone(), relation.frame.clone());
-        Self { name, columns: columns.collect(), index, frame, from, order: relation.order_sql() }
+        Self { name, columns: columns.collect(), index, frame, from, order: relation.order_sql().into() }
     }
 
     pub fn with_index(&self) -> Self {
         Self { columns: [&self.columns[..], &self.index].concat(), index: Vec::new(), ..self.clone() }
+    }
+
+    /// The same rows sorted by some columns, which become text and come last. With `has_index`, after the index.
+    pub fn sorted_by(&self, names: &[Word], has_index: bool) -> Result<Self> {
+        let mut sorted =
+            if has_index { self.with_index() } else { Self { index: Vec::new(), ..self.clone() } };
+        let mut last = Vec::new();
+        for name in names {
+            let known = sorted.columns.iter().map(|(column, _)| column.name.as_str());
+            let (column, stored) =
+                sorted.columns.remove(find_column(known, name, &format!("`{}`", self.name))?);
+            let spelling = if column.is_spelt { spelling_of(&stored) } else { "NULL".into() };
+            last.push((
+                Column::new(column.name, Type::Text),
+                format!("coalesce({spelling}, {stored}::VARCHAR)"),
+            ));
+        }
+        sorted.order = format!("ORDER BY {}, abs(fact)", last.iter().map(|(_, text)| text).join(", "));
+        sorted.columns.extend(last);
+        Ok(sorted)
     }
 
     /// Adds columns of our own. A user's column of such a name gets another.
@@ -197,7 +219,7 @@ impl Repaired {
             name: format!("{name}_sources"),
             columns: merge.key.iter().map(column).collect(),
             from,
-            order: "ORDER BY fact, position",
+            order: "ORDER BY fact, position".into(),
             ..Listing::default()
         };
         self.sources.push(sources.with(&[
@@ -209,7 +231,7 @@ impl Repaired {
             name: name.clone(),
             columns,
             from: golden,
-            order: "ORDER BY fact",
+            order: "ORDER BY fact".into(),
             ..Listing::default()
         });
         Ok(())
