@@ -4,9 +4,10 @@ use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
+use regex::Regex;
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -87,16 +88,32 @@ struct Diagnostic {
     is_said_once: bool,
 }
 
+/// With stars for the query of each address and for what stands before its host, byte for byte.
+fn without_secrets(text: &str) -> String {
+    static ADDRESS: LazyLock<Regex> = LazyLock::new(|| {
+        Regex::new(
+            r#"(?i)s3://([^\s"']*:[^\s"']*)@|https?://(?:([^\s"'<>/]*)@)?[^\s"'<>?]*(?:\?([^\s"'<>]*))?"#,
+        )
+        .expect("it is valid")
+    });
+    let mut shown = text.to_string();
+    for secret in ADDRESS.captures_iter(text).flat_map(|found| [1, 2, 3].map(|at| found.get(at))).flatten() {
+        shown.replace_range(secret.range(), &"*".repeat(secret.len()));
+    }
+    shown
+}
+
 impl fmt::Display for Diagnostic {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let message = without_secrets(&self.message);
         let Some(span) = &self.span else {
-            write!(f, "error: {}", self.message)?;
+            write!(f, "error: {message}")?;
             return self.help.iter().try_for_each(|help| write!(f, "\n  = help: {help}"));
         };
-        let snippet = Snippet::source(&span.source.text)
+        let snippet = Snippet::source(without_secrets(&span.source.text))
             .path(&span.source.name)
             .annotation(AnnotationKind::Primary.span(span.range.clone()));
-        let group = Group::with_title(Level::ERROR.primary_title(&self.message))
+        let group = Group::with_title(Level::ERROR.primary_title(message))
             .element(snippet)
             .elements(self.help.iter().map(|help| Level::HELP.message(help)));
         f.write_str(&Renderer::plain().render(&[group]))
@@ -119,6 +136,8 @@ pub enum ErrorKind {
     /// The input is fine, but no one result is known to be right.
     Unknown,
     ClosedPipe,
+    /// A file did not take what was written to it, so later writes are in vain.
+    Unwritable,
 }
 
 impl Error {

@@ -25,9 +25,9 @@ pub use self::graph::{Lists, NONE, Partition, find_cycle, sharing_keys, shortest
 pub use self::interrupt::Interrupt;
 pub use self::locks::{Shared, locked_elsewhere, refuse_locked_here};
 pub use self::options::{
-    Cycles, CyclesEngine, FEW_REPAIRS, Keep, MAX_NESTING, MAX_REPAIRS, MAX_REWRITING, MAX_VIOLATIONS,
-    Options, Repairs, Route, RunContext, Semantics, SqlMethod, Switches, choice, name_of,
+    CACHE_SIZE, Cycles, CyclesEngine, FEW_REPAIRS, Keep, MAX_NESTING, MAX_REPAIRS, MAX_REWRITING,
+    MAX_VIOLATIONS, Options, Repairs, Route, RunContext, Semantics, SqlMethod, Switches, choice, name_of,
 };
-pub use self::progress::{Gauge, Progress};
+pub use self::progress::{Gauge, Progress, bytes_bar};
 pub use self::prose::{UniqueNames, counted, grouped, listed, shortened, visible};
 pub use self::scratch::{Outputs, Scratch, write_file};

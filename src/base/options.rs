@@ -140,6 +140,7 @@ pub fn choice<T: ValueEnum>(keyword: &str, name: &str) -> Result<T> {
     })
 }
 
+pub const CACHE_SIZE: u64 = 20_000_000_000;
 pub const MAX_VIOLATIONS: u64 = 200_000_000;
 pub const MAX_REWRITING: usize = 10_000;
 pub const MAX_REPAIRS: usize = 1000;
@@ -159,6 +160,10 @@ pub struct Options {
     pub cycles_engine: CyclesEngine,
     /// A DuckDB file that keeps the tables, so that unchanged stages are reused.
     pub db: Option<PathBuf>,
+    /// Where objects of `s3://` and `https://` are kept between runs; by default in the user's cache folder.
+    pub cache: Option<PathBuf>,
+    /// The most bytes that are kept there.
+    pub cache_size: u64,
     /// Threads for DuckDB and for solving; by default, one per core.
     pub threads: Option<usize>,
     /// Bytes of memory to stay under, by spilling and by taking components in batches.
@@ -184,6 +189,8 @@ impl Default for Options {
             cycles: Cycles::default(),
             cycles_engine: CyclesEngine::default(),
             db: None,
+            cache: None,
+            cache_size: CACHE_SIZE,
             threads: None,
             memory_limit: None,
             timeout: None,

@@ -24,16 +24,27 @@ impl Gauge {
     }
 }
 
+/// indicatif draws nothing unless standard error is a terminal.
+fn bar(shown: bool, length: u64, count: &str) -> ProgressBar {
+    let bar = if shown { ProgressBar::new(length) } else { ProgressBar::hidden() };
+    if !bar.is_hidden() {
+        let style = ProgressStyle::with_template(
+            &["{spinner} [{bar:24}] {elapsed:>3} ", count, "{wide_msg}"].concat(),
+        );
+        bar.set_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()).progress_chars("=> "));
+        bar.enable_steady_tick(Duration::from_millis(100));
+    }
+    bar
+}
+
+/// For downloads, which add to its length.
+pub fn bytes_bar(shown: bool) -> ProgressBar {
+    bar(shown, 0, "{bytes} of {total_bytes}: ")
+}
+
 impl Progress {
-    /// indicatif draws nothing unless standard error is a terminal.
     pub fn new(shown: bool, steps: u64) -> Self {
-        let bar = if shown { ProgressBar::new(steps * STEP) } else { ProgressBar::hidden() };
-        if !bar.is_hidden() {
-            let style = ProgressStyle::with_template("{spinner} [{bar:24}] {elapsed:>3} {prefix}{wide_msg}");
-            bar.set_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()).progress_chars("=> "));
-            bar.enable_steady_tick(Duration::from_millis(100));
-        }
-        Self(bar)
+        Self(bar(shown, steps * STEP, "{prefix}"))
     }
 
     /// For one step of several, of which some are done.

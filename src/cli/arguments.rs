@@ -6,8 +6,8 @@ use std::time::Duration;
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
 use crate::base::{
-    Cycles, CyclesEngine, Keep, MAX_NESTING, MAX_REPAIRS, MAX_REWRITING, MAX_VIOLATIONS, Options, Repairs,
-    RunContext, Semantics, Switches,
+    CACHE_SIZE, Cycles, CyclesEngine, Keep, MAX_NESTING, MAX_REPAIRS, MAX_REWRITING, MAX_VIOLATIONS, Options,
+    Repairs, RunContext, Semantics, Switches,
 };
 use crate::commands::explain::Cut;
 use crate::output::{Format, Style};
@@ -142,6 +142,12 @@ pub struct Reading {
     /// Read a relation from this path instead of the program's; - is standard input. May be repeated
     #[arg(long = "input", value_name = "NAME=PATH", value_parser = parse_input)]
     pub inputs: Vec<(String, PathBuf)>,
+    /// Keep the objects of s3:// and https:// in this folder [default: tiebreak, in the user's cache folder]
+    #[arg(long, value_name = "DIR")]
+    pub cache: Option<PathBuf>,
+    /// Keep at most so much there between runs [default: 20GB]
+    #[arg(long, value_name = "SIZE", value_parser = parse_bytes)]
+    pub cache_size: Option<u64>,
     /// Fail if an axiom of the ontology cannot be honoured
     #[arg(long)]
     pub strict_ontology: bool,
@@ -157,6 +163,8 @@ impl Reading {
     pub fn options(&self, running: &Running) -> Options {
         Options {
             max_rewriting: self.max_rewriting,
+            cache: self.cache.clone(),
+            cache_size: self.cache_size.unwrap_or(CACHE_SIZE),
             strict_ontology: self.strict_ontology,
             ..running.options()
         }

@@ -92,8 +92,8 @@ impl Console {
 
     pub(super) fn check(&mut self, arguments: &arguments::Check) -> Result<Exit> {
         let (program, mistakes) = read_program(&arguments.reading, &[])?;
-        let checked =
-            crate::commands::check::check(&program, mistakes, &arguments.reading.options(&self.running))?;
+        let options = arguments.reading.options(&self.running);
+        let checked = crate::commands::check::check(&*program.fetched(&options)?, mistakes, &options)?;
         self.warn(&checked.warnings);
         if let Some((folder, witness)) = arguments.witness.as_ref().zip(checked.witness.as_ref()) {
             let (path, mut outputs) = (folder.join("witness.rules"), Outputs::default());

@@ -176,6 +176,7 @@ impl Console {
         let mut options = building.options(&self.running);
         (options.context.ends_process, options.context.interrupt) =
             (self.interrupt.is_none(), self.interrupt.clone());
+        let program = &*program.fetched(&options)?;
         let located = |error| Session::with_file_named(error, program, needs, &options);
         let mut session = Session::build_for(program, needs, &options).map_err(located)?;
         self.warn(session.warnings());

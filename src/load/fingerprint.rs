@@ -52,9 +52,9 @@ impl Loader<'_> {
                 files.extract_if(.., |file| file.format().map_or(true, |own| own.is_database())).collect();
             paths.extend(files.into_iter().map(|file| file.path));
             // A SELECT or a view may read anything, and a database has a log beside it, so their rows are what counts.
-            if matches!(source.origin, Some(Origin::Sql(_) | Origin::Given(Given::Batches(..)))) {
+            if matches!(source.origin, Some(Origin::Sql(..) | Origin::Given(Given::Batches(..)))) {
                 let part = self.fileless_part(source).map_err(|error| error.at(span))?;
-                self.hash_part(&part, !matches!(source.origin, Some(Origin::Sql(_))), hasher)?;
+                self.hash_part(&part, !matches!(source.origin, Some(Origin::Sql(..))), hasher)?;
                 self.fingerprinted.insert(index, part);
             } else if !databases.is_empty() {
                 self.hash_databases(source, &databases, hasher).map_err(|error| error.at(span))?;

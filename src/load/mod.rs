@@ -2,7 +2,7 @@
 //!
 //! | Part | Job |
 //! |---|---|
-//! | `inputs`, `sources` | from a statement to its files |
+//! | `inputs`, `stores`, `sources` | from a statement to its files |
 //! | `text`, `survey`, `typed`, `triples` | read each format into `parts` |
 //! | `relations`, `catalog` | put the parts into tables, and describe those |
 //! | `demand`, `fingerprint` | which columns are needed, and whether the files have changed |
@@ -14,6 +14,7 @@ mod inputs;
 mod parts;
 mod relations;
 mod sources;
+mod stores;
 mod survey;
 mod text;
 mod triples;
@@ -98,7 +99,7 @@ pub fn input_paths(program: &Program) -> Vec<(&Path, String)> {
     let paths = source_statements(program).filter_map(|(_, source, _)| {
         let (written, paths) = match source.origin.as_ref()? {
             Origin::Files(path) => (path, vec![path.text.clone()]),
-            Origin::Sql(select) => {
+            Origin::Sql(select, _) => {
                 (select, select::paths_in(&select.text).into_iter().map(|(path, _)| path).collect())
             }
             Origin::Given(_) => return None,

@@ -58,7 +58,7 @@ impl Loader<'_> {
     pub(super) fn parts(&mut self, index: usize, request: &Request) -> Result<Vec<Part>> {
         let source = request.source;
         let owner = match &source.origin {
-            Some(Origin::Sql(_)) => "the SELECT",
+            Some(Origin::Sql(..)) => "the SELECT",
             Some(Origin::Given(Given::Batches(..))) => "the input",
             Some(origin) => {
                 return self.file_parts(&files::of_origin(Some(origin), request.settings)?, request);
@@ -76,7 +76,9 @@ impl Loader<'_> {
         let resolved = source.relation.as_ref().map(|name| self.vocabulary.relation(name));
         let name = resolved.transpose()?.unwrap_or_default();
         match &source.origin {
-            Some(Origin::Sql(select)) => self.sql_part(select).map_err(|error| error.at(&select.span)),
+            Some(Origin::Sql(select, copies)) => {
+                self.sql_part(select, copies.as_ref()).map_err(|error| error.at(&select.span))
+            }
             Some(Origin::Given(Given::Batches(schema, batches))) => self.frame_part(&name, schema, batches),
             _ if source.columns.is_none() && !self.program.given.contains(&name) => Err(Error::new(format!(
                 "`{name}` is given no input"

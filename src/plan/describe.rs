@@ -271,6 +271,7 @@ fn answering(
 }
 
 pub fn describe(program: &Program, needs: &Needs, options: &Options) -> Result<Description> {
+    let program = &*program.fetched(options)?;
     let (database, loading) = (Database::in_memory(options)?, loading(program, needs, options));
     let catalog = Loader::new(&database, program, &loading).read_types()?;
     let (mut resolved, refused) = resolve(&database, program, catalog, needs, options)?;

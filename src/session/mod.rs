@@ -70,7 +70,7 @@ impl Table {
 impl Session {
     /// Loads the program's data, finds the conflicts, and computes the priority.
     pub fn build(program: &Program, options: &Options) -> Result<Self> {
-        Self::build_for(program, &Needs::session(program), options)
+        Self::build_for(&*program.fetched(options)?, &Needs::session(program), options)
     }
 
     pub(crate) fn build_for(program: &Program, needs: &Needs, options: &Options) -> Result<Self> {

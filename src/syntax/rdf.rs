@@ -24,6 +24,10 @@ pub fn built_in(iri: &str) -> Option<&str> {
 pub fn base_iri(name: &Path) -> String {
     const KEPT: &percent_encoding::AsciiSet =
         &percent_encoding::NON_ALPHANUMERIC.remove(b'.').remove(b'-').remove(b'_');
+    if let Some(address) = name.to_str().filter(|own| own.contains("://") && oxiri::Iri::parse(*own).is_ok())
+    {
+        return address.into();
+    }
     let mut segments = Vec::new();
     for component in name.components() {
         match component {

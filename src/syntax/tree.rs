@@ -189,7 +189,8 @@ pub enum SourceKind {
 #[derive(Clone, Debug, Hash)]
 pub enum Origin {
     Files(Word),
-    Sql(Word),
+    /// With the copies of its addresses, once those are fetched.
+    Sql(Word, Option<Given>),
     /// What a caller gave in place of the program's path, besides another path.
     Given(Given),
 }
@@ -197,10 +198,9 @@ pub enum Origin {
 /// Rows that no path names.
 #[derive(Clone, Debug)]
 pub enum Given {
-    /// A copy of what a pipe held.
-    Piped {
-        name: String,
-        path: PathBuf,
+    /// Copies of what a pipe or a store held, each after its name.
+    Copied {
+        files: Vec<(String, PathBuf)>,
         _folder: Arc<Scratch>,
     },
     Batches(SchemaRef, Vec<RecordBatch>),

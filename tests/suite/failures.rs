@@ -217,14 +217,11 @@ fn a_closed_pipe_ends_quietly() {
 }
 
 #[test]
-fn nothing_reaches_for_the_network() {
+fn nothing_but_an_address_of_data_reaches_for_the_network() {
     let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
     let url = format!("http://{}/x", listener.local_addr().unwrap());
-    Folder::with(&format!("facts r from \"{url}.parquet\"."))
-        .run("build p.rules")
-        .fails(&["only local files"]);
-    Folder::with(&format!("facts r from sql \"FROM '{url}.parquet'\"."))
-        .run("build p.rules")
+    Folder::with("facts r(a). r(1).")
+        .run_with(&["sql", "p.rules", &format!("FROM '{url}.parquet'")])
         .fails(&["httpfs"]);
     Folder::with("ontology \"o.ofn\".")
         .write("o.ofn", format!("Ontology(Import(<{url}>))"))

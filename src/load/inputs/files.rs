@@ -78,22 +78,14 @@ pub fn pattern_of(folder: &Path, written: &str) -> String {
 }
 
 /// The files of a path, a glob or a folder, in name order.
-pub fn expand(written: &Word) -> Result<Vec<DataFile>> {
-    if written.text.contains("://") {
-        return Err(written
-            .span
-            .error("only local files can be read")
-            .help("download the file and give its path"));
-    }
-    let folder = &written.span.source.folder;
-    let literal = folder.join(&written.text);
+pub fn matching(folder: &Path, written: &str) -> Result<Vec<PathBuf>> {
+    let literal = folder.join(written);
     let mut paths = Vec::new();
     if literal.exists() {
         add_files(literal.clone(), &mut paths)?;
     } else {
         let options = glob::MatchOptions { require_literal_leading_dot: true, ..glob::MatchOptions::new() };
-        let matches =
-            glob::glob_with(&pattern_of(folder, &written.text), options).context("not a valid glob")?;
+        let matches = glob::glob_with(&pattern_of(folder, written), options).context("not a valid glob")?;
         for path in matches {
             let path = path.context("reading a folder")?;
             let by_wildcard = |part: &&Path| !literal.starts_with(part) && !folder.starts_with(part);
@@ -106,7 +98,24 @@ pub fn expand(written: &Word) -> Result<Vec<DataFile>> {
     }
     paths.sort_by(|a, b| a.as_os_str().cmp(b.as_os_str()));
     paths.dedup();
+    if !literal.is_file() {
+        lakes::refuse_tables(&paths)?;
+    }
+    Ok(paths)
+}
+
+/// The same for the path in a statement. It is an error if there are none.
+pub fn expand(written: &Word) -> Result<Vec<DataFile>> {
+    if written.text.contains("://") {
+        return Err(written
+            .span
+            .error("only local files can be read here")
+            .help("download the file and give its path"));
+    }
+    let folder = &written.span.source.folder;
+    let paths = matching(folder, &written.text).map_err(|error| error.at(&written.span))?;
     if paths.is_empty() {
+        let literal = folder.join(&written.text);
         let parent =
             literal.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
         let entries = std::fs::read_dir(parent).into_iter().flatten().flatten();
@@ -116,9 +125,6 @@ pub fn expand(written: &Word) -> Result<Vec<DataFile>> {
         return Err((written.span.error(format!("no file matches {}", literal.display())))
             .maybe_help(did_you_mean(&name, neighbours.iter().map(String::as_str)))
             .help("paths are relative to the file that they stand in"));
-    }
-    if !literal.is_file() {
-        lakes::refuse_tables(&paths).map_err(|error| error.at(&written.span))?;
     }
     let base = folder.strip_prefix(".").unwrap_or(folder);
     let name = |path: &Path| {
@@ -137,8 +143,8 @@ pub fn files_at(written: &Span) -> Result<Vec<PathBuf>> {
 pub fn of_origin(origin: Option<&Origin>, settings: &Settings) -> Result<Vec<DataFile>> {
     let mut files = match origin {
         Some(Origin::Files(path)) => expand(path)?,
-        Some(Origin::Given(Given::Piped { name, path, .. })) => {
-            vec![DataFile { path: path.clone(), name: name.clone(), stated: None }]
+        Some(Origin::Given(Given::Copied { files, .. })) => {
+            files.iter().cloned().map(|(name, path)| DataFile { path, name, stated: None }).collect()
         }
         _ => Vec::new(),
     };

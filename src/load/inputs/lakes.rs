@@ -6,8 +6,11 @@ use itertools::Itertools;
 
 use crate::base::{Error, Result};
 
+/// The folders in which Delta Lake, Hudi and Iceberg keep that log.
+pub const LOGS: [&str; 3] = ["_delta_log", ".hoodie", "metadata"];
+
 fn has_iceberg_metadata(folder: &Path) -> bool {
-    let entries = std::fs::read_dir(folder.join("metadata")).into_iter().flatten().flatten();
+    let entries = std::fs::read_dir(folder.join(LOGS[2])).into_iter().flatten().flatten();
     entries
         .map(|entry| entry.file_name())
         .any(|name| name.to_string_lossy().trim_end_matches(".gz").ends_with(".metadata.json"))
@@ -15,9 +18,9 @@ fn has_iceberg_metadata(folder: &Path) -> bool {
 
 /// The format of the table whose root this is, and Python for its current rows.
 fn table_at(folder: &Path) -> Option<(&'static str, &'static str)> {
-    if folder.join("_delta_log").is_dir() {
+    if folder.join(LOGS[0]).is_dir() {
         Some(("a Delta Lake table", "deltalake.DeltaTable(path).to_pyarrow_table()"))
-    } else if folder.join(".hoodie").is_dir() {
+    } else if folder.join(LOGS[1]).is_dir() {
         Some(("a Hudi table", "spark.read.format(\"hudi\").load(path).toArrow()"))
     } else if has_iceberg_metadata(folder) {
         Some(("an Iceberg table", "pyiceberg.table.StaticTable.from_metadata(path).scan().to_arrow()"))

@@ -10,7 +10,7 @@
 pub mod files;
 pub mod formats;
 mod given;
-mod lakes;
+pub mod lakes;
 mod pipes;
 mod request;
 pub mod select;

@@ -28,5 +28,6 @@ pub fn spool(pipe: &Path) -> Result<Given> {
         }
         Ok(path)
     };
-    Ok(Given::Piped { path: copy().context(&name)?, name, _folder: Arc::new(folder) })
+    let path = copy().context(&name)?;
+    Ok(Given::Copied { files: vec![(name, path)], _folder: Arc::new(folder) })
 }

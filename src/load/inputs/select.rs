@@ -1,7 +1,7 @@
 //! The paths inside the SELECT of a `from sql` statement.
 
 use std::ops::Range;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use sqlparser::dialect::DuckDbDialect;
 use sqlparser::tokenizer::{Location, Token, Tokenizer};
@@ -67,13 +67,15 @@ pub fn paths_in(select: &str) -> Vec<(String, Range<usize>)> {
 }
 
 /// Makes the SELECT's paths relative to the program's folder, like all others. DuckDB would look in the
-/// working folder first.
-pub fn anchor_paths(select: &str, folder: &Path) -> String {
+/// working folder first. An address becomes the path of its copy.
+pub fn anchor_paths(select: &str, folder: &Path, copies: &[(String, PathBuf)]) -> String {
     let mut anchored = select.to_string();
     for (path, range) in paths_in(select).into_iter().rev() {
         let pattern = pattern_of(folder, &path);
         let exists = glob::glob(&pattern).is_ok_and(|mut found| found.next().is_some());
-        if exists || (extension(Path::new(&path)).len() > 1 && Path::new(&path).exists()) {
+        if let Some((_, copy)) = copies.iter().find(|(name, _)| *name == path) {
+            anchored.replace_range(range, &sql::text(&copy.to_string_lossy()));
+        } else if exists || (extension(Path::new(&path)).len() > 1 && Path::new(&path).exists()) {
             anchored.replace_range(range, &sql::text(&pattern));
         }
     }

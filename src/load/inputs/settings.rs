@@ -6,7 +6,7 @@ use itertools::Itertools;
 
 use super::formats::Format;
 use crate::base::{Mistakes, Result, did_you_mean};
-use crate::syntax::tree::{Source, Word};
+use crate::syntax::tree::{Origin, Source, Word};
 use crate::values::dates::{DayOrder, offset};
 use crate::values::numbers::Mark;
 use crate::values::{Type, Value};
@@ -20,6 +20,8 @@ pub enum FileOrder {
 #[derive(Clone, Default)]
 pub struct Settings {
     pub order: Option<FileOrder>,
+    /// Whether a store is asked with the machine's own role.
+    pub uses_role: bool,
     pub base: Option<String>,
     pub format: Option<Format>,
     pub delimiter: Option<u8>,
@@ -46,6 +48,7 @@ pub struct Settings {
 /// Where a setting has a meaning.
 #[derive(Clone, Copy)]
 enum Reach {
+    Stores,
     Files,
     Rdf,
     Delimited,
@@ -59,7 +62,8 @@ enum Reach {
     Reading(fn(&Type) -> bool),
 }
 
-const SETTINGS: [(&str, Reach); 20] = [
+const SETTINGS: [(&str, Reach); 21] = [
+    ("credentials", Reach::Stores),
     ("order", Reach::Files),
     ("base", Reach::Rdf),
     ("format", Reach::Files),
@@ -87,6 +91,7 @@ impl Reach {
     fn covers(self, format: Option<Format>, source: &Source) -> bool {
         use Format::*;
         match (self, format) {
+            (Self::Stores, _) => matches!(source.origin, Some(Origin::Given(_) | Origin::Sql(_, Some(_)))),
             (Self::Files, _) => format.is_some(),
             (Self::TextFiles, _) => format.is_some_and(Format::is_text),
             (Self::Rdf, _) => matches!(format, Some(Rdf(_))),
@@ -105,6 +110,7 @@ impl Reach {
 
     fn help(self) -> &'static str {
         match self {
+            Self::Stores => "it is for addresses that start with s3://",
             Self::Files => "it is for files",
             Self::Rdf => "it is for RDF",
             Self::Delimited => "it is for CSV and its relatives",
@@ -148,6 +154,13 @@ impl Settings {
                 ("format", called) => {
                     let such = "an extension such as \"csv\", \"json\", \"parquet\" or \"ttl\"";
                     settings.format = Some(Format::called(called).ok_or_else(|| takes(such))?);
+                }
+                ("credentials", "instance") => settings.uses_role = true,
+                ("credentials", _) => {
+                    return Err(name
+                        .span
+                        .error("`credentials` takes only \"instance\"")
+                        .help("keys come from AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY"));
                 }
                 ("order", "bytes") => settings.order = Some(FileOrder::Bytes),
                 ("order", "natural") => settings.order = Some(FileOrder::Natural),

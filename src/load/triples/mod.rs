@@ -24,7 +24,7 @@ use crate::base::{Error, Result, Span, counted, listed};
 use crate::engines::cells_of;
 use crate::engines::sql::{self, template};
 use crate::syntax::rdf::{Reading, base_iri};
-use crate::syntax::tree::{Origin, Source, SourceKind, Word};
+use crate::syntax::tree::{Given, Origin, Source, SourceKind, Word};
 use crate::values::Type;
 
 impl Loader<'_> {
@@ -62,8 +62,10 @@ impl Loader<'_> {
         let request = Request { source, settings: &settings, schemas_only: self.catalog.schemas_only };
         let (mut parts, mut tables) = (Vec::new(), Vec::new());
         match &source.origin {
-            Some(Origin::Sql(_) | Origin::Given(_)) => parts = self.parts(index, &request)?,
-            Some(Origin::Files(_)) => {
+            Some(Origin::Sql(..) | Origin::Given(Given::Batches(..))) => {
+                parts = self.parts(index, &request)?
+            }
+            Some(Origin::Files(_) | Origin::Given(Given::Copied { .. })) => {
                 for file in files::of_origin(source.origin.as_ref(), &settings)? {
                     match file.format()? {
                         Format::Rdf(format) if request.schemas_only && format.supports_datasets() => {

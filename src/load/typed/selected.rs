@@ -8,14 +8,15 @@ use crate::load::inputs::Request;
 use crate::load::inputs::files::DataFile;
 use crate::load::inputs::select::{anchor_paths, refuse_stand_ins};
 use crate::load::parts::{Part, PartColumn};
-use crate::syntax::tree::Word;
+use crate::syntax::tree::{Given, Word};
 
 impl Loader<'_> {
-    pub(in crate::load) fn sql_part(&mut self, select: &Word) -> Result<Part> {
+    pub(in crate::load) fn sql_part(&mut self, select: &Word, copies: Option<&Given>) -> Result<Part> {
+        let copies = if let Some(Given::Copied { files, .. }) = copies { &files[..] } else { &[] };
         let folder = std::path::absolute(select.span.source.folder.join("."))?;
         refuse_stand_ins(select)?;
         // `query` takes one SELECT and nothing else.
-        let scan = format!("query({})", sql::text(&anchor_paths(&select.text, &folder)));
+        let scan = format!("query({})", sql::text(&anchor_paths(&select.text, &folder, copies)));
         self.copied_part(&scan, format!("the SELECT at {}", select.span.place()))
     }
 

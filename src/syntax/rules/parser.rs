@@ -172,7 +172,7 @@ impl Parser<'_> {
                     .error("the rows of a SELECT need a name")
                     .help("write `facts r from sql ...`"));
             }
-            Origin::Sql(self.text("a SELECT in quotes")?)
+            Origin::Sql(self.text("a SELECT in quotes")?, None)
         } else {
             Origin::Files(self.text("a path in quotes")?)
         });
