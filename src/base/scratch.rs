@@ -1,11 +1,12 @@
 //! Temporary files, and output files that appear whole or not at all.
 
 use std::fs::File;
+use std::io::ErrorKind::Interrupted;
 use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use super::error::{Context, Result};
+use super::error::{Context, Error, ErrorKind, Result};
 
 /// What an interrupt has to remove, since it ends the process without unwinding.
 static LIVE: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
@@ -83,11 +84,42 @@ impl Drop for Scratch {
     }
 }
 
+/// A file that remembers a failed write, whatever the libraries that write to it make of the error.
+pub struct Sink {
+    file: File,
+    has_failed: bool,
+}
+
+impl Write for Sink {
+    fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
+        self.file.write(bytes).inspect_err(|error| self.has_failed |= error.kind() != Interrupted)
+    }
+
+    fn flush(&mut self) -> std::io::Result<()> {
+        self.file.flush()
+    }
+}
+
 /// Makes a file, and waits until it is on the disk.
-pub fn write_file<T>(path: &Path, fill: impl FnOnce(&mut BufWriter<File>) -> Result<T>) -> Result<T> {
-    let mut file = BufWriter::with_capacity(1 << 16, File::create(path)?);
-    let result = fill(&mut file)?;
-    file.flush().and_then(|()| file.get_ref().sync_data())?;
+pub fn write_file<T>(path: &Path, fill: impl FnOnce(&mut BufWriter<Sink>) -> Result<T>) -> Result<T> {
+    let unwritable = |mut error: Error| {
+        if error.kind != ErrorKind::ClosedPipe {
+            error.kind = ErrorKind::Unwritable;
+        }
+        error
+    };
+    let sink =
+        Sink { file: File::create(path).map_err(|error| unwritable(error.into()))?, has_failed: false };
+    let mut buffer = BufWriter::with_capacity(1 << 16, sink);
+    let result = fill(&mut buffer);
+    let result =
+        result.map_err(|error| if buffer.get_ref().has_failed { unwritable(error) } else { error })?;
+    let finish = |buffer: &mut BufWriter<Sink>| {
+        buffer.flush()?;
+        let file = &buffer.get_ref().file;
+        if file.metadata()?.is_file() { file.sync_data() } else { Ok(()) }
+    };
+    finish(&mut buffer).map_err(|error| unwritable(error.into()))?;
     Ok(result)
 }
 
@@ -102,14 +134,11 @@ impl Outputs {
     pub fn write<T>(
         &mut self,
         target: &Path,
-        fill: impl FnOnce(&mut BufWriter<File>) -> Result<T>,
+        fill: impl FnOnce(&mut BufWriter<Sink>) -> Result<T>,
     ) -> Result<T> {
         // A device or a pipe, such as /dev/stdout, is written to and not replaced.
         if target.metadata().is_ok_and(|found| !found.is_file()) {
-            let mut file = BufWriter::new(File::create(target).in_file(target)?);
-            let result = fill(&mut file).in_file(target)?;
-            file.flush().in_file(target)?;
-            return Ok(result);
+            return write_file(target, fill).in_file(target);
         }
         self.make(target, |temporary| write_file(temporary, fill))
     }

@@ -72,7 +72,10 @@ impl Console {
                     None => console.print_one_of_several(style, name, &mut printed, rows),
                 };
                 exits.push(match console.answer(session, name, arguments.semantics, deliver) {
-                    Err(error) if names.len() > 1 && error.kind != ErrorKind::ClosedPipe => {
+                    Err(error)
+                        if names.len() > 1
+                            && !matches!(error.kind, ErrorKind::ClosedPipe | ErrorKind::Unwritable) =>
+                    {
                         console.out.flush()?;
                         tell(session.about_query(name, error.clone()));
                         Exit::of(&error)
