@@ -243,7 +243,7 @@ test)
     fi
     ;;
 pytest) prepare; test_python "$@" ;;
-bench) prepare; cargo bench --profile release "${cargo_flags[@]:1}" "${workspace[@]}" --bench compare -- "$@" ;;
+bench) prepare; use_test_python; cargo bench --profile release "${cargo_flags[@]:1}" "${workspace[@]}" --bench compare -- "$@" ;;
 python) prepare; use_wheel; python "$@" ;;
 lint) prepare; lint ;;
 cargo) prepare; cargo "${1:?name a cargo command}" "${cargo_flags[@]}" "${manifest[@]}" "${@:2}" ;;
