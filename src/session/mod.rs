@@ -14,6 +14,7 @@ mod store;
 pub mod tables;
 
 use std::cell::RefCell;
+use std::collections::BTreeMap;
 
 use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
@@ -44,6 +45,8 @@ pub struct Session {
     warnings: Vec<String>,
     /// What is known of the repairs, once a query has needed it.
     settled: Option<Grader>,
+    /// For each `key` that a query has asked about, the keys of which several rows stay.
+    kept_twice: BTreeMap<usize, u64>,
 }
 
 /// The rows of a query or of SQL.
@@ -95,8 +98,15 @@ impl Session {
         if options.repairs != Repairs::Subset {
             warnings.extend(cancelled_warning(&built.priority, &built.theory.preferences));
         }
-        let mut session =
-            Self { database, store: store.into(), options: options.clone(), built, warnings, settled: None };
+        let mut session = Self {
+            database,
+            store: store.into(),
+            options: options.clone(),
+            built,
+            warnings,
+            settled: None,
+            kept_twice: BTreeMap::new(),
+        };
         // An older file keeps its answers, and they become those of this release.
         for name in migrated {
             session.store_answers(&name)?;

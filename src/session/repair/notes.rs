@@ -163,7 +163,9 @@ impl Session {
         self.settle_best_rows()?;
         let mut notes = Vec::new();
         for (rule, key) in keys {
-            let count = self.keys_kept_twice(&key)?;
+            let count =
+                self.kept_twice.get(&rule).map_or_else(|| self.keys_kept_twice(&key), |&known| Ok(known))?;
+            self.kept_twice.insert(rule, count);
             if count > 0 {
                 notes.push(format!("`{name}` counts rows twice: {}", self.note((Suspect::Key(rule), count))));
             }
