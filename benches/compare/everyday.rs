@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use itertools::Itertools;
 
 use crate::measure::{Cost, once};
-use crate::{Bench, OPTIMAL, Result, by_hand, header, ours, seconds};
+use crate::{Bench, OPTIMAL, Result, TIEBREAK, by_hand, header, ours, seconds};
 
 /// Each with its usual number of rows to a key, if it has large groups.
 const SHAPES: [(&str, Option<u64>); 14] = [
@@ -76,7 +76,8 @@ impl Bench {
             &format!("Everyday shapes: {} rows", self.rows),
             "Shape, SQL (s), `query` (s), Times the SQL, GB, Completion, Global, `build`, `repair` less writing",
         );
-        for (name, group) in SHAPES {
+        let is_asked = |name: &str| self.shapes.is_empty() || self.shapes.iter().any(|own| own == name);
+        for (name, group) in SHAPES.into_iter().filter(|(name, _)| is_asked(name)) {
             let folder = self.shape(name, self.rows, group.unwrap_or(0))?;
             std::fs::write(folder.join("hand.sql"), file(&format!("{name}.sql"))?)?;
             let (base, query) = (by_hand(&folder, "hand.sql")?, ours(&folder, QUERY)?);
@@ -101,6 +102,39 @@ impl Bench {
             );
         }
         Ok(())
+    }
+
+    /// What another client of the `--db` file waits for a first look at each table.
+    pub fn looking(&self) -> Result<()> {
+        let folder = self.shape("log", self.rows, 50)?;
+        std::fs::remove_file(folder.join("looked.duckdb")).ok();
+        let build = once(&folder, &[TIEBREAK, "build", "p.rules", "--db", "looked.duckdb"], None)?;
+        header(
+            &format!("Looking at `log`, built in {} s", seconds(build)),
+            "Table, `LIMIT 10` (s), One fact (s), GB",
+        );
+        for (table, column) in [
+            ("conflicts", None),
+            ("conflict_candidates", None),
+            ("conflict_facts", Some("fact")),
+            ("pref_init", Some("better")),
+            ("priority", Some("worse")),
+            ("dropped_preferences", Some("worse")),
+        ] {
+            let mut costs = Vec::new();
+            for end in
+                ["LIMIT 10".to_string()].into_iter().chain(column.map(|own| format!("WHERE {own} = 777")))
+            {
+                let look = format!("COPY (FROM {table} {end}) TO 'hand.out' (FORMAT csv)");
+                let sql = format!("ATTACH 'looked.duckdb' (READ_ONLY); USE looked; {look}");
+                std::fs::write(folder.join("look.sql"), sql)?;
+                costs.push(by_hand(&folder, "look.sql")?);
+            }
+            let times = [0, 1].map(|at| costs.get(at).copied().map(seconds).unwrap_or_default()).join(" | ");
+            let memory = costs.iter().map(|cost| cost.gigabytes).fold(0.0, f64::max);
+            println!("| `{table}` | {times} | {memory:.1} |");
+        }
+        Ok(std::fs::remove_file(folder.join("looked.duckdb"))?)
     }
 
     pub fn groups(&self) -> Result<()> {

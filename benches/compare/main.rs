@@ -1,11 +1,12 @@
 //! Runs tiebreak beside hand-written SQL and an outside peer, and prints tables in Markdown.
 //! `docs/performance.md` has the method and the figures.
 
+mod clusters;
 mod everyday;
 mod graphs;
 mod measure;
-mod ranges;
 mod text;
+mod tpch;
 mod university;
 
 use std::path::{Path, PathBuf};
@@ -31,8 +32,9 @@ enum Section {
     Text,
     Crossed,
     Union,
-    Tpch,
-    Sql,
+    Looking,
+    Batch,
+    Ranges,
     Clusters,
     University,
     Scale,
@@ -50,11 +52,11 @@ struct Bench {
     /// Where generated data is kept
     #[arg(long, default_value = concat!(env!("CARGO_TARGET_TMPDIR"), "/bench"))]
     data: PathBuf,
-    /// The size of `university`: a number of universities, or a folder with a.rules to d.rules and baseline.sql
-    #[arg(long, default_value = "25")]
+    /// The size of `university`: uXcY for X universities with wrong facts at the rate Y
+    #[arg(long, default_value = "u20c50")]
     university: String,
     /// The sizes of `scale`, likewise
-    #[arg(long, value_delimiter = ',', default_value = "1,5,25,100")]
+    #[arg(long, value_delimiter = ',', default_value = "u1c50,u5c50,u20c50")]
     scale: Vec<String>,
     /// The memory limit for one more run on the largest size of `groups` and `scale`
     #[arg(long, default_value = "4GB")]
@@ -65,12 +67,12 @@ struct Bench {
     /// The rows of `everyday` and `groups`; `text` has half as many
     #[arg(long, default_value_t = 10_000_000)]
     rows: u64,
-    /// For `tpch` and `sql`, folders with TPC-H's tables as Parquet, keys.rules and trusted.rules, the smallest first
+    /// The shapes of `everyday` [default: all]
     #[arg(long, value_delimiter = ',')]
-    tpch: Vec<PathBuf>,
-    /// For `tpch` and `sql`, a folder with one SQL file per query
-    #[arg(long)]
-    tpch_queries: Option<PathBuf>,
+    shapes: Vec<String>,
+    /// TPC-H's scale factor, for `batch` and `ranges`
+    #[arg(long, default_value = "1")]
+    tpch: String,
     /// For `filter`, a folder with conflicts.json and one JSON file of causes per query
     #[arg(long)]
     graph: Vec<PathBuf>,
@@ -78,7 +80,7 @@ struct Bench {
     /// Of several, the fastest counts. One that fails is passed over
     #[arg(long)]
     peer: Vec<String>,
-    /// Seconds that a peer, or solving in `crossed`, `clusters`, `shapes` and `global`, may take
+    /// Seconds that a peer, or solving in `crossed`, `ranges`, `clusters`, `shapes` and `global`, may take
     #[arg(long, default_value_t = 20)]
     patience: u64,
     /// Run this SQL file and exit: how the hand-written side gets a process of its own
@@ -144,10 +146,9 @@ impl Bench {
 
     /// The folder, and its numbers of facts and conflicts in millions.
     fn universities(&self, size: &str) -> Result<(PathBuf, f64, f64)> {
-        let folder = size.parse().map_or_else(
-            |_| Ok(size.into()),
-            |count| self.made(&format!("university-{count}"), |folder| university::generate(folder, count)),
-        )?;
+        let numbers = size.strip_prefix('u').and_then(|rest| rest.split_once('c'));
+        let (count, rate) = numbers.ok_or_else(|| format!("`{size}` is no size such as u20c50"))?;
+        let folder = self.made(size, |folder| university::generate(folder, count.parse()?, rate.parse()?))?;
         let summary = Command::new(TIEBREAK)
             .args(["build", "d.rules", "--format", "json"])
             .current_dir(&folder)
@@ -198,7 +199,7 @@ impl Bench {
     fn scale(&self) -> Result<()> {
         header(
             "Scale, on scenario a",
-            "Million facts, Million conflicts, SQL (s), `build` (s), GB, All queries (s), GB",
+            "Set, Million facts, Million conflicts, SQL (s), `build` (s), GB, All queries (s), GB",
         );
         let mut series = [
             ("hand-written SQL: conflicts and preferences", Vec::new()),
@@ -217,14 +218,18 @@ impl Bench {
                 costs.map(|cost| format!("{} | {:.1}", seconds(cost), cost.gigabytes)).join(" | ")
             };
             let (base, [build, query]) = (by_hand(&folder, "baseline.sql")?, both("")?);
-            println!("| {facts:.2} | {conflicts:.2} | {} | {} |", seconds(base), cells([build, query]));
+            println!(
+                "| `{size}` | {facts:.2} | {conflicts:.3} | {} | {} |",
+                seconds(base),
+                cells([build, query])
+            );
             series
                 .iter_mut()
                 .zip([base, build, query])
                 .for_each(|((_, points), cost)| points.push((facts, cost.seconds)));
             if at + 1 == self.scale.len() {
                 println!(
-                    "| the same, `--memory-limit {}` | | | {} |",
+                    "| the same, `--memory-limit {}` | | | | {} |",
                     self.memory_limit,
                     cells(both(&format!(" --memory-limit {}", self.memory_limit))?)
                 );
@@ -348,8 +353,9 @@ impl Bench {
             Section::Text => self.text(),
             Section::Crossed => self.crossed(),
             Section::Union => self.union(),
-            Section::Tpch => self.tpch(),
-            Section::Sql => self.sql(),
+            Section::Looking => self.looking(),
+            Section::Batch => self.batch(),
+            Section::Ranges => self.ranges(),
             Section::Clusters => self.clusters(),
             Section::Filter => self.filter(),
             Section::Shapes => {

@@ -14,7 +14,8 @@ use parquet::file::properties::WriterProperties;
 
 use crate::Result;
 
-const WRONG_FACTS: usize = 3000;
+/// For each university, at the rate 1. That gives about as many conflicts as the paper's sets have at its rates.
+const WRONG_FACTS: usize = 200;
 const TOPICS: usize = 20;
 
 /// Each class under the one above it. A name with `#` stands for one class per topic.
@@ -105,16 +106,16 @@ fn department(facts: &mut Vec<Fact>, rng: &mut Rng, university: usize, number: u
 }
 
 /// Puts things into classes at random. A thing is chosen as often as facts mention it, so hubs get the most.
-fn add_wrong_facts(facts: &mut Vec<Fact>, rng: &mut Rng) {
+fn add_wrong_facts(facts: &mut Vec<Fact>, rng: &mut Rng, rate: usize) {
     let (classes, right) = (classes(), facts.len());
-    for _ in 0..WRONG_FACTS {
+    for _ in 0..WRONG_FACTS * rate {
         let Fact(_, subject, object) = &facts[rng.usize(..right)];
         let thing = object.as_ref().filter(|_| rng.u8(..8) == 0).unwrap_or(subject).clone();
         facts.push(Fact(classes[rng.usize(..classes.len())].0.clone(), thing, None));
     }
 }
 
-fn write_data(folder: &Path, universities: usize) -> Result<()> {
+fn write_data(folder: &Path, universities: usize, rate: usize) -> Result<()> {
     let (mut writers, mut rng, mut next) = (BTreeMap::new(), Rng::with_seed(0), 0);
     let mut append = |name: String, columns: Vec<(&str, ArrayRef)>| -> Result<()> {
         let batch = RecordBatch::try_from_iter(columns)?;
@@ -132,7 +133,7 @@ fn write_data(folder: &Path, universities: usize) -> Result<()> {
     for university in 0..universities {
         let mut facts = Vec::new();
         (0..18).for_each(|number| department(&mut facts, &mut rng, university, number));
-        add_wrong_facts(&mut facts, &mut rng);
+        add_wrong_facts(&mut facts, &mut rng, rate);
         let ids = (next..next + facts.len() as i64).collect_vec();
         next += facts.len() as i64;
         for (relation, rows) in facts.iter().zip(&ids).into_group_map_by(|(fact, _)| &fact.0) {
@@ -209,8 +210,8 @@ fn write_programs(folder: &Path) -> Result<()> {
     Ok(())
 }
 
-pub fn generate(folder: &Path, universities: usize) -> Result<()> {
+pub fn generate(folder: &Path, universities: usize, rate: usize) -> Result<()> {
     ["facts", "meta"].iter().try_for_each(|part| std::fs::create_dir_all(folder.join(part)))?;
-    write_data(folder, universities)?;
+    write_data(folder, universities, rate)?;
     write_programs(folder)
 }
