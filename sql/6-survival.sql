@@ -11,7 +11,7 @@ GROUP BY ALL HAVING min({status}) > 0;
 -- statement: children
 -- The rows that refer to those keys, unless they are settled out.
 SELECT child.fact, parent.first
-FROM (SELECT fact{references} FROM {table} WHERE {status} != 2) AS child JOIN {parents} AS parent ON {refers};
+FROM (SELECT fact{references} FROM {table} WHERE {status} != 2 AND {takes_part}) AS child JOIN {parents} AS parent ON {refers};
 
 -- statement: doubtful_keys
 -- The keys for which no fact of a merged field is settled in, each with those facts and the first of them.

@@ -32,12 +32,16 @@ pub struct Dependency {
     pub left: Vec<(Term, Type)>,
     pub right: Vec<(Term, Type)>,
     pub nulls_equal: bool,
+    /// Only the rows that meet these take part.
+    pub conditions: Vec<Condition>,
 }
 
 #[derive(Clone, Debug, Hash)]
 pub struct ForeignKey {
     pub child: RelationId,
     pub references: Vec<Term>,
+    /// Only the children that meet these need a parent.
+    pub conditions: Vec<Condition>,
     pub parent: RelationId,
     pub key: Vec<Term>,
     /// The rows with no parent in the data.
@@ -81,7 +85,8 @@ impl Dependency {
         };
         let one = Atom::general(self.relation, self.arity);
         let unshared = self.left.iter().filter(|(term, _)| !is_shared(term));
-        let agree = unshared.map(|own| compare(own, Operator::Equal)).collect_vec();
+        let taking_part = self.conditions.iter().flat_map(|own| [own.clone(), own.map(twin)]);
+        let agree = taking_part.chain(unshared.map(|own| compare(own, Operator::Equal))).collect_vec();
         let mut differ = self.right.iter().map(|own| compare(own, Operator::NotEqual)).collect_vec();
         if is_unique {
             let firsts = [0, self.arity as Variable].map(|first| (Term::Variable(first), Type::Unknown));

@@ -275,6 +275,8 @@ pub enum Determined {
 pub struct Columns {
     pub relation: Name,
     pub terms: Vec<Term>,
+    /// After `where`: only the rows for which it is true take part.
+    pub condition: Option<Term>,
 }
 
 /// `merge company(id -> name, (street, zip)) from org.`
@@ -380,11 +382,11 @@ impl StatementKind {
             terms.into_iter().flat_map(Term::leaves).filter_map(column).collect()
         }
         fn of(columns: &Columns) -> (&Name, Vec<&Word>) {
-            (&columns.relation, among(&columns.terms))
+            (&columns.relation, among(columns.terms.iter().chain(&columns.condition)))
         }
         match self {
             Self::Dependency { left, right: Determined::Columns(right), .. } => {
-                vec![(&left.relation, among(left.terms.iter().chain(right)))]
+                vec![of(left), (&left.relation, among(right))]
             }
             Self::Dependency { left: columns, .. } | Self::Tombstone(columns) => vec![of(columns)],
             Self::ForeignKey { child, parent } => vec![of(child), of(parent)],

@@ -29,7 +29,7 @@ pub struct Table {
     preferences: Vec<(i32, &'static str, Test)>,
 }
 
-const CONSTRAINTS: [(&str, Test); 14] = [
+const CONSTRAINTS: [(&str, Test); 17] = [
     ("fd r(k -> v)", |r, x, y| r.equal(K, x, y) && r.differ(V, x, y)),
     ("fd r(k -> v, w)", |r, x, y| r.equal(K, x, y) && (r.differ(V, x, y) || r.differ(W, x, y))),
     ("fd r(j -> w)", |r, x, y| r.equal(J, x, y) && r.differ(W, x, y)),
@@ -50,6 +50,18 @@ const CONSTRAINTS: [(&str, Test); 14] = [
     ("fd r(coalesce(k, 0) -> s + t)", |r, x, y| {
         r.rows[x][K].unwrap_or(0) == r.rows[y][K].unwrap_or(0)
             && r.sum(S, T, x).zip(r.sum(S, T, y)).is_some_and(|(a, b)| a != b)
+    }),
+    ("unique r(k) where u > 0", |r, x, y| {
+        x != y && r.equal(K, x, y) && r.rows[x][U].min(r.rows[y][U]) > Some(0)
+    }),
+    ("fd r(k -> v) where s = 1 or t is null nulls equal", |r, x, y| {
+        let take_part = [x, y].iter().all(|&row| r.rows[row][S] == Some(1) || r.rows[row][T].is_none());
+        take_part && r.same(K, x, y) && !r.same(V, x, y)
+    }),
+    ("key r(j) where v != w", |r, x, y| {
+        let take_part =
+            [x, y].iter().all(|&row| r.rows[row][V].zip(r.rows[row][W]).is_some_and(|(v, w)| v != w));
+        take_part && r.equal(J, x, y) && (K..=U).any(|column| r.differ(column, x, y))
     }),
 ];
 
@@ -243,7 +255,7 @@ impl Table {
 
     /// Leaves one key, and a score that it checks as the first level. The other preferences follow, or share that level.
     pub fn keep_newest(&mut self, rng: &mut Rng) {
-        self.constraints = vec![CONSTRAINTS[[4, 4, 3, 8, 8, 9, 11][rng.usize(..7)]]];
+        self.constraints = vec![CONSTRAINTS[[4, 4, 3, 8, 8, 9, 11, 14][rng.usize(..8)]]];
         let (text, test) = SCORES[rng.usize(..7)];
         if rng.u8(..3) == 0 {
             self.preferences.clear();

@@ -116,6 +116,7 @@ impl<'a> Signature<'a> {
             if let Constraint::Dependency(fd) = &constraint.item
                 && catalog.relations[fd.relation].role == Role::Meta
                 && fd.is_on_columns()
+                && fd.conditions.is_empty()
             {
                 let left = columns_in(&fd.left);
                 let rest = (0..fd.arity).filter(|column| !left.contains(column)).collect();

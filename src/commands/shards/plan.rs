@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use super::{Asked, Reply};
 use crate::base::{Error, Options, Result, Semantics, choice};
 use crate::commands::repair::Target;
-use crate::engines::sql::{self, aliased, template};
+use crate::engines::sql::{aliased, template};
 use crate::load::{Catalog, Column, Demand, RelationId, Role, table_of};
 use crate::logic::compile::Bindings;
 use crate::logic::dialects::Foreign;
@@ -91,7 +91,7 @@ fn hashes_sql(
         |(term, kind): &(&Term, &Type)| format!("({})::{}", row.attempt(term).nearest(kind).sql, kind.sql());
     let hashes =
         values.iter().map(|own| format!("(hash({}) >> 1)::BIGINT", own.iter().map(rounded).join(", ")));
-    let conditions = sql::all_of(row.conditions(conditions, Some(&[])));
+    let conditions = row.meets(conditions);
     template!("shards/hashes", hashes = aliased("h", hashes), table = table_of(relation), conditions)
 }
 

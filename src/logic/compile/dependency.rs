@@ -4,7 +4,7 @@ use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
 use super::order::{Comparison, OrderedRows};
-use super::{Bindings, aliased, position_or_push, scans_of, slot_types};
+use super::{Bindings, aliased, may_fail, position_or_push, scans_of, slot_types};
 use crate::base::Result;
 use crate::engines::sql::{self, Operand};
 use crate::load::{RelationId, Role, table_of};
@@ -152,14 +152,16 @@ impl Constraints {
     fn add_stored(&mut self, theory: &Theory, rule: usize, dependency: &Dependency) {
         let relation = &theory.catalog().relations[dependency.relation];
         let bindings = Bindings::of_row(theory, dependency.relation);
+        let takes_part = (!dependency.conditions.is_empty()).then(|| bindings.meets(&dependency.conditions));
         let read = |terms: &[(Term, Type)]| {
             let operands = terms.iter().flat_map(|(term, _)| {
-                let is_complete = term.variable().is_some_and(|at| relation.columns[at as usize].is_complete);
-                if dependency.nulls_equal && !is_complete {
-                    bindings.term(term).with_null_as_value()
-                } else {
-                    vec![bindings.term(term)]
+                let mut value = bindings.term(term);
+                // An expression must not fail on a row that takes no part.
+                if let Some(takes_part) = takes_part.as_ref().filter(|_| may_fail(term)) {
+                    value.sql = format!("CASE WHEN {takes_part} THEN {} END", value.sql);
                 }
+                let is_complete = term.variable().is_some_and(|at| relation.columns[at as usize].is_complete);
+                if dependency.nulls_equal && !is_complete { value.with_null_as_value() } else { vec![value] }
             });
             operands.collect_vec()
         };
@@ -167,6 +169,8 @@ impl Constraints {
         let Some(key) = read(&dependency.left)
             .into_iter()
             .map(|own| (own.kind != Type::Unknown).then_some(own.sql))
+            // A row with a NULL in its key is in no group.
+            .chain(takes_part.iter().map(|own| Some(format!("CASE WHEN {own} THEN true END"))))
             .collect()
         else {
             return;

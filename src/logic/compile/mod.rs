@@ -116,6 +116,11 @@ impl<'a> Bindings<'a> {
         filters
     }
 
+    /// That the one row meets all the conditions.
+    pub fn meets(&self, conditions: &[Condition]) -> String {
+        sql::all_of(self.conditions(conditions, Some(&[])))
+    }
+
     fn condition(&self, condition: &Condition) -> String {
         match condition {
             // Bare, so that DuckDB can join on it.

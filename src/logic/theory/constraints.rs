@@ -22,6 +22,14 @@ pub fn row_terms(context: Context, relation: RelationId, terms: &[tree::Term]) -
     Ok(values.into_iter().map(|value| (value.term, value.kind)).unique().collect())
 }
 
+/// What makes all of these true, in the scope of a row.
+fn conditions<'t>(
+    scope: &mut Scope,
+    all: impl IntoIterator<Item = &'t tree::Term>,
+) -> Result<Vec<Condition>> {
+    Ok(scope.body(&all.into_iter().cloned().flat_map(Literal::all_of).collect_vec())?.conditions)
+}
+
 /// A dependency between columns as they are.
 pub fn between(schema: &Schema, relation: RelationId, left: &[usize], right: &[usize]) -> Dependency {
     let columns = &schema.columns[relation];
@@ -35,6 +43,7 @@ pub fn between(schema: &Schema, relation: RelationId, left: &[usize], right: &[u
         left: terms(left),
         right: terms(right),
         nulls_equal: false,
+        conditions: Vec::new(),
     }
 }
 
@@ -77,6 +86,7 @@ pub fn dependency(
             stored(schema, rewriter, name, "`unique`").map(|_| (DependencyKind::Unique, Vec::new()))?
         }
     };
+    let conditions = conditions(&mut Scope::of_row(context, relation, 0), &left.condition)?;
     let left = row_terms(context, relation, &left.terms)?;
     let mut right = row_terms(context, relation, &right)?;
     right.retain(|term| !left.contains(term));
@@ -87,6 +97,7 @@ pub fn dependency(
         left,
         right,
         nulls_equal,
+        conditions,
     });
     if merge.is_none() {
         return Ok(vec![dependency]);
@@ -107,8 +118,7 @@ pub fn tombstone(context: Context, rewriter: &Rewriter, columns: &Columns) -> Re
             .error("a tombstone takes a relation of facts and a condition")
             .help("as in `tombstone feed(op = \"delete\").`"));
     }
-    let literals = columns.terms.iter().cloned().flat_map(Literal::all_of).collect_vec();
-    Ok(Constraint::Tombstone(relation, Scope::of_row(context, relation, 0).body(&literals)?.conditions))
+    Ok(Constraint::Tombstone(relation, conditions(&mut Scope::of_row(context, relation, 0), &columns.terms)?))
 }
 
 pub fn foreign_key(
@@ -145,7 +155,8 @@ pub fn foreign_key(
         items: vec![Item::Row { fact: None, class: None, relations: vec![parent], terms }],
         ..Body::default()
     };
-    let (mut references, mut key) = (Vec::new(), Vec::new());
+    let (conditions, mut references, mut key) =
+        (conditions(&mut scope, &of_child.condition)?, Vec::new(), Vec::new());
     for (reference, column) in of_child.terms.iter().zip(&of_parent.terms) {
         let column = parents.value(column, &Type::Unknown, &mut Body::default())?;
         let reference = scope.fitting(reference, &column, &mut Body::default())?.term;
@@ -155,12 +166,14 @@ pub fn foreign_key(
         key.push(column.term);
     }
     let known = references.iter().cloned().map(Condition::Known);
-    let conditions = known.chain([scope.absence(found, first, span, true)]).collect();
+    let is_orphan =
+        conditions.iter().cloned().chain(known).chain([scope.absence(found, first, span, true)]).collect();
     Ok(Constraint::ForeignKey(ForeignKey {
         child,
         references,
+        conditions,
         parent,
         key,
-        violation: Conjunction::new(Vec::new(), vec![own], conditions),
+        violation: Conjunction::new(Vec::new(), vec![own], is_orphan),
     }))
 }

@@ -215,10 +215,10 @@ impl Theory {
     }
 
     pub fn written_constraint(&self, constraint: &Named<Constraint>) -> String {
+        let as_written = || constraint.span.text().lines().map(str::trim).join("\n");
         match &constraint.item {
-            Constraint::ForeignKey(_) | Constraint::Tombstone(..) => {
-                constraint.span.text().split_whitespace().join(" ")
-            }
+            Constraint::ForeignKey(_) | Constraint::Tombstone(..) => as_written(),
+            Constraint::Dependency(dependency) if !dependency.conditions.is_empty() => as_written(),
             Constraint::Deny(body) => {
                 let repeated = body.atoms.iter().flat_map(|atom| variables_in(&atom.terms)).duplicates();
                 let named = repeated.chain(body.conditions.iter().flat_map(Condition::variables)).unique();

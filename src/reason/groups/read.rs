@@ -7,7 +7,7 @@ use itertools::Itertools;
 use super::buckets::{Source, hash_of};
 use super::{Bucket, Groups};
 use crate::base::Result;
-use crate::engines::sql::template;
+use crate::engines::sql::{self, template};
 use crate::engines::{Database, Lookup};
 use crate::logic::compile::Dependencies;
 
@@ -96,9 +96,13 @@ impl Batches<'_> {
         if rows == 0 {
             return Ok(());
         }
-        let with_keys = lookups.iter().zip(&dependencies.keys);
-        let mut repeats = with_keys.map(|(lookup, key)| format!("{} = 1", lookup.at(&hash_of(key))));
-        let repeats = if lookups.is_empty() { "true".into() } else { repeats.join(" OR ") };
+        let may_repeat = |(at, key): (usize, &Vec<usize>)| {
+            let known = key.iter().map(|column| format!("w{column} IS NOT NULL"));
+            sql::all_of(
+                known.chain(lookups.get(at).map(|lookup| format!("{} = 1", lookup.at(&hash_of(key))))),
+            )
+        };
+        let repeats = dependencies.keys.iter().enumerate().map(may_repeat).join(" OR ");
         let select = template!("groups/rows", rows = self.select, except, repeats);
         let source =
             Source { select: &select, rows, key: &dependencies.common_columns(), ordered, memory_limit };

@@ -121,7 +121,7 @@ impl Survivors {
     ) -> Result<Vec<(Fact, u32)>> {
         let (statuses, need, mut needy) = (self.statuses(database), self.needs.len() as u32, Vec::new());
         self.needs.push(Need { constraint, parents: Vec::new(), status: Status::Out });
-        let is_tombstone = sql::all_of(Bindings::of_row(theory, relation).conditions(conditions, Some(&[])));
+        let is_tombstone = Bindings::of_row(theory, relation).meets(conditions);
         let table = table_of(relation);
         let status = statuses.at("fact");
         let select = format!("SELECT fact FROM {table} WHERE {is_tombstone} AND {status} != 2");
@@ -163,7 +163,8 @@ impl Survivors {
         let references = columns(&references);
         let table = table_of(key.child);
         let refers = sql::all_of(refers);
-        let select = template!("survival/children", references, table, status, parents, refers);
+        let takes_part = Bindings::of_row(theory, key.child).meets(&key.conditions);
+        let select = template!("survival/children", references, table, status, takes_part, parents, refers);
         let mut needy = Vec::new();
         database.integers(&select, |[fact, first]| needy.push((fact, need_of[&first])))?;
         database.drop_tables([parents]).map(|()| needy)

@@ -67,7 +67,8 @@ impl Session {
         let known = (0..count).filter(|_| !dependency.nulls_equal).map(|at| format!("k{at} IS NOT NULL"));
         let table = table_of(dependency.relation);
         let group = format!("one{}", sql::numbered(", k", count).concat());
-        let known = sql::all_of(known);
+        let (known, is_among) =
+            (sql::all_of(known), format!("{is_among} AND {}", bindings.meets(&dependency.conditions)));
         self.database.number(&template!("repair/keys_among", least, keys, table, is_among, known, group))
     }
 
@@ -181,7 +182,10 @@ impl Session {
             values.iter().filter(|_| !key.nulls_equal).map(|value| format!("({value}) IS NOT NULL")),
         );
         let values = values.iter().map(|own| format!(", {own}")).join("");
-        let select = format!("SELECT fact, hash(0{values}) FROM {} WHERE {known}", table_of(key.relation));
+        let (table, takes_part) = (table_of(key.relation), bindings.meets(&key.conditions));
+        let select = format!(
+            "SELECT fact, hash(0{values}) FROM {table} WHERE CASE WHEN {takes_part} THEN {known} END"
+        );
         let mut rows = Vec::new();
         for batch in self.database.stream(&select)? {
             let batch = batch?;

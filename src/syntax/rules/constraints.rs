@@ -8,7 +8,15 @@ use crate::syntax::tree::{Columns, Determined, Merge, StatementKind, Term, Word}
 impl Parser<'_> {
     /// `r(a, b)`.
     pub(super) fn columns(&mut self) -> Result<Columns> {
-        Ok(Columns { relation: self.name()?, terms: self.parenthesized(Self::column_term)? })
+        Ok(Columns { relation: self.name()?, terms: self.parenthesized(Self::column_term)?, condition: None })
+    }
+
+    /// Reads `where` and its condition, if they come next and the columns have none yet.
+    fn restricted(&mut self, mut columns: Columns) -> Result<Columns> {
+        if columns.condition.is_none() && self.eat_keyword("where") {
+            columns.condition = Some(self.expression(true)?);
+        }
+        Ok(columns)
     }
 
     /// `(a, b -> c, d)`; the left side may be empty.
@@ -28,7 +36,7 @@ impl Parser<'_> {
     pub(super) fn columns_with_arrow(&mut self) -> Result<(Columns, Vec<Term>)> {
         let relation = self.name()?;
         let (terms, right) = self.with_arrow(Self::column_term, Self::column_term)?;
-        Ok((Columns { relation, terms }, right))
+        Ok((Columns { relation, terms, condition: None }, right))
     }
 
     /// Whether `nulls` and this word come next.
@@ -42,14 +50,19 @@ impl Parser<'_> {
             "key" => (self.columns()?, Determined::Rest),
             _ => (self.columns()?, Determined::Row),
         };
-        Ok(StatementKind::Dependency { left, right, nulls_equal: self.nulls("equal")? })
+        let (left, nulls_equal) = (self.restricted(left)?, self.nulls("equal")?);
+        if nulls_equal && self.is_keyword(0, "where") {
+            return Err(self.tokens.span().error("`where` comes before `nulls equal`"));
+        }
+        Ok(StatementKind::Dependency { left, right, nulls_equal })
     }
 
     pub(super) fn foreign_key(&mut self) -> Result<StatementKind> {
         self.keyword("key")?;
-        let child = self.columns()?;
+        let child = self.columns().and_then(|own| self.restricted(own))?;
         self.tokens.expect(Token::Arrow, "`->`")?;
-        Ok(StatementKind::ForeignKey { child, parent: self.columns()? })
+        let parent = self.columns()?;
+        Ok(StatementKind::ForeignKey { child: self.restricted(child)?, parent })
     }
 
     /// A column, or several in parentheses.

@@ -160,7 +160,8 @@ impl Parser<'_> {
             .peek(0)
             .filter(|token| !matches!(token, Token::Dot | Token::Arrow | Token::If | Token::Label))
         {
-            if depth == 0 && matches!(token, Token::Comma | Token::Close) {
+            let is_at_nulls = self.is_keyword(0, "nulls") && self.is_keyword(1, "equal");
+            if depth == 0 && (is_at_nulls || matches!(token, Token::Comma | Token::Close)) {
                 break;
             }
             depth += i32::from(token == Token::Open) - i32::from(token == Token::Close);
