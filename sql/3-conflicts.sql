@@ -54,3 +54,9 @@ FROM _tiebreak.conflict_pairs GROUP BY rule, size
 UNION ALL
 SELECT rule, len(facts), count(*), array_to_string(min(facts), ' ') FROM _tiebreak.conflict_sets GROUP BY rule, len(facts)
 ORDER BY 1, 2;
+
+-- statement: broken_alone
+-- Those of some constraints that one fact breaks by itself.
+SELECT DISTINCT coalesce(reasons.rule, pairs.rule) AS broken
+FROM _tiebreak.violation_pairs AS pairs LEFT JOIN _tiebreak.reasons USING (reason)
+WHERE a = b AND broken IN ({suspects}) ORDER BY broken;

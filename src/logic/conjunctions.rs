@@ -20,11 +20,23 @@ pub enum Term {
     Computed(Arc<Computed>),
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum IdForm {
+    Text,
+    Integer,
+    /// For ordering two facts: `r:9` comes before `r:10`.
+    Ordered,
+    /// Not the id, but the place of the fact in the input.
+    Position,
+}
+
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Function {
     Scalar(Operation),
     /// Whether a negated body has no match: the one with this index in the schema, whose hash this is.
     Absent(usize, u64),
+    /// The id of the fact of this relation that has a number.
+    Id(RelationId, IdForm),
     /// Whether the atoms of a `unique` match different rows. It takes a variable of each. Only `check` ever meets this.
     OtherRow,
 }
@@ -44,26 +56,25 @@ pub struct Computed {
 }
 
 impl Term {
+    pub fn infallible(function: Function, arguments: Vec<(Term, Type)>, kind: &Type) -> Self {
+        let stored = if *kind == Type::Unknown { "NULL".into() } else { kind.sql() };
+        Self::Computed(Arc::new(Computed { position: 0, function, arguments, stored, rule: String::new() }))
+    }
+
     /// A truth value that cannot fail.
     pub fn test(function: Function, arguments: Vec<(Term, Type)>) -> Self {
-        Self::Computed(Arc::new(Computed {
-            position: 0,
-            function,
-            arguments,
-            stored: Type::Bool.sql(),
-            rule: String::new(),
-        }))
+        Self::infallible(function, arguments, &Type::Bool)
     }
 
     pub fn null() -> Self {
-        let (function, stored) = (Function::Scalar(Operation::Null), "NULL".into());
-        Self::Computed(Arc::new(Computed {
-            position: 0,
-            function,
-            arguments: Vec::new(),
-            stored,
-            rule: String::new(),
-        }))
+        Self::infallible(Function::Scalar(Operation::Null), Vec::new(), &Type::Unknown)
+    }
+
+    pub fn reads_an_id(&self) -> bool {
+        self.computed().is_some_and(|own| {
+            matches!(own.function, Function::Id(..))
+                || own.arguments.iter().any(|(term, _)| term.reads_an_id())
+        })
     }
 
     pub fn variable(&self) -> Option<Variable> {
@@ -137,7 +148,7 @@ pub fn variables_in<'a>(
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Atom {
     pub relation: RelationId,
-    /// One for each column. Where an aggregate counts stated rows, one more stands for the row's number.
+    /// One for each column. Where an aggregate counts stated rows, or a constraint names the fact, one more stands for the row's number.
     pub terms: Vec<Term>,
 }
 

@@ -1,5 +1,6 @@
 //! Preference rules, with names resolved and shorthands spelt out.
 
+pub use super::conjunctions::IdForm;
 use super::conjunctions::{Condition, Term, Variable, variables_in};
 use crate::base::Span;
 use crate::load::RelationId;
@@ -17,16 +18,6 @@ pub struct Preference {
     pub width: Variable,
     /// For `prefer higher` and `prefer lower`, under which NULL ties with everything: the relation, and the score of a row.
     pub nullable_score: Option<(RelationId, Term)>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum IdForm {
-    Text,
-    Integer,
-    /// For ordering two facts: `r:9` comes before `r:10`.
-    Ordered,
-    /// Not the id, but the place of the fact in the input.
-    Position,
 }
 
 /// Something that binds variables.

@@ -31,7 +31,7 @@ use crate::load::{self, Catalog, Fact, Home, Loader, Loading};
 use crate::logic::Theory;
 use crate::logic::dialects::{Foreign, Language};
 use crate::plan::{self, Needs};
-use crate::reason::conflicts::unsatisfiable_warning;
+use crate::reason::conflicts::{self_match_warnings, unsatisfiable_warning};
 use crate::reason::priority::cancelled_warning;
 use crate::reason::survival::Grader;
 use crate::syntax::Program;
@@ -95,6 +95,7 @@ impl Session {
         database.detach_sources()?;
         let mut warnings = [program.warnings.clone(), built.theory.warnings()].concat();
         warnings.extend(unsatisfiable_warning(&built.conflicts.unsatisfiable));
+        warnings.extend(self_match_warnings(&built.conflicts, &built.theory, program));
         if options.repairs != Repairs::Subset {
             warnings.extend(cancelled_warning(&built.priority, &built.theory.preferences));
         }

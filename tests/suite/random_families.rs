@@ -51,7 +51,7 @@ struct ForeignKey {
 }
 
 /// Together they make a chain and a diamond. Children come first, so the order of statements is no help.
-const FOREIGN_KEYS: [ForeignKey; 4] = [
+const FOREIGN_KEYS: [ForeignKey; 5] = [
     ForeignKey {
         text: "g(r) -> c(k)",
         child: 2,
@@ -71,6 +71,13 @@ const FOREIGN_KEYS: [ForeignKey; 4] = [
         child: 1,
         parent: 0,
         reference: |x| Some([x.r?, 0]),
+        key: |x| Some([x.k?, 0]),
+    },
+    ForeignKey {
+        text: "c(v) -> p(k) where s > 0",
+        child: 1,
+        parent: 0,
+        reference: |x| Some([x.v.filter(|_| x.s > Some(0))?, 0]),
         key: |x| Some([x.k?, 0]),
     },
     ForeignKey {

@@ -29,7 +29,7 @@ pub struct Table {
     preferences: Vec<(i32, &'static str, Test)>,
 }
 
-const CONSTRAINTS: [(&str, Test); 17] = [
+const CONSTRAINTS: [(&str, Test); 18] = [
     ("fd r(k -> v)", |r, x, y| r.equal(K, x, y) && r.differ(V, x, y)),
     ("fd r(k -> v, w)", |r, x, y| r.equal(K, x, y) && (r.differ(V, x, y) || r.differ(W, x, y))),
     ("fd r(j -> w)", |r, x, y| r.equal(J, x, y) && r.differ(W, x, y)),
@@ -58,6 +58,7 @@ const CONSTRAINTS: [(&str, Test); 17] = [
         let take_part = [x, y].iter().all(|&row| r.rows[row][S] == Some(1) || r.rows[row][T].is_none());
         take_part && r.same(K, x, y) && !r.same(V, x, y)
     }),
+    ("deny :- ?x = r(k: ?k), ?y = r(k: ?k), ?x != ?y", |r, x, y| x != y && r.equal(K, x, y)),
     ("key r(j) where v != w", |r, x, y| {
         let take_part =
             [x, y].iter().all(|&row| r.rows[row][V].zip(r.rows[row][W]).is_some_and(|(v, w)| v != w));
@@ -66,7 +67,17 @@ const CONSTRAINTS: [(&str, Test); 17] = [
 ];
 
 /// These are no dependencies. One row may break the last two by itself.
-const OTHER_CONSTRAINTS: [(&str, Test); 6] = [
+const OTHER_CONSTRAINTS: [(&str, Test); 8] = [
+    ("deny :- ?x = r(k: 0, j: ?j, s: ?a), ?y = r(k: 0, j: ?j, t: ?b), ?x != ?y, ?a > ?b", |r, x, y| {
+        let is_above = r.rows[x][S].zip(r.rows[y][T]).is_some_and(|(a, b)| a > b);
+        x != y && is_above && r.equal(J, x, y) && r.equal(K, x, y) && r.rows[x][K] == Some(0)
+    }),
+    (
+        "deny :- ?x = r(k: 0, j: ?j), ?y = r(k: 0, j: ?j), ?x < ?y, arrival(?x, 1), not pinned(?y)",
+        |r, x, y| {
+            x < y && x % 3 == 1 && y != 2 && r.equal(J, x, y) && r.equal(K, x, y) && r.rows[x][K] == Some(0)
+        },
+    ),
     ("deny :- r(k: ?k, j: ?j, s: ?a), r(k: ?k, j: ?j, s: ?b), abs(?a - ?b) > 1", |r, x, y| {
         let is_far = r.rows[x][S].zip(r.rows[y][S]).is_some_and(|(a, b)| (a - b).abs() > 1);
         is_far && r.equal(K, x, y) && r.equal(J, x, y)

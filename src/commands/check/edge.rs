@@ -369,7 +369,9 @@ impl<'a> Signature<'a> {
         else {
             return vec![case];
         };
-        case.values = case.facts[fact].cells.iter().copied().map(Some).collect();
+        // A fact variable stands after the columns.
+        let cells = [&case.facts[fact].cells[..], &[case.facts[fact].id]].concat();
+        case.values = cells.iter().copied().map(Some).collect();
         // Where every pattern on a column equates it, a fresh value does all that NULL does.
         let equates = |pattern: &[Condition], column| {
             pattern.iter().any(|own| {
@@ -391,8 +393,7 @@ impl<'a> Signature<'a> {
                     Condition::Known(_) | Condition::Typed(..) => None,
                 });
                 let (opposites, columns) = (opposites.collect_vec(), mentioned(pattern));
-                let (knowledge, cell) =
-                    (&case.knowledge, |column: Variable| case.facts[fact].cells[column as usize]);
+                let (knowledge, cell) = (&case.knowledge, |column: Variable| cells[column as usize]);
                 let fails = |&(one, relation, other): &(Node, u8, Node)| {
                     knowledge.relation(one, other) & !relation == 0
                 };
@@ -408,7 +409,10 @@ impl<'a> Signature<'a> {
                 });
                 let is_flag = |column: Variable| {
                     case.facts[fact].relation.is_some_and(|relation| {
-                        self.catalog().relations[relation].columns[column as usize].kind == Type::Bool
+                        self.catalog().relations[relation]
+                            .columns
+                            .get(column as usize)
+                            .is_some_and(|own| own.kind == Type::Bool)
                     })
                 };
                 let nullable = columns.iter().filter(|&&column| needs_null(column) || is_flag(column));

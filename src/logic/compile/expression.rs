@@ -3,10 +3,10 @@
 use itertools::Itertools;
 
 use super::Bindings;
-use super::joins::Joins;
+use super::joins::{Joins, id_as};
 use crate::engines::sql::Operand;
 use crate::engines::sql::expression::{self, call, guarded};
-use crate::load::Column;
+use crate::load::{Column, table_of};
 use crate::logic::conjunctions::{Computed, Function, Term};
 use crate::values::{Operation, Type};
 
@@ -45,6 +45,12 @@ impl Bindings<'_> {
                     _ => self.term(term),
                 });
                 return Joins::absence(self.theory, *negation, arguments);
+            }
+            Function::Id(relation, form) => {
+                let (id, fact) =
+                    (id_as(&self.theory.catalog().relations[*relation], *form), &computed.arguments[0].0);
+                let ids = format!("SELECT fact AS number, {} AS own_id FROM {}", id.sql, table_of(*relation));
+                return format!("(SELECT own_id FROM ({ids}) WHERE number = {})", self.term(fact).sql);
             }
             Function::OtherRow => {
                 unreachable!("`unique` is on stored relations, whose dependencies are not rewritten")

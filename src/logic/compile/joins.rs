@@ -232,7 +232,7 @@ impl<'a> Joins<'a> {
     }
 }
 
-fn id_as(relation: &Relation, form: IdForm) -> Operand {
+pub(super) fn id_as(relation: &Relation, form: IdForm) -> Operand {
     let text = relation.id_text();
     match (form, &relation.id) {
         (IdForm::Position, _) => Operand::new("fact", Type::Int),

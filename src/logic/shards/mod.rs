@@ -18,7 +18,7 @@ use self::bodies::{Join, MOST_JOINS, joins_of};
 pub use self::keys::Group;
 pub use self::queries::Joined;
 use self::ties::{Tie, Ties};
-use super::conjunctions::{Atom, Conjunction, Function, Named, Term};
+use super::conjunctions::{Atom, Condition, Conjunction, Function, Named, Term};
 use super::constraint::Constraint;
 use super::preference::{Body, IdForm, Item};
 use super::theory::Theory;
@@ -86,6 +86,10 @@ impl<'a> Sharding<'a> {
         for (at, rule) in theory.constraints.iter().enumerate() {
             let branches = theory.rewritten_constraint(at)?;
             self.add(&format!("constraint `{}`", rule.name), &rule.span, |ties| {
+                let conditions = branches.iter().flat_map(|branch| &branch.query.conditions);
+                if conditions.flat_map(Condition::terms).any(Term::reads_an_id) {
+                    return Err(Error::new("reads the ids of its facts"));
+                }
                 for join in joins_of(theory.catalog(), &branches, &mut budget)? {
                     ties.add_atoms(&join);
                     ties.add_negations(&join)?;

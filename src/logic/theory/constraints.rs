@@ -1,4 +1,4 @@
-//! Resolves the constraints that name columns.
+//! Resolves constraints.
 
 use itertools::Itertools;
 
@@ -56,6 +56,19 @@ fn stored(schema: &Schema, rewriter: &Rewriter, name: &Name, what: &str) -> Resu
         return Err(error.help("put it on the relations that the rules read, or use `key` or `deny`"));
     }
     Ok(relation)
+}
+
+pub fn deny(context: Context, rewriter: &Rewriter, body: &[Literal]) -> Result<Constraint> {
+    let schema = context.schema;
+    for literal in body {
+        if let Literal::Atom { fact: Some(_), atom } = literal
+            && schema.relation(&atom.relation).is_ok()
+        {
+            stored(schema, rewriter, &atom.relation, "a fact variable")?;
+        }
+    }
+    let resolved = Scope::new(context).conjunction(body, &context.statement.span)?;
+    Ok(Constraint::Deny(golden::expanded(schema, resolved, golden::SeenAs::Facts)))
 }
 
 pub fn dependency(

@@ -254,10 +254,7 @@ impl Theory {
         let (schema, rewriter, span) = (&self.schema, &self.rewriter, &statement.span);
         let context = Context { schema, database, statement };
         let constraints = match &statement.kind {
-            StatementKind::Deny(body) => {
-                let resolved = Scope::new(context).conjunction(body, span)?;
-                vec![Constraint::Deny(golden::expanded(schema, resolved, golden::SeenAs::Facts))]
-            }
+            StatementKind::Deny(body) => vec![constraints::deny(context, rewriter, body)?],
             StatementKind::Dependency { left, right, nulls_equal } => {
                 constraints::dependency(context, rewriter, left, right, *nulls_equal)?
             }

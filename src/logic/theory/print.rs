@@ -45,6 +45,7 @@ impl Theory {
                 match &computed.function {
                     Function::Scalar(operation) => operation.written(&arguments),
                     Function::Absent(negation, _) => self.written_negation(*negation, arguments),
+                    Function::Id(..) => arguments.concat(),
                     Function::OtherRow => "true".into(),
                 }
             }
@@ -219,6 +220,9 @@ impl Theory {
         match &constraint.item {
             Constraint::ForeignKey(_) | Constraint::Tombstone(..) => as_written(),
             Constraint::Dependency(dependency) if !dependency.conditions.is_empty() => as_written(),
+            Constraint::Deny(body) if body.atoms.iter().any(|atom| self.schema.counts_rows(atom)) => {
+                as_written()
+            }
             Constraint::Deny(body) => {
                 let repeated = body.atoms.iter().flat_map(|atom| variables_in(&atom.terms)).duplicates();
                 let named = repeated.chain(body.conditions.iter().flat_map(Condition::variables)).unique();

@@ -261,7 +261,7 @@ impl Schema {
         &self.catalog.relations[relation].name
     }
 
-    /// Whether an aggregate counts the atom's stated rows, so that it has a last term for the row's number.
+    /// Whether the atom has a last term for the row's number, as under an aggregate or a fact variable.
     pub fn counts_rows(&self, atom: &conjunctions::Atom) -> bool {
         atom.terms.len() > self.columns[atom.relation].len()
     }

@@ -46,7 +46,7 @@ pub struct Scope<'a> {
     pub schema: &'a Schema,
     pub(super) database: &'a Database,
     pub(super) statement: &'a Statement,
-    /// Present in a preference rule, the only place for fact variables and `sub`.
+    /// Present in a preference rule, the only place for `sub`.
     pub(super) rewriter: Option<&'a Rewriter>,
     pub(super) bindings: HashMap<String, Binding>,
     /// The relation whose columns bare names stand for, and the variable of its first.
@@ -113,15 +113,7 @@ impl<'a> Scope<'a> {
     /// The body of a constraint, rule or query, as yet with no head.
     pub fn conjunction(&mut self, literals: &[Literal], span: &Span) -> Result<Conjunction> {
         let body = self.body(literals)?;
-        let atom = |item| match item {
-            Item::Row { relations, terms, .. } => Some(Atom { relation: relations[0], terms }),
-            _ => None,
-        };
-        let mut conjunction = Conjunction {
-            head: Vec::new(),
-            atoms: body.items.into_iter().filter_map(atom).collect(),
-            conditions: body.conditions,
-        };
+        let mut conjunction = self.flattened(body);
         if conjunction.atoms.is_empty() {
             return Err(span.error("a body needs at least one atom"));
         }
@@ -140,6 +132,33 @@ impl<'a> Scope<'a> {
             }
         }
         Ok(Conjunction::new(Vec::new(), conjunction.atoms, conjunction.conditions))
+    }
+
+    /// A fact becomes the number of its row, and an id a function of that.
+    fn flattened(&self, Body { items, mut conditions, identities, .. }: Body) -> Conjunction {
+        let (mut atoms, mut ids) = (Vec::new(), HashMap::new());
+        for item in items {
+            match item {
+                Item::Row { fact, relations, mut terms, .. } => {
+                    terms.extend(fact.map(Term::Variable));
+                    atoms.push(Atom { relation: relations[0], terms });
+                }
+                Item::Id { fact, id, form, relations } => {
+                    let kind = if form == IdForm::Integer { Type::Int } else { Type::Text };
+                    let number = vec![(Term::Variable(fact), Type::Int)];
+                    ids.insert(id, Term::infallible(Function::Id(relations[0], form), number, &kind));
+                }
+                Item::Among { .. } | Item::Count { .. } => {}
+            }
+        }
+        // An atom holds no expression.
+        let in_atoms = atoms.iter().flat_map(|atom| &atom.terms).filter_map(|term| ids.remove_entry(term));
+        conditions.extend(in_atoms.map(|(id, value)| Condition::Compare(id, Operator::Equal, value)));
+        conditions.extend(identities.into_iter().map(|(one, other, are_same)| {
+            let operator = if are_same { Operator::Equal } else { Operator::NotEqual };
+            Condition::Compare(Term::Variable(one), operator, Term::Variable(other))
+        }));
+        Conjunction { head: Vec::new(), atoms, conditions }.map(|term| ids.get(term).unwrap_or(term).clone())
     }
 
     pub fn body(&mut self, literals: &[Literal]) -> Result<Body> {
@@ -275,7 +294,11 @@ impl<'a> Scope<'a> {
         }
         let mut variable = None;
         if let Some(fact) = fact {
-            self.preferences_only("a fact variable", &fact.span)?;
+            if !matches!(self.statement.kind, StatementKind::Deny(_) | StatementKind::Prefer { .. }) {
+                return Err(fact
+                    .span
+                    .error("a fact variable may stand only in a preference rule or a `deny`"));
+            }
             if class.is_none() && role(relations[0]) == Role::Meta {
                 let name = self.schema.name(relations[0]);
                 return Err(span.error(format!("`{name}` is metadata, so its rows are not facts")));

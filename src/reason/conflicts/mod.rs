@@ -28,9 +28,10 @@ use crate::base::{Options, Result, listed};
 use crate::engines::Database;
 use crate::engines::sql::template;
 use crate::load::{Fact, Role, look_up};
-use crate::logic::Theory;
 use crate::logic::compile::Dependencies;
+use crate::logic::{Constraint, Named, Theory};
 use crate::plan::{Listed, Method, Plan};
+use crate::syntax::Program;
 
 /// The `reason` of a violation that has only its own `rule` to tell.
 const NO_REASON: i32 = -1;
@@ -53,6 +54,9 @@ pub struct Conflicts {
     /// How many violations were listed.
     #[serde(default)]
     pub violations: u64,
+    /// The constraints that have several atoms of one relation, and that one fact breaks alone.
+    #[serde(default)]
+    pub self_matched: Vec<usize>,
 }
 
 impl Conflicts {
@@ -116,6 +120,20 @@ impl Finder<'_> {
         Ok(conflicts)
     }
 
+    fn self_matched(&self) -> Result<Vec<usize>> {
+        let repeats_a_relation = |rule: &Named<Constraint>| {
+            let Constraint::Deny(body) = &rule.item else { return false };
+            let mut repeated = body.atoms.iter().map(|atom| atom.relation).duplicates();
+            repeated.any(|relation| self.theory.catalog().relations[relation].role != Role::Meta)
+        };
+        let suspects = self.theory.constraints.iter().positions(repeats_a_relation).join(", ");
+        if suspects.is_empty() || self.limit.listed == 0 {
+            return Ok(Vec::new());
+        }
+        let found = self.database.records(&template!("conflicts/broken_alone", suspects))?;
+        Ok(found.into_iter().map(|(rule,)| rule).collect())
+    }
+
     /// Metadata is taken as true, so a violation made of it alone has no repair.
     fn refuse_violations_of_metadata(&self) -> Result<()> {
         let alone: Option<(usize, String)> = self.database.record(&template!("violations/metadata_alone"))?;
@@ -139,6 +157,22 @@ pub fn unsatisfiable_warning(relations: &[String]) -> Option<String> {
     (!relations.is_empty()).then(|| format!("{cause}: {}", listed(relations, 20)))
 }
 
+/// An axiom of OWL, such as that a property is asymmetric, means to match one fact twice.
+pub fn self_match_warnings(conflicts: &Conflicts, theory: &Theory, program: &Program) -> Vec<String> {
+    let is_axiom = |rule: &&Named<Constraint>| {
+        program.statements.iter().any(|own| own.is_about_terms && own.span == rule.span)
+    };
+    let rules =
+        conflicts.self_matched.iter().map(|&rule| &theory.constraints[rule]).filter(|rule| !is_axiom(rule));
+    let warning = |rule: &Named<Constraint>| {
+        format!(
+            "under `{}`, one row matches two atoms, and so is a conflict by itself; for two different rows, write `?x = r(...), ?y = r(...), ?x != ?y`",
+            rule.name
+        )
+    };
+    rules.map(warning).collect()
+}
+
 pub fn find(database: &Database, theory: &Theory, plan: &Plan, options: &Options) -> Result<Conflicts> {
     database.execute(&template!("violations/tables"))?;
     let limit = Limit { theory, most: options.max_violations, listed: 0 };
@@ -151,7 +185,15 @@ pub fn find(database: &Database, theory: &Theory, plan: &Plan, options: &Options
     let grouped = plan.dependencies.iter().filter(|own| own.relation.is_some()).cloned().collect_vec();
     finder.list_entangled(&grouped, plan.route)?;
     let unsatisfiable = plan.unsatisfiable.clone();
-    Ok(Conflicts { unsatisfiable, grouped, ungrouped, violations: finder.limit.listed, ..finder.minimize()? })
+    let (conflicts, violations) = (finder.minimize()?, finder.limit.listed);
+    Ok(Conflicts {
+        unsatisfiable,
+        grouped,
+        ungrouped,
+        violations,
+        self_matched: finder.self_matched()?,
+        ..conflicts
+    })
 }
 
 fn constrains_metadata(theory: &Theory, plan: &Plan) -> bool {
