@@ -60,3 +60,19 @@ ORDER BY 1, 2;
 SELECT DISTINCT coalesce(reasons.rule, pairs.rule) AS broken
 FROM _tiebreak.violation_pairs AS pairs LEFT JOIN _tiebreak.reasons USING (reason)
 WHERE a = b AND broken IN ({suspects}) ORDER BY broken;
+
+-- statement: breaking
+-- The facts of each listed violation. Rows of metadata count only where it has no other.
+SELECT DISTINCT fact, coalesce(reasons.rule, own.rule) AS rule
+FROM (
+    SELECT DISTINCT fact, rule, reason
+    FROM (
+        SELECT a AS fact, b AS last, rule, reason FROM _tiebreak.violation_pairs
+        UNION ALL SELECT b, b, rule, reason FROM _tiebreak.violation_pairs
+        UNION ALL SELECT unnest(facts), facts[-1], rule, NULL FROM _tiebreak.violation_sets)
+    WHERE fact > 0 OR last < 0) AS own
+LEFT JOIN _tiebreak.reasons USING (reason);
+
+-- statement: rows_by_rule
+-- How many different facts a table has for each rule.
+SELECT rule, count(DISTINCT fact) FROM {table} GROUP BY rule;

@@ -19,6 +19,8 @@ const SHOWN: usize = 25;
 pub struct ConstraintSummary {
     pub name: String,
     pub conflicts: u64,
+    /// Those that break it, whatever else they break.
+    pub rows: u64,
     pub example: Vec<Row>,
     /// The columns that a dependency concerns, where it leaves out many others.
     #[serde(skip)]
@@ -58,8 +60,9 @@ impl Summary {
         let (built, theory) = (&session.built, session.theory());
         let counts = session.counts()?;
         let found = |rule: usize| counts.by_rule.get(&rule).cloned().unwrap_or_default();
+        let breaking = |rule: usize| counts.rows.get(&rule).copied().unwrap_or(0);
         let order = (0..theory.constraints.len())
-            .sorted_by_cached_key(|&rule| std::cmp::Reverse(found(rule).0))
+            .sorted_by_cached_key(|&rule| std::cmp::Reverse((found(rule).0, breaking(rule))))
             .collect_vec();
         let rows = session.look_up(order.iter().take(SHOWN).flat_map(|&rule| found(rule).1))?;
         let constraints = order.iter().enumerate().map(|(rank, &rule)| {
@@ -69,7 +72,13 @@ impl Summary {
             let columns = wide
                 .filter(|fd| !fd.right.is_empty())
                 .map(|fd| columns_in(&[&fd.left[..], &fd.right].concat()));
-            ConstraintSummary { name: theory.constraints[rule].name.clone(), conflicts, example, columns }
+            ConstraintSummary {
+                name: theory.constraints[rule].name.clone(),
+                conflicts,
+                rows: breaking(rule),
+                example,
+                columns,
+            }
         });
         let preferences = theory.preference_statements().map(|rules| PreferenceSummary {
             name: theory.preferences[rules.start].name.clone(),
@@ -144,11 +153,16 @@ impl fmt::Display for Summary {
                 rows.push(vec![
                     shortened(&constraint.name, 60),
                     grouped(constraint.conflicts),
+                    grouped(constraint.rows),
                     example.next().unwrap_or_default(),
                 ]);
-                rows.extend(example.map(|fact| vec![String::new(), String::new(), fact]));
+                rows.extend(example.map(|fact| vec![String::new(), String::new(), String::new(), fact]));
             }
-            writeln!(f, "\n{}", text_table(&["constraint", "conflicts", "example"], |at| at == 1, rows))?;
+            writeln!(
+                f,
+                "\n{}",
+                text_table(&["constraint", "conflicts", "rows", "example"], |at| at == 1 || at == 2, rows)
+            )?;
         }
         if let Some(rest) = self.constraints.get(SHOWN..).filter(|rest| !rest.is_empty()) {
             let conflicts =

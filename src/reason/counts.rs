@@ -6,7 +6,7 @@ use itertools::Itertools;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::conflicts::Conflicts;
+use super::conflicts::{Conflicts, breaking};
 use super::priority::Priority;
 use super::ranks::Routed;
 use super::routes::Routes;
@@ -26,6 +26,8 @@ pub struct Counts {
     pub by_size: BTreeMap<usize, u64>,
     /// By constraint: the conflicts that break it and no earlier one, and the first of the smallest.
     pub by_rule: BTreeMap<usize, (u64, Vec<Fact>)>,
+    /// By constraint: the rows that break it, whatever else they break.
+    pub rows: BTreeMap<usize, u64>,
     /// Distinct triples of better, worse and level.
     pub stated: u64,
     pub kept: u64,
@@ -45,6 +47,7 @@ impl Counts {
             facts_in_conflict: conflicts.facts_in_conflict,
             by_size: conflicts.by_size.clone(),
             by_rule: conflicts.by_rule.clone(),
+            rows: BTreeMap::new(),
             stated: priority.stated,
             kept: priority.kept,
             dropped: priority.dropped,
@@ -59,6 +62,9 @@ impl Counts {
     /// Adds the conflicts of all the components, and the preferences of those that are not listed.
     pub fn add(&mut self, batch: &Routed, stop: Option<i32>) {
         self.facts_in_conflict += batch.groups.rows() as u64;
+        for (rule, facts) in breaking::in_groups(&batch.grouping.dependencies, &batch.groups) {
+            *self.rows.entry(rule).or_default() += facts.len() as u64;
+        }
         let count = |at: usize| {
             let component = batch.groups.component(at);
             let ranking = batch.ranking(at, stop).filter(|ranking| !ranking.scores.is_empty());

@@ -9,7 +9,7 @@ use crate::load::Fact;
 use crate::logic::dialects::as_stated;
 use crate::logic::{Named, Query};
 use crate::reason::answers::{Doubts, Graded};
-use crate::reason::conflicts::batches;
+use crate::reason::conflicts::{batches, breaking};
 use crate::reason::counts::Counts;
 use crate::reason::disputes::Disputes;
 use crate::reason::ranges;
@@ -90,6 +90,9 @@ impl Session {
                 counts.add(batch, built.priority.stop);
                 Ok(())
             })?;
+            if built.conflicts.violations > 0 {
+                counts.rows = breaking::count(database, &built.plan, &self.options)?;
+            }
             let conflicts = counts.conflicts();
             Ok((counts, conflicts))
         };

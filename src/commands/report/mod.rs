@@ -64,6 +64,7 @@ struct ConstraintSection {
     name: String,
     text: String,
     conflicts: u64,
+    rows: u64,
     groups: Groups,
 }
 
@@ -102,15 +103,17 @@ impl Survey<'_> {
 
     fn constraints(&self, counts: &Counts) -> Result<Vec<ConstraintSection>> {
         let built = &self.session.built;
-        let by_count = counts.by_rule.iter().sorted_by_key(|(_, (count, _))| std::cmp::Reverse(*count));
-        let broken = by_count.take(CONSTRAINTS);
-        let section = |(&rule, &(conflicts, _)): (&usize, &(u64, _))| {
+        let conflicts = |rule: &usize| counts.by_rule.get(rule).map_or(0, |(count, _)| *count);
+        let broken = counts.rows.iter().filter(|(_, rows)| **rows > 0);
+        let broken = broken.sorted_by_key(|(rule, _)| std::cmp::Reverse(conflicts(rule))).take(CONSTRAINTS);
+        let section = |(&rule, &rows): (&usize, &u64)| {
             let constraint = &built.theory.constraints[rule];
             let text = shortened(&built.theory.written_constraint(constraint), 400);
             Ok(ConstraintSection {
                 name: shortened(&constraint.name, 120),
                 text,
-                conflicts,
+                conflicts: conflicts(&rule),
+                rows,
                 groups: self.groups(Scope::Constraint(rule), GROUPS)?,
             })
         };
@@ -181,7 +184,7 @@ pub fn render(session: &mut Session, title: &str) -> Result<(String, bool)> {
                 rules: rules(session, &counts)?,
                 cycles,
                 constraints: survey.constraints(&counts)?,
-                broken_constraints: counts.by_rule.len(),
+                broken_constraints: counts.rows.values().filter(|rows| **rows > 0).count(),
                 outcomes: Outcomes::of(session)?,
                 queries,
                 all_queries: names.len(),

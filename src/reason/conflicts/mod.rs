@@ -7,10 +7,12 @@
 //! | Part | Job |
 //! |---|---|
 //! | `joins`, `disjointness`, `inequalities`, `dependencies` | one method each |
+//! | `breaking` | the rows that break each constraint |
 //! | `limit` | counts violations before they are listed |
 //! | `batches` | hands the conflicts to Rust |
 
 pub mod batches;
+pub mod breaking;
 mod dependencies;
 mod disjointness;
 mod inequalities;

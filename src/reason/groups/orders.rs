@@ -6,6 +6,7 @@ use super::Component;
 use super::codes::{NULL, SEVERAL, merge};
 use super::sweep::{Sweep, for_each_matching};
 use crate::base::Partition;
+use crate::load::Fact;
 use crate::logic::compile::OrderCheck;
 
 impl<'a> Component<'a> {
@@ -87,6 +88,29 @@ impl<'a> Component<'a> {
             .for_each(|&row| visit(row));
         self.orders()
             .for_each(|order| for_each_matching(&order.comparisons, |at| self.column(at), rows, &mut visit));
+    }
+
+    /// The facts that break a constraint together with some other.
+    pub fn breaking(&self, rule: usize) -> Vec<Fact> {
+        let checks = self.checks().filter(|&check| self.check(check).rule == rule).collect_vec();
+        let cells = |row: u32| checks.iter().filter_map(move |&check| self.cell(check, row));
+        let mut values = vec![NULL; self.slots()];
+        self.rows().flat_map(cells).for_each(|cell| merge(&mut values[cell.slot], cell.value));
+        let mut breaks =
+            self.rows().map(|row| cells(row).any(|cell| values[cell.slot] == SEVERAL)).collect_vec();
+        for order in self.orders().filter(|order| order.rule == rule) {
+            let groups =
+                self.rows().filter_map(|row| Some((self.group(order.key, row)?, row))).into_group_map();
+            for rows in groups.values() {
+                for_each_matching(
+                    &order.comparisons,
+                    |at| self.column(at),
+                    rows,
+                    |row| breaks[row as usize] = true,
+                );
+            }
+        }
+        self.rows().filter(|&row| breaks[row as usize]).map(|row| self.fact(row)).collect()
     }
 
     pub(super) fn connected_by_pairs(&self, rows: &[u32], is_meant: impl Fn(usize) -> bool) -> Vec<Vec<u32>> {
