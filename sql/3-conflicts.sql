@@ -76,3 +76,11 @@ LEFT JOIN _tiebreak.reasons USING (reason);
 -- statement: rows_by_rule
 -- How many different facts a table has for each rule.
 SELECT rule, count(DISTINCT fact) FROM {table} GROUP BY rule;
+
+-- statement: warned_table
+-- The rows that break each `warn` statement.
+CREATE OR REPLACE TABLE _tiebreak.warned (fact INTEGER, rule INTEGER);
+
+-- statement: warned
+-- One statement may be several constraints.
+INSERT INTO _tiebreak.warned SELECT DISTINCT fact, ([{statements}]::INTEGER[])[rule + 1] FROM {table};

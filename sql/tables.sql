@@ -110,6 +110,11 @@ WHERE NOT EXISTS (
     SELECT 1 FROM supports AS other
     WHERE {same_answer} AND len(other.facts) < len(own.facts) AND list_has_all(own.facts, other.facts));
 
+-- statement: warnings
+-- The rows that break each `warn` statement. A row of metadata is no fact.
+SELECT CASE WHEN own.fact > 0 THEN own.fact END AS fact, ([{names}]::VARCHAR[])[own.rule + 1] AS rule
+FROM _tiebreak.warned AS own ORDER BY own.rule, abs(own.fact);
+
 -- statement: is_taken
 -- Whether the user has a table or a view of this name.
 SELECT count(*) FROM information_schema.tables

@@ -135,6 +135,8 @@ pub enum ErrorKind {
     Usage,
     /// The input is fine, but no one result is known to be right.
     Unknown,
+    /// More rows break a `warn` than it allows.
+    PastBound,
     ClosedPipe,
     /// A file did not take what was written to it, so later writes are in vain.
     Unwritable,

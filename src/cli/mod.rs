@@ -56,6 +56,7 @@ impl Exit {
         match error.kind {
             ErrorKind::Usage => Self::Usage,
             ErrorKind::Unknown => Self::Unknown,
+            ErrorKind::PastBound => Self::ConditionHolds,
             _ => Self::Failure,
         }
     }

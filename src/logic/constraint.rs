@@ -1,9 +1,12 @@
 //! The kinds of constraint, with names resolved. Their terms are over a row whose columns are the variables from 0.
 
+use std::hash::{Hash, Hasher};
+
 use itertools::Itertools;
 
 use super::conjunctions::{Atom, Condition, Conjunction, Function, Term, Variable, variables_in};
 use crate::load::RelationId;
+use crate::syntax::tree::Bound;
 use crate::values::{Operation, Operator, Type};
 
 #[derive(Clone, Debug, Hash)]
@@ -46,6 +49,20 @@ pub struct ForeignKey {
     pub key: Vec<Term>,
     /// The rows with no parent in the data.
     pub violation: Conjunction,
+}
+
+/// A `warn` statement. Its constraints remove nothing.
+#[derive(Clone, Debug)]
+pub struct Warned {
+    pub constraints: Vec<Constraint>,
+    pub bound: Bound,
+}
+
+/// The bound is checked on every run, and so is no part of a fingerprint.
+impl Hash for Warned {
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        self.constraints.hash(hasher);
+    }
 }
 
 /// The columns that some terms read.

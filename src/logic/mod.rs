@@ -21,10 +21,10 @@ mod theory;
 mod translation;
 
 pub use self::conjunctions::{Condition, Conjunction, Named, Term, Variable};
-pub use self::constraint::{Constraint, Dependency, DependencyKind, ForeignKey, columns_in};
+pub use self::constraint::{Constraint, Dependency, DependencyKind, ForeignKey, Warned, columns_in};
 pub use self::preference::{BETTER, Body, IdForm, Item, Order, Preference, Ranking, WORSE};
 pub use self::query::{Aggregate, Layout, Output, Query};
 pub use self::rewriting::{Branch, Slot, Way};
 pub use self::select::{Measure, Select, Table};
-pub use self::theory::{Theory, no_such_query};
+pub use self::theory::{Theory, no_such_query, relations_in};
 pub use self::translation::{Block, Copies, Expression, Linear, Quantity, Shape, Source, Step, Translation};

@@ -293,6 +293,12 @@ pub fn describe(program: &Program, needs: &Needs, options: &Options) -> Result<D
     for (rule, constraint) in theory.constraints.iter().enumerate() {
         all.constraints.extend(steps(&constraint.name, finding(theory, &plan, rule)));
     }
+    for own in &theory.warned {
+        all.constraints.extend(steps(
+            &own.name,
+            [Choice::new("a count of its rows, before the others", "it only warns")],
+        ));
+    }
     for relation in plan.dependencies.iter().filter_map(|own| own.relation) {
         all.groups.extend(steps(&catalog.relations[relation].name, [grouping(theory, &plan, relation)]));
     }

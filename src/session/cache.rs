@@ -20,13 +20,20 @@ use crate::reason::routes::Routes;
 pub enum Stage<'a> {
     /// A digest of the sources.
     Load(u128),
-    Conflicts(&'a Theory, Route),
+    /// The fingerprint that `constraints` gives.
+    Conflicts(String),
     PrefInit(&'a Theory),
     Routes(Cycles),
     Priority,
 }
 
 impl Stage<'_> {
+    pub fn constraints(theory: &Theory, route: Route) -> String {
+        // Derived relations are numbered as statements mention them, and their names appear in the result.
+        let names = theory.catalog().relations.iter().map(|relation| &relation.name).collect_vec();
+        fingerprint((names, &theory.rules, &theory.constraints, &theory.warned, route))
+    }
+
     /// Its name in the table `stages`, and what the progress bar says meanwhile.
     fn labels(&self) -> (&'static str, &'static str) {
         match self {
@@ -41,12 +48,7 @@ impl Stage<'_> {
     fn fingerprint(&self, before: &str) -> String {
         match self {
             Self::Load(sources) => fingerprint(sources),
-            Self::Conflicts(theory, route) => {
-                // Derived relations are numbered as statements mention them, and their names appear in the result.
-                let names = theory.catalog().relations.iter().map(|relation| &relation.name).collect_vec();
-                let usual = fingerprint((before, names, &theory.rules, &theory.constraints));
-                if *route == Route::default() { usual } else { fingerprint((usual, route)) }
-            }
+            Self::Conflicts(constraints) => fingerprint((before, constraints)),
             Self::PrefInit(theory) => fingerprint((before, &theory.preferences)),
             Self::Routes(cycles) => fingerprint((before, cycles)),
             Self::Priority => before.into(),

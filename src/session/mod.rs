@@ -24,7 +24,7 @@ pub use self::repair::{Holds, Keep, Listing, Reason, Removal, Removals, Repaired
 use self::stages::Built;
 use self::store::MIGRATED;
 pub use self::store::{Stage, Store};
-use self::tables::{ANSWERS, GRADES, REPAIRED, UserSql, publish, views};
+use self::tables::{ANSWERS, GRADES, REPAIRED, UserSql, WARNINGS, publish, views};
 use crate::base::{Error, ErrorKind, Options, Repairs, Result, Semantics, UniqueNames};
 use crate::engines::{Database, Deadline, Rows};
 use crate::load::{self, Catalog, Fact, Home, Loader, Loading};
@@ -93,7 +93,8 @@ impl Session {
         // A build that fails in memory leaves no session, and so has nothing to undo.
         let built = if store.persistent { store.transaction(&database, build) } else { build(&mut store) }?;
         database.detach_sources()?;
-        let mut warnings = [program.warnings.clone(), built.theory.warnings()].concat();
+        let mut warnings =
+            [program.warnings.clone(), built.theory.warnings(), built.warnings.clone()].concat();
         warnings.extend(unsatisfiable_warning(&built.conflicts.unsatisfiable));
         warnings.extend(self_match_warnings(&built.conflicts, &built.theory, program));
         if options.repairs != Repairs::Subset {
@@ -108,6 +109,9 @@ impl Session {
             settled: None,
             kept_twice: BTreeMap::new(),
         };
+        if options.db.is_some() && !session.theory().warned.is_empty() {
+            session.store_warnings()?;
+        }
         // An older file keeps its answers, and they become those of this release.
         for name in migrated {
             session.store_answers(&name)?;
@@ -248,6 +252,9 @@ impl Session {
         }
         if sql.reads_table(GRADES) {
             unknown += self.store_grades(None)?;
+        }
+        if sql.reads_table(WARNINGS) {
+            self.store_warnings()?;
         }
         if sql.reads_schema(REPAIRED) {
             self.store_repair(None)?;

@@ -10,7 +10,7 @@ use crate::engines::Database;
 use crate::load::Loader;
 use crate::logic::Theory;
 use crate::plan::{self, Needs, Plan, Refused, Settling};
-use crate::reason::conflicts::{self, Conflicts};
+use crate::reason::conflicts::{self, Conflicts, warned};
 use crate::reason::priority::{self, Priority};
 use crate::reason::ranks::{BestFields, BestRows, Grouped, stop_for};
 use crate::reason::repairs::SettledGroups;
@@ -23,6 +23,8 @@ pub struct Built {
     pub refused: Refused,
     pub plan: Rc<Plan>,
     pub conflicts: Conflicts,
+    /// Of the `warn` statements.
+    pub warnings: Vec<String>,
     /// How often each preference rule fired on the listed conflicts.
     pub fired: Vec<u64>,
     pub grouped: Grouped,
@@ -53,10 +55,13 @@ pub fn run(
     let mut loader = Loader::new(database, program, &loading).showing(cache.progress.gauge());
     let files = cache.identify(&mut loader)?;
     let catalog = cache.run(Stage::Load(files), || loader.load())?;
-    let (theory, refused) = plan::resolve(database, program, catalog, needs, options)?;
+    let (mut theory, refused) = plan::resolve(database, program, catalog, needs, options)?;
     let plan = Rc::new(Plan::new(&theory, needs, options)?);
-    let conflicts = cache
-        .run(Stage::Conflicts(&theory, plan.route), || conflicts::find(database, &theory, &plan, options))?;
+    let conflicts = cache.run(Stage::Conflicts(Stage::constraints(&theory, plan.route)), || {
+        let warned = warned::find(database, &mut theory, options)?;
+        Ok(Conflicts { warned, ..conflicts::find(database, &theory, &plan, options)? })
+    })?;
+    let warnings = warned::warnings(&theory, &conflicts.warned)?;
     let fired =
         cache.run(Stage::PrefInit(&theory), || priority::fire(database, &theory, &conflicts, plan.pairs))?;
     let grouped = Grouped::new(plan.clone(), options);
@@ -79,6 +84,7 @@ pub fn run(
         refused,
         plan,
         conflicts,
+        warnings,
         fired,
         grouped,
         routes,

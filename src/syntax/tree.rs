@@ -407,6 +407,15 @@ impl StatementKind {
     }
 }
 
+/// How many rows may break a constraint that only warns.
+#[derive(Clone, Copy, Debug)]
+pub enum Bound {
+    Any,
+    Rows(u64),
+    /// Of every billion rows, so that a percentage with a point is compared exactly.
+    Share(u64),
+}
+
 #[derive(Clone, Debug)]
 pub struct Statement {
     pub label: Option<String>,
@@ -414,6 +423,8 @@ pub struct Statement {
     pub span: Span,
     /// It comes from OWL or SPARQL, where terms of any kinds may meet, and are then unequal.
     pub is_about_terms: bool,
+    /// Set for a constraint after `warn`.
+    pub warns: Option<Bound>,
 }
 
 impl Statement {

@@ -45,6 +45,12 @@ pub fn relations(program: &Program) -> Result<Reply> {
             {
                 "a fact that the program states"
             }
+            _ if statement.warns.is_some() => {
+                let error = statement.span.error("`warn` cannot be sharded");
+                return Err(
+                    error.help("count such rows with a query, or leave them out with the constraint alone")
+                );
+            }
             StatementKind::Source(source) if source.kind == SourceKind::Triples => "`triples`",
             StatementKind::Source(source) if source.relation.is_none() => {
                 "a statement that names no relation"

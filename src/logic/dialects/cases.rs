@@ -32,7 +32,7 @@ pub fn resolved(
     let mut query = Query::default();
     for branch in branches {
         let kind = StatementKind::Query(branch.clone());
-        let statement = Statement { label: None, kind, span: span.clone(), is_about_terms };
+        let statement = Statement { label: None, kind, span: span.clone(), warns: None, is_about_terms };
         theory.add_branch(database, &statement, &branch, &mut query)?;
     }
     Ok(query)

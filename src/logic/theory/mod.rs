@@ -26,8 +26,9 @@ use itertools::Itertools;
 
 pub use self::schema::Schema;
 use self::scope::{Context, Scope};
+pub use self::validity::relations_in;
 use super::conjunctions::{Atom, Conjunction, Named, Rule};
-use super::constraint::{Constraint, Dependency};
+use super::constraint::{Constraint, Dependency, Warned};
 use super::preference::Preference;
 use super::query::Query;
 use super::rewriting::{Branch, Rewriter, unsatisfiable};
@@ -41,6 +42,7 @@ pub struct Theory {
     pub schema: Schema,
     pub rules: Vec<Named<Rule>>,
     pub constraints: Vec<Named<Constraint>>,
+    pub warned: Vec<Named<Warned>>,
     pub preferences: Vec<Named<Preference>>,
     pub queries: Vec<Named<Query>>,
     pub rewriter: Rewriter,
@@ -99,8 +101,8 @@ impl Theory {
         validity::refuse_recursive_joins(&mut rules, &schema, mistakes);
         let rewriter =
             Rewriter::new(rules.iter().map(|rule| rule.item.clone()).collect(), options.max_rewriting);
-        let (constraints, preferences, queries) = Default::default();
-        let mut theory = Self { schema, rules, constraints, preferences, queries, rewriter };
+        let (constraints, warned, preferences, queries) = Default::default();
+        let mut theory = Self { schema, rules, constraints, warned, preferences, queries, rewriter };
         for statement in &program.statements {
             mistakes.keep(theory.add(database, statement));
         }
@@ -293,8 +295,26 @@ impl Theory {
             }
             _ => return Ok(()),
         };
-        self.constraints.extend(constraints.into_iter().map(|constraint| named(statement, constraint)));
+        match statement.warns {
+            Some(bound) => self.warned.push(named(statement, Warned { constraints, bound })),
+            None => self.constraints.extend(constraints.into_iter().map(|own| named(statement, own))),
+        }
         Ok(())
+    }
+
+    /// Runs `work` while the constraints are those of the `warn` statements, in their order.
+    pub fn with_warned<T>(&mut self, work: impl FnOnce(&Self) -> T) -> T {
+        let warned = self.warned.iter().flat_map(|Named { name, span, item }| {
+            item.constraints.iter().map(|own| Named {
+                name: name.clone(),
+                span: span.clone(),
+                item: own.clone(),
+            })
+        });
+        let enforced = std::mem::replace(&mut self.constraints, warned.collect());
+        let result = work(self);
+        self.constraints = enforced;
+        result
     }
 
     /// Adds a branch to a query that is none of the program's.

@@ -228,7 +228,7 @@ impl<'a> Scope<'a> {
         let negated = self.body(inner)?;
         match self.rewriter {
             Some(_) => body.negations.push(negated),
-            None => body.conditions.push(self.absence(negated, outer, span, false)),
+            None => body.conditions.push(self.absence(negated, outer, span, self.statement.warns.is_some())),
         }
         Ok(())
     }

@@ -14,7 +14,7 @@ use crate::logic::preference::{Item, Negation};
 use crate::logic::rewriting::{Branch, Way};
 use crate::logic::select::Select;
 
-fn relations_in(branches: &[Branch]) -> impl Iterator<Item = RelationId> {
+pub fn relations_in(branches: &[Branch]) -> impl Iterator<Item = RelationId> {
     let slots = branches.iter().flat_map(|branch| &branch.slots).unique_by(|slot| slot.union.id);
     slots.flat_map(|slot| &slot.union.ways).map(|way| way.atom().relation)
 }

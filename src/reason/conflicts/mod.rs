@@ -7,7 +7,7 @@
 //! | Part | Job |
 //! |---|---|
 //! | `joins`, `disjointness`, `inequalities`, `dependencies` | one method each |
-//! | `breaking` | the rows that break each constraint |
+//! | `breaking`, `warned` | the rows that break each constraint, and each that only warns |
 //! | `limit` | counts violations before they are listed |
 //! | `batches` | hands the conflicts to Rust |
 
@@ -18,6 +18,7 @@ mod disjointness;
 mod inequalities;
 mod joins;
 pub mod limit;
+pub mod warned;
 
 use std::collections::BTreeMap;
 
@@ -59,6 +60,9 @@ pub struct Conflicts {
     /// The constraints that have several atoms of one relation, and that one fact breaks alone.
     #[serde(default)]
     pub self_matched: Vec<usize>,
+    /// How many rows break each `warn` statement.
+    #[serde(default)]
+    pub warned: Vec<u64>,
 }
 
 impl Conflicts {
@@ -81,13 +85,16 @@ struct Finder<'a> {
     reasons: i32,
 }
 
-impl Finder<'_> {
-    /// Lists the violations of all but the dependencies on one relation's facts.
-    fn list_ungrouped(&mut self, plan: &Plan) -> Result<()> {
+impl<'a> Finder<'a> {
+    fn start(database: &'a Database, theory: &'a Theory, options: &'a Options) -> Result<Self> {
+        database.execute(&template!("violations/tables"))?;
+        let limit = Limit { theory, most: options.max_violations, listed: 0 };
+        Ok(Self { database, theory, options, limit, reasons: 0 })
+    }
+
+    /// Lists the violations of all but the dependencies.
+    fn list_branches(&mut self, plan: &Plan) -> Result<()> {
         let mut disjointness = Disjointness::default();
-        for dependencies in plan.dependencies.iter().filter(|own| own.relation.is_none()) {
-            self.list_whole(dependencies)?;
-        }
         for Listed { rule, branch, method } in &plan.listed {
             match method {
                 Method::Disjointness(key) => disjointness.add(self.theory, *rule, branch, key),
@@ -95,7 +102,15 @@ impl Finder<'_> {
                 Method::Sweep(_) | Method::Join => self.join(*rule, branch)?,
             }
         }
-        self.disjointness(disjointness)?;
+        self.disjointness(disjointness)
+    }
+
+    /// Lists the violations of all but the dependencies on one relation's facts.
+    fn list_ungrouped(&mut self, plan: &Plan) -> Result<()> {
+        for dependencies in plan.dependencies.iter().filter(|own| own.relation.is_none()) {
+            self.list_whole(dependencies)?;
+        }
+        self.list_branches(plan)?;
         if self.limit.listed > 0 && constrains_metadata(self.theory, plan) {
             self.refuse_violations_of_metadata()?;
             self.database.execute(&template!("violations/without_metadata"))?;
@@ -176,9 +191,7 @@ pub fn self_match_warnings(conflicts: &Conflicts, theory: &Theory, program: &Pro
 }
 
 pub fn find(database: &Database, theory: &Theory, plan: &Plan, options: &Options) -> Result<Conflicts> {
-    database.execute(&template!("violations/tables"))?;
-    let limit = Limit { theory, most: options.max_violations, listed: 0 };
-    let mut finder = Finder { database, theory, options, limit, reasons: 0 };
+    let mut finder = Finder::start(database, theory, options)?;
     finder.list_ungrouped(plan)?;
     let ungrouped = match finder.limit.listed {
         0 => Vec::new(),

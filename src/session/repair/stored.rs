@@ -1,4 +1,4 @@
-//! The tables `grades` and `repaired.RELATION`, which are made when something asks for them.
+//! The tables `grades`, `warnings` and `repaired.RELATION`, which are made when something asks for them.
 
 use std::sync::Arc;
 
@@ -8,12 +8,13 @@ use super::listings::{Holds, Repaired};
 use super::removals::{Keep, Removals};
 use crate::base::{Result, Semantics, UniqueNames};
 use crate::engines::INTERNAL;
+use crate::engines::sql::{self, template};
 use crate::load::Fact;
 use crate::reason::repairs::Bounds;
 use crate::session::Session;
 use crate::session::store::fingerprint;
 use crate::session::tables::views::publish_result;
-use crate::session::tables::{GRADES, REPAIRED, withdraw};
+use crate::session::tables::{GRADES, REPAIRED, WARNINGS, withdraw};
 
 impl Session {
     /// By fact.
@@ -44,6 +45,25 @@ impl Session {
         })
     }
 
+    /// A stage that fills the table of its name.
+    fn store_table(
+        &self,
+        name: &str,
+        inputs: &str,
+        is_exact: bool,
+        select: impl FnOnce() -> Result<String>,
+    ) -> Result<()> {
+        self.store_result(name, inputs, is_exact, || {
+            publish_result(&self.database, name, ["main", name], &format!("{INTERNAL}.{name}_0"), &select()?)
+        })
+    }
+
+    pub(crate) fn store_warnings(&self) -> Result<()> {
+        let names = self.theory().warned.iter().map(|own| sql::text(&own.name)).join(", ");
+        let inputs = fingerprint((&self.built.fingerprints.last, &names));
+        self.store_table(WARNINGS, &inputs, true, || Ok(template!("tables/warnings", names)))
+    }
+
     /// Stores the grades, which are computed unless they are given. Returns how many are unknown.
     pub(crate) fn store_grades(&mut self, given: Option<Arc<Vec<Bounds>>>) -> Result<usize> {
         self.publish()?;
@@ -53,11 +73,8 @@ impl Session {
             given => given.unwrap_or_default(),
         };
         let holds = Holds::new(&self.database, grades);
-        self.store_result(GRADES, &inputs, holds.unknown == 0, || {
-            let select = format!("SELECT fact, {} AS holds FROM main.facts", holds.sql());
-            let table = format!("{INTERNAL}.{GRADES}_0");
-            publish_result(&self.database, GRADES, ["main", GRADES], &table, &select)
-        })?;
+        let select = || Ok(format!("SELECT fact, {} AS holds FROM main.facts", holds.sql()));
+        self.store_table(GRADES, &inputs, holds.unknown == 0, select)?;
         Ok(holds.unknown)
     }
 

@@ -9,7 +9,7 @@ use crate::engines::sql::{self, template};
 use crate::load::Role;
 use crate::logic::Theory;
 
-const MAIN: [(&str, &str); 9] = [
+const MAIN: [(&str, &str); 10] = [
     ("facts", "every fact, with its id and its text"),
     ("conflict_candidates", "violations, before minimization"),
     ("conflicts", "the minimal violations"),
@@ -18,6 +18,7 @@ const MAIN: [(&str, &str); 9] = [
     ("priority", "the preferences that were kept"),
     ("dropped_preferences", "the preferences that were dropped for a cycle"),
     ("grades", "whether each fact is in all repairs, in some or in none"),
+    ("warnings", "the rows that break each `warn`"),
     ("stages", "what ran, and for how long"),
 ];
 
@@ -51,6 +52,7 @@ pub fn describe(database: &Database, theory: &Theory) -> Result<Vec<Described>> 
     let mut add =
         |schema: &str, name: &str, column: &str| columns.push((schema.into(), name.into(), column.into()));
     add("main", "grades", "holds");
+    add("main", "warnings", "rule");
     theory.queries.iter().for_each(|query| add("answers", &query_view(theory, &query.name), "holds"));
     let catalog = theory.catalog();
     let facts = catalog

@@ -211,6 +211,7 @@ pub fn import(
                 kind,
                 span: span.clone(),
                 is_about_terms: true,
+                warns: None,
             }));
         }
         let entities = translator
@@ -222,6 +223,7 @@ pub fn import(
             kind,
             span: span.clone(),
             is_about_terms: true,
+            warns: None,
         }));
         if !translator.assertions.is_empty() {
             imported.assertions.push(Assertions {

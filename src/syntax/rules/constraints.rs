@@ -1,9 +1,9 @@
-//! Parses the constraints that name columns, and `merge`.
+//! Parses the constraints that name columns, `warn` and `merge`.
 
 use super::body::Parser;
 use super::lexer::Token;
 use crate::base::Result;
-use crate::syntax::tree::{Columns, Determined, Merge, StatementKind, Term, Word};
+use crate::syntax::tree::{Bound, Columns, Determined, Merge, StatementKind, Term, Word};
 
 impl Parser<'_> {
     /// `r(a, b)`.
@@ -63,6 +63,33 @@ impl Parser<'_> {
         self.tokens.expect(Token::Arrow, "`->`")?;
         let parent = self.columns()?;
         Ok(StatementKind::ForeignKey { child: self.restricted(child)?, parent })
+    }
+
+    /// `warn` and its bound, if they stand before a constraint.
+    pub(super) fn warning(&mut self) -> Result<Option<Bound>> {
+        if self.tokens.is(1, Token::Open) || self.at_prefixed(0) || !self.eat_keyword("warn") {
+            return Ok(None);
+        }
+        let bound = if self.eat_keyword("at") { self.bound()? } else { Bound::Any };
+        let kinds = ["deny", "unique", "key", "fd", "foreign"];
+        if self.tokens.is(1, Token::Open) || !kinds.iter().any(|kind| self.is_keyword(0, kind)) {
+            return Err(self.expected_one_of("`deny`, `unique`, `key`, `fd` or `foreign key`", &kinds));
+        }
+        Ok(Some(bound))
+    }
+
+    fn bound(&mut self) -> Result<Bound> {
+        self.keyword("most")?;
+        let (span, number) = (self.tokens.span(), self.tokens.expect(Token::Number, "a number")?);
+        if !self.eat_keyword("percent") {
+            return number.parse().map(Bound::Rows).map_err(|_| {
+                span.error("a count of rows is a whole number from 0")
+                    .help("for a share, write `at most 0.5 percent`")
+            });
+        }
+        let percent = number.parse::<f64>().ok().filter(|own| (0.0..=100.0).contains(own));
+        let percent = percent.ok_or_else(|| span.error("a share is from 0 to 100 percent"))?;
+        Ok(Bound::Share((percent * 1e7).round() as u64))
     }
 
     /// A column, or several in parentheses.

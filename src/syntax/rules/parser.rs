@@ -9,7 +9,7 @@ use crate::syntax::tokens::Tokens;
 use crate::syntax::tree::*;
 use crate::values::{Operator, Type, Value};
 
-const KEYWORDS: [&str; 16] = [
+const KEYWORDS: [&str; 17] = [
     "facts",
     "meta",
     "triples",
@@ -21,6 +21,7 @@ const KEYWORDS: [&str; 16] = [
     "key",
     "unique",
     "foreign",
+    "warn",
     "tombstone",
     "merge",
     "exists",
@@ -48,6 +49,7 @@ impl Parser<'_> {
     fn statement(&mut self, mistakes: &mut Mistakes) -> Result<Statement> {
         let label = self.label()?;
         let start = self.tokens.mark();
+        let warns = self.warning()?;
         let kind = self.statement_kind()?;
         if !self.tokens.eat(Token::Dot) {
             let last = self.tokens.since(self.tokens.mark() - 1);
@@ -58,7 +60,7 @@ impl Parser<'_> {
                 last.error("expected `.` or `,` after this").help("every statement ends with a dot");
             mistakes.push(self.as_remainder().unwrap_or(unended));
         }
-        Ok(Statement { label, kind, span: self.tokens.since(start), is_about_terms: false })
+        Ok(Statement { label, kind, span: self.tokens.since(start), is_about_terms: false, warns })
     }
 
     fn label(&mut self) -> Result<Option<String>> {
