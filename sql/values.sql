@@ -67,3 +67,27 @@ list_transform([{value}], lambda t: CASE
     WHEN regexp_full_match(t, {unordered}) THEN NULL
     ELSE 's' || regexp_replace(t, {quoted_string}, '\1')
 END)[1]
+
+-- expression: version
+-- Text that sorts as a version does, or NULL if the value starts with no number. Each number stands after its length. Zeros at the end
+-- and a build after `+` do not count. A suffix puts it before its release, unless that starts with `post`.
+list_transform([regexp_extract(lower(trim({value})), '^v?([0-9]+(?:\.[0-9]+)*)([^+]*)', ['numbers', 'suffix'])], lambda v:
+    CASE WHEN v.numbers != '' THEN
+        array_to_string(list_transform(string_split(regexp_replace(v.numbers, '(\.0+)+$', ''), '.'),
+            lambda n: chr(65 + length(ltrim(n, '0'))::INTEGER) || ltrim(n, '0')), '.')
+        || CASE WHEN NOT regexp_matches(v.suffix, '[0-9a-z]') THEN ' 2' WHEN regexp_matches(v.suffix, '^[-._]?post') THEN ' 3' ELSE ' 1' END
+        || coalesce(array_to_string(list_transform(regexp_extract_all(v.suffix, '[0-9]+|[a-z]+'),
+            lambda n: CASE WHEN n < 'a' THEN '0' || chr(65 + length(ltrim(n, '0'))::INTEGER) || ltrim(n, '0') ELSE n END), '.'), '')
+    END)[1]
+
+-- expression: lang
+-- The language of a literal, or empty text if it has none.
+regexp_extract({value}, '(?s)^".*"@([a-zA-Z0-9-]+)$', 1)
+
+-- expression: str
+-- The text of a term, without the quotes, the language and the datatype of `values/terms.rs`. A tagged string has JSON's escapes.
+list_transform([{value}], lambda t: CASE
+    WHEN regexp_full_match(t, {tagged}) THEN
+        coalesce(json_extract_string(try_cast(regexp_extract(t, '(?s)^".*"') AS JSON), '$'), regexp_extract(t, '(?s)^"(.*)"', 1))
+    WHEN regexp_full_match(t, {typed}) OR regexp_full_match(t, {quoted}) THEN regexp_extract(t, '(?s)^"(.*)"', 1)
+    ELSE t END)[1]

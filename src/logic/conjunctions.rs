@@ -70,6 +70,14 @@ impl Term {
         Self::infallible(Function::Scalar(Operation::Null), Vec::new(), &Type::Unknown)
     }
 
+    /// Whether it is a call of `version`, whose text is only for comparing with another such.
+    pub fn is_version(&self) -> bool {
+        self.computed().is_some_and(|own| {
+            own.function == Function::Scalar(Operation::Function("version".into()))
+                && own.arguments.len() == 1
+        })
+    }
+
     pub fn reads_an_id(&self) -> bool {
         self.computed().is_some_and(|own| {
             matches!(own.function, Function::Id(..))

@@ -4,10 +4,10 @@ use itertools::Itertools;
 
 use super::compare::{compare, keys};
 use super::durations::{are_intervals, in_one_unit};
-use super::functions::SYNTAX;
+use super::functions::{OWN, SYNTAX};
 use super::operand::Operand;
-use crate::engines::sql;
-use crate::values::{Digits, Operation, Operator, Type, Value};
+use crate::engines::sql::{self, template};
+use crate::values::{Digits, Operation, Operator, Type, Value, terms};
 
 impl Operand {
     /// A column's value in a type that does not depend on how its file stored it.
@@ -69,6 +69,21 @@ fn comparison(left: &Operand, operator: Operator, right: &Operand) -> String {
     }
 }
 
+fn own_function(name: &str, value: &str) -> String {
+    let quoted = || sql::text(&format!(r#""+(?:{}|[a-zA-Z][a-zA-Z0-9+.-]*:[^ ]*)"+"#, terms::special()));
+    match name {
+        "version" => template!("values/version", value),
+        "lang" => template!("values/lang", value),
+        _ => template!(
+            "values/str",
+            value,
+            tagged = sql::text(terms::TAGGED),
+            typed = sql::text(terms::TYPED),
+            quoted = quoted()
+        ),
+    }
+}
+
 pub fn call(operation: &Operation, arguments: &[Operand]) -> String {
     let is_among_floats = arguments.iter().any(|own| own.constant.is_none() && own.kind.is_float());
     let in_units = match operation {
@@ -81,6 +96,9 @@ pub fn call(operation: &Operation, arguments: &[Operand]) -> String {
         (Operation::Distinct, [left, right]) => {
             let differ = format!("(({}) IS NULL) != (({}) IS NULL)", left.sql, right.sql);
             format!("coalesce(NOT {}, {differ})", comparison(left, Operator::Equal, right))
+        }
+        (Operation::Function(name), [only]) if OWN.contains(&name.as_str()) => {
+            own_function(name, &only.nearest(&Type::Text).sql)
         }
         (Operation::Function(name), _) if !SYNTAX.contains(&name.as_str()) => {
             Operation::Function(sql::identifier(name)).written(&written())
@@ -115,7 +133,7 @@ pub fn may_fail(operation: &Operation, arguments: &[Type], result: &Type) -> boo
     match operation {
         Operation::Sql { .. } => false,
         _ if are_intervals(operation, arguments.iter()) => true,
-        Operation::Function(name) if SAFE.contains(&name.as_str()) => false,
+        Operation::Function(name) if SAFE.contains(&name.as_str()) || OWN.contains(&name.as_str()) => false,
         Operation::Function(name)
             if ["coalesce", "ifnull", "if", "nullif", "greatest", "least"].contains(&name.as_str()) =>
         {

@@ -7,8 +7,11 @@ use crate::base::{Error, Result, did_you_mean};
 /// These are syntax to DuckDB, and so are not in its catalog.
 pub const SYNTAX: [&str; 3] = ["coalesce", "ifnull", "if"];
 
+/// Ours, each of one argument. `sql/values.sql` spells them out.
+pub const OWN: [&str; 3] = ["version", "lang", "str"];
+
 /// Inside these, a doubt about a column's text is settled.
-pub const MEND_TEXT: [&str; 5] = ["trim", "replace", "regexp_replace", "strptime", "try_strptime"];
+pub const MEND_TEXT: [&str; 6] = ["version", "trim", "replace", "regexp_replace", "strptime", "try_strptime"];
 
 /// They read the clock or the session, though the catalog does not say so.
 const UNSTABLE: [&str; 6] = [
@@ -40,7 +43,7 @@ impl Functions {
     /// From the rows of the statement `values/functions`.
     pub fn of(rows: Vec<(String, bool, bool, String)>) -> Self {
         let mut kinds: BTreeMap<String, Kind> =
-            SYNTAX.iter().map(|name| (name.to_string(), Kind::Scalar)).collect();
+            SYNTAX.iter().chain(&OWN).map(|name| (name.to_string(), Kind::Scalar)).collect();
         for (name, is_aggregate, is_stable, _) in &rows {
             let kind = if *is_aggregate {
                 Kind::Aggregate

@@ -1,14 +1,19 @@
 //! Finds two values of a column of text that would change places if they were read as what they spell.
 
 use std::collections::BTreeMap;
+use std::sync::LazyLock;
 
 use itertools::Itertools;
+use regex::Regex;
 
 use crate::load::catalog::{Doubt, Gravity};
 use crate::syntax::rules::written_name;
 use crate::values::durations::read_duration;
 use crate::values::numbers::{Mark, read_number};
 use crate::values::quoted;
+use crate::values::terms::whole;
+
+static VERSION: LazyLock<Regex> = LazyLock::new(|| whole(r"[vV]?[0-9]+(\.[0-9]+)+([-+._]?[0-9a-zA-Z]+)*"));
 
 /// A number, or the length of a duration, and the type to declare for it.
 fn measure(text: &str) -> Option<(f64, &'static str)> {
@@ -22,11 +27,22 @@ pub struct Misorder {
     ends: BTreeMap<usize, [String; 2]>,
     /// Some value is neither a number nor a duration.
     has_words: bool,
+    /// Some value is no version.
+    has_no_version: bool,
+    /// A value that can only be meant as a version.
+    version: Option<String>,
 }
 
 impl Misorder {
     pub fn observe(&mut self, value: &str) {
-        if self.has_words || value.trim().is_empty() {
+        if value.trim().is_empty() {
+            return;
+        }
+        self.has_no_version = self.has_no_version || !VERSION.is_match(value.trim());
+        if !self.has_no_version && self.version.is_none() && measure(value.trim()).is_none() {
+            self.version = Some(value.into());
+        }
+        if self.has_words {
             return;
         }
         self.has_words = measure(value.trim()).is_none();
@@ -40,6 +56,19 @@ impl Misorder {
     }
 
     pub fn doubt(&self, column: &str) -> Option<Doubt> {
+        if let Some(example) = self.version.as_ref().filter(|_| !self.has_no_version) {
+            return Some(Doubt {
+                gravity: Gravity::PartlyOrdered,
+                cause: format!(
+                    "it has versions such as {}, and as text 2.10 comes before 2.9",
+                    quoted(example)
+                ),
+                remedy: format!(
+                    "order it by `version({0})`; to keep the order of text, declare `{0}: text`",
+                    written_name(column)
+                ),
+            });
+        }
         let ends = self.ends.values().flatten().filter(|_| !self.has_words).sorted();
         let measured = ends.filter_map(|text| Some((text, measure(text.trim())?)));
         let ((earlier, (_, kind)), (later, _)) =

@@ -5,7 +5,7 @@
 //! | `notation` | the ways to read a value |
 //! | `mod` | keeps those that every value survives |
 //! | `conversion` | reads the values in the one that is chosen |
-//! | `misorder` | objects to ordering text that spells numbers or durations |
+//! | `misorder` | objects to ordering text that spells numbers, durations or versions |
 
 mod conversion;
 mod misorder;

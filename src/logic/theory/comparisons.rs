@@ -42,6 +42,8 @@ impl Scope<'_> {
                 self.schema.read(column, is_order, &term.span)?;
             }
         }
+        let first = self.version_beside(first, &second.term);
+        let second = self.version_beside(second, &first.term);
         Ok((first, second, swapped))
     }
 

@@ -222,6 +222,14 @@ impl Scope<'_> {
         self.computed(Operation::Function("to_days".into()), vec![value], Type::interval().sql())
     }
 
+    /// Text beside a version is a version too.
+    pub(super) fn version_beside(&mut self, value: Typed, other: &Term) -> Typed {
+        if !other.is_version() || value.term.is_version() {
+            return value;
+        }
+        self.computed(Operation::Function("version".into()), vec![value], Type::Text.sql())
+    }
+
     /// Some functions take only 32 bits, such as `+` on a date.
     fn narrowed(&mut self, arguments: &[Typed]) -> Vec<Typed> {
         let narrow = |own: &Typed| match (&own.term, &own.kind) {
@@ -283,6 +291,16 @@ impl Scope<'_> {
         }
         if let Operation::Sql { stored, .. } = operation {
             return Ok(self.computed(operation.clone(), arguments, stored.clone()));
+        }
+        if let (Operation::Function(name), [only]) = (operation, &arguments[..])
+            && name == "version"
+            && only.kind.is_number()
+            && only.kind != Type::Int
+        {
+            let error = span.error("this version was read as a number, in which 2.10 is 2.1");
+            return Err(
+                error.help("keep its text where it is loaded: `facts r(name, version: text) from ...`")
+            );
         }
         let has_unknown = arguments.iter().any(|own| own.kind == Type::Unknown);
         let bears_null = matches!(operation, Operation::Function(name) if BEAR_NULL.contains(&name.as_str()))

@@ -70,6 +70,12 @@ impl<'a> TwoRows<'a> {
 
     fn listed(&mut self, column: &tree::Term, terms: &[tree::Term]) -> Result<()> {
         let (score, mut values) = (self.value(column)?, Vec::new());
+        if score.term.is_version() {
+            return Err(column
+                .span
+                .error("a list is of the values as they are written")
+                .help("leave out `version`"));
+        }
         for term in terms {
             match Scope::new(self.context).fitting(term, &score, &mut Body::default())?.term {
                 Term::Value(value) if !values.contains(&value) => values.push(value),
