@@ -3,11 +3,13 @@
 //! | Part | Job |
 //! |---|---|
 //! | `rules`, `owl`, `expression` | parse into the `tree` of a `program` |
+//! | `links` | completes the statements that depend on others |
 //! | `select`, `script` | SQL, as DuckDB reads it, and where its statements end |
 //! | `tokens`, `vocabulary` | the parsers' cursor, and names for IRIs |
 //! | `rdf`, `logic_program` | read data, and other tools' inputs |
 
 pub mod expression;
+mod links;
 pub mod logic_program;
 pub mod owl;
 mod program;

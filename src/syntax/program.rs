@@ -3,6 +3,7 @@
 use std::collections::{BTreeSet, HashSet};
 use std::path::{Path, PathBuf};
 
+use super::links;
 use super::owl::{self, Imported};
 use super::rules::Gathered;
 use super::tree::Statement;
@@ -59,6 +60,7 @@ impl Program {
         let ontology = owl::import(&mut statements, max_nesting, &mut warnings, &mut mistakes);
         files.extend(ontology.files.iter().cloned());
         let vocabulary = Vocabulary::of(&statements, &mut mistakes);
+        let statements = links::spell_out_common(&statements, &vocabulary, &mut mistakes);
         (Self { statements, vocabulary, ontology, files, warnings, given: BTreeSet::new() }, mistakes)
     }
 }

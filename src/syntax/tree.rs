@@ -81,6 +81,10 @@ impl Term {
         Self { kind: TermKind::Value(value), span: span.clone() }
     }
 
+    pub fn null(span: &Span) -> Self {
+        Self { kind: TermKind::Null, span: span.clone() }
+    }
+
     pub fn column(name: Word) -> Self {
         Self { span: name.span.clone(), kind: TermKind::Column(name) }
     }
@@ -247,6 +251,7 @@ pub enum PreferenceForm {
         column: Term,
         values: Vec<Term>,
     },
+    /// With no columns it stands for one such for each `fd`, until `links` has spelt those out.
     Common {
         relation: Name,
         group: Vec<Term>,

@@ -76,7 +76,11 @@ fn written_program(theory: &Theory, facts: &[String], in_conflict: bool) -> Stri
         lines.push(format!("{keyword} {}({}).", theory.written_relation(id), { columns }.join(", ")));
     }
     lines.extend(
-        theory.preferences.iter().map(|rule| format!("{} {}", written_label(&rule.name), rule.span.text())),
+        theory
+            .preferences
+            .iter()
+            .map(|rule| format!("{} {}", written_label(&rule.name), rule.span.text()))
+            .dedup(),
     );
     // A program cannot test a datatype, and its own facts have none.
     let rules = theory

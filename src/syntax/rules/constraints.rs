@@ -20,7 +20,7 @@ impl Parser<'_> {
     }
 
     /// `(a, b -> c, d)`; the left side may be empty.
-    fn with_arrow<L, R>(
+    pub(super) fn with_arrow<L, R>(
         &mut self,
         left: fn(&mut Self) -> Result<L>,
         right: fn(&mut Self) -> Result<R>,
@@ -33,7 +33,7 @@ impl Parser<'_> {
         Ok((left, right))
     }
 
-    pub(super) fn columns_with_arrow(&mut self) -> Result<(Columns, Vec<Term>)> {
+    fn columns_with_arrow(&mut self) -> Result<(Columns, Vec<Term>)> {
         let relation = self.name()?;
         let (terms, right) = self.with_arrow(Self::column_term, Self::column_term)?;
         Ok((Columns { relation, terms, condition: None }, right))

@@ -30,8 +30,12 @@ impl Parser<'_> {
             self.keyword("in")?;
             PreferenceForm::Listed { relation, column, values: self.parenthesized(Self::term)? }
         } else if self.eat_keyword("common") {
-            let (left, columns) = self.columns_with_arrow()?;
-            PreferenceForm::Common { relation: left.relation, group: left.terms, columns }
+            let relation = self.name()?;
+            let (group, columns) = match self.tokens.is(0, Token::Open) {
+                true => self.with_arrow(Self::column_term, Self::column_term)?,
+                false => Default::default(),
+            };
+            PreferenceForm::Common { relation, group, columns }
         } else if self.is_keyword(0, "later") || self.is_keyword(0, "earlier") {
             let operator = if self.tokens.advance() == "later" { Operator::Greater } else { Operator::Less };
             let relation = self.name()?;
