@@ -89,3 +89,15 @@ SELECT fact{columns} FROM (
     SELECT fact{keys}{values} FROM {field}
     UNION ALL SELECT *{nulls} FROM (FROM {field}_valueless UNION ALL FROM {field}_lost)
 );
+
+-- statement: placed
+-- The rows of a `from sql` statement that kept their origins, in the order of those. A row with none is of the statement itself.
+SELECT row_number() OVER (ORDER BY origin, place, n) AS number, *
+FROM (
+    SELECT *, coalesce(known, {unknown}) AS origin, CASE WHEN known IS NULL THEN n ELSE own_row END::INTEGER AS place
+    FROM (SELECT *, try_cast({row} AS INTEGER) AS own_row, CASE WHEN own_row > 0 THEN list_position([{files}], {file}::VARCHAR) END AS known FROM {from}))
+ORDER BY number;
+
+-- statement: placed_files
+-- How many of those rows each origin has.
+SELECT origin, count(*) FROM {table} GROUP BY origin ORDER BY origin;

@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 
 use super::catalog::folded;
+use super::inputs::select;
 use crate::syntax::tree::{
     Argument, Columns, Determined, Literal, Name, Statement, StatementKind, TermKind, Word,
 };
@@ -14,6 +15,8 @@ pub struct Demand {
     names: HashSet<String>,
     /// A relation and a position. No relation stands for any, and no position for all.
     positions: HashSet<(Option<String>, Option<usize>)>,
+    /// The relations that `from sql` reads, in lower case.
+    selected: HashSet<String>,
 }
 
 impl Demand {
@@ -27,6 +30,9 @@ impl Demand {
         let mut demand = Self::default();
         for statement in statements {
             demand.body(statement.kind.body(), vocabulary);
+            if let StatementKind::Source(source) = &statement.kind {
+                demand.selected.extend(select::read_by(source).iter().map(|name| name.to_lowercase()));
+            }
             // These compare the columns that they do not name, too.
             if let StatementKind::Dependency {
                 left: Columns { relation, .. }, right: Determined::Rest, ..
@@ -102,6 +108,9 @@ impl Demand {
         let by_position = |relation: Option<String>| {
             [Some(at), None].into_iter().any(|at| self.positions.contains(&(relation.clone(), at)))
         };
-        self.names.contains(&folded(column)) || by_position(Some(relation.into())) || by_position(None)
+        self.names.contains(&folded(column))
+            || by_position(Some(relation.into()))
+            || by_position(None)
+            || self.selected.contains(&relation.to_lowercase())
     }
 }

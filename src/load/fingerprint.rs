@@ -8,8 +8,8 @@ use rayon::prelude::*;
 use xxhash_rust::xxh3::Xxh3;
 
 use super::catalog::Column;
-use super::inputs::Request;
 use super::inputs::files::{self, DataFile};
+use super::inputs::{Request, select};
 use super::parts::Part;
 use super::{Loader, source_statements};
 use crate::base::{Context, Result};
@@ -52,7 +52,14 @@ impl Loader<'_> {
                 files.extract_if(.., |file| file.format().map_or(true, |own| own.is_database())).collect();
             paths.extend(files.into_iter().map(|file| file.path));
             // A SELECT or a view may read anything, and a database has a log beside it, so their rows are what counts.
-            if matches!(source.origin, Some(Origin::Sql(..) | Origin::Given(Given::Batches(..)))) {
+            // One that reads other relations cannot run yet, so its files count.
+            if let Some(Origin::Sql(text, copies)) = &source.origin
+                && !select::read_by(source).is_empty()
+            {
+                let patterns = select::paths_in(&select::anchored(text, copies.as_ref())?);
+                let found = patterns.iter().flat_map(|(pattern, _)| glob::glob(pattern)).flatten().flatten();
+                paths.extend(found.filter(|path| path.is_file()).inspect(|path| path.hash(hasher)));
+            } else if matches!(source.origin, Some(Origin::Sql(..) | Origin::Given(Given::Batches(..)))) {
                 let part = self.fileless_part(source).map_err(|error| error.at(span))?;
                 self.hash_part(&part, !matches!(source.origin, Some(Origin::Sql(..))), hasher)?;
                 self.fingerprinted.insert(index, part);

@@ -33,6 +33,7 @@ pub use self::demand::Demand;
 pub use self::inputs::Input;
 pub use self::inputs::files::{files_at, pattern_of};
 use self::inputs::select;
+pub use self::inputs::select::read_by;
 pub use self::parts::{Home, arrange, coerce};
 use self::parts::{Part, StatedFact};
 pub use self::relations::assemble::WORTH_A_VIEW;
@@ -40,7 +41,7 @@ pub use self::relations::field_views;
 use self::relations::{assemble, ids};
 pub use self::text::Members;
 pub use self::typed::importable;
-use crate::base::{Gauge, Mistakes, Result, Span};
+use crate::base::{Gauge, Mistakes, Result, Span, listed};
 use crate::engines::sql::template;
 use crate::engines::{Database, Frame, INTERNAL};
 use crate::syntax::tree::{Origin, Source, SourceKind, StatementKind};
@@ -87,7 +88,10 @@ pub struct Loader<'a> {
     surveys_text: bool,
 }
 
-fn source_statements(program: &Program) -> impl Iterator<Item = (usize, &Source, &Span)> {
+/// A statement that loads rows, after its index in the program.
+type Numbered<'a> = (usize, &'a Source, &'a Span);
+
+fn source_statements(program: &Program) -> impl Iterator<Item = Numbered<'_>> {
     program.statements.iter().enumerate().filter_map(|(index, statement)| match &statement.kind {
         StatementKind::Source(source) => Some((index, source, &statement.span)),
         _ => None,
@@ -173,17 +177,19 @@ impl<'a> Loader<'a> {
         // Not earlier: the IRIs in the triples decide what relations are called.
         self.demand =
             self.loading.only_for.as_ref().map(|queries| Demand::of(self.program, queries, &self.vocabulary));
-        for (index, source, span) in
-            source_statements(self.program).filter(|(_, source, _)| source.kind != SourceKind::Triples)
-        {
-            if let Err(error) = self.add_source(index, source, span) {
-                self.mistakes.push(error.at(span));
-                // What a broken source would have declared must not be reported as unknown too.
-                self.catalog.open |= source.relation.is_none();
-                self.catalog
-                    .unread
-                    .extend(source.relation.iter().filter_map(|name| self.vocabulary.relation(name).ok()));
-            }
+        let tables =
+            source_statements(self.program).filter(|(_, source, _)| source.kind != SourceKind::Triples);
+        let (derived, read): (Vec<_>, Vec<_>) =
+            tables.partition(|(_, source, _)| !select::read_by(source).is_empty());
+        // A SELECT is bound only once its tables have their types.
+        self.surveys_text |= !derived.is_empty();
+        read.into_iter().for_each(|statement| self.try_source(statement));
+        // The role of a fact that the program states may come from such a statement.
+        for (_, source, span) in &derived {
+            let declared = source.relation.iter().try_for_each(|name| {
+                self.pending(self.vocabulary.relation(name)?, source.kind, span).map(drop)
+            });
+            self.mistakes.keep(declared);
         }
         let facts = self.program.statements.iter().filter_map(|statement| match &statement.kind {
             StatementKind::Fact { atom, meta } => {
@@ -195,19 +201,72 @@ impl<'a> Loader<'a> {
             let added = self.add_stated(fact, meta);
             self.mistakes.keep(added);
         }
-        for (name, mut pending) in std::mem::take(&mut self.pending) {
+        self.finish_in_order(derived);
+        Ok(())
+    }
+
+    fn try_source(&mut self, (index, source, span): Numbered) {
+        if let Err(error) = self.add_source(index, source, span) {
+            self.mistakes.push(error.at(span));
+            // What a broken source would have declared must not be reported as unknown too.
+            self.catalog.open |= source.relation.is_none();
+            self.catalog
+                .unread
+                .extend(source.relation.iter().filter_map(|name| self.vocabulary.relation(name).ok()));
+        }
+    }
+
+    /// In the order of their names, except that each comes after those which its `derived` statements read.
+    fn finish_in_order(&mut self, derived: Vec<Numbered>) {
+        let name_of = |source: &Source| self.vocabulary.relation(source.relation.as_ref()?).ok();
+        let mut derived =
+            derived.into_iter().into_group_map_by(|(_, source, _)| name_of(source).unwrap_or_default());
+        let reads = |statements: &[Numbered], name: &str| {
+            statements
+                .iter()
+                .flat_map(|(_, source, _)| select::read_by(source))
+                .any(|own| own.eq_ignore_ascii_case(name))
+        };
+        while !self.pending.is_empty() {
+            let waits = |name: &String| {
+                derived.get(name).is_some_and(|own| self.pending.keys().any(|other| reads(own, other)))
+            };
+            let Some(name) = self.pending.keys().find(|name| !waits(name)).cloned() else {
+                return self.refuse_cycle(derived.into_values().flatten().collect());
+            };
+            let statements = derived.remove(&name).unwrap_or_default();
+            // Whatever is wrong with an input has been said, and triples are not read for their schema.
+            let lacks_input = !statements.is_empty()
+                && (self.catalog.open || self.catalog.unread.iter().any(|own| reads(&statements, own)));
+            match lacks_input {
+                true => self.catalog.unread.push(name.clone()),
+                false => statements.into_iter().for_each(|statement| self.try_source(statement)),
+            }
+            let mut pending = self.pending.remove(&name).expect("it was just found");
+            if pending.parts.is_empty() && pending.stated.is_empty() && self.catalog.unread.contains(&name) {
+                continue;
+            }
             match self.finish_relation(&name, &mut pending) {
                 Ok(relation) => self.catalog.relations.push(relation),
                 Err(error) => {
                     self.mistakes.push(error.at(&pending.span));
                     if !self.catalog.schemas_only {
-                        break;
+                        return;
                     }
                     self.catalog.unread.push(name);
                 }
             }
         }
-        Ok(())
+    }
+
+    fn refuse_cycle(&mut self, waiting: Vec<Numbered>) {
+        let names = listed(self.pending.keys().map(|name| format!("`{name}`")), 10);
+        let (_, _, span) =
+            waiting.into_iter().min_by_key(|(index, ..)| *index).expect("some statement waits");
+        let error = span.error(format!("`from sql` reads in a cycle, so this cannot be loaded: {names}"));
+        self.mistakes
+            .push(error.help("give the rows as they are loaded a name of their own, and select from that"));
+        self.catalog.unread.extend(std::mem::take(&mut self.pending).into_keys());
     }
 
     fn finish_relation(&mut self, name: &str, pending: &mut Pending) -> Result<Relation> {

@@ -77,7 +77,7 @@ impl Loader<'_> {
         let name = resolved.transpose()?.unwrap_or_default();
         match &source.origin {
             Some(Origin::Sql(select, copies)) => {
-                self.sql_part(select, copies.as_ref()).map_err(|error| error.at(&select.span))
+                self.sql_part(select, copies.as_ref(), source.kind).map_err(|error| error.at(&select.span))
             }
             Some(Origin::Given(Given::Batches(schema, batches))) => self.frame_part(&name, schema, batches),
             _ if source.columns.is_none() && !self.program.given.contains(&name) => Err(Error::new(format!(

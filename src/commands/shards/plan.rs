@@ -8,7 +8,7 @@ use super::{Asked, Reply};
 use crate::base::{Error, Options, Result, Semantics, choice};
 use crate::commands::repair::Target;
 use crate::engines::sql::{aliased, template};
-use crate::load::{Catalog, Column, Demand, RelationId, Role, table_of};
+use crate::load::{Catalog, Column, Demand, RelationId, Role, read_by, table_of};
 use crate::logic::compile::Bindings;
 use crate::logic::dialects::Foreign;
 use crate::logic::shards::{Group, Joined, Sharding};
@@ -50,6 +50,9 @@ pub fn relations(program: &Program) -> Result<Reply> {
                 return Err(
                     error.help("count such rows with a query, or leave them out with the constraint alone")
                 );
+            }
+            StatementKind::Source(source) if !read_by(source).is_empty() => {
+                "a `from sql` that reads other relations"
             }
             StatementKind::Source(source) if source.kind == SourceKind::Triples => "`triples`",
             StatementKind::Source(source) if source.relation.is_none() => {

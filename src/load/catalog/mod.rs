@@ -13,13 +13,14 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 
 use arrow::datatypes::{DataType, TimeUnit};
+use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
 pub use self::frame::{FrameMetadata, RangeIndex, is_unnamed_index};
 pub use self::rows::{Row, Rows, look_up, text_sql};
 use crate::base::{Error, Result, did_you_mean, listed};
-use crate::engines::INTERNAL;
 use crate::engines::sql::{self, Operand, template};
+use crate::engines::{Database, INTERNAL, Lookup};
 use crate::syntax::rules::written_name;
 use crate::syntax::tree::Word;
 use crate::values::Type;
@@ -366,6 +367,22 @@ impl Relation {
     /// What puts the rows of a SELECT in the order of their facts, while DuckDB keeps the order of its scans.
     pub fn order_sql(&self) -> &'static str {
         if self.in_place { "" } else { "ORDER BY abs(fact)" }
+    }
+
+    /// SQL for the file of a fact and its row there, given its number and its `place`. It holds while the lookup lives.
+    pub fn file_and_row(&self, database: &Database, fact: &str, place: &str) -> ([String; 2], Lookup) {
+        let starts = self
+            .origins
+            .iter()
+            .scan(self.first, |next, own| Some(std::mem::replace(next, *next + own.rows as Fact)));
+        let starts = starts.collect_vec();
+        let listed = starts.iter().join(", ");
+        let file =
+            database.lookup(move |fact| starts.partition_point(|&start| i64::from(start) <= fact) as i32);
+        let (names, at) =
+            (self.origins.iter().map(|origin| sql::text(&origin.file)).join(", "), file.at(fact));
+        let row = format!("coalesce({place}, {fact} - ([{listed}]::INTEGER[])[{at}] + 1)::BIGINT");
+        ([format!("([{names}]::VARCHAR[])[{at}]"), row], file)
     }
 
     /// The file of a row, and the row's number in it.

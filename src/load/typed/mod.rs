@@ -2,11 +2,12 @@
 //!
 //! | Part | Job |
 //! |---|---|
-//! | `parquet`, `selected` | what DuckDB reads |
+//! | `parquet`, `selected`, `derived` | what DuckDB reads |
 //! | `batches`, `fields` | what Arrow reads, and its columns |
 //! | `extensions` | the types that are more than their storage |
 
 mod batches;
+mod derived;
 mod extensions;
 mod fields;
 mod parquet;

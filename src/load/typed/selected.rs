@@ -6,18 +6,31 @@ use crate::load::Loader;
 use crate::load::catalog::{Annotation, Column, Origin};
 use crate::load::inputs::Request;
 use crate::load::inputs::files::DataFile;
-use crate::load::inputs::select::{anchor_paths, refuse_stand_ins};
+use crate::load::inputs::select::{anchored, refuse_stand_ins, relations_in};
 use crate::load::parts::{Part, PartColumn};
-use crate::syntax::tree::{Given, Word};
+use crate::syntax::tree::{Given, SourceKind, Word};
 
 impl Loader<'_> {
-    pub(in crate::load) fn sql_part(&mut self, select: &Word, copies: Option<&Given>) -> Result<Part> {
-        let copies = if let Some(Given::Copied { files, .. }) = copies { &files[..] } else { &[] };
-        let folder = std::path::absolute(select.span.source.folder.join("."))?;
+    pub(in crate::load) fn sql_part(
+        &mut self,
+        select: &Word,
+        copies: Option<&Given>,
+        kind: SourceKind,
+    ) -> Result<Part> {
         refuse_stand_ins(select)?;
-        // `query` takes one SELECT and nothing else.
-        let scan = format!("query({})", sql::text(&anchor_paths(&select.text, &folder, copies)));
-        self.copied_part(&scan, format!("the SELECT at {}", select.span.place()))
+        let relations = relations_in(select);
+        let part = self.with_relations(&anchored(select, copies)?, &relations, |loader, text| {
+            // `query` takes one SELECT and nothing else.
+            loader.copied_part(
+                &format!("query({})", sql::text(text)),
+                format!("the SELECT at {}", select.span.place()),
+            )
+        })?;
+        if kind == SourceKind::Facts && !relations.is_empty() {
+            self.with_origins(part, &relations)
+        } else {
+            Ok(part)
+        }
     }
 
     /// A table or view of a DuckDB file.

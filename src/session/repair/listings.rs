@@ -9,8 +9,7 @@ use crate::base::{Result, UniqueNames};
 use crate::engines::sql::{self, aliased, template};
 use crate::engines::{Database, Lookup};
 use crate::load::{
-    Catalog, Column, Fact, FrameMetadata, Merge, Relation, RelationId, Role, find_column, spelling_of,
-    table_of,
+    Catalog, Column, FrameMetadata, Merge, RelationId, Role, find_column, spelling_of, table_of,
 };
 use crate::reason::repairs::{Bounds, Grade};
 use crate::session::Session;
@@ -175,25 +174,6 @@ impl Repaired {
         Ok(table)
     }
 
-    /// SQL for the file and the row of the fact `origin`.
-    fn file_and_row(&mut self, database: &Database, source: &Relation) -> [String; 2] {
-        let starts = source
-            .origins
-            .iter()
-            .scan(source.first, |next, origin| Some(std::mem::replace(next, *next + origin.rows as Fact)));
-        let starts = starts.collect_vec();
-        let listed = starts.iter().join(", ");
-        let file =
-            database.lookup(move |fact| starts.partition_point(|&start| i64::from(start) <= fact) as i32);
-        let names = source.origins.iter().map(|origin| sql::text(&origin.file)).join(", ");
-        let at = file.at("origin");
-        self.lookups.push(file);
-        [
-            format!("([{names}]::VARCHAR[])[{at}]"),
-            format!("coalesce(place, origin - ([{listed}]::INTEGER[])[{at}] + 1)::BIGINT"),
-        ]
-    }
-
     fn add_merge(&mut self, database: &Database, catalog: &Catalog, merge: &Merge) -> Result<()> {
         let (source, name) = (&catalog.relations[merge.source], &catalog.relations[merge.merged].name);
         let golden = self.golden(database, catalog, merge)?;
@@ -213,8 +193,9 @@ impl Repaired {
                 golden
             )
         });
-        let (from, [file, row]) =
-            (format!("({})", sql::union_all(cells)), self.file_and_row(database, source));
+        let (from, ([file, row], lookup)) =
+            (format!("({})", sql::union_all(cells)), source.file_and_row(database, "origin", "place"));
+        self.lookups.push(lookup);
         let sources = Listing {
             name: format!("{name}_sources"),
             columns: merge.key.iter().map(column).collect(),
