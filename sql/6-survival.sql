@@ -20,4 +20,4 @@ SELECT list(fact), min(fact) FROM (SELECT fact, {status} AS status{keys} FROM {f
 -- statement: lost_keys
 -- Those of them for which no repair has a value. A row of the source, which every repair keeps, supports their NULL.
 DELETE FROM {field}_lost;
-INSERT INTO {field}_lost SELECT fact{keys} FROM {source} SEMI JOIN {lost} USING (fact);
+INSERT INTO {field}_lost SELECT fact - {offset}{keys} FROM {field} SEMI JOIN {lost} USING (fact);

@@ -14,7 +14,7 @@ SELECT fact, CASE WHEN starts_with({id}, {prefix}) THEN {id} ELSE {prefix} || {i
 
 -- statement: golden
 -- One row for each key of a merge, with the first fact of each field that is kept and its values.
-SELECT min(fact) AS fact{values} FROM (SELECT *{kept} FROM {source}) GROUP BY {keys};
+SELECT min(fact) AS fact{values} FROM (SELECT *{kept} FROM {source}) GROUP BY {keys} HAVING {exists};
 
 -- statement: golden_sources
 -- The cells of one merged column that have a source.

@@ -24,6 +24,8 @@ pub enum DependencyKind {
     Key,
     /// Its right side is the row itself.
     Unique,
+    /// That of a merged field.
+    Field,
 }
 
 /// Rows that agree on `left` agree on `right`.

@@ -57,7 +57,10 @@ impl Session {
             engine.add_groups(groups);
             let open = engine.doubtful().filter(|(_, status)| *status == Status::Open).count();
             engine.set_deadline(Deadline::of(options));
-            Ok((Grader::new(database, &built.theory, engine)?, open as u64))
+            Ok((
+                built.best_fields.during(database, || Grader::new(database, &built.theory, engine))?,
+                open as u64,
+            ))
         })?;
         self.settled = Some(grader);
         Ok(())

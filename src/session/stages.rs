@@ -7,8 +7,9 @@ use itertools::Itertools;
 use super::cache::{Cache, Fingerprints, Stage};
 use crate::base::{Options, Repairs, Result};
 use crate::engines::Database;
-use crate::load::Loader;
+use crate::load::{Loader, note_deletes};
 use crate::logic::Theory;
+use crate::logic::compile::Bindings;
 use crate::plan::{self, Needs, Plan, Refused, Settling};
 use crate::reason::conflicts::{self, Conflicts, warned};
 use crate::reason::priority::{self, Priority};
@@ -56,6 +57,12 @@ pub fn run(
     let files = cache.identify(&mut loader)?;
     let catalog = cache.run(Stage::Load(files), || loader.load())?;
     let (mut theory, refused) = plan::resolve(database, program, catalog, needs, options)?;
+    let is_delete = |(at, term): (usize, _)| {
+        (at, Bindings::of_row(&theory, theory.catalog().merges[at].source).term(term).sql)
+    };
+    for (merge, is_delete) in theory.deletes().map(is_delete).collect_vec() {
+        note_deletes(database, &mut theory.schema.catalog, merge, is_delete)?;
+    }
     let plan = Rc::new(Plan::new(&theory, needs, options)?);
     let conflicts = cache.run(Stage::Conflicts(Stage::constraints(&theory, plan.route)), || {
         let warned = warned::find(database, &mut theory, options)?;

@@ -65,3 +65,22 @@ pub fn spell_out_common(
     }
     all
 }
+
+/// Tells each merge of the tombstones on its source.
+pub fn note_deletes(statements: &mut [Statement], vocabulary: &Vocabulary) {
+    let tombstones = statements.iter().filter_map(|statement| match &statement.kind {
+        StatementKind::Tombstone(Columns { relation, terms, .. }) if !terms.is_empty() => {
+            Some((relation.clone(), Term::call(Operation::And, terms.clone(), &statement.span)))
+        }
+        _ => None,
+    });
+    for (relation, condition) in tombstones.collect_vec() {
+        for statement in statements.iter_mut() {
+            if let StatementKind::Merge(merge) = &mut statement.kind
+                && are_same(vocabulary, &merge.source, &relation)
+            {
+                merge.deletes.push(condition.clone());
+            }
+        }
+    }
+}

@@ -291,6 +291,8 @@ pub struct Merge {
     pub key: Vec<Word>,
     pub fields: Vec<Vec<Word>>,
     pub source: Name,
+    /// The condition of each tombstone on the source, which `links` adds.
+    pub deletes: Vec<Term>,
 }
 
 /// `total: sum(?amount)`

@@ -92,7 +92,7 @@ fn golden(session: &Session, removals: &Removals, merge: &Merge, field: &Field) 
 impl Outcomes {
     pub fn of(session: &Session) -> Result<Self> {
         let theory = session.theory();
-        let fields = theory.catalog().fields().collect_vec();
+        let fields = theory.catalog().fields().filter(|(_, field)| !field.columns.is_empty()).collect_vec();
         if fields.is_empty() && theory.constraints.iter().all(|rule| rule.prunes().is_none()) {
             return Ok(Self::default());
         }

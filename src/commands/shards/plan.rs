@@ -54,6 +54,9 @@ pub fn relations(program: &Program) -> Result<Reply> {
             StatementKind::Source(source) if !read_by(source).is_empty() => {
                 "a `from sql` that reads other relations"
             }
+            StatementKind::Merge(merge) if !merge.deletes.is_empty() => {
+                "a `merge` whose source has a `tombstone`"
+            }
             StatementKind::Source(source) if source.kind == SourceKind::Triples => "`triples`",
             StatementKind::Source(source) if source.relation.is_none() => {
                 "a statement that names no relation"

@@ -415,6 +415,17 @@ pub struct Merge {
     pub fields: Vec<Field>,
     /// Where a key has NULLs, the cells are joined on so many further columns, in which NULL is a value.
     pub links: usize,
+    /// How many tombstones the source has. If any, a last field with no columns says whether the key exists.
+    pub tombstones: usize,
+    /// SQL for whether a row of the source is a delete, once the program's expressions are resolved.
+    #[serde(skip)]
+    pub is_delete: Option<String>,
+}
+
+impl Merge {
+    pub fn existence(&self) -> Option<&Field> {
+        self.fields.last().filter(|field| field.columns.is_empty())
+    }
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -474,7 +485,11 @@ impl Catalog {
         if self.relations[field.relation].absent == 0 {
             return "true".into();
         }
-        self.relations[merge.source].has_any(&field.columns)
+        let has_value = self.relations[merge.source].has_any(&field.columns);
+        merge
+            .is_delete
+            .as_ref()
+            .map_or(has_value.clone(), |is_delete| format!("({has_value} OR {is_delete})"))
     }
 
     /// The relation that was loaded: for a merged field its source, and else itself.

@@ -3,6 +3,7 @@
 use itertools::Itertools;
 
 use crate::base::{Error, Result, did_you_mean};
+use crate::engines::Database;
 use crate::engines::sql::{self, Operand, aliased, template};
 use crate::load::Loader;
 use crate::load::catalog::{Catalog, Column, Fact, Field, Merge, Relation, RelationId, Role, table_of};
@@ -24,6 +25,38 @@ fn columns_of(source: &Relation, statement: &tree::Merge) -> Result<(Vec<usize>,
         Ok(seen[start..].to_vec())
     };
     Ok((find(&statement.key)?, statement.fields.iter().map(find).try_collect()?))
+}
+
+/// How many rows of a relation meet each condition.
+fn count_each(
+    database: &Database,
+    catalog: &Catalog,
+    id: RelationId,
+    conditions: &[String],
+) -> Result<Vec<u64>> {
+    if catalog.schemas_only {
+        return Ok(vec![0; conditions.len()]);
+    }
+    let counts = conditions.iter().map(|condition| format!("count(*) FILTER ({condition})")).join(", ");
+    let counts = database.row(&format!("SELECT {counts} FROM {}", table_of(id)))?;
+    Ok(counts.iter().map(|count| count.parse().unwrap_or(0)).collect())
+}
+
+/// A delete has a fact in every field. Until it is known which rows those are, all rows have.
+pub fn note_deletes(database: &Database, catalog: &mut Catalog, at: usize, is_delete: String) -> Result<()> {
+    let merge = Merge { is_delete: Some(is_delete.clone()), ..catalog.merges[at].clone() };
+    let (source, fields) = (&catalog.relations[merge.source], &merge.fields[..merge.fields.len() - 1]);
+    let lacking =
+        fields.iter().map(|field| format!("NOT ({} OR {is_delete})", source.has_any(&field.columns)));
+    for (field, absent) in
+        fields.iter().zip(count_each(database, catalog, merge.source, &lacking.collect_vec())?)
+    {
+        catalog.relations[field.relation].absent = absent;
+        let has_fact = catalog.has_field(&merge, field);
+        database.execute(&field_views(catalog, &merge, field, &table_of(merge.source), &has_fact))?;
+    }
+    catalog.merges[at] = merge;
+    Ok(())
 }
 
 impl Loader<'_> {
@@ -64,27 +97,19 @@ impl Loader<'_> {
             .help("load it with `facts`"))
     }
 
-    /// How many rows have each of these groups of columns not wholly NULL.
-    fn count_present(&self, id: RelationId, groups: &[Vec<usize>]) -> Result<Vec<u64>> {
-        if self.catalog.schemas_only {
-            return Ok(vec![0; groups.len()]);
-        }
-        let source = &self.catalog.relations[id];
-        let counts =
-            groups.iter().map(|columns| format!("count(*) FILTER ({})", source.has_any(columns))).join(", ");
-        let counts = self.database.row(&format!("SELECT {counts} FROM {}", table_of(id)))?;
-        Ok(counts.iter().map(|count| count.parse().unwrap_or(0)).collect())
-    }
-
     fn add_merge(&mut self, statement: &tree::Merge) -> Result<()> {
         let Some(id) = self.source_of(statement)? else {
             self.catalog.open = true;
             return Ok(());
         };
         let mut source = self.catalog.relations[id].clone();
-        let (key, fields) = columns_of(&source, statement)?;
-        let present =
-            self.count_present(id, &key.iter().map(|&at| vec![at]).chain(fields.clone()).collect_vec())?;
+        let (key, mut fields) = columns_of(&source, statement)?;
+        let has_deletes = !statement.deletes.is_empty();
+        let counted = key.iter().map(|&at| vec![at]).chain(fields.iter().filter(|_| !has_deletes).cloned());
+        let counted = counted.map(|columns| source.has_any(&columns)).collect_vec();
+        let mut present = count_each(self.database, &self.catalog, id, &counted)?;
+        fields.extend(has_deletes.then(Vec::new));
+        present.resize(key.len() + fields.len(), source.rows);
         for (&at, &count) in key.iter().zip(&present) {
             source.columns[at].is_complete = count == source.rows;
         }
@@ -105,17 +130,20 @@ impl Loader<'_> {
             key,
             fields: Vec::new(),
             links: links.len(),
+            tombstones: statement.deletes.len(),
+            is_delete: None,
         };
-        for ((columns, names), count) in
-            fields.into_iter().zip(&statement.fields).zip(&present[merge.key.len()..])
-        {
+        let names = statement.fields.iter().map(|names| names[0].text.as_str()).chain(["exists"]);
+        for ((columns, own_name), count) in fields.into_iter().zip(names).zip(&present[merge.key.len()..]) {
             if self.catalog.facts() + source.rows >= Fact::MAX as u64 {
                 return Err(Error::new("with the facts of its fields, there are more than 2,147,483,646"));
             }
-            let (name, first) = (format!("{name}_{}", names[0].text), self.catalog.facts() as Fact + 1);
+            let (name, first) = (format!("{name}_{own_name}"), self.catalog.facts() as Fact + 1);
             let mut facts =
                 Relation { name: name.clone(), first, absent: source.rows - count, ..source.clone() };
-            facts.columns[columns[0]].is_complete = columns.len() == 1;
+            for &at in &columns {
+                facts.columns[at].is_complete = columns.len() == 1 && !has_deletes;
+            }
             let link_columns = links.iter().map(|link| Column::new("link", link.kind.clone()));
             let cells = [read(&merge.key), read(&columns), link_columns.collect()].concat();
             let cells = Relation {

@@ -10,4 +10,4 @@ pub mod ids;
 mod merge;
 mod unite;
 
-pub use self::merge::field_views;
+pub use self::merge::{field_views, note_deletes};

@@ -6,13 +6,13 @@ use super::golden;
 use super::schema::Schema;
 use super::scope::{Context, Scope, Typed};
 use crate::base::{Result, counted};
-use crate::load::{RelationId, Role};
+use crate::load::{Field, RelationId, Role};
 use crate::logic::conjunctions::{Atom, Condition, Conjunction, Term, Variable};
 use crate::logic::constraint::{Constraint, Dependency, DependencyKind, ForeignKey};
 use crate::logic::preference::{Body, Item};
 use crate::logic::rewriting::Rewriter;
 use crate::syntax::tree::{self, Columns, Determined, Literal, Name, Word};
-use crate::values::{Operator, Type};
+use crate::values::{Operation, Operator, Type, Value};
 
 /// The terms, each once, over a row whose columns are the variables from 0.
 pub fn row_terms(context: Context, relation: RelationId, terms: &[tree::Term]) -> Result<Vec<(Term, Type)>> {
@@ -122,7 +122,41 @@ pub fn dependency(
         .collect())
 }
 
-pub fn tombstone(context: Context, rewriter: &Rewriter, columns: &Columns) -> Result<Constraint> {
+/// The facts of a field conflict when they have the same key and differ in the field. That of a delete is NULL, whatever its row says.
+pub fn fields(context: Context, statement: &tree::Merge) -> Result<Vec<Constraint>> {
+    let (schema, span) = (context.schema, &context.statement.span);
+    let Some(merge) = schema.named(&statement.name.text).and_then(|merged| schema.catalog.merge_into(merged))
+    else {
+        return Ok(Vec::new());
+    };
+    let columns = merge.key.iter().chain(merge.fields.iter().flat_map(|field| &field.columns));
+    for (&column, name) in columns.zip(statement.key.iter().chain(statement.fields.iter().flatten())) {
+        schema.read((merge.source, column), false, &name.span)?;
+    }
+    let for_deletes = |value: tree::Term, otherwise: tree::Term| {
+        let cases = statement.deletes.iter().flat_map(|condition| [condition.clone(), value.clone()]);
+        tree::Term::call(Operation::Case, cases.chain([otherwise]).collect(), span)
+    };
+    let dependency = |(at, field): (usize, &Field)| {
+        let mut own = between(schema, field.relation, &merge.key, &field.columns);
+        if !statement.deletes.is_empty() {
+            let truth = |value| tree::Term::value(Value::Bool(value), span);
+            let values = match statement.fields.get(at) {
+                Some(names) => names
+                    .iter()
+                    .map(|name| for_deletes(tree::Term::null(span), tree::Term::column(name.clone())))
+                    .collect(),
+                None => vec![for_deletes(truth(true), truth(false))],
+            };
+            own.right = row_terms(context, merge.source, &values)?;
+        }
+        Ok(Constraint::Dependency(Dependency { kind: DependencyKind::Field, nulls_equal: true, ..own }))
+    };
+    merge.fields.iter().enumerate().map(dependency).collect()
+}
+
+/// One on the source of a merge is one on each field.
+pub fn tombstones(context: Context, rewriter: &Rewriter, columns: &Columns) -> Result<Vec<Constraint>> {
     let relation = stored(context.schema, rewriter, &columns.relation, "`tombstone`")?;
     if context.schema.catalog.relations[relation].role != Role::Facts || columns.terms.is_empty() {
         return Err(context
@@ -131,7 +165,10 @@ pub fn tombstone(context: Context, rewriter: &Rewriter, columns: &Columns) -> Re
             .error("a tombstone takes a relation of facts and a condition")
             .help("as in `tombstone feed(op = \"delete\").`"));
     }
-    Ok(Constraint::Tombstone(relation, conditions(&mut Scope::of_row(context, relation, 0), &columns.terms)?))
+    let conditions = conditions(&mut Scope::of_row(context, relation, 0), &columns.terms)?;
+    let fields = context.schema.catalog.fields().filter(|(merge, _)| merge.source == relation);
+    let relations = fields.map(|(_, field)| field.relation).pad_using(1, |_| relation);
+    Ok(relations.map(|own| Constraint::Tombstone(own, conditions.clone())).collect())
 }
 
 pub fn foreign_key(

@@ -37,7 +37,7 @@ pub fn refuse_in_head(schema: &Schema, relation: RelationId, span: &Span) -> Res
     Ok(())
 }
 
-/// The source of a merged relation, if only its key is named. The two have the same keys in every repair.
+/// What has the same keys as a merged relation in every repair, if only its key is named.
 pub fn source_of_keys(Context { schema, .. }: Context, columns: &Columns) -> Result<Option<RelationId>> {
     let relation = schema.relation(&columns.relation)?;
     let Some(merge) = schema.catalog.merge_into(relation) else { return Ok(None) };
@@ -48,7 +48,9 @@ pub fn source_of_keys(Context { schema, .. }: Context, columns: &Columns) -> Res
         _ => true,
     };
     let mut leaves = columns.terms.iter().flat_map(|term| term.leaves());
-    Ok(leaves.all(|leaf| is_key(&leaf.kind)).then_some(merge.source))
+    Ok(leaves
+        .all(|leaf| is_key(&leaf.kind))
+        .then_some(merge.existence().map_or(merge.source, |field| field.relation)))
 }
 
 struct Expander<'a> {
@@ -76,7 +78,8 @@ impl Expander<'_> {
         let (links, mut atoms) = (self.fresh(merge.links), Vec::new());
         for field in &merge.fields {
             let own = rest.split_off(..field.columns.len()).expect("the atom has every field");
-            if !own.iter().any(&is_named) {
+            let hides_deleted = self.seen_as == SeenAs::Cells && field.columns.is_empty();
+            if !own.iter().any(&is_named) && !hides_deleted {
                 continue;
             }
             atoms.push(match self.seen_as {

@@ -27,15 +27,15 @@ use itertools::Itertools;
 pub use self::schema::Schema;
 use self::scope::{Context, Scope};
 pub use self::validity::relations_in;
-use super::conjunctions::{Atom, Conjunction, Named, Rule};
-use super::constraint::{Constraint, Dependency, Warned};
+use super::conjunctions::{Atom, Conjunction, Named, Rule, Term};
+use super::constraint::{Constraint, Dependency, DependencyKind, Warned};
 use super::preference::Preference;
 use super::query::Query;
 use super::rewriting::{Branch, Rewriter, unsatisfiable};
 use crate::base::{Error, Mistakes, Options, Result, did_you_mean, listed};
 use crate::engines::Database;
 use crate::load::{Catalog, Column, RelationId};
-use crate::syntax::tree::{self, Merge, Name, Statement, StatementKind};
+use crate::syntax::tree::{self, Name, Statement, StatementKind};
 use crate::syntax::{COMMAND_LINE, Program};
 
 pub struct Theory {
@@ -235,21 +235,19 @@ impl Theory {
         Ok(Constraint::Dependency(constraints::between(&self.schema, relation, &[1 - value], &[value])))
     }
 
-    /// The facts of a field conflict when they have the same key and differ in the field.
-    fn fields(&self, statement: &Merge) -> Result<Vec<Constraint>> {
-        let merged = self.schema.named(&statement.name.text);
-        let Some(merge) = merged.and_then(|merged| self.catalog().merge_into(merged)) else {
-            return Ok(Vec::new());
-        };
-        let columns = merge.key.iter().chain(merge.fields.iter().flat_map(|field| &field.columns));
-        for (&column, name) in columns.zip(statement.key.iter().chain(statement.fields.iter().flatten())) {
-            self.schema.read((merge.source, column), false, &name.span)?;
-        }
-        let dependencies = merge
-            .fields
-            .iter()
-            .map(|field| constraints::between(&self.schema, field.relation, &merge.key, &field.columns));
-        Ok(dependencies.map(|own| Constraint::Dependency(Dependency { nulls_equal: true, ..own })).collect())
+    /// Each merge that has tombstones, with whether a row of its source is a delete.
+    pub fn deletes(&self) -> impl Iterator<Item = (usize, &Term)> {
+        self.catalog().merges.iter().enumerate().filter_map(|(at, merge)| {
+            let relation = merge.existence()?.relation;
+            self.constraints.iter().find_map(|rule| match &rule.item {
+                Constraint::Dependency(own)
+                    if own.relation == relation && own.kind == DependencyKind::Field =>
+                {
+                    Some((at, &own.right[0].0))
+                }
+                _ => None,
+            })
+        })
     }
 
     pub fn add(&mut self, database: &Database, statement: &Statement) -> Result<()> {
@@ -263,8 +261,8 @@ impl Theory {
             StatementKind::ForeignKey { child, parent } => {
                 vec![constraints::foreign_key(context, rewriter, child, parent)?]
             }
-            StatementKind::Tombstone(columns) => vec![constraints::tombstone(context, rewriter, columns)?],
-            StatementKind::Merge(merge) => self.fields(merge)?,
+            StatementKind::Tombstone(columns) => constraints::tombstones(context, rewriter, columns)?,
+            StatementKind::Merge(merge) => constraints::fields(context, merge)?,
             StatementKind::Functional { property, inverse } => {
                 vec![self.functional(property, *inverse, statement)?]
             }

@@ -243,7 +243,7 @@ impl Theory {
                     && dependency.left.len() + dependency.right.len() == dependency.arity;
                 match dependency.kind {
                     DependencyKind::Unique => format!("unique {relation}({left}){nulls}."),
-                    DependencyKind::Fd if !is_key => {
+                    DependencyKind::Fd | DependencyKind::Field if !is_key => {
                         format!("fd {relation}({left} -> {}){nulls}.", terms(&dependency.right))
                     }
                     _ => format!("key {relation}({left}){nulls}."),

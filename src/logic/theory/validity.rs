@@ -126,7 +126,7 @@ impl Theory {
         Some(self.schema.name(table.relation))
     }
 
-    /// Whether no constraint but its own dependency is about a merged field.
+    /// Whether no constraint is about a merged field but its own dependency, and the tombstones of its source.
     pub fn is_left_to_its_merge(&self, field: RelationId) -> Result<bool> {
         let mut about = 0;
         for (rule, constraint) in self.constraints.iter().enumerate() {
@@ -134,7 +134,8 @@ impl Theory {
             let is_read = relations_in(&self.rewritten_constraint(rule)?).contains(&field);
             about += usize::from(is_read || is_parent || constraint.prunes() == Some(field));
         }
-        Ok(about <= 1)
+        let merge = self.catalog().fields().find(|(_, own)| own.relation == field);
+        Ok(about <= 1 + merge.map_or(0, |(merge, _)| merge.tombstones))
     }
 
     /// Leaving out a fact could otherwise make a conflict or an answer, and repairs would lose their meaning.

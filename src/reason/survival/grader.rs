@@ -24,9 +24,9 @@ impl Grader {
     pub fn new(database: &Database, theory: &Theory, engine: Engine) -> Result<Self> {
         let survivors = Survivors::among(database, theory, engine.statuses())?;
         let grader = Self { engine, survivors, choices: OnceLock::new() };
-        for (merge, field) in theory.catalog().fields() {
+        for (merge, field) in theory.catalog().fields().filter(|(_, field)| !field.columns.is_empty()) {
             // Under its own dependency alone, a field keeps a value for each key that has one.
-            let may_lose = !theory.is_left_to_its_merge(field.relation)?;
+            let may_lose = merge.tombstones > 0 || !theory.is_left_to_its_merge(field.relation)?;
             grader.note_lost_keys(database, theory, merge, field, may_lose)?;
         }
         Ok(grader)
@@ -60,13 +60,13 @@ impl Grader {
             let unknown =
                 || Error::new(format!("the timeout leaves it unknown where `{}` has a value", facts.name));
             if !bounds.reaches(Grade::Brave).ok_or_else(unknown)? {
-                lost.push([first - facts.first + source.first]);
+                lost.push([first]);
             }
         }
         let lost = database.integer_table("lost", ["fact"], lost)?;
         let field = table_of(field.relation);
-        let source = table_of(merge.source);
-        database.execute(&template!("survival/lost_keys", field, keys, source, lost))?;
+        let offset = facts.first - source.first;
+        database.execute(&template!("survival/lost_keys", field, keys, offset, lost))?;
         database.drop_tables([lost])
     }
 

@@ -168,7 +168,9 @@ impl Repaired {
         let keys = source.values(&merge.key).join(", ");
         let values = values.concat();
         let kept = aliased("kept", kept);
-        let select = template!("repair/golden", values, kept, source = table_of(merge.source), keys);
+        let exists =
+            merge.existence().map_or("true".into(), |_| format!("count(kept{}) > 0", merge.fields.len() - 1));
+        let select = template!("repair/golden", exists, values, kept, source = table_of(merge.source), keys);
         let table = database.temporary("golden", &select)?;
         self.temporary.push(table.clone());
         Ok(table)

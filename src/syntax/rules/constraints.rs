@@ -111,6 +111,6 @@ impl Parser<'_> {
                 .help("as in `merge company(id -> name, phone) from org.`"));
         }
         self.keyword("from")?;
-        Ok(StatementKind::Merge(Merge { name, key, fields, source: self.name()? }))
+        Ok(StatementKind::Merge(Merge { name, key, fields, source: self.name()?, deletes: Vec::new() }))
     }
 }
