@@ -20,11 +20,11 @@ use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
 
 use self::cache::Cache;
-pub use self::repair::{Holds, Keep, Listing, Reason, Removal, Removals, Repaired};
+pub use self::repair::{Holds, Keep, LEADING, Listing, Reason, Reasons, Removals, Repaired};
 use self::stages::Built;
 use self::store::MIGRATED;
 pub use self::store::{Stage, Store};
-use self::tables::{ANSWERS, GRADES, REPAIRED, UserSql, WARNINGS, publish, views};
+use self::tables::{ANSWERS, GRADES, REMOVED, REPAIRED, UserSql, WARNINGS, publish, views};
 use crate::base::{Error, ErrorKind, Options, Repairs, Result, Semantics, UniqueNames};
 use crate::engines::{Database, Deadline, Rows};
 use crate::load::{self, Catalog, Fact, Home, Loader, Loading};
@@ -255,6 +255,9 @@ impl Session {
         }
         if sql.reads_table(WARNINGS) {
             self.store_warnings()?;
+        }
+        if sql.reads_table(REMOVED) {
+            self.store_removed(None)?;
         }
         if sql.reads_schema(REPAIRED) {
             self.store_repair(None)?;

@@ -160,6 +160,7 @@ fn write_one(session: &mut Session, mode: Mode, target: &mut Target) -> Result<W
         written.notes.extend(doubts_about_ties(session, &removals).filter(|_| seed.is_none()));
         if session.options.db.is_some() {
             session.store_repair(Some((seed, &removals)))?;
+            session.store_removed(Some((seed, &removals)))?;
         }
     }
     Ok(written)

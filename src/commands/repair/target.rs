@@ -11,6 +11,7 @@ use super::restored::{Kept, Sink, restore, restore_listing};
 use crate::base::{Error, Outputs, Result, UniqueNames, listed};
 use crate::engines::Database;
 use crate::output::{Format, Inputs, Style, in_memory};
+use crate::session::tables::REMOVED;
 use crate::session::{Listing, Removals, Repaired, Session, Table};
 use crate::syntax::tree::Word;
 
@@ -62,8 +63,6 @@ pub enum Target<'a> {
     /// Its tables have the same columns as those of the other shards.
     Shard(&'a mut Vec<(String, Table)>, Option<&'a str>),
 }
-
-const REMOVED: &str = "removed";
 
 /// Gives one table to a sink.
 trait Fill: FnOnce(Format, &mut Sink) -> Result<()> {}
@@ -172,7 +171,7 @@ impl Target<'_> {
                 .map(|(column, name)| (column, name.clone(), Kept::default()))
                 .collect_vec();
             database.in_order(|| {
-                let rows = (&removed.schema, removed.batches(&repaired.is_removed));
+                let rows = (&removed.reasons.schema, removed.batches(&repaired.is_removed));
                 self.add(REMOVED, &mut UniqueNames::default(), |format, sink| {
                     restore(rows, &columns, &Default::default(), format, sink)
                 })

@@ -3,12 +3,14 @@
 //! | Part | Job |
 //! |---|---|
 //! | `removals`, `notes` | the facts that are left out, and what may surprise in that |
-//! | `listings`, `stored` | the tables, and their place in the database |
+//! | `listings`, `reasons`, `stored` | the tables, and their place in the database |
 
 mod listings;
 mod notes;
+mod reasons;
 mod removals;
 mod stored;
 
 pub use self::listings::{Holds, Listing, Repaired};
-pub use self::removals::{Keep, Reason, Removal, Removals};
+pub use self::reasons::{LEADING, Reasons};
+pub use self::removals::{Keep, Reason, Removals};

@@ -1,20 +1,24 @@
-//! The tables `grades`, `warnings` and `repaired.RELATION`, which are made when something asks for them.
+//! The tables `grades`, `warnings`, `removed` and `repaired.RELATION`, which are made when something asks for them.
 
 use std::sync::Arc;
 
 use itertools::Itertools;
 
 use super::listings::{Holds, Repaired};
+use super::reasons::{Reasons, no_rows};
 use super::removals::{Keep, Removals};
 use crate::base::{Result, Semantics, UniqueNames};
 use crate::engines::INTERNAL;
 use crate::engines::sql::{self, template};
-use crate::load::Fact;
+use crate::load::{Fact, Role};
 use crate::reason::repairs::Bounds;
 use crate::session::Session;
 use crate::session::store::fingerprint;
 use crate::session::tables::views::publish_result;
-use crate::session::tables::{GRADES, REPAIRED, WARNINGS, withdraw};
+use crate::session::tables::{GRADES, REMOVED, REPAIRED, WARNINGS, withdraw};
+
+/// A repair, after the seed that gave it.
+type Seeded<'a> = (Option<u64>, &'a Removals);
 
 impl Session {
     /// By fact.
@@ -55,6 +59,7 @@ impl Session {
     ) -> Result<()> {
         self.store_result(name, inputs, is_exact, || {
             publish_result(&self.database, name, ["main", name], &format!("{INTERNAL}.{name}_0"), &select()?)
+                .map(Option::unwrap_or_default)
         })
     }
 
@@ -78,21 +83,50 @@ impl Session {
         Ok(holds.unknown)
     }
 
-    /// Stores the repair that a seed gave, or else the usual one.
-    pub(crate) fn store_repair(&self, given: Option<(Option<u64>, &Removals)>) -> Result<()> {
-        let seed = given.and_then(|(seed, _)| seed);
-        let inputs = fingerprint((&self.built.fingerprints.last, self.options.repairs, seed));
-        self.store_result(REPAIRED, &inputs, true, || {
-            let found = given.is_none().then(|| Removals::find(self, Keep::Greedy(None))).transpose()?;
-            let removals =
-                given.map(|(_, removals)| removals).or(found.as_ref()).expect("it was given or found");
+    /// Runs a stage on the repair that a seed gave, or else on the usual one.
+    fn store_of_repair(
+        &self,
+        stage: &str,
+        given: Option<Seeded>,
+        work: impl FnOnce(&Removals) -> Result<u64>,
+    ) -> Result<()> {
+        // `removed` has the names of the rules.
+        let theory = self.theory();
+        let names = theory
+            .constraints
+            .iter()
+            .map(|own| &own.name)
+            .chain(theory.preferences.iter().map(|own| &own.name));
+        let (names, seed) =
+            (names.filter(|_| stage == REMOVED).collect_vec(), given.and_then(|(seed, _)| seed));
+        let inputs = fingerprint((&self.built.fingerprints.last, self.options.repairs, seed, names));
+        self.store_result(stage, &inputs, true, || match given {
+            Some((_, removals)) => work(removals),
+            None => work(&Removals::find(self, Keep::Greedy(None))?),
+        })
+    }
+
+    pub(crate) fn store_removed(&self, given: Option<Seeded>) -> Result<()> {
+        let database = &self.database;
+        self.store_of_repair(REMOVED, given, |removals| {
+            let (reasons, is_removed) = (Reasons::new(self, removals, "")?, removals.lookup(database));
+            let relations = self.catalog().with_role(Role::Facts).map(|(id, _)| (id, String::new()));
+            let batches = reasons.batches(relations.collect(), &is_removed).collect_vec();
+            let table = format!("{INTERNAL}.{REMOVED}_0");
+            let rows = publish_result(database, REMOVED, ["main", REMOVED], &table, &no_rows(""))?;
+            rows.map_or(Ok(0), |_| database.append(&table, batches).and_then(|()| database.count(&table)))
+        })
+    }
+
+    pub(crate) fn store_repair(&self, given: Option<Seeded>) -> Result<()> {
+        self.store_of_repair(REPAIRED, given, |removals| {
             let (repaired, mut names) = (Repaired::of(self, removals)?, UniqueNames::default());
             let rows = repaired.tables.iter().chain(&repaired.sources).enumerate().map(|(at, listing)| {
                 let (name, table) = (names.claim(&listing.name), format!("{INTERNAL}.{REPAIRED}_{at}"));
                 let select = listing.select(|_, value| value.into());
                 publish_result(&self.database, REPAIRED, [REPAIRED, &name], &table, &select)
             });
-            let rows = rows.process_results(|rows| rows.sum())?;
+            let rows = rows.process_results(|rows| rows.flatten().sum())?;
             repaired.release(&self.database).map(|()| rows)
         })
     }

@@ -16,6 +16,7 @@ pub const ANSWERS: &str = "answers ";
 /// Stages that are named after the table, and the schema, that they fill.
 pub const GRADES: &str = "grades";
 pub const WARNINGS: &str = "warnings";
+pub const REMOVED: &str = "removed";
 pub const REPAIRED: &str = "repaired";
 
 /// Drops the views that a stage made, and the numbered tables that are called after it.
@@ -37,7 +38,7 @@ pub fn publish(database: &Database, store: &mut Store, built: &Built) -> Result<
         database.drop_tables([answers_table(&stage[ANSWERS.len()..])])?;
     }
     let is_stale = |stage: &str, state: &str| {
-        [GRADES, WARNINGS, REPAIRED].contains(&stage) && !state.contains(&built.fingerprints.last)
+        [GRADES, WARNINGS, REMOVED, REPAIRED].contains(&stage) && !state.contains(&built.fingerprints.last)
     };
     store.forget(is_stale).iter().try_for_each(|stage| withdraw(database, stage))?;
 

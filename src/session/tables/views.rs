@@ -169,20 +169,20 @@ pub fn publish_answers(
     create(database, owner, &[view], [statement])
 }
 
-/// Stores a result in `table`, and shows it as a view, unless the user has a table of that name.
+/// Stores a result in `table`, and shows it as a view. Returns its rows, or `None` if the user has a table of that name.
 pub fn publish_result(
     database: &Database,
     owner: &str,
     [schema, name]: [&str; 2],
     table: &str,
     select: &str,
-) -> Result<u64> {
+) -> Result<Option<u64>> {
     if database.number(&template!("tables/is_taken", schema = sql::text(schema), name = sql::text(name)))? > 0
     {
-        return Ok(0);
+        return Ok(None);
     }
     let rows = database.number(&format!("CREATE TABLE {table} AS {select}"))?;
     let view = format!("{schema}.{}", sql::identifier(name));
     let statement = format!("CREATE SCHEMA IF NOT EXISTS {schema}; CREATE VIEW {view} AS FROM {table}");
-    create(database, owner, &[view], [statement]).map(|()| rows)
+    create(database, owner, &[view], [statement]).map(|()| Some(rows))
 }
