@@ -69,6 +69,7 @@ pub use crate::cli::bindings;
 pub use crate::cli::main as run_command_line;
 pub use crate::commands::account::Account;
 pub use crate::commands::library::{Question, Repair};
+pub use crate::commands::repair::RepairOptions;
 pub use crate::load::Input;
 pub use crate::session::{Session, Table};
 pub use crate::syntax::Program;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use pyo3::prelude::*;
 use tiebreak::bindings::{Interrupt, Settings, choice, plan, serve};
-use tiebreak::{Account, Error, Input, Options, Program, Question, Table};
+use tiebreak::{Account, Error, Input, Options, Program, Question, RepairOptions, Table};
 
 use crate::failure;
 use crate::rows::Rows;
@@ -112,9 +112,17 @@ impl Session {
         self.ask(py, move |session| session.sql(&sql)).map(Rows::from)
     }
 
-    fn repair(&self, py: Python, keep: Option<&str>, seed: Option<u64>) -> PyResult<Repaired> {
-        let keep = keep.map(|keep| choice("keep", keep)).transpose().map_err(failure)?;
-        let repair = self.ask(py, move |session| session.repair(keep, seed))?;
+    fn repair(
+        &self,
+        py: Python,
+        keep: Option<&str>,
+        seed: Option<u64>,
+        keep_tombstones: bool,
+    ) -> PyResult<Repaired> {
+        let mut options = RepairOptions::default();
+        options.keep = keep.map(|keep| choice("keep", keep)).transpose().map_err(failure)?;
+        (options.seed, options.keep_tombstones) = (seed, keep_tombstones);
+        let repair = self.ask(py, move |session| session.repair_with(&options))?;
         Ok((named_rows(repair.tables), repair.warnings, repair.has_unknowns))
     }
 

@@ -23,7 +23,7 @@ ReadInputs: TypeAlias = list[tuple[str, _native.Rows | str]]
 Repairs: TypeAlias = Literal["pareto", "completion", "global", "subset"]
 Cycles: TypeAlias = Literal["grounded", "down", "up", "refined-up"]
 Semantics: TypeAlias = Literal["ar", "certain", "iar", "brave", "possible", "all"]
-Keep: TypeAlias = Literal["iar", "all"]
+Keep: TypeAlias = Literal["iar", "all", "most"]
 
 
 def flags(**keywords: object) -> list[str]:

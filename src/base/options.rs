@@ -68,7 +68,7 @@ pub enum CyclesEngine {
     Graph,
 }
 
-/// What `repair` keeps, if not one repair.
+/// What `repair` keeps, if not the usual repair.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 #[non_exhaustive]
 pub enum Keep {
@@ -76,6 +76,8 @@ pub enum Keep {
     Iar,
     /// Every row, with a last column `holds`: iar, brave or none
     All,
+    /// Of the repairs of the chosen kind, one with the most rows
+    Most,
 }
 
 /// The fastest route that the facts under dependencies may take. Every route gives the same result.

@@ -382,9 +382,12 @@ pub struct Repair {
     /// Break the ties at random with this seed, instead of in favour of earlier rows
     #[arg(long, value_name = "N", group = "mode")]
     pub seed: Option<u64>,
-    /// Keep less than a repair, or more
+    /// Keep the largest repair, less than a repair, or more
     #[arg(long, value_enum, group = "mode")]
     pub keep: Option<Keep>,
+    /// Also write the tombstones that won, so that the output can be the next run's input
+    #[arg(long, conflicts_with_all = ["all", "count"])]
+    pub keep_tombstones: bool,
     /// Write every repair of the chosen kind, into DIR/1, DIR/2, ...
     #[arg(long, group = "mode", requires = "out")]
     pub all: bool,

@@ -13,7 +13,7 @@ use crate::base::{Context, Error, Options, Outputs, Result, Semantics, SourceTex
 use crate::commands::build::Summary;
 use crate::commands::check::Verdict;
 use crate::commands::explain::{Cut, Subject, explain};
-use crate::commands::repair::{self, Folder, Mode, Target};
+use crate::commands::repair::{self, Folder, RepairOptions, Target};
 use crate::engines::text_column;
 use crate::logic::dialects::Language;
 use crate::output::{Format, Inputs, Style};
@@ -135,6 +135,9 @@ impl Console {
         if arguments.limit.is_some() && !arguments.all && !arguments.count {
             return Err(Error::usage("--limit goes with --all or --count"));
         }
+        let &arguments::Repair { keep, seed, keep_tombstones, .. } = arguments;
+        let options = RepairOptions { keep, seed, keep_tombstones };
+        options.check()?;
         let program = self.read(&arguments.building, &[])?;
         let inputs = Inputs::of(&program, arguments.building.db.as_deref());
         let style = arguments.printing.style(arguments.out.is_some());
@@ -151,10 +154,6 @@ impl Console {
                 console.print(if is_json { Prose::Jsonl } else { Prose::Table }, &count)?;
                 return Ok(Exit::unknown_if(count.timed_out));
             }
-            let mode = match arguments.all {
-                true => Mode::All(arguments.limit.unwrap_or(100) as usize),
-                false => Mode::of(arguments.keep, arguments.seed),
-            };
             let mut target = match &arguments.out {
                 Some(folder) => {
                     let given =
@@ -165,7 +164,10 @@ impl Console {
                 }
                 None => Target::Printer(&mut console.out, style),
             };
-            let written = repair::write(session, mode, &mut target)?;
+            let written = match arguments.all {
+                true => repair::write_all(session, arguments.limit.unwrap_or(100) as usize, &mut target)?,
+                false => repair::write(session, &options, &mut target)?,
+            };
             target.commit()?;
             if arguments.out.is_some() {
                 write!(console.out, "{}", written.description)?;

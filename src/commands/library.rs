@@ -3,8 +3,8 @@
 use super::account::Account;
 use super::build::Summary;
 use super::explain::{Cut, Subject, explain};
-use super::repair::{self, Mode, Target};
-use crate::base::{Error, Keep, Result, Semantics};
+use super::repair::{self, RepairOptions, Target};
+use crate::base::{Keep, Result, Semantics};
 use crate::logic::dialects::Language;
 use crate::session::{Session, Table};
 
@@ -40,12 +40,15 @@ impl Session {
 
     /// One repair, whose ties go to the earlier row or are broken with `seed`; or else what `keep` says.
     pub fn repair(&mut self, keep: Option<Keep>, seed: Option<u64>) -> Result<Repair> {
-        if keep.is_some() && seed.is_some() {
-            return Err(Error::usage("`seed` chooses one repair, and `keep` is about all of them"));
-        }
+        self.repair_with(&RepairOptions { keep, seed, ..RepairOptions::default() })
+    }
+
+    /// The same, with any of the options that the command has.
+    pub fn repair_with(&mut self, options: &RepairOptions) -> Result<Repair> {
+        options.check()?;
         self.restart_timeout();
         let mut tables = Vec::new();
-        let written = repair::write(self, Mode::of(keep, seed), &mut Target::Memory(&mut tables))?;
+        let written = repair::write(self, options, &mut Target::Memory(&mut tables))?;
         Ok(Repair { tables, warnings: written.notes, has_unknowns: written.timed_out })
     }
 

@@ -98,6 +98,10 @@ fn source_statements(program: &Program) -> impl Iterator<Item = Numbered<'_>> {
     })
 }
 
+pub fn reads_relations(program: &Program) -> bool {
+    source_statements(program).any(|(_, source, _)| !read_by(source).is_empty())
+}
+
 /// The paths and globs that a program reads, each with the folder that it is relative to.
 pub fn input_paths(program: &Program) -> Vec<(&Path, String)> {
     let paths = source_statements(program).filter_map(|(_, source, _)| {

@@ -7,7 +7,7 @@ use itertools::Itertools;
 use super::cache::{Cache, Fingerprints, Stage};
 use crate::base::{Options, Repairs, Result};
 use crate::engines::Database;
-use crate::load::{Loader, note_deletes};
+use crate::load::{Loader, note_deletes, reads_relations};
 use crate::logic::Theory;
 use crate::logic::compile::Bindings;
 use crate::plan::{self, Needs, Plan, Refused, Settling};
@@ -22,6 +22,8 @@ use crate::syntax::Program;
 pub struct Built {
     pub theory: Theory,
     pub refused: Refused,
+    /// Some `from sql` reads other relations.
+    pub reads_relations: bool,
     pub plan: Rc<Plan>,
     pub conflicts: Conflicts,
     /// Of the `warn` statements.
@@ -89,6 +91,7 @@ pub fn run(
     Ok(Built {
         theory,
         refused,
+        reads_relations: reads_relations(program),
         plan,
         conflicts,
         warnings,

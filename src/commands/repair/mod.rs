@@ -4,12 +4,14 @@
 //! |---|---|
 //! | `target`, `restored`, `removed` | write the kept rows in their original types, and the others with reasons |
 //! | `partitions` | splits a table into folders |
+//! | `state` | says whether the output may be the next input |
 //! | `count` | counts the repairs instead |
 
 mod count;
 mod partitions;
 mod removed;
 mod restored;
+mod state;
 mod target;
 
 use itertools::Itertools;
@@ -17,30 +19,35 @@ use rustc_hash::FxHashMap;
 
 pub use self::count::count;
 pub use self::target::{Folder, Target, write_listing};
-use crate::base::{self, Progress, Repairs, Result, Semantics, UniqueNames, counted, grouped, name_of};
+use crate::base::{
+    self, Error, Progress, Repairs, Result, Semantics, UniqueNames, counted, grouped, name_of,
+};
 use crate::engines::Ended;
 use crate::load::{Fact, Role};
 use crate::reason::repairs::{Grade, Status, enumerate};
 use crate::session::{Holds, Keep, Reason, Removals, Session};
 
-#[derive(Clone, Copy)]
-pub enum Mode {
-    /// One completion repair, with its ties broken by this seed or else by the order of the rows.
-    One(Option<u64>),
-    Intersection,
-    /// Every row, with its grade.
-    Graded,
-    /// Up to so many repairs.
-    All(usize),
+/// Which repair to write, and how. Start from [`RepairOptions::default`] and set fields.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct RepairOptions {
+    /// What to keep in place of the usual repair, whose ties go to the earlier row.
+    pub keep: Option<base::Keep>,
+    /// Breaks the ties at random.
+    pub seed: Option<u64>,
+    /// Also gives the tombstones that won, so that the tables can be the input of the next run.
+    pub keep_tombstones: bool,
 }
 
-impl Mode {
-    pub fn of(keep: Option<base::Keep>, seed: Option<u64>) -> Self {
-        match keep {
-            Some(base::Keep::Iar) => Self::Intersection,
-            Some(base::Keep::All) => Self::Graded,
-            None => Self::One(seed),
+impl RepairOptions {
+    pub(crate) fn check(&self) -> Result<()> {
+        if self.keep.is_some() && self.seed.is_some() {
+            return Err(Error::usage("`seed` chooses one repair, and `keep` is about all of them"));
         }
+        if self.keep == Some(base::Keep::All) && self.keep_tombstones {
+            return Err(Error::usage("keeping all rows keeps the tombstones already"));
+        }
+        Ok(())
     }
 }
 
@@ -51,8 +58,14 @@ pub struct Written {
     pub timed_out: bool,
 }
 
+pub fn write_all(session: &mut Session, limit: usize, target: &mut Target) -> Result<Written> {
+    session.settle()?;
+    Progress::new(session.options.context.shows_progress, 1)
+        .during("repairing", || write_each(session, limit, target))
+}
+
 /// Varies as many components as it takes to get `limit` repairs; the others stay as one repair has them.
-fn write_all(session: &Session, limit: usize, target: &mut Target) -> Result<Written> {
+fn write_each(session: &Session, limit: usize, target: &mut Target) -> Result<Written> {
     let folder = target.folder().cloned().unwrap_or_default();
     let (one, engine) = (Removals::for_conflicts(session, Keep::Greedy(None))?, session.engine());
     let (open_part, mut choices, mut total, mut timed_out) = (engine.open_part(), Vec::new(), 1usize, false);
@@ -140,42 +153,60 @@ fn doubts_about_ties(session: &Session, removals: &Removals) -> impl Iterator<It
     doubts.unique().filter(|doubt| !session.warnings().contains(doubt))
 }
 
-fn write_one(session: &mut Session, mode: Mode, target: &mut Target) -> Result<Written> {
-    let find = || match mode {
-        Mode::One(seed) => Removals::find(session, Keep::Greedy(seed)),
-        _ => Removals::uncertain(
-            session,
-            &session.grader().grade_all(session.catalog().facts() as Fact, Semantics::Iar)?,
-        ),
-    };
-    let facts = session.catalog().repairable_facts();
-    let removals = session.store.borrow_mut().timed(&session.database, "repair", || Ok((find()?, facts)))?;
-    let write = || Ok((target.add_repair(session, &removals)?, facts));
-    session.store.borrow_mut().timed(&session.database, "output", write)?;
-    let mut written = summary(session, mode, &removals, &place(target));
-    if let Mode::One(seed) = mode
-        && !target.is_shard()
-    {
-        written.notes = session.notes(Some(&removals))?;
-        written.notes.extend(doubts_about_ties(session, &removals).filter(|_| seed.is_none()));
-        if session.options.db.is_some() {
-            session.store_repair(Some((seed, &removals)))?;
-            session.store_removed(Some((seed, &removals)))?;
+/// Also returns whether the timeout left it unproved that they are what was asked for. Unless they are of one greedy repair, `settle` comes first.
+fn removals_for(session: &Session, options: &RepairOptions) -> Result<(Removals, bool)> {
+    match options.keep {
+        None => Ok((Removals::find(session, Keep::Greedy(options.seed))?, false)),
+        Some(base::Keep::Most) => {
+            let (usual, engine) = (Removals::for_conflicts(session, Keep::Greedy(None))?, session.engine());
+            let largest = engine.largest(|fact| usual.of(fact).is_none())?;
+            let verdict = |fact| (!largest.keeps(engine, fact)).then_some(Reason::Tie);
+            Ok((Removals::find(session, Keep::Given(&verdict))?, largest.is_unproved))
+        }
+        Some(_) => {
+            let grades = session.grader().grade_all(session.catalog().facts() as Fact, Semantics::Iar)?;
+            Ok((Removals::uncertain(session, &grades)?, false))
         }
     }
-    Ok(written)
 }
 
-fn summary(session: &Session, mode: Mode, removals: &Removals, place: &str) -> Written {
+fn write_one(session: &Session, options: &RepairOptions, target: &mut Target) -> Result<Written> {
+    let facts = session.catalog().repairable_facts();
+    let find = || Ok((removals_for(session, options)?, facts));
+    let (mut removals, is_unproved) = session.store.borrow_mut().timed(&session.database, "repair", find)?;
+    let mut notes = Vec::new();
+    if options.keep.is_none() && !target.is_shard() {
+        notes = session.notes(Some(&removals))?;
+        notes.extend(doubts_about_ties(session, &removals).filter(|_| options.seed.is_none()));
+        if session.options.db.is_some() {
+            session.store_repair(Some((options.seed, &removals)))?;
+            session.store_removed(Some((options.seed, &removals)))?;
+        }
+    }
+    if options.keep_tombstones {
+        removals.spare_tombstones(session.catalog());
+        notes.extend(state::doubt(session));
+    }
+    let write = || Ok((target.add_repair(session, &removals)?, facts));
+    session.store.borrow_mut().timed(&session.database, "output", write)?;
+    Ok(Written { notes, ..summary(session, options.keep, (&removals, is_unproved), &place(target)) })
+}
+
+fn summary(
+    session: &Session,
+    keep: Option<base::Keep>,
+    (removals, is_unproved): (&Removals, bool),
+    place: &str,
+) -> Written {
     let (options, catalog, mut counts) = (&session.options, session.catalog(), [0; Reason::NAMES.len()]);
     removals.iter().for_each(|(_, removal)| counts[removal.reason as usize] += 1);
     let (with, removed) = (|reason: Reason| counts[reason as usize], counts.iter().sum::<u64>());
     let kept =
         counted(catalog.repairable_facts() - removed, if catalog.merges.is_empty() { "row" } else { "fact" });
     let mut description = format!("kept {kept} and removed {}{place}\n", grouped(removed));
-    description += &match (mode, with(Reason::Tie)) {
-        (Mode::One(_), 0) => "0 choices were ties\n".into(),
-        (Mode::One(_), ties)
+    description += &match (keep, with(Reason::Tie)) {
+        (None, 0) => "0 choices were ties\n".into(),
+        (None, ties)
             if !session.built.priority.cancelled.is_empty() && options.repairs != Repairs::Subset =>
         {
             format!(
@@ -184,34 +215,33 @@ fn summary(session: &Session, mode: Mode, removals: &Removals, place: &str) -> W
                 counted(session.built.priority.cancelled_preferences(), "preference")
             )
         }
-        (Mode::One(_), 1) => {
+        (None, 1) => {
             "1 choice was a tie that no preference decides; --seed N breaks ties another way\n".into()
         }
-        (Mode::One(_), ties) => format!(
+        (None, ties) => format!(
             "{} choices were ties that no preference decides; --seed N breaks them another way\n",
             grouped(ties)
         ),
+        _ if is_unproved => "the timeout leaves it unknown whether another repair has more rows\n".into(),
+        (Some(base::Keep::Most), _) => format!("no {} repair has more rows\n", name_of(options.repairs)),
         _ if with(Reason::Unknown) > 0 => format!(
             "{} left out only because the timeout leaves them unknown\n",
             counted(with(Reason::Unknown), "row")
         ),
         _ => format!("the kept rows are those of every {} repair\n", name_of(options.repairs)),
     };
-    Written { description, notes: Vec::new(), timed_out: with(Reason::Unknown) > 0 }
+    Written { description, notes: Vec::new(), timed_out: is_unproved || with(Reason::Unknown) > 0 }
 }
 
-pub fn write(session: &mut Session, mode: Mode, target: &mut Target) -> Result<Written> {
-    Progress::new(session.options.context.shows_progress && target.folder().is_some(), 1).during(
-        "repairing",
-        || {
-            if !matches!(mode, Mode::One(_)) {
-                session.settle()?;
-            }
-            match mode {
-                Mode::All(limit) => write_all(session, limit, target),
-                Mode::Graded => write_graded(session, target),
-                _ => write_one(session, mode, target),
-            }
-        },
-    )
+pub fn write(session: &mut Session, options: &RepairOptions, target: &mut Target) -> Result<Written> {
+    let progress = Progress::new(session.options.context.shows_progress && target.folder().is_some(), 1);
+    progress.during("repairing", || {
+        if options.keep.is_some() {
+            session.settle()?;
+        }
+        match options.keep {
+            Some(base::Keep::All) => write_graded(session, target),
+            _ => write_one(session, options, target),
+        }
+    })
 }

@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 
 use super::{Asked, Reply};
 use crate::base::{Error, Options, Result, Semantics, choice};
-use crate::commands::repair::{self, Mode, Target};
+use crate::commands::repair::{self, RepairOptions, Target};
 use crate::engines::Database;
 use crate::engines::sql::template;
 use crate::load::Loader;
@@ -56,10 +56,11 @@ pub fn repair(
     keep: Option<&str>,
     table: Option<&str>,
 ) -> Result<Reply> {
-    let (mode, mut tables) = (Mode::of(keep.map(|keep| choice("keep", keep)).transpose()?, None), Vec::new());
+    let keep = keep.map(|keep| choice("keep", keep)).transpose()?;
+    let (wanted, mut tables) = (RepairOptions { keep, ..RepairOptions::default() }, Vec::new());
     let mut session = Session::build_for(program, &Needs { stop, ..Needs::default() }, options)?;
     let mut target = Target::Shard(&mut tables, table);
-    let written = repair::write(&mut session, mode, &mut target)?;
+    let written = repair::write(&mut session, &wanted, &mut target)?;
     if written.timed_out { Err(left_open()) } else { Ok((Value::Null, tables)) }
 }
 

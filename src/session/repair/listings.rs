@@ -135,7 +135,26 @@ impl Repaired {
         let mut repaired =
             Self { tables, sources: Vec::new(), is_removed, lookups: Vec::new(), temporary: Vec::new() };
         catalog.merges.iter().try_for_each(|merge| repaired.add_merge(database, catalog, merge))?;
+        if removals.spares_tombstones {
+            repaired.add_winning_sources(catalog, removals.winners(database));
+        }
         Ok(repaired)
+    }
+
+    /// For the source of each merge, the rows that won some field.
+    fn add_winning_sources(&mut self, catalog: &Catalog, has_won: Lookup) {
+        for source in catalog.merges.iter().map(|merge| merge.source).unique() {
+            let mut wins =
+                catalog.fields().filter(|(merge, _)| merge.source == source).map(|(merge, field)| {
+                    let fact = format!(
+                        "fact + {}",
+                        catalog.relations[field.relation].first - catalog.relations[source].first
+                    );
+                    format!("({} AND {} = 1)", catalog.has_field(merge, field), has_won.at(&fact))
+                });
+            self.tables.push(Listing::of(catalog, source, &format!("WHERE {}", wins.join(" OR "))));
+        }
+        self.lookups.push(has_won);
     }
 
     /// A table of the statement `repair/golden`. Its columns are named as in the source.

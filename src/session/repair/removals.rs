@@ -11,7 +11,7 @@ use rustc_hash::FxHashMap;
 use crate::base::{NONE, Result, Semantics};
 use crate::engines::sql::template;
 use crate::engines::{Database, Lookup};
-use crate::load::Fact;
+use crate::load::{Catalog, Fact, Role};
 use crate::reason::conflicts::batches::{self, Batch};
 use crate::reason::disputes::{ConflictGraph, Defeat, Defeats};
 use crate::reason::groups;
@@ -84,6 +84,8 @@ pub struct Removals {
     by_fact: Vec<Option<Removal>>,
     /// The members after the first, for conflicts of three or more.
     further_rivals: FxHashMap<Fact, Vec<Fact>>,
+    /// The tombstones that won are written too.
+    pub spares_tombstones: bool,
 }
 
 /// A hash and not a shuffle, so that a repair does not depend on how components fall into batches.
@@ -247,7 +249,11 @@ impl Removals {
     pub fn for_conflicts(session: &Session, keep: Keep) -> Result<Self> {
         let (database, built, options) = (&session.database, &session.built, &session.options);
         let facts = built.theory.catalog().facts() as usize;
-        let mut removals = Self { by_fact: vec![None; facts + 1], further_rivals: FxHashMap::default() };
+        let mut removals = Self {
+            by_fact: vec![None; facts + 1],
+            further_rivals: FxHashMap::default(),
+            spares_tombstones: false,
+        };
         let (twins, mut preferred) = (batches::twins(database)?, Vec::new());
         for batch in batches::plan(database, built.routes.members_with(&built.conflicts), options)? {
             let mut graph = ConflictGraph::load(database, Batch::of(batch), options.repairs)?;
@@ -316,6 +322,23 @@ impl Removals {
                 self.further_rivals.insert(fact, rivals.collect());
             }
         }
+    }
+
+    /// Those of merged fields stay out, since the merged relation is without them. Its source stands for them.
+    pub fn spare_tombstones(&mut self, catalog: &Catalog) {
+        self.spares_tombstones = true;
+        for (_, relation) in catalog.with_role(Role::Facts).filter(|(id, _)| !catalog.is_part_of_merge(*id)) {
+            for fact in relation.numbers() {
+                self.by_fact[fact as usize].take_if(|own| own.reason == Reason::Tombstone);
+            }
+        }
+    }
+
+    /// For SQL: 1 if a fact is kept, or is a tombstone that won.
+    pub fn winners(&self, database: &Database) -> Lookup {
+        database.flags(
+            self.by_fact.iter().map(|own| own.is_none_or(|own| own.reason == Reason::Tombstone)).collect(),
+        )
     }
 
     /// `None` if the fact is kept.

@@ -5,9 +5,11 @@
 //! | `costs` | splits the sum into independent clusters |
 //! | `elimination` | solves the narrow ones without clingo |
 //! | `outcomes` | lists all values, where the least is not enough |
+//! | `largest` | a repair with the most rows |
 
 mod costs;
 mod elimination;
+mod largest;
 mod outcomes;
 
 pub use self::costs::{Domains, Objective};
