@@ -104,6 +104,34 @@ impl Bench {
         Ok(())
     }
 
+    /// Each form beside the same `query` without it: a text in the shape's rules, and what replaces that.
+    pub fn forms(&self) -> Result<()> {
+        const KEY: &str = "key account(id).";
+        header("Forms of rules", "Shape, Form, Without (s), With (s), Times");
+        for (name, text, replacement) in [
+            ("log", KEY, r#"key account(id) where status != "closed"."#),
+            ("log", KEY, "key account(id). warn deny :- account(balance: ?b), ?b < 100."),
+            ("log", KEY, "key account(id). warn unique account(id, changed_at, balance)."),
+            ("golden", "prefer", r#"tombstone sighting(status = "closed"). prefer"#),
+        ] {
+            let folder = self.shape(name, self.rows, 50)?;
+            let without = ours(&folder, QUERY)?;
+            std::fs::write(
+                folder.join("p.rules"),
+                file(&format!("{name}.rules"))?.replace(text, replacement),
+            )?;
+            let (with, form) = (ours(&folder, QUERY)?, replacement.replace(text, ""));
+            println!(
+                "| `{name}` | `{}` | {} | {} | {} |",
+                form.trim(),
+                seconds(without),
+                seconds(with),
+                ratio(with, without)
+            );
+        }
+        Ok(())
+    }
+
     /// What another client of the `--db` file waits for a first look at each table.
     pub fn looking(&self) -> Result<()> {
         let folder = self.shape("log", self.rows, 50)?;
