@@ -1,0 +1,4 @@
+-- name: towns
+SELECT DISTINCT city FROM customer;
+-- name: shop
+SELECT count(*) AS customers FROM customer WHERE source = 'shop';
