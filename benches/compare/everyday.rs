@@ -109,6 +109,7 @@ impl Bench {
         const KEY: &str = "key account(id).";
         header("Forms of rules", "Shape, Form, Without (s), With (s), Times");
         for (name, text, replacement) in [
+            ("log", KEY, "key account(id) where balance >= 2500."),
             ("log", KEY, r#"key account(id) where status != "closed"."#),
             ("log", KEY, "key account(id). warn deny :- account(balance: ?b), ?b < 100."),
             ("log", KEY, "key account(id). warn unique account(id, changed_at, balance)."),

@@ -13,7 +13,8 @@ use crate::values::numbers::{Mark, read_number};
 use crate::values::quoted;
 use crate::values::terms::whole;
 
-static VERSION: LazyLock<Regex> = LazyLock::new(|| whole(r"[vV]?[0-9]+(\.[0-9]+)+([-+._]?[0-9a-zA-Z]+)*"));
+static VERSION: LazyLock<Regex> =
+    LazyLock::new(|| whole(r"[0-9]+|[vV]?[0-9]+(\.[0-9]+)+([-+._]?[0-9a-zA-Z]+)*"));
 
 /// A number, or the length of a duration, and the type to declare for it.
 fn measure(text: &str) -> Option<(f64, &'static str)> {

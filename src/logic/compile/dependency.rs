@@ -14,6 +14,9 @@ use crate::logic::rewriting::Branch;
 use crate::logic::theory::Theory;
 use crate::values::{Operator, Type};
 
+/// How the column ends that a `where` adds to a key.
+const TAKES_PART: &str = " THEN true END";
+
 /// Two rows break `rule` if they agree on a key and differ in a column. NULL neither agrees nor differs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Check {
@@ -62,6 +65,11 @@ impl Dependencies {
     pub fn common_columns(&self) -> Vec<usize> {
         let shared = |column: &usize| self.keys.iter().all(|key| key.contains(column));
         self.keys[0].iter().copied().filter(shared).collect()
+    }
+
+    /// The columns of a key that its statement names.
+    pub fn stated_key(&self, key: usize) -> Vec<usize> {
+        self.keys[key].iter().copied().filter(|&column| !self.columns[column].ends_with(TAKES_PART)).collect()
     }
 
     /// The constraint and the key of each check of either kind.
@@ -170,7 +178,7 @@ impl Constraints {
             .into_iter()
             .map(|own| (own.kind != Type::Unknown).then_some(own.sql))
             // A row with a NULL in its key is in no group.
-            .chain(takes_part.iter().map(|own| Some(format!("CASE WHEN {own} THEN true END"))))
+            .chain(takes_part.iter().map(|own| Some(format!("CASE WHEN {own}{TAKES_PART}"))))
             .collect()
         else {
             return;

@@ -179,7 +179,7 @@ pub fn foreign_key(
 ) -> Result<Constraint> {
     let (schema, span) = (context.schema, &context.statement.span);
     let child = stored(schema, rewriter, &of_child.relation, "a foreign key")?;
-    let parent = match golden::source_of_keys(context, of_parent)? {
+    let parent = match golden::source_of_keys(schema, of_parent)? {
         Some(source) => source,
         None => stored(schema, rewriter, &of_parent.relation, "a foreign key")?,
     };
@@ -191,7 +191,7 @@ pub fn foreign_key(
         )));
     }
     let role = |relation: RelationId| schema.catalog.relations[relation].role;
-    if role(child) == Role::Meta && role(parent) != Role::Meta {
+    if role(child) == Role::Meta && role(parent) != Role::Meta && context.statement.warns.is_none() {
         return Err(span
             .error("metadata is never left out, so it cannot refer to facts")
             .help("load both with `facts`, or both with `meta`"));

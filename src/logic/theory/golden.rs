@@ -3,7 +3,6 @@
 use itertools::Itertools;
 
 use super::schema::Schema;
-use super::scope::Context;
 use crate::base::{Result, Span, listed};
 use crate::load::{Catalog, Merge, RelationId};
 use crate::logic::conjunctions::{Atom, Condition, Conjunction, Named, Term, Variable, variables_in};
@@ -38,7 +37,7 @@ pub fn refuse_in_head(schema: &Schema, relation: RelationId, span: &Span) -> Res
 }
 
 /// What has the same keys as a merged relation in every repair, if only its key is named.
-pub fn source_of_keys(Context { schema, .. }: Context, columns: &Columns) -> Result<Option<RelationId>> {
+pub fn source_of_keys(schema: &Schema, columns: &Columns) -> Result<Option<RelationId>> {
     let relation = schema.relation(&columns.relation)?;
     let Some(merge) = schema.catalog.merge_into(relation) else { return Ok(None) };
     let is_key = |kind: &TermKind| match kind {

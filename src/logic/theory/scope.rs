@@ -6,6 +6,7 @@ use std::hash::BuildHasher;
 use itertools::Itertools;
 use rustc_hash::FxBuildHasher;
 
+use super::golden;
 use super::schema::Schema;
 use crate::base::{Error, Mistakes, Result, Span, did_you_mean};
 use crate::engines::Database;
@@ -226,6 +227,9 @@ impl<'a> Scope<'a> {
         }
         let outer = self.width;
         let negated = self.body(inner)?;
+        if self.statement.warns.is_some() {
+            negated.relations().iter().try_for_each(|&own| golden::refuse_merged(self.schema, own, span))?;
+        }
         match self.rewriter {
             Some(_) => body.negations.push(negated),
             None => body.conditions.push(self.absence(negated, outer, span, self.statement.warns.is_some())),

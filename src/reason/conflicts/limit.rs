@@ -105,8 +105,12 @@ impl Limit<'_> {
         let groups = rows.iter().filter_map(|&row| Some((component.group(key, row)?, row))).into_group_map();
         let largest =
             groups.into_values().max_by_key(|group| (group.len(), !group[0])).unwrap_or(rows.to_vec());
-        let values =
-            key_of(database, &dependencies.select(), &dependencies.keys[key], component.fact(largest[0]))?;
+        let values = key_of(
+            database,
+            &dependencies.select(),
+            &dependencies.stated_key(key),
+            component.fact(largest[0]),
+        )?;
         let pairs = if crowded.is_some() {
             component.most_out_of_order(&largest)
         } else {
