@@ -101,6 +101,18 @@ def test_an_answer_that_only_several_shards_together_make_certain(spark, tmp_pat
     assert_same(sharded.query(semantics="all"), single.query(semantics="all"))
 
 
+def test_where_fact_variables_and_the_largest_repair(spark, tmp_path):
+    draw = random.Random(2)
+    table = pa.table(
+        {name: [draw.randrange(count) for _ in range(60)] for name, count in zip("kab", (8, 3, 9), strict=True)}
+    )
+    program = """facts r. fd r(k -> a) where b > 2. deny :- ?x = r(?k, _, ?b), ?y = r(?k, _, ?b), ?x != ?y.
+        prefer common r."""
+    sharded, single = on_files(spark, program, written(tmp_path, {"r": table}))
+    assert_same_repair(sharded, single)
+    assert sharded.repair(keep="most")["r"].count() == len(single.repair(keep="most")["r"])
+
+
 def test_a_cycle_in_one_shard_stops_all_under_up(spark, tmp_path):
     table = pa.table({"k": [at // 2 for at in range(20)], "a": [0, 1] * 10, "b": [1, 0] + [0, 1] * 9})
     program = "facts r. key r(k). prefer higher r(a). prefer higher r(b). query q(?k, ?a) :- r(?k, ?a, _)."
@@ -292,6 +304,10 @@ def test_tables_with_no_rows(spark):
         ("key r(k). query q(mean: avg(?a)) :- r(_, ?a).", "since it has `mean`"),
         ("key r(k). v(?a) :- r(_, ?a). query q(n: count()) :- v(_).", "that count once"),
         ("query q(?k) :- r(?k, ?a), not r(?a, _).", "`not` that looks for rows of another shard"),
+        ("warn unique r(k).", "`warn` cannot be sharded"),
+        ('meta n from sql "SELECT count(*) FROM data.r".', "reads other relations cannot be sharded"),
+        ("merge m(k -> a) from r. tombstone r(a = 0).", "has a `tombstone` cannot be sharded"),
+        ("deny :- ?x = r(?k, _), ?y = r(?k, _), ?x < ?y.", "reads the ids of its facts"),
     ],
 )
 def test_refusals_come_before_any_job(program, message, spark):

@@ -104,7 +104,9 @@ class Session:
             rows = self._native.sql(statement)
         return _complete(_table(rows), rows.unknown > 0, "some grades")
 
-    def repair(self, *, keep: Keep | None = None, seed: int | None = None, keep_tombstones: bool = False) -> dict[str, pyarrow.Table]:
+    def repair(
+        self, *, keep: Keep | None = None, seed: int | None = None, keep_tombstones: bool = False
+    ) -> dict[str, pyarrow.Table]:
         """A consistent table for each relation, and "removed". With `keep="all"`, every row with its grade."""
         with self._turn:
             tables, notes, has_unknowns = self._native.repair(keep, seed, keep_tombstones)

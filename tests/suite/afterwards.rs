@@ -98,6 +98,11 @@ fn tombstones_and_foreign_keys_equal_brute_force() {
         let expected = (0..FACTS).map(|n| brute_force::grade(&repairs, |set| has(set, n)));
         assert_eq!(holds.collect_vec(), expected.collect_vec(), "{context}");
 
+        run("repair p.rules --out most --keep most");
+        let largest = instance.repairs(kind).into_iter().max_set_by_key(|repair| repair.count_ones());
+        let most = set_of(written(&folder, "most").into_keys());
+        assert!(largest.into_iter().any(|repair| family.survivors(repair) == most), "{context}");
+
         let count = instance.repairs(kind).len();
         if count <= 6 {
             run("repair p.rules --out all --all");

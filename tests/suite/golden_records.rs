@@ -297,3 +297,66 @@ fn a_session_spares_a_merge_whose_keys_seldom_repeat_the_search_for_best_rows() 
     };
     assert_eq!([searches(4), searches(39)], [true, false]);
 }
+
+/// The rows are `k`, `a`, whether it is a delete, and `s`. The fact `n` is the row's `a`, and `5 + n` says whether its key exists.
+#[test]
+fn deletes_in_a_merge_equal_brute_force() {
+    for_seeds(60, |seed| {
+        let (rng, kind) = (&mut Rng::with_seed(seed), KINDS[1 + seed as usize % 3]);
+        let mut cell = |(values, nulls): (i64, u8)| (rng.u8(..nulls) > 0).then(|| rng.i64(0..values));
+        let rows = (0..5).map(|_| [(2, 10), (3, 3), (2, 8), (1, 1), (4, 12)].map(&mut cell)).collect_vec();
+        let ((text, prefers), is_delete) =
+            (PREFERENCES[rng.usize(..4)], |fact: usize| rows[fact % 5][2] == Some(1));
+        let folder = Folder::with(&format!(
+            "facts org(k: int, a: int, gone: int, s: int) from \"org.csv\". merge m(k -> a) from org. tombstone org(gone = 1).
+            prefer {}. query q(?k, ?a) :- m(?k, ?a).",
+            text.replace('#', "org").replace('@', "")
+        ));
+        folder.write(
+            "org.csv",
+            format!("k,a,gone,unread,s\n{}\n", rows.iter().map(|row| csv_line(row)).join("\n")),
+        );
+        let context = format!("{kind}\n{}\n{}", folder.text("p.rules"), folder.text("org.csv"));
+
+        let facts = (0..10).filter(|&fact| fact >= 5 || rows[fact][1].is_some() || is_delete(fact));
+        let value = |fact: usize| (!is_delete(fact)).then(|| if fact < 5 { rows[fact][1] } else { None });
+        let pairs = facts.clone().cartesian_product(facts.clone());
+        let rivals = pairs
+            .filter(|&(x, y)| x / 5 == y / 5 && rows[x % 5][K] == rows[y % 5][K] && value(x) != value(y));
+        let is_better = |&(x, y): &(usize, usize)| prefers((x, rows[x % 5]), (y, rows[y % 5]));
+        let conflicts = rivals.clone().map(|(x, y)| set_of([x, y])).collect();
+        let instance = Instance { facts: 10, conflicts, priority: rivals.filter(is_better).collect() };
+        let living = set_of(facts.filter(|&fact| !is_delete(fact)));
+        let table = |kept: Set, possible: Set| {
+            let cells = |key, set: Set| {
+                members(set & living & 31)
+                    .filter(|&fact| rows[fact][K] == key)
+                    .map(|fact| rows[fact][1])
+                    .collect_vec()
+            };
+            let keys = members((kept & living) >> 5).map(|row| rows[row][K]);
+            let lines = keys.flat_map(|key| {
+                let null = cells(key, possible).is_empty().then_some(None);
+                cells(key, kept).into_iter().chain(null).map(move |cell| csv_line(&[key, cell]))
+            });
+            lines.collect::<BTreeSet<_>>()
+        };
+
+        let run = |line: &str| folder.run(&format!("{line} --repairs {kind} --threads 1 --format csv")).ok();
+        let lines = |text: String| text.lines().skip(1).map(String::from).collect::<BTreeSet<_>>();
+        let repairs = instance.repairs(kind);
+        let possible = repairs.iter().fold(0, |some, own| some | own);
+        let tables = repairs.iter().map(|&repair| table(repair, possible));
+        let brave: BTreeSet<_> = tables.clone().flatten().collect();
+        assert_eq!(lines(run("query p.rules --semantics brave")), brave, "{context}");
+        assert_eq!(lines(run("query p.rules")), tables.reduce(|all, own| &all & &own).unwrap(), "{context}");
+        let graded = grades(&run("query p.rules --semantics all")).into_iter();
+        let holding = graded.filter(|(_, grade)| grade != "none").map(|(answer, _)| answer);
+        assert_eq!(holding.collect::<BTreeSet<_>>(), brave, "{context}");
+        let golden = lines(run("repair p.rules"));
+        assert!(
+            instance.repairs("completion").iter().any(|&repair| table(repair, repair) == golden),
+            "{context}"
+        );
+    });
+}

@@ -13,6 +13,7 @@ mod convert_and_filter;
 mod csv_dialects;
 mod db_file;
 mod definitions;
+mod everyday_rules;
 mod explain;
 mod expressions;
 mod failures;

@@ -352,6 +352,15 @@ impl Table {
             .collect()
     }
 
+    /// For each constraint, the rows that break it.
+    pub fn breaking(&self) -> Vec<Vec<usize>> {
+        let rows = || 0..self.rows.len();
+        let of_rule = |breaks: Test| {
+            rows().filter(|&x| rows().any(|y| breaks(self, x, y) || breaks(self, y, x))).collect()
+        };
+        self.constraints.iter().map(|(_, breaks)| of_rule(*breaks)).collect()
+    }
+
     /// Better, worse, level and rule.
     pub fn fired(&self, conflicts: &BTreeMap<(usize, usize), usize>) -> BTreeSet<(usize, usize, i32, usize)> {
         let pairs = conflicts.keys().filter(|(x, y)| x != y).flat_map(|&(x, y)| [(x, y), (y, x)]);
