@@ -60,6 +60,7 @@ SELECT x.fact AS one, y.fact AS other, {is_stored} AS is_stored,
 FROM {pairs};
 
 -- expression: stored_pairs
+-- The rows of the pairs that are stored, in both orders.
 (SELECT a, b FROM _tiebreak.group_pairs UNION ALL SELECT b, a FROM _tiebreak.group_pairs)
 JOIN {table} AS x ON x.fact = a JOIN {table} AS y ON y.fact = b
 
