@@ -102,3 +102,14 @@ fn plain_gives_duckdbs_rows_only_if_every_repair_does() {
         (seen.into_inner().unwrap(), ["each", "translator"].into_iter().cartesian_product([0, 3]));
     assert!({ wanted }.all(|(method, code)| seen.contains(&(method, Some(code), true))), "{seen:?}");
 }
+
+#[test]
+fn rows_with_no_measure_may_be_ordered_by_what_they_do_not_show() {
+    let folder = Folder::with("facts r(k, v). r(1, 5). r(1, 6). r(2, 7). key r(k).");
+    for (sql, expected) in [
+        ("SELECT k, v FROM r ORDER BY k - v", "1,6,brave 2,7,iar 1,5,brave"),
+        ("SELECT k FROM (SELECT k, v FROM r ORDER BY v)", "1,ar 2,iar"),
+    ] {
+        assert_eq!(folder.graded(&["--sql-method", "translator", "--sql", sql]), expected);
+    }
+}

@@ -232,7 +232,11 @@ impl Graded {
     pub fn source(&self, query: &Query) -> String {
         match self.is_merged {
             true => format!("({})", self.bounds),
-            false => template!("answers/graded", columns = head(query), bounds = self.bounds),
+            false => {
+                let has_place = query.layout.order.iter().any(|key| key.output == Output::Place);
+                let place = if has_place { ", min(place) AS place" } else { "" };
+                template!("answers/graded", columns = head(query), place, bounds = self.bounds)
+            }
         }
     }
 
