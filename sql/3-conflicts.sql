@@ -62,16 +62,14 @@ FROM _tiebreak.violation_pairs AS pairs LEFT JOIN _tiebreak.reasons USING (reaso
 WHERE a = b AND broken IN ({suspects}) ORDER BY broken;
 
 -- statement: breaking
--- The facts of each listed violation. Rows of metadata count only where it has no other.
-SELECT DISTINCT fact, coalesce(reasons.rule, own.rule) AS rule
+-- The facts of each listed violation, with repeats. Rows of metadata count only where it has no other.
+SELECT fact, coalesce(reasons.rule, own.rule) AS rule
 FROM (
-    SELECT DISTINCT fact, rule, reason
-    FROM (
-        SELECT a AS fact, b AS last, rule, reason FROM _tiebreak.violation_pairs
-        UNION ALL SELECT b, b, rule, reason FROM _tiebreak.violation_pairs
-        UNION ALL SELECT unnest(facts), facts[-1], rule, NULL FROM _tiebreak.violation_sets)
-    WHERE fact > 0 OR last < 0) AS own
-LEFT JOIN _tiebreak.reasons USING (reason);
+    SELECT a AS fact, b AS last, rule, reason FROM _tiebreak.violation_pairs WHERE a != b
+    UNION ALL SELECT b, b, rule, reason FROM _tiebreak.violation_pairs
+    UNION ALL SELECT unnest(facts), facts[-1], rule, NULL FROM _tiebreak.violation_sets) AS own
+LEFT JOIN _tiebreak.reasons USING (reason)
+WHERE fact > 0 OR last < 0;
 
 -- statement: rows_by_rule
 -- How many different facts a table has for each rule.
