@@ -50,15 +50,9 @@ impl Session {
     }
 
     /// A stage that fills the table of its name.
-    fn store_table(
-        &self,
-        name: &str,
-        inputs: &str,
-        is_exact: bool,
-        select: impl FnOnce() -> Result<String>,
-    ) -> Result<()> {
+    fn store_table(&self, name: &str, inputs: &str, is_exact: bool, select: &str) -> Result<()> {
         self.store_result(name, inputs, is_exact, || {
-            publish_result(&self.database, name, ["main", name], &format!("{INTERNAL}.{name}_0"), &select()?)
+            publish_result(&self.database, name, ["main", name], &format!("{INTERNAL}.{name}_0"), select)
                 .map(Option::unwrap_or_default)
         })
     }
@@ -66,7 +60,7 @@ impl Session {
     pub(crate) fn store_warnings(&self) -> Result<()> {
         let names = self.theory().warned.iter().map(|own| sql::text(&own.name)).join(", ");
         let inputs = fingerprint((&self.built.fingerprints.last, &names));
-        self.store_table(WARNINGS, &inputs, true, || Ok(template!("tables/warnings", names)))
+        self.store_table(WARNINGS, &inputs, true, &template!("tables/warnings", names))
     }
 
     /// Stores the grades, which are computed unless they are given. Returns how many are unknown.
@@ -78,8 +72,8 @@ impl Session {
             given => given.unwrap_or_default(),
         };
         let holds = Holds::new(&self.database, grades);
-        let select = || Ok(format!("SELECT fact, {} AS holds FROM main.facts", holds.sql()));
-        self.store_table(GRADES, &inputs, holds.unknown == 0, select)?;
+        let select = format!("SELECT fact, {} AS holds FROM main.facts", holds.sql());
+        self.store_table(GRADES, &inputs, holds.unknown == 0, &select)?;
         Ok(holds.unknown)
     }
 
