@@ -28,3 +28,27 @@ SELECT 1 FROM (SELECT {stored}::VARCHAR AS value FROM {from}) WHERE value NOT IN
 -- statement: keys_among
 -- How many keys have at least {least} of some rows.
 SELECT count(*) FROM (SELECT 1 FROM (SELECT 0 AS one{keys} FROM {table} WHERE {is_among}) WHERE {known} GROUP BY {group} HAVING count(*) >= {least});
+
+-- statement: changed_rows
+-- The rows that `--correct` or `--fill` changes. Each column that changes anywhere comes from a row of its own, which is mostly the row itself.
+SELECT own.* REPLACE ({cells}) FROM (FROM {named} WHERE {is_changed} = 1) AS own{joins};
+
+-- statement: last_changed
+-- Of each violation among the kept and the changed rows, the turn of the row that was changed last.
+SELECT DISTINCT greatest({last}) FROM {from};
+
+-- statement: no_changes
+-- The columns of `changes`, and two to sort by.
+SELECT '' AS relation, '' AS id, '' AS "column", '' AS old, '' AS new, '' AS reason, '' AS rule, '' AS agrees_with,
+    '' AS file, 0::BIGINT AS row, 0 AS fact, 0 AS position
+WHERE false;
+
+-- statement: changes
+-- The changed cells of one relation, as text.
+INSERT INTO {into}
+SELECT {relation}, loaded.id_text, {column}, {old}, {new}, ['beaten', 'tie', 'filled'][reason + 1], [{rules}][rule + 1], kept.id_text,
+    loaded.file, loaded.row, cell.fact, position
+FROM {cells} AS cell
+JOIN (SELECT *, {id} AS id_text, {file} AS file, {row} AS row FROM {named}) AS loaded ON loaded.fact = cell.fact
+JOIN {changed} AS changed ON changed.fact = cell.fact
+JOIN (SELECT fact, {id} AS id_text FROM {named}) AS kept ON kept.fact = cell.other;

@@ -388,6 +388,12 @@ pub struct Repair {
     /// Also write the tombstones that won, so that the output can be the next run's input
     #[arg(long, conflicts_with_all = ["all", "count"])]
     pub keep_tombstones: bool,
+    /// Put the rows that lost under an fd back, with the fewest cells changed, and write `changes`
+    #[arg(long, conflicts_with_all = ["all", "count"])]
+    pub correct: bool,
+    /// Give a NULL on the right of an fd its group's value, and write `changes`
+    #[arg(long, conflicts_with_all = ["all", "count"])]
+    pub fill: bool,
     /// Write every repair of the chosen kind, into DIR/1, DIR/2, ...
     #[arg(long, group = "mode", requires = "out")]
     pub all: bool,

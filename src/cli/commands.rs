@@ -135,8 +135,8 @@ impl Console {
         if arguments.limit.is_some() && !arguments.all && !arguments.count {
             return Err(Error::usage("--limit goes with --all or --count"));
         }
-        let &arguments::Repair { keep, seed, keep_tombstones, .. } = arguments;
-        let options = RepairOptions { keep, seed, keep_tombstones };
+        let &arguments::Repair { keep, seed, keep_tombstones, correct, fill, .. } = arguments;
+        let options = RepairOptions { keep, seed, keep_tombstones, correct, fill };
         options.check()?;
         let program = self.read(&arguments.building, &[])?;
         let inputs = Inputs::of(&program, arguments.building.db.as_deref());

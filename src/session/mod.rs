@@ -20,11 +20,13 @@ use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
 
 use self::cache::Cache;
-pub use self::repair::{Holds, Keep, LEADING, Listing, Reason, Reasons, Removals, Repaired};
+pub use self::repair::{
+    Chosen, Corrections, Holds, Keep, LEADING, Listing, Mending, Reason, Reasons, Removals, Repaired,
+};
 use self::stages::Built;
 use self::store::MIGRATED;
 pub use self::store::{Stage, Store};
-use self::tables::{ANSWERS, GRADES, REMOVED, REPAIRED, UserSql, WARNINGS, publish, views};
+use self::tables::{ANSWERS, CHANGES, GRADES, REMOVED, REPAIRED, UserSql, WARNINGS, publish, views};
 use crate::base::{Error, ErrorKind, Options, Repairs, Result, Semantics, UniqueNames};
 use crate::engines::{Database, Deadline, Rows};
 use crate::load::{self, Catalog, Fact, Home, Loader, Loading};
@@ -258,6 +260,9 @@ impl Session {
         }
         if sql.reads_table(REMOVED) {
             self.store_removed(None)?;
+        }
+        if sql.reads_table(CHANGES) {
+            self.store_usual_changes()?;
         }
         if sql.reads_schema(REPAIRED) {
             self.store_repair(None)?;

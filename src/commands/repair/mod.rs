@@ -25,7 +25,7 @@ use crate::base::{
 use crate::engines::Ended;
 use crate::load::{Fact, Role};
 use crate::reason::repairs::{Grade, Status, enumerate};
-use crate::session::{Holds, Keep, Reason, Removals, Session};
+use crate::session::{Chosen, Corrections, Holds, Keep, Mending, Reason, Removals, Session};
 
 /// Which repair to write, and how. Start from [`RepairOptions::default`] and set fields.
 #[derive(Clone, Copy, Debug, Default)]
@@ -37,6 +37,10 @@ pub struct RepairOptions {
     pub seed: Option<u64>,
     /// Also gives the tombstones that won, so that the tables can be the input of the next run.
     pub keep_tombstones: bool,
+    /// Puts the rows that lost under an `fd` back, with the fewest cells changed. The table `changes` lists those.
+    pub correct: bool,
+    /// Gives a NULL on the right of an `fd` its group's value, where that breaks nothing. Likewise.
+    pub fill: bool,
 }
 
 impl RepairOptions {
@@ -47,7 +51,16 @@ impl RepairOptions {
         if self.keep == Some(base::Keep::All) && self.keep_tombstones {
             return Err(Error::usage("keeping all rows keeps the tombstones already"));
         }
+        if self.mending().is_some() && self.keep.is_some_and(|keep| keep != base::Keep::Most) {
+            return Err(Error::usage(
+                "`correct` and `fill` change one repair, and this `keep` is about all of them",
+            ));
+        }
         Ok(())
+    }
+
+    fn mending(&self) -> Option<Mending> {
+        (self.correct || self.fill).then_some(Mending { correct: self.correct, fill: self.fill })
     }
 }
 
@@ -100,7 +113,7 @@ fn write_each(session: &Session, limit: usize, target: &mut Target) -> Result<Wr
             (!is_kept).then_some(Reason::Tie)
         };
         target.folder().into_iter().for_each(|own| *own = folder.join((number + 1).to_string()));
-        target.add_repair(session, &Removals::find(session, Keep::Given(&verdict))?)?;
+        target.add_repair(session, &Removals::find(session, Keep::Given(&verdict))?, None)?;
     }
     let extent = match (total > limit, timed_out) {
         (true, _) => "there are more, which a higher --limit writes",
@@ -170,7 +183,7 @@ fn removals_for(session: &Session, options: &RepairOptions) -> Result<(Removals,
     }
 }
 
-fn write_one(session: &Session, options: &RepairOptions, target: &mut Target) -> Result<Written> {
+fn write_one(session: &mut Session, options: &RepairOptions, target: &mut Target) -> Result<Written> {
     let facts = session.catalog().repairable_facts();
     let find = || Ok((removals_for(session, options)?, facts));
     let (mut removals, is_unproved) = session.store.borrow_mut().timed(&session.database, "repair", find)?;
@@ -178,18 +191,47 @@ fn write_one(session: &Session, options: &RepairOptions, target: &mut Target) ->
     if options.keep.is_none() && !target.is_shard() {
         notes = session.notes(Some(&removals))?;
         notes.extend(doubts_about_ties(session, &removals).filter(|_| options.seed.is_none()));
-        if session.options.db.is_some() {
-            session.store_repair(Some((options.seed, &removals)))?;
-            session.store_removed(Some((options.seed, &removals)))?;
-        }
+    }
+    let correct = |mending| session.correct(&mut removals, mending, options.seed);
+    let corrections = options.mending().map(correct).transpose()?;
+    if options.keep.is_none() && session.options.db.is_some() {
+        session.store_chosen(Chosen {
+            seed: options.seed,
+            removals: &removals,
+            corrections: corrections.as_ref(),
+        })?;
     }
     if options.keep_tombstones {
         removals.spare_tombstones(session.catalog());
         notes.extend(state::doubt(session));
     }
-    let write = || Ok((target.add_repair(session, &removals)?, facts));
+    let write = || Ok((target.add_repair(session, &removals, corrections.as_ref())?, facts));
     session.store.borrow_mut().timed(&session.database, "output", write)?;
-    Ok(Written { notes, ..summary(session, options.keep, (&removals, is_unproved), &place(target)) })
+    let mut written = summary(session, options.keep, (&removals, is_unproved), &place(target));
+    if let Some(corrections) = corrections {
+        written.description += &corrected(&corrections);
+        let lack = "no cell can change, because no `fd` is about a relation of stated facts outside a merge";
+        notes.extend((!corrections.has_dependency).then(|| lack.into()));
+        corrections.release(&session.database)?;
+    }
+    Ok(Written { notes, ..written })
+}
+
+fn corrected(corrections: &Corrections) -> String {
+    let &Corrections { mending, rows_put_back, ambiguous, corrected, ties, filled, .. } = corrections;
+    let mut lines = Vec::new();
+    if mending.correct {
+        let (rows, cells) = (counted(rows_put_back, "row"), counted(corrected, "cell"));
+        lines.push(format!("put back {rows} by changing {cells}, {} of them by a tie", grouped(ties)));
+    }
+    if ambiguous > 0 {
+        lines.push(format!(
+            "left out {} that several changes would mend equally well",
+            counted(ambiguous, "row")
+        ));
+    }
+    lines.extend(mending.fill.then(|| format!("filled {}", counted(filled, "cell"))));
+    lines.into_iter().map(|line| line + "\n").collect()
 }
 
 fn summary(

@@ -11,8 +11,8 @@ use super::restored::{Kept, Sink, restore, restore_listing};
 use crate::base::{Error, Outputs, Result, UniqueNames, listed};
 use crate::engines::Database;
 use crate::output::{Format, Inputs, Style, in_memory};
-use crate::session::tables::REMOVED;
-use crate::session::{Listing, Removals, Repaired, Session, Table};
+use crate::session::tables::{CHANGES, REMOVED};
+use crate::session::{Corrections, Listing, Removals, Repaired, Session, Table};
 use crate::syntax::tree::Word;
 
 pub struct Folder<'a> {
@@ -158,9 +158,15 @@ impl Target<'_> {
         })
     }
 
-    pub fn add_repair(&mut self, session: &Session, removals: &Removals) -> Result<()> {
-        let (database, repaired) = (&session.database, Repaired::of(session, removals)?);
-        let mut taken = UniqueNames::reserving(&[REMOVED]);
+    pub fn add_repair(
+        &mut self,
+        session: &Session,
+        removals: &Removals,
+        corrections: Option<&Corrections>,
+    ) -> Result<()> {
+        let (database, repaired) = (&session.database, Repaired::of(session, removals, corrections)?);
+        let mut taken =
+            UniqueNames::reserving(if corrections.is_some() { &[REMOVED, CHANGES] } else { &[REMOVED] });
         self.add_tables(database, &repaired.tables, &mut taken)?;
         if !matches!(self, Self::Printer(..)) {
             self.add_whole(database, &repaired.sources, &mut taken)?;
@@ -176,6 +182,8 @@ impl Target<'_> {
                     restore(rows, &columns, &Default::default(), format, sink)
                 })
             })?;
+            let changes = corrections.map(Listing::of_changes);
+            self.add_whole(database, changes.as_slice(), &mut UniqueNames::default())?;
         }
         repaired.release(database)
     }

@@ -269,7 +269,7 @@ pub struct Relation {
     /// Of a schema alone, it says that the table would be one if it had enough rows.
     #[serde(skip)]
     pub in_place: bool,
-    /// It stands for a part of a query in SQL, and has the rows of this table.
+    /// It has the rows of this table instead: it stands for a part of a query in SQL, or its corrections are being tried.
     #[serde(skip)]
     pub stand_in: Option<String>,
 }

@@ -118,6 +118,14 @@ impl Theory {
         &self.schema.catalog
     }
 
+    /// Those of the constraints, and those of the preference rules.
+    pub fn rule_names(&self) -> [Vec<&String>; 2] {
+        [
+            self.constraints.iter().map(|own| &own.name).collect(),
+            self.preferences.iter().map(|own| &own.name).collect(),
+        ]
+    }
+
     /// A constraint, if it is a dependency on a relation that no rule derives.
     pub fn stored_dependency(&self, rule: usize) -> Option<&Dependency> {
         match &self.constraints[rule].item {

@@ -2,16 +2,19 @@
 //!
 //! Sorting ten million rows by key in one piece misses the cache for each value, which costs more than all else.
 
+use std::ops::Range;
+
 use arrow::array::{AsArray, RecordBatch};
 use arrow::compute::{concat_batches, take_record_batch};
 use arrow::datatypes::Int32Type;
 use itertools::Itertools;
 use rayon::prelude::*;
 
-use super::codes::{Coded, is_plain};
+use super::codes::{Code, Coded, NULL, is_numbered, is_plain};
 use crate::base::{Context, Lists, Result};
 use crate::engines::Database;
 use crate::engines::sql::template;
+use crate::load::Fact;
 
 const ROWS_PER_BUCKET: u64 = 1 << 17;
 const MOST_BUCKETS: u64 = 1 << 8;
@@ -84,6 +87,27 @@ impl Source<'_> {
         let bytes = self.rows * (4 + described.iter().map(bytes).sum::<u64>());
         self.memory_limit.filter(|_| !self.key.is_empty()).map_or(1, |limit| bytes.div_ceil(limit / 2).max(1))
     }
+}
+
+/// The code of a value in each row of a table, in the order of its `facts`. Equal values have equal codes throughout.
+pub fn codes_by_fact(database: &Database, table: &str, value: &str, facts: Range<Fact>) -> Result<Vec<Code>> {
+    let select = format!("SELECT fact, {value} AS w0 FROM {table}");
+    // Only a dictionary gains by buckets.
+    let key: &[usize] = if database.describe(&select)?[1].1 == "VARCHAR" { &[0] } else { &[] };
+    let source = Source { select: &select, rows: facts.len() as u64, key, ordered: &[], memory_limit: None };
+    let (mut codes, mut numbered) = (vec![NULL; facts.len()], 0);
+    let scatter = |buckets: Vec<Coded>| {
+        for bucket in buckets {
+            // Each bucket numbers its dictionary from 1.
+            let before = numbered;
+            for (fact, &code) in bucket.facts.iter().zip(&bucket.columns[0]) {
+                numbered = if is_numbered(code) { numbered.max(before + code) } else { numbered };
+                codes[(fact - facts.start) as usize] = if is_numbered(code) { before + code } else { code };
+            }
+        }
+        Ok(())
+    };
+    source.read(database, |bucket| bucket, scatter).map(|()| codes)
 }
 
 /// The rows of each bucket, without the last column, which names it.

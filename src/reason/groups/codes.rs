@@ -31,6 +31,11 @@ pub fn merge(seen: &mut Code, value: Code) {
 /// Each end of the range has this much room for the dictionary's entries.
 const RESERVED: u64 = 1 << 33;
 
+/// Whether a code of a column with no order is a number in a dictionary.
+pub fn is_numbered(code: Code) -> bool {
+    (NULL + 1..RESERVED).contains(&code)
+}
+
 /// Strings of bytes, numbered from 1.
 struct Dictionary {
     is_ordered: bool,

@@ -27,7 +27,7 @@ use std::ops::Range;
 use itertools::Itertools;
 use rayon::prelude::*;
 
-pub use self::buckets::{Source, hash_of};
+pub use self::buckets::{Source, codes_by_fact, hash_of};
 pub use self::codes::{Code, Coded, NULL, SEVERAL, is_plain, merge};
 pub use self::count::pairs_of;
 pub use self::numbering::Numbering;

@@ -24,7 +24,7 @@ use super::repairs::{Formula, MOST_NEGATED, Match, Status, status_in};
 use crate::base::Result;
 use crate::engines::sql::{self, Operand, aliased, compare, template};
 use crate::engines::{Database, Lookup};
-use crate::load::{Fact, RelationId, Role, table_of};
+use crate::load::{Fact, RelationId, Role};
 use crate::logic::compile::Bindings;
 use crate::logic::{Condition, Constraint, ForeignKey, Term, Theory};
 use crate::values::Operator;
@@ -122,7 +122,7 @@ impl Survivors {
         let (statuses, need, mut needy) = (self.statuses(database), self.needs.len() as u32, Vec::new());
         self.needs.push(Need { constraint, parents: Vec::new(), status: Status::Out });
         let is_tombstone = Bindings::of_row(theory, relation).meets(conditions);
-        let table = table_of(relation);
+        let table = theory.catalog().table(relation);
         let status = statuses.at("fact");
         let select = format!("SELECT fact FROM {table} WHERE {is_tombstone} AND {status} != 2");
         database.integers(&select, |[fact]| needy.push((fact, need)))?;
@@ -150,8 +150,13 @@ impl Survivors {
         let statuses = self.statuses(database);
         let status = statuses.at("fact");
         let known = sql::all_of(keys.iter().map(|key| format!("({}) IS NOT NULL", key.sql)));
-        let parents =
-            template!("survival/parents", keys = columns(&keys), table = table_of(key.parent), known, status);
+        let parents = template!(
+            "survival/parents",
+            keys = columns(&keys),
+            table = theory.catalog().table(key.parent),
+            known,
+            status
+        );
         let (parents, mut need_of) = (database.temporary("parents", &parents)?, FxHashMap::default());
         database.integer_lists(&format!("SELECT parents, first FROM {parents}"), |parents, first| {
             let standing =
@@ -161,7 +166,7 @@ impl Survivors {
             self.needs.push(Need { constraint, status: self.status(parents[0]), parents });
         })?;
         let references = columns(&references);
-        let table = table_of(key.child);
+        let table = theory.catalog().table(key.child);
         let refers = sql::all_of(refers);
         let takes_part = Bindings::of_row(theory, key.child).meets(&key.conditions);
         let select = template!("survival/children", references, table, status, takes_part, parents, refers);

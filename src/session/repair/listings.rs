@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use itertools::Itertools;
 
+use super::corrections::Corrections;
 use super::removals::Removals;
 use crate::base::{Result, UniqueNames};
 use crate::engines::sql::{self, aliased, template};
@@ -13,6 +14,7 @@ use crate::load::{
 };
 use crate::reason::repairs::{Bounds, Grade};
 use crate::session::Session;
+use crate::session::tables::CHANGES;
 use crate::syntax::tree::Word;
 use crate::values::Type;
 
@@ -39,6 +41,19 @@ impl Listing {
         let index = relation.index.iter().cloned().zip(sql::numbered("x", relation.index.len())).collect();
         let (name, frame) = (relation.name.clone(), relation.frame.clone());
         Self { name, columns: columns.collect(), index, frame, from, order: relation.order_sql().into() }
+    }
+
+    /// The table `changes`.
+    pub fn of_changes(corrections: &Corrections) -> Self {
+        let texts = ["relation", "id", "column", "old", "new", "reason", "rule", "agrees_with", "file"];
+        let columns = texts.map(|name| (name, Type::Text)).into_iter().chain([("row", Type::Int)]);
+        Self {
+            name: CHANGES.into(),
+            columns: columns.map(|(name, kind)| (Column::new(name, kind), sql::identifier(name))).collect(),
+            from: corrections.table.clone(),
+            order: "ORDER BY fact, position".into(),
+            ..Self::default()
+        }
     }
 
     pub fn with_index(&self) -> Self {
@@ -126,12 +141,19 @@ pub struct Repaired {
 }
 
 impl Repaired {
-    pub fn of(session: &Session, removals: &Removals) -> Result<Self> {
+    pub fn of(session: &Session, removals: &Removals, corrections: Option<&Corrections>) -> Result<Self> {
         let (database, catalog) = (&session.database, session.catalog());
         let is_removed = removals.lookup(database);
         let filter = format!("WHERE {} = 0", is_removed.at("fact"));
         let unmerged = catalog.with_role(Role::Facts).filter(|(id, _)| !catalog.is_part_of_merge(*id));
-        let tables = unmerged.map(|(id, _)| Listing::of(catalog, id, &filter)).collect();
+        let listing =
+            |id| match (Listing::of(catalog, id, &filter), corrections.and_then(|own| own.stand_in(id))) {
+                (loaded, None) => loaded,
+                (loaded, Some(rows)) => {
+                    Listing { from: format!("{rows} {filter}"), order: "ORDER BY fact".into(), ..loaded }
+                }
+            };
+        let tables = unmerged.map(|(id, _)| listing(id)).collect();
         let mut repaired =
             Self { tables, sources: Vec::new(), is_removed, lookups: Vec::new(), temporary: Vec::new() };
         catalog.merges.iter().try_for_each(|merge| repaired.add_merge(database, catalog, merge))?;

@@ -89,7 +89,7 @@ pub struct Removals {
 }
 
 /// A hash and not a shuffle, so that a repair does not depend on how components fall into batches.
-fn turn(fact: Fact, seed: u64) -> u64 {
+pub fn turn(fact: Fact, seed: u64) -> u64 {
     xxhash_rust::xxh3::xxh3_64_with_seed(&fact.to_le_bytes(), seed)
 }
 
@@ -187,19 +187,35 @@ fn matrix_removals(matrix: &Matrix, keep: Keep) -> Vec<(Fact, Removal)> {
 impl Removals {
     /// Of one repair.
     pub fn find(session: &Session, keep: Keep) -> Result<Self> {
-        let (mut removals, theory) = (Self::for_conflicts(session, keep)?, session.theory());
-        if theory.constraints.iter().any(|rule| rule.prunes().is_some()) {
-            let statuses = removals
-                .by_fact
-                .iter()
-                .map(|removal| if removal.is_some() { Status::Out } else { Status::In });
-            for (fact, need) in
-                Survivors::among(&session.database, theory, Arc::new(statuses.collect()))?.needy()
-            {
-                removals.by_fact[fact as usize] = Some(Removal::for_need(need, None));
-            }
-        }
+        let mut removals = Self::for_conflicts(session, keep)?;
+        let afterwards = Self::afterwards(session, removals.by_fact.iter().map(Option::is_none))?;
+        removals.amend(&[], afterwards);
         Ok(removals)
+    }
+
+    /// What tombstones and foreign keys leave out of the facts that are kept.
+    pub(super) fn afterwards(
+        session: &Session,
+        is_kept: impl Iterator<Item = bool>,
+    ) -> Result<FxHashMap<Fact, Removal>> {
+        if session.theory().constraints.iter().all(|rule| rule.prunes().is_none()) {
+            return Ok(FxHashMap::default());
+        }
+        let statuses = is_kept.map(|is_kept| if is_kept { Status::In } else { Status::Out });
+        let survivors = Survivors::among(&session.database, session.theory(), Arc::new(statuses.collect()))?;
+        Ok(survivors.needy().map(|(fact, need)| (fact, Removal::for_need(need, None))).collect())
+    }
+
+    pub(super) fn amend(&mut self, put_back: &[Fact], left_out: FxHashMap<Fact, Removal>) {
+        put_back.iter().for_each(|&fact| self.by_fact[fact as usize] = None);
+        left_out.into_iter().for_each(|(fact, removal)| self.by_fact[fact as usize] = Some(removal));
+    }
+
+    /// Leaves only what the conflicts remove.
+    pub(super) fn forget_afterwards(&mut self) {
+        for removal in &mut self.by_fact {
+            removal.take_if(|own| matches!(own.reason, Reason::Orphan | Reason::Tombstone));
+        }
     }
 
     /// The facts that do not survive in every repair, given their grades. `settle` comes first.

@@ -1,10 +1,11 @@
-//! The tables `grades`, `warnings`, `removed` and `repaired.RELATION`, which are made when something asks for them.
+//! The tables `grades`, `warnings`, `removed`, `changes` and `repaired.RELATION`, which are made when something asks for them.
 
 use std::sync::Arc;
 
 use itertools::Itertools;
 
-use super::listings::{Holds, Repaired};
+use super::corrections::{Corrections, Mending};
+use super::listings::{Holds, Listing, Repaired};
 use super::reasons::{Reasons, no_rows};
 use super::removals::{Keep, Removals};
 use crate::base::{Result, Semantics, UniqueNames};
@@ -15,10 +16,15 @@ use crate::reason::repairs::Bounds;
 use crate::session::Session;
 use crate::session::store::fingerprint;
 use crate::session::tables::views::publish_result;
-use crate::session::tables::{GRADES, REMOVED, REPAIRED, WARNINGS, withdraw};
+use crate::session::tables::{CHANGES, GRADES, REMOVED, REPAIRED, WARNINGS, withdraw};
 
-/// A repair, after the seed that gave it.
-type Seeded<'a> = (Option<u64>, &'a Removals);
+/// One repair, with the seed that gave it.
+#[derive(Clone, Copy)]
+pub struct Chosen<'a> {
+    pub seed: Option<u64>,
+    pub removals: &'a Removals,
+    pub corrections: Option<&'a Corrections>,
+}
 
 impl Session {
     /// By fact.
@@ -77,30 +83,54 @@ impl Session {
         Ok(holds.unknown)
     }
 
-    /// Runs a stage on the repair that a seed gave, or else on the usual one.
+    /// What the tables of a repair depend on. Some have the names of the rules.
+    fn inputs_of_repair(&self, seed: Option<u64>, mending: Option<Mending>) -> String {
+        let names = self.theory().rule_names();
+        fingerprint((&self.built.fingerprints.last, self.options.repairs, seed, mending, names))
+    }
+
+    /// Runs a stage on a repair that is given, or else on the usual one.
     fn store_of_repair(
         &self,
         stage: &str,
-        given: Option<Seeded>,
+        given: Option<Chosen>,
         work: impl FnOnce(&Removals) -> Result<u64>,
     ) -> Result<()> {
-        // `removed` has the names of the rules.
-        let theory = self.theory();
-        let names = theory
-            .constraints
-            .iter()
-            .map(|own| &own.name)
-            .chain(theory.preferences.iter().map(|own| &own.name));
-        let (names, seed) =
-            (names.filter(|_| stage == REMOVED).collect_vec(), given.and_then(|(seed, _)| seed));
-        let inputs = fingerprint((&self.built.fingerprints.last, self.options.repairs, seed, names));
+        let mending = given.and_then(|own| Some(own.corrections?.mending));
+        let inputs = self.inputs_of_repair(given.and_then(|own| own.seed), mending);
         self.store_result(stage, &inputs, true, || match given {
-            Some((_, removals)) => work(removals),
+            Some(chosen) => work(chosen.removals),
             None => work(&Removals::find(self, Keep::Greedy(None))?),
         })
     }
 
-    pub(crate) fn store_removed(&self, given: Option<Seeded>) -> Result<()> {
+    /// All its tables.
+    pub(crate) fn store_chosen(&self, chosen: Chosen) -> Result<()> {
+        self.store_repair(Some(chosen))?;
+        self.store_removed(Some(chosen))?;
+        chosen.corrections.map_or(Ok(()), |corrections| self.store_changes(chosen.seed, corrections))
+    }
+
+    fn store_changes(&self, seed: Option<u64>, corrections: &Corrections) -> Result<()> {
+        let select = Listing::of_changes(corrections).select(|_, value| value.into());
+        self.store_table(CHANGES, &self.inputs_of_repair(seed, Some(corrections.mending)), true, &select)
+    }
+
+    /// Those to the usual repair.
+    pub(crate) fn usual_corrections(&mut self) -> Result<Corrections> {
+        self.correct(&mut Removals::find(self, Keep::Greedy(None))?, Mending::ALL, None)
+    }
+
+    pub(crate) fn store_usual_changes(&mut self) -> Result<()> {
+        if self.store.borrow().has(CHANGES, &self.inputs_of_repair(None, Some(Mending::ALL))) {
+            return Ok(());
+        }
+        let corrections = self.usual_corrections()?;
+        self.store_changes(None, &corrections)?;
+        corrections.release(&self.database)
+    }
+
+    pub(crate) fn store_removed(&self, given: Option<Chosen>) -> Result<()> {
         let database = &self.database;
         self.store_of_repair(REMOVED, given, |removals| {
             let (reasons, is_removed) = (Reasons::new(self, removals, "")?, removals.lookup(database));
@@ -112,9 +142,12 @@ impl Session {
         })
     }
 
-    pub(crate) fn store_repair(&self, given: Option<Seeded>) -> Result<()> {
+    pub(crate) fn store_repair(&self, given: Option<Chosen>) -> Result<()> {
         self.store_of_repair(REPAIRED, given, |removals| {
-            let (repaired, mut names) = (Repaired::of(self, removals)?, UniqueNames::default());
+            let (repaired, mut names) = (
+                Repaired::of(self, removals, given.and_then(|own| own.corrections))?,
+                UniqueNames::default(),
+            );
             let rows = repaired.tables.iter().chain(&repaired.sources).enumerate().map(|(at, listing)| {
                 let (name, table) = (names.claim(&listing.name), format!("{INTERNAL}.{REPAIRED}_{at}"));
                 let select = listing.select(|_, value| value.into());

@@ -9,7 +9,7 @@ use crate::engines::sql::{self, template};
 use crate::load::Role;
 use crate::logic::Theory;
 
-const MAIN: [(&str, &str); 11] = [
+const MAIN: [(&str, &str); 12] = [
     ("facts", "every fact, with its id and its text"),
     ("conflict_candidates", "violations, before minimization"),
     ("conflicts", "the minimal violations"),
@@ -20,6 +20,7 @@ const MAIN: [(&str, &str); 11] = [
     ("grades", "whether each fact is in all repairs, in some or in none"),
     ("warnings", "the rows that break each `warn`"),
     ("removed", "the rows that `repair` leaves out, each with its reason"),
+    ("changes", "the cells that `repair --correct --fill` changes"),
     ("stages", "what ran, and for how long"),
 ];
 
@@ -55,6 +56,7 @@ pub fn describe(database: &Database, theory: &Theory) -> Result<Vec<Described>> 
     add("main", "grades", "holds");
     add("main", "warnings", "rule");
     add("main", "removed", "reason");
+    add("main", "changes", "agrees_with");
     theory.queries.iter().for_each(|query| add("answers", &query_view(theory, &query.name), "holds"));
     let catalog = theory.catalog();
     let facts = catalog

@@ -14,5 +14,7 @@ mod user_sql;
 pub mod views;
 
 pub use self::listing::{Described, describe};
-pub use self::publish::{ANSWERS, GRADES, REMOVED, REPAIRED, WARNINGS, answers_table, publish, withdraw};
+pub use self::publish::{
+    ANSWERS, CHANGES, GRADES, REMOVED, REPAIRED, WARNINGS, answers_table, publish, withdraw,
+};
 pub use self::user_sql::UserSql;

@@ -17,6 +17,7 @@ pub const ANSWERS: &str = "answers ";
 pub const GRADES: &str = "grades";
 pub const WARNINGS: &str = "warnings";
 pub const REMOVED: &str = "removed";
+pub const CHANGES: &str = "changes";
 pub const REPAIRED: &str = "repaired";
 
 /// Drops the views that a stage made, and the numbered tables that are called after it.
@@ -38,13 +39,12 @@ pub fn publish(database: &Database, store: &mut Store, built: &Built) -> Result<
         database.drop_tables([answers_table(&stage[ANSWERS.len()..])])?;
     }
     let is_stale = |stage: &str, state: &str| {
-        [GRADES, WARNINGS, REMOVED, REPAIRED].contains(&stage) && !state.contains(&built.fingerprints.last)
+        [GRADES, WARNINGS, REMOVED, CHANGES, REPAIRED].contains(&stage)
+            && !state.contains(&built.fingerprints.last)
     };
     store.forget(is_stale).iter().try_for_each(|stage| withdraw(database, stage))?;
 
-    let constraints = theory.constraints.iter().map(|rule| &rule.name);
-    let names = constraints.chain(theory.preferences.iter().map(|rule| &rule.name)).collect_vec();
-    let inputs = fingerprint((&built.fingerprints.last, theory.constraints.len(), names));
+    let inputs = fingerprint((&built.fingerprints.last, theory.rule_names()));
     store.stage(database, "views", &inputs, || {
         withdraw(database, MEMBERS)?;
         grouped_views::create(database, built)?;
