@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use super::catalog::folded;
 use super::inputs::select;
 use crate::syntax::tree::{
-    Argument, Columns, Determined, Literal, Name, Statement, StatementKind, TermKind, Word,
+    Argument, Columns, Determined, Literal, Name, PreferenceForm, Statement, StatementKind, TermKind, Word,
 };
 use crate::syntax::{Program, Vocabulary};
 
@@ -40,6 +40,17 @@ impl Demand {
             | StatementKind::Functional { property: relation, .. } = &statement.kind
             {
                 demand.positions.insert((vocabulary.relation(relation).ok(), None));
+            }
+            // Under `unique`, all the other columns are what a source votes for.
+            if let StatementKind::Prefer { form: PreferenceForm::Reliable { relation, .. }, .. } =
+                &statement.kind
+            {
+                let is_unique = |own: &&Statement| {
+                    matches!(own.kind, StatementKind::Dependency { right: Determined::Row, .. })
+                };
+                demand.positions.extend(
+                    statements.iter().any(is_unique).then(|| (vocabulary.relation(relation).ok(), None)),
+                );
             }
             let named = statement.kind.named_columns().into_iter();
             named.flat_map(|(_, columns)| columns).for_each(|column| demand.name(column));

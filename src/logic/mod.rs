@@ -22,7 +22,7 @@ mod translation;
 
 pub use self::conjunctions::{Condition, Conjunction, Named, Term, Variable};
 pub use self::constraint::{Constraint, Dependency, DependencyKind, ForeignKey, Warned, columns_in};
-pub use self::preference::{BETTER, Body, IdForm, Item, Order, Preference, Ranking, WORSE};
+pub use self::preference::{BETTER, Body, IdForm, Item, Order, Poll, Preference, Ranking, WORSE};
 pub use self::query::{Aggregate, Layout, Output, Query};
 pub use self::rewriting::{Branch, Slot, Way};
 pub use self::select::{Measure, Select, Table};

@@ -1,7 +1,13 @@
 //! Preference rules, with names resolved and shorthands spelt out.
 
+use std::hash::Hash;
+use std::sync::Arc;
+
+use xxhash_rust::xxh3::Xxh3;
+
 pub use super::conjunctions::IdForm;
 use super::conjunctions::{Condition, Term, Variable, variables_in};
+use super::constraint::Dependency;
 use crate::base::Span;
 use crate::load::RelationId;
 use crate::values::{Operator, Value};
@@ -20,6 +26,36 @@ pub struct Preference {
     pub nullable_score: Option<(RelationId, Term)>,
 }
 
+/// What `prefer reliable` learns from: each source votes on the value of some keys in some fields.
+#[derive(Debug, Hash)]
+pub struct Poll {
+    /// As the statement names it.
+    pub relation: RelationId,
+    /// Over a row.
+    pub source: Term,
+    /// Each with its name. The right side of its dependency is the value.
+    pub fields: Vec<(String, Dependency)>,
+}
+
+impl Poll {
+    /// Tells its tables from those of other polls.
+    pub fn number(&self) -> u64 {
+        let mut hasher = Xxh3::new();
+        self.hash(&mut hasher);
+        hasher.digest()
+    }
+}
+
+impl Preference {
+    /// The field whose votes it goes by, if any.
+    pub fn polled(&self) -> Option<(&Arc<Poll>, usize)> {
+        match self.body.items.first()? {
+            Item::Vote { poll, field, .. } => Some((poll, *field)),
+            _ => None,
+        }
+    }
+}
+
 /// Something that binds variables.
 #[derive(Clone, Debug, Hash)]
 pub enum Item {
@@ -29,14 +65,22 @@ pub enum Item {
     Among { class: Variable, relations: Vec<RelationId> },
     /// `id` is the id of `fact`. The fact is a row of one of `relations`.
     Id { fact: Variable, id: Term, form: IdForm, relations: Vec<RelationId> },
-    /// `count` rows of `relation` have `terms` as their `columns`, which are terms over a row.
-    Count { relation: RelationId, columns: Vec<Term>, terms: Vec<Term>, count: Variable },
+    /// `count` rows of `relation` meet the `conditions` and have `terms` as their `columns`. Both are over a row.
+    Count {
+        relation: RelationId,
+        conditions: Vec<Condition>,
+        columns: Vec<Term>,
+        terms: Vec<Term>,
+        count: Variable,
+    },
+    /// `fact` votes in one field of a poll. `cell` numbers its key there, and `score` is that of its value.
+    Vote { fact: Variable, poll: Arc<Poll>, field: usize, cell: Variable, score: Variable },
 }
 
 impl Item {
     /// Whether it is about this very fact.
     pub fn is_about(&self, fact: Variable) -> bool {
-        matches!(self, Self::Row { fact: Some(own), .. } | Self::Id { fact: own, .. } if *own == fact)
+        matches!(self, Self::Row { fact: Some(own), .. } | Self::Id { fact: own, .. } | Self::Vote { fact: own, .. } if *own == fact)
     }
 
     /// What it binds, in the order of the columns that `compile` gives it.
@@ -49,6 +93,7 @@ impl Item {
             Self::Among { class, .. } => vec![variable(class)],
             Self::Id { fact, id, .. } => vec![variable(fact), id.clone()],
             Self::Count { terms, count, .. } => terms.iter().cloned().chain([variable(count)]).collect(),
+            Self::Vote { fact, cell, score, .. } => [fact, cell, score].map(variable).into(),
         }
     }
 

@@ -26,7 +26,9 @@ pub use self::repair::{
 use self::stages::Built;
 use self::store::MIGRATED;
 pub use self::store::{Stage, Store};
-use self::tables::{ANSWERS, CHANGES, GRADES, REMOVED, REPAIRED, UserSql, WARNINGS, publish, views};
+use self::tables::{
+    ANSWERS, CHANGES, GRADES, RELIABILITY, REMOVED, REPAIRED, UserSql, WARNINGS, publish, views,
+};
 use crate::base::{Error, ErrorKind, Options, Repairs, Result, Semantics, UniqueNames};
 use crate::engines::{Database, Deadline, Rows};
 use crate::load::{self, Catalog, Fact, Home, Loader, Loading};
@@ -113,6 +115,9 @@ impl Session {
         };
         if options.db.is_some() && !session.theory().warned.is_empty() {
             session.store_warnings()?;
+        }
+        if options.db.is_some() && !session.theory().polls().is_empty() {
+            session.store_reliability()?;
         }
         // An older file keeps its answers, and they become those of this release.
         for name in migrated {
@@ -257,6 +262,9 @@ impl Session {
         }
         if sql.reads_table(WARNINGS) {
             self.store_warnings()?;
+        }
+        if sql.reads_table(RELIABILITY) {
+            self.store_reliability()?;
         }
         if sql.reads_table(REMOVED) {
             self.store_removed(None)?;

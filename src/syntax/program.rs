@@ -61,7 +61,6 @@ impl Program {
         files.extend(ontology.files.iter().cloned());
         let vocabulary = Vocabulary::of(&statements, &mut mistakes);
         links::note_deletes(&mut statements, &vocabulary);
-        let statements = links::spell_out_common(&statements, &vocabulary, &mut mistakes);
         (Self { statements, vocabulary, ontology, files, warnings, given: BTreeSet::new() }, mistakes)
     }
 }

@@ -251,11 +251,15 @@ pub enum PreferenceForm {
         column: Term,
         values: Vec<Term>,
     },
-    /// With no columns it stands for one such for each `fd`, until `links` has spelt those out.
+    /// With no columns it stands for one such for each `fd`.
     Common {
         relation: Name,
         group: Vec<Term>,
         columns: Vec<Term>,
+    },
+    Reliable {
+        relation: Name,
+        source: Term,
     },
     /// `later` or `earlier`.
     Placed {
@@ -405,6 +409,7 @@ impl StatementKind {
                     vec![(relation, among(group.iter().chain(columns)))]
                 }
                 PreferenceForm::Ordered { relation, column, .. }
+                | PreferenceForm::Reliable { relation, source: column }
                 | PreferenceForm::Listed { relation, column, .. } => vec![(relation, among([column]))],
                 PreferenceForm::Placed { relation, .. } => vec![(relation, Vec::new())],
                 PreferenceForm::Rule { .. } => Vec::new(),

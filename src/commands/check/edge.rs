@@ -226,6 +226,8 @@ impl<'a> Signature<'a> {
                 let cells = case.add_row(number, columns.len() + 1, None);
                 bind_all(case, &item.terms(), cells)
             }),
+            // Nothing is known of the scores, which can only add cycles.
+            Item::Vote { .. } => vec![case],
         }
     }
 

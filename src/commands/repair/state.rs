@@ -16,7 +16,7 @@ fn causes(session: &Session) -> Vec<String> {
     let (constraint, preference) =
         (|rule: usize| &theory.constraints[rule].name, |rule: usize| &theory.preferences[rule].name);
     for rule in &theory.preferences {
-        if rule.body.items.iter().any(|item| matches!(item, Item::Count { .. })) {
+        if rule.body.items.iter().any(|item| matches!(item, Item::Count { .. } | Item::Vote { .. })) {
             causes.push(format!("`{}` counts rows, and those that lost are gone", rule.name));
         }
     }

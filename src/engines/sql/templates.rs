@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 
 use itertools::Itertools;
 
-const FILES: [(&str, &str); 14] = [
+const FILES: [(&str, &str); 15] = [
     ("load", include_str!("../../../sql/1-load.sql")),
     ("violations", include_str!("../../../sql/2-violations.sql")),
     ("conflicts", include_str!("../../../sql/3-conflicts.sql")),
@@ -15,6 +15,7 @@ const FILES: [(&str, &str); 14] = [
     ("answers", include_str!("../../../sql/7-answers.sql")),
     ("ranges", include_str!("../../../sql/8-ranges.sql")),
     ("selects", include_str!("../../../sql/9-selects.sql")),
+    ("reliability", include_str!("../../../sql/reliability.sql")),
     ("repair", include_str!("../../../sql/repair.sql")),
     ("tables", include_str!("../../../sql/tables.sql")),
     ("store", include_str!("../../../sql/store.sql")),

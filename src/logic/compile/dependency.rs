@@ -115,6 +115,42 @@ impl Dependencies {
     }
 }
 
+/// The condition that a row of a dependency's table passes its `where`, if it has one.
+fn takes_part(theory: &Theory, dependency: &Dependency) -> Option<String> {
+    let bindings = Bindings::of_row(theory, dependency.relation);
+    (!dependency.conditions.is_empty()).then(|| bindings.meets(&dependency.conditions))
+}
+
+/// Some terms of a dependency over its table. With `nulls_equal` they are never NULL, and may be more.
+pub(super) fn operands(
+    theory: &Theory,
+    dependency: &Dependency,
+    terms: &[(Term, Type)],
+    nulls_equal: bool,
+) -> Vec<Operand> {
+    let relation = &theory.catalog().relations[dependency.relation];
+    let (bindings, takes_part) =
+        (Bindings::of_row(theory, dependency.relation), takes_part(theory, dependency));
+    let operands = terms.iter().flat_map(|(term, _)| {
+        let mut value = bindings.term(term);
+        // An expression must not fail on a row that takes no part.
+        if let Some(takes_part) = takes_part.as_ref().filter(|_| may_fail(term)) {
+            value.sql = format!("CASE WHEN {takes_part} THEN {} END", value.sql);
+        }
+        let is_complete = term.variable().is_some_and(|at| relation.columns[at as usize].is_complete);
+        if nulls_equal && !is_complete { value.with_null_as_value() } else { vec![value] }
+    });
+    operands.collect()
+}
+
+/// The columns of a dependency's key. A row with a NULL in one is in no group. `None` if that is so for every row.
+pub(super) fn key_sql(theory: &Theory, dependency: &Dependency) -> Option<Vec<String>> {
+    let left = operands(theory, dependency, &dependency.left, dependency.nulls_equal);
+    let takes_part = takes_part(theory, dependency).map(|own| Some(format!("CASE WHEN {own}{TAKES_PART}")));
+    // A column with no type holds only NULL.
+    left.into_iter().map(|own| (own.kind != Type::Unknown).then_some(own.sql)).chain(takes_part).collect()
+}
+
 /// A program's constraints, by their shape.
 #[derive(Default)]
 pub struct Constraints {
@@ -158,36 +194,10 @@ impl Constraints {
     }
 
     fn add_stored(&mut self, theory: &Theory, rule: usize, dependency: &Dependency) {
-        let relation = &theory.catalog().relations[dependency.relation];
-        let bindings = Bindings::of_row(theory, dependency.relation);
-        let takes_part = (!dependency.conditions.is_empty()).then(|| bindings.meets(&dependency.conditions));
-        let read = |terms: &[(Term, Type)]| {
-            let operands = terms.iter().flat_map(|(term, _)| {
-                let mut value = bindings.term(term);
-                // An expression must not fail on a row that takes no part.
-                if let Some(takes_part) = takes_part.as_ref().filter(|_| may_fail(term)) {
-                    value.sql = format!("CASE WHEN {takes_part} THEN {} END", value.sql);
-                }
-                let is_complete = term.variable().is_some_and(|at| relation.columns[at as usize].is_complete);
-                if dependency.nulls_equal && !is_complete { value.with_null_as_value() } else { vec![value] }
-            });
-            operands.collect_vec()
-        };
-        // A column with no type holds only NULL.
-        let Some(key) = read(&dependency.left)
-            .into_iter()
-            .map(|own| (own.kind != Type::Unknown).then_some(own.sql))
-            // A row with a NULL in its key is in no group.
-            .chain(takes_part.iter().map(|own| Some(format!("CASE WHEN {own}{TAKES_PART}"))))
-            .collect()
-        else {
-            return;
-        };
-        let mut values = read(&dependency.right)
-            .iter()
-            .filter(|own| own.kind != Type::Unknown)
-            .map(Operand::if_named)
-            .collect_vec();
+        let Some(key) = key_sql(theory, dependency) else { return };
+        let values = operands(theory, dependency, &dependency.right, dependency.nulls_equal);
+        let mut values =
+            values.iter().filter(|own| own.kind != Type::Unknown).map(Operand::if_named).collect_vec();
         values.extend((dependency.kind == DependencyKind::Unique).then(|| "fact".into()));
         if theory.catalog().may_have_rows(dependency.relation) && !values.is_empty() {
             self.on_relation(theory, dependency.relation).add(rule, key, values);

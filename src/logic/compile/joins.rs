@@ -4,6 +4,7 @@ use std::cell::{Cell, RefCell};
 
 use itertools::Itertools;
 
+use super::ballot::Ballot;
 use super::branch::BranchSql;
 use super::{Bindings, aliased, position_or_push};
 use crate::base::Result;
@@ -223,10 +224,21 @@ impl<'a> Joins<'a> {
                 .iter()
                 .map(|&id| (vec![fact.clone(), id_as(relation(id), *form)], from(id)))
                 .collect(),
-            Item::Count { relation: id, columns, .. } => {
-                let values = columns.iter().map(|term| Bindings::of_row(self.theory, *id).term(term));
-                let columns = values.chain([Operand::new("count(*)", Type::Int)]).collect();
-                vec![(columns, from(*id) + " GROUP BY ALL")]
+            Item::Count { relation: id, conditions, columns, .. } => {
+                let row = Bindings::of_row(self.theory, *id);
+                let columns =
+                    columns.iter().map(|term| row.term(term)).chain([Operand::new("count(*)", Type::Int)]);
+                vec![(
+                    columns.collect(),
+                    format!("{} WHERE {} GROUP BY ALL", from(*id), row.meets(conditions)),
+                )]
+            }
+            Item::Vote { poll, field, .. } => {
+                let columns = ["fact", "cell", "score"].map(|column| Operand::new(column, Type::Int));
+                vec![(
+                    columns.into(),
+                    format!(" FROM {}", Ballot::new(self.theory, poll, *field).scored_rows()),
+                )]
             }
         }
     }

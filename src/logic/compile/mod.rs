@@ -6,7 +6,9 @@
 //! | `dependency`, `order`, `inequality` | three shapes of constraint |
 //! | `sides`, `joins`, `preference` | any preference rule |
 //! | `score` | one that compares a score, or any values |
+//! | `ballot` | the votes that `prefer reliable` weighs |
 
+mod ballot;
 mod branch;
 mod dependency;
 mod expression;
@@ -21,6 +23,7 @@ use std::collections::HashMap;
 
 use itertools::Itertools;
 
+pub use self::ballot::Ballot;
 pub use self::branch::{BranchSql, Scan, scans_of, slot_types};
 pub use self::dependency::{Check, Constraints, Dependencies, OrderCheck};
 use self::expression::{is_sql, may_fail};

@@ -5,6 +5,7 @@
 
 use itertools::Itertools;
 
+use super::ballot::Ballot;
 use super::joins::{Joins, place_in};
 use super::sides::{FACTS, Sides};
 use super::{Bindings, aliased, may_fail};
@@ -13,7 +14,7 @@ use crate::load::{Relation, RelationId};
 use crate::logic::conjunctions::{Condition, Term, Variable, variables_in};
 use crate::logic::preference::{Body, IdForm, Item, Order, Preference};
 use crate::logic::theory::Theory;
-use crate::values::Operator;
+use crate::values::{Operator, Type};
 
 /// How to get some values of each fact.
 #[derive(PartialEq, Eq)]
@@ -56,6 +57,9 @@ struct Compiler<'a> {
 impl RuleShape {
     /// `None` if the rule cannot fire on two facts of the relation.
     pub fn of(theory: &Theory, preference: &Preference, relation: RelationId) -> Option<Self> {
+        if preference.polled().is_some_and(|(poll, field)| poll.fields[field].1.relation != relation) {
+            return None;
+        }
         let mut sides = Sides::of(theory.catalog(), preference)?;
         for (body, fact) in sides.bodies.iter_mut().zip(FACTS) {
             for item in body.items.iter_mut().filter(|item| item.is_about(fact)) {
@@ -220,6 +224,14 @@ impl Compiler<'_> {
         let body = &self.sides.bodies[side];
         if let Some(columns) = self.plain_columns(side, terms) {
             return read(columns).map(ValueSource::Columns);
+        }
+        if let [Item::Vote { poll, field, score, .. }] = &body.items[..] {
+            let Ballot { links, scores, .. } = Ballot::new(self.theory, poll, *field);
+            let column = |term: &Term| if term.variable() == Some(*score) { "score" } else { "cell" };
+            let values = read(terms.iter().map(|term| Operand::new(column(term), Type::Int)).collect())?;
+            let (count, linked) = (values.len(), sql::numbered("l", links.len()).join(", "));
+            let select = format!("SELECT {linked}{} FROM {scores}", aliased("w", values));
+            return Some(ValueSource::Linked { select, values: count, links });
         }
         let (joins, links) =
             self.beyond_the_row(body, &variables_in(terms).collect_vec()).unwrap_or_else(|| {

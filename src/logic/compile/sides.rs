@@ -92,7 +92,7 @@ fn pruned(catalog: &Catalog, body: &Body, outer: &[Variable], null: &[Variable])
                 relations
             }
             Item::Among { relations, .. } => relations,
-            Item::Count { .. } => continue,
+            Item::Count { .. } | Item::Vote { .. } => continue,
         };
         relations.first()?;
     }

@@ -137,6 +137,7 @@ impl<'a> Ties<'a> {
                         others.extend(relations.iter().filter_map(|&own| Member::of(catalog, own, &[])));
                     }
                 }
+                Item::Vote { .. } => return Err(Error::new("learns from the rows of all keys together")),
                 Item::Among { .. } => {}
             }
         }

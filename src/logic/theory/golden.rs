@@ -126,17 +126,25 @@ fn subjects(rule: &mut Preference) -> impl Iterator<Item = &mut Vec<RelationId>>
 }
 
 fn is_about(rule: &Preference, relation: RelationId) -> bool {
-    subjects(&mut rule.clone()).any(|relations| relations[..] == [relation])
+    rule.polled().is_some_and(|(poll, _)| poll.relation == relation)
+        || subjects(&mut rule.clone()).any(|relations| relations[..] == [relation])
 }
 
 /// Each rule about the source of a merge gives way to one for each field that has no rule of its own.
 pub fn inherit(catalog: &Catalog, rules: Vec<Named<Preference>>) -> Vec<Named<Preference>> {
     let mut all = Vec::new();
+    let inherits = |field: RelationId| !rules.iter().any(|own| is_about(own, field));
     for rule in &rules {
+        // A poll has made a rule for each field already.
+        if let Some((poll, field)) = rule.polled() {
+            let field = poll.fields[field].1.relation;
+            all.extend((field == poll.relation || inherits(field)).then(|| rule.clone()));
+            continue;
+        }
         let merges = catalog.merges.iter().filter(|merge| is_about(rule, merge.source)).collect_vec();
         let heirs =
             merges.iter().flat_map(|merge| merge.fields.iter().map(|field| (merge.source, field.relation)));
-        let heirs = heirs.filter(|&(_, field)| !rules.iter().any(|own| is_about(own, field))).collect_vec();
+        let heirs = heirs.filter(|&(_, field)| inherits(field)).collect_vec();
         all.extend(heirs.is_empty().then(|| rule.clone()));
         for (source, field) in heirs {
             let mut copy = rule.clone();

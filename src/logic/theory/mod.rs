@@ -29,7 +29,7 @@ use self::scope::{Context, Scope};
 pub use self::validity::relations_in;
 use super::conjunctions::{Atom, Conjunction, Named, Rule, Term};
 use super::constraint::{Constraint, Dependency, DependencyKind, Warned};
-use super::preference::Preference;
+use super::preference::{Poll, Preference};
 use super::query::Query;
 use super::rewriting::{Branch, Rewriter, unsatisfiable};
 use crate::base::{Error, Mistakes, Options, Result, did_you_mean, listed};
@@ -103,7 +103,9 @@ impl Theory {
             Rewriter::new(rules.iter().map(|rule| rule.item.clone()).collect(), options.max_rewriting);
         let (constraints, warned, preferences, queries) = Default::default();
         let mut theory = Self { schema, rules, constraints, warned, preferences, queries, rewriter };
-        for statement in &program.statements {
+        // Some shorthands go by the dependencies.
+        let is_preference = |own: &&Statement| matches!(own.kind, StatementKind::Prefer { .. });
+        for statement in program.statements.iter().sorted_by_key(is_preference) {
             mistakes.keep(theory.add(database, statement));
         }
         theory.preferences = golden::inherit(&theory.schema.catalog, theory.preferences);
@@ -136,11 +138,17 @@ impl Theory {
         }
     }
 
-    /// The preference rules of each statement. It has several if the fields of a merge inherit it.
+    /// The preference rules of each statement. It has several if it goes by several dependencies, or the fields of a merge inherit it.
     pub fn preference_statements(&self) -> impl Iterator<Item = Range<usize>> {
         let copies =
             self.preferences.chunk_by(|one, other| (&one.name, &one.span) == (&other.name, &other.span));
         copies.scan(0, |next, own| Some(std::mem::replace(next, *next + own.len())..*next))
+    }
+
+    /// Those of `prefer reliable`, each once.
+    pub fn polls(&self) -> Vec<&Poll> {
+        let polls = self.preferences.iter().filter_map(|rule| Some(&**rule.polled()?.0));
+        polls.unique_by(|poll| poll.number()).collect()
     }
 
     /// The body with each atom over a merged relation spelt out.
@@ -278,8 +286,8 @@ impl Theory {
                 return statements::entity(schema, name, *arity).map(drop);
             }
             StatementKind::Prefer { level, form } => {
-                self.preferences
-                    .push(named(statement, preferences::preference(context, rewriter, *level, form)?));
+                let rules = preferences::preferences(context, (rewriter, &self.constraints), *level, form)?;
+                self.preferences.extend(rules.into_iter().map(|rule| named(statement, rule)));
                 return Ok(());
             }
             StatementKind::Query(stated) => {

@@ -1,19 +1,23 @@
 //! Resolves preference rules, and spells out their shorthands.
 
+use std::sync::Arc;
+
 use itertools::Itertools;
 
-use super::constraints::row_terms;
+use super::constraints::{between, row_terms};
 use super::golden;
 use super::scope::{Context, Scope, Typed};
 use crate::base::Result;
 use crate::load::{RelationId, Role};
-use crate::logic::conjunctions::{Condition, Term, Variable};
-use crate::logic::preference::{BETTER, Body, IdForm, Item, Order, Preference, Ranking, WORSE};
+use crate::logic::conjunctions::{Condition, Named, Term, Variable};
+use crate::logic::constraint::{Constraint, Dependency, DependencyKind, columns_in};
+use crate::logic::preference::{BETTER, Body, IdForm, Item, Order, Poll, Preference, Ranking, WORSE};
 use crate::logic::rewriting::Rewriter;
 use crate::syntax::tree::{self, Name, PreferenceForm};
 use crate::values::{Operator, Type};
 
 /// The start of every shorthand: both facts are rows of one relation.
+#[derive(Clone)]
 struct TwoRows<'a> {
     context: Context<'a>,
     relation: RelationId,
@@ -86,11 +90,12 @@ impl<'a> TwoRows<'a> {
         Ok(())
     }
 
-    fn common(&mut self, group: &[tree::Term], columns: &[tree::Term]) -> Result<()> {
-        let [group, columns] = [group, columns].map(|terms| row_terms(self.context, self.relation, terms));
-        let group = group?.into_iter().map(|(term, _)| term).collect_vec();
-        let columns =
-            group.iter().cloned().chain(columns?.into_iter().map(|(term, _)| term)).unique().collect_vec();
+    /// Only the rows that meet the conditions count, and are compared.
+    fn common(&mut self, [group, values]: [&[(Term, Type)]; 2], conditions: &[Condition]) {
+        let columns = group.iter().chain(values).map(|(term, _)| term.clone()).unique().collect_vec();
+        for (fact, condition) in [BETTER, WORSE].into_iter().cartesian_product(conditions) {
+            self.body.conditions.push(condition.map(|term| self.of(fact, term)));
+        }
         let counts = [BETTER, WORSE].map(|fact| {
             let mut terms = columns.iter().map(|term| self.of(fact, term)).collect_vec();
             // An item holds no expression, so it gets a variable that equals it.
@@ -103,16 +108,20 @@ impl<'a> TwoRows<'a> {
             let count = self.fresh();
             self.body.items.push(Item::Count {
                 relation: self.relation,
+                conditions: conditions.to_vec(),
                 columns: columns.clone(),
                 terms,
                 count,
             });
             Term::Variable(count)
         });
-        group.iter().for_each(|term| self.compare(term, Operator::Equal));
+        group.iter().for_each(|(term, _)| self.compare(term, Operator::Equal));
         let [better, worse] = counts;
         self.body.conditions.push(Condition::Compare(better, Operator::Greater, worse));
-        Ok(())
+    }
+
+    fn finish(self, level: i32) -> Preference {
+        Preference { level, width: self.width, body: self.body, nullable_score: None }
     }
 
     fn placed(&mut self, operator: Operator) {
@@ -125,12 +134,100 @@ impl<'a> TwoRows<'a> {
     }
 }
 
-pub fn preference(
+fn dependencies(constraints: &[Named<Constraint>]) -> impl Iterator<Item = &Dependency> {
+    constraints.iter().filter_map(|rule| match &rule.item {
+        Constraint::Dependency(dependency) => Some(dependency),
+        _ => None,
+    })
+}
+
+/// One rule for each `fd` of the relation.
+fn common_by_fd(
+    rows: &TwoRows,
+    constraints: &[Named<Constraint>],
+    name: &Name,
+    level: i32,
+) -> Result<Vec<Preference>> {
+    let fds = dependencies(constraints)
+        .filter(|own| own.relation == rows.relation && own.kind == DependencyKind::Fd);
+    let rules = fds.map(|fd| {
+        let mut rows = rows.clone();
+        rows.common([&fd.left, &fd.right], &fd.conditions);
+        rows.finish(level)
+    });
+    Some(rules.collect_vec()).filter(|rules| !rules.is_empty()).ok_or_else(|| {
+        let error =
+            name.span.error(format!("no `fd` is about `{name}`, so nothing says which values to count"));
+        error.help(format!("state one, or name the columns: `prefer common {name}(zip -> city).`"))
+    })
+}
+
+/// What the sources vote on under a dependency, after its name. Under a key that is all the other columns together, but for the source.
+fn polled_field(context: Context, dependency: &Dependency, source: &Term) -> Option<(String, Dependency)> {
+    let (schema, mut field) = (context.schema, dependency.clone());
+    let mut columns = columns_in(&field.right);
+    if matches!(field.kind, DependencyKind::Key | DependencyKind::Unique) {
+        let is_other = |&at: &usize| {
+            let column = Term::Variable(at as Variable);
+            *source != column && field.left.iter().all(|(term, _)| *term != column)
+        };
+        columns = (0..field.arity).filter(is_other).collect();
+        field.right = between(schema, field.relation, &[], &columns).right;
+    } else if field.kind == DependencyKind::Field {
+        columns
+            .clone_from(&schema.catalog.fields().find(|(_, own)| own.relation == field.relation)?.1.columns);
+    }
+    let name = columns.iter().map(|&at| &schema.columns[field.relation][at].name).join(", ");
+    (!field.right.is_empty()).then(|| (if name.is_empty() { "exists".into() } else { name }, field))
+}
+
+/// One rule for each dependency of the relation, or for each field that is merged from it.
+fn reliable(
+    rows: &TwoRows,
+    constraints: &[Named<Constraint>],
+    (name, source): (&Name, &tree::Term),
+    level: i32,
+) -> Result<Vec<Preference>> {
+    let (relation, source, catalog) = (rows.relation, rows.value(source)?.term, &rows.context.schema.catalog);
+    let is_about = |own: &&Dependency| {
+        own.relation == relation
+            || (own.kind == DependencyKind::Field && catalog.home_of(own.relation) == relation)
+    };
+    let fields = dependencies(constraints).filter(is_about);
+    let fields = fields.filter_map(|own| polled_field(rows.context, own, &source)).collect_vec();
+    if fields.is_empty() {
+        let error = name
+            .span
+            .error(format!("no dependency or merge says on what the sources of `{name}` should agree"));
+        return Err(error.help(format!("state one, such as `fd {name}(item -> price).`")));
+    }
+    let poll = Arc::new(Poll { relation, source, fields });
+    let rule = |field: usize| {
+        let (cells, scores) = ([2, 3], [4, 5]);
+        let vote = |fact: Variable| Item::Vote {
+            fact,
+            poll: poll.clone(),
+            field,
+            cell: cells[fact as usize],
+            score: scores[fact as usize],
+        };
+        let compare = |[own, other]: [Variable; 2], operator| {
+            Condition::Compare(Term::Variable(own), operator, Term::Variable(other))
+        };
+        let conditions = vec![compare(cells, Operator::Equal), compare(scores, Operator::Greater)];
+        let body = Body { items: [BETTER, WORSE].map(vote).into(), conditions, ..Body::default() };
+        Preference { level, body, width: 6, nullable_score: None }
+    };
+    Ok((0..poll.fields.len()).map(rule).collect())
+}
+
+/// The rules of one statement. All the program's constraints must be resolved.
+pub fn preferences(
     context: Context,
-    rewriter: &Rewriter,
+    (rewriter, constraints): (&Rewriter, &[Named<Constraint>]),
     level: i32,
     form: &PreferenceForm,
-) -> Result<Preference> {
+) -> Result<Vec<Preference>> {
     let mut nullable_score = None;
     let rows = match form {
         PreferenceForm::Rule { better, worse, body } => {
@@ -145,7 +242,7 @@ pub fn preference(
             body.relations().iter().try_for_each(|&relation| {
                 golden::refuse_merged(context.schema, relation, &context.statement.span)
             })?;
-            return Ok(Preference { level, body, width: scope.width, nullable_score });
+            return Ok(vec![Preference { level, body, width: scope.width, nullable_score }]);
         }
         PreferenceForm::Ordered { relation, column, operator, nulls_last } => {
             let mut rows = TwoRows::new(context, relation)?;
@@ -163,9 +260,17 @@ pub fn preference(
             let mut rows = TwoRows::new(context, relation)?;
             rows.listed(column, values).map(|()| rows)?
         }
+        PreferenceForm::Common { relation, columns, .. } if columns.is_empty() => {
+            return common_by_fd(&TwoRows::new(context, relation)?, constraints, relation, level);
+        }
         PreferenceForm::Common { relation, group, columns } => {
             let mut rows = TwoRows::new(context, relation)?;
-            rows.common(group, columns).map(|()| rows)?
+            let [group, columns] = [group, columns].map(|terms| row_terms(context, rows.relation, terms));
+            rows.common([&group?, &columns?], &[]);
+            rows
+        }
+        PreferenceForm::Reliable { relation, source } => {
+            return reliable(&TwoRows::new(context, relation)?, constraints, (relation, source), level);
         }
         PreferenceForm::Placed { relation, operator } => {
             let mut rows = TwoRows::new(context, relation)?;
@@ -173,5 +278,5 @@ pub fn preference(
             rows
         }
     };
-    Ok(Preference { level, width: rows.width, body: rows.body, nullable_score })
+    Ok(vec![Preference { nullable_score, ..rows.finish(level) }])
 }

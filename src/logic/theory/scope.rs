@@ -149,7 +149,7 @@ impl<'a> Scope<'a> {
                     let number = vec![(Term::Variable(fact), Type::Int)];
                     ids.insert(id, Term::infallible(Function::Id(relations[0], form), number, &kind));
                 }
-                Item::Among { .. } | Item::Count { .. } => {}
+                Item::Among { .. } | Item::Count { .. } | Item::Vote { .. } => {}
             }
         }
         // An atom holds no expression.

@@ -1,5 +1,6 @@
 //! `pref_init`: the pairs of conflicting facts that each preference rule fires on.
 
+use super::reliability;
 use crate::base::Result;
 use crate::engines::Database;
 use crate::engines::sql::{self, template};
@@ -11,6 +12,7 @@ use crate::reason::conflicts::Conflicts;
 
 /// Fills `_tiebreak.fired` from the listed conflicts, and returns how often each rule fired.
 pub fn fire(database: &Database, theory: &Theory, conflicts: &Conflicts, pairs: Pairs) -> Result<Vec<u64>> {
+    reliability::learn(database, theory)?;
     database.execute(&template!("priority/fired_table"))?;
     if theory.preferences.is_empty() || (conflicts.count() == 0 && pairs != Pairs::All) {
         return Ok(vec![0; theory.preferences.len()]);

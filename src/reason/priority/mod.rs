@@ -2,12 +2,14 @@
 //!
 //! | Part | Job |
 //! |---|---|
+//! | `reliability` | the scores of `prefer reliable` |
 //! | `fire` | `pref_init` |
 //! | `cycles`, `reachability` | the four strategies |
 
 mod cycles;
 mod fire;
 mod reachability;
+mod reliability;
 
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};

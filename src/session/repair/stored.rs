@@ -1,4 +1,4 @@
-//! The tables `grades`, `warnings`, `removed`, `changes` and `repaired.RELATION`, which are made when something asks for them.
+//! The tables `grades`, `warnings`, `reliability`, `removed`, `changes` and `repaired.RELATION`, which are made when something asks for them.
 
 use std::sync::Arc;
 
@@ -16,7 +16,7 @@ use crate::reason::repairs::Bounds;
 use crate::session::Session;
 use crate::session::store::fingerprint;
 use crate::session::tables::views::publish_result;
-use crate::session::tables::{CHANGES, GRADES, REMOVED, REPAIRED, WARNINGS, withdraw};
+use crate::session::tables::{CHANGES, GRADES, RELIABILITY, REMOVED, REPAIRED, WARNINGS, withdraw};
 
 /// One repair, with the seed that gave it.
 #[derive(Clone, Copy)]
@@ -67,6 +67,10 @@ impl Session {
         let names = self.theory().warned.iter().map(|own| sql::text(&own.name)).join(", ");
         let inputs = fingerprint((&self.built.fingerprints.last, &names));
         self.store_table(WARNINGS, &inputs, true, &template!("tables/warnings", names))
+    }
+
+    pub(crate) fn store_reliability(&self) -> Result<()> {
+        self.store_table(RELIABILITY, &self.built.fingerprints.last, true, &template!("reliability/public"))
     }
 
     /// Stores the grades, which are computed unless they are given. Returns how many are unknown.

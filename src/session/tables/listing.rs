@@ -9,7 +9,7 @@ use crate::engines::sql::{self, template};
 use crate::load::Role;
 use crate::logic::Theory;
 
-const MAIN: [(&str, &str); 12] = [
+const MAIN: [(&str, &str); 13] = [
     ("facts", "every fact, with its id and its text"),
     ("conflict_candidates", "violations, before minimization"),
     ("conflicts", "the minimal violations"),
@@ -19,6 +19,7 @@ const MAIN: [(&str, &str); 12] = [
     ("dropped_preferences", "the preferences that were dropped for a cycle"),
     ("grades", "whether each fact is in all repairs, in some or in none"),
     ("warnings", "the rows that break each `warn`"),
+    ("reliability", "how often `prefer reliable` takes each source to be right"),
     ("removed", "the rows that `repair` leaves out, each with its reason"),
     ("changes", "the cells that `repair --correct --fill` changes"),
     ("stages", "what ran, and for how long"),
@@ -55,6 +56,7 @@ pub fn describe(database: &Database, theory: &Theory) -> Result<Vec<Described>> 
         |schema: &str, name: &str, column: &str| columns.push((schema.into(), name.into(), column.into()));
     add("main", "grades", "holds");
     add("main", "warnings", "rule");
+    add("main", "reliability", "accuracy");
     add("main", "removed", "reason");
     add("main", "changes", "agrees_with");
     theory.queries.iter().for_each(|query| add("answers", &query_view(theory, &query.name), "holds"));

@@ -15,6 +15,6 @@ pub mod views;
 
 pub use self::listing::{Described, describe};
 pub use self::publish::{
-    ANSWERS, CHANGES, GRADES, REMOVED, REPAIRED, WARNINGS, answers_table, publish, withdraw,
+    ANSWERS, CHANGES, GRADES, RELIABILITY, REMOVED, REPAIRED, WARNINGS, answers_table, publish, withdraw,
 };
 pub use self::user_sql::UserSql;

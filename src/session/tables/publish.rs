@@ -16,6 +16,7 @@ pub const ANSWERS: &str = "answers ";
 /// Stages that are named after the table, and the schema, that they fill.
 pub const GRADES: &str = "grades";
 pub const WARNINGS: &str = "warnings";
+pub const RELIABILITY: &str = "reliability";
 pub const REMOVED: &str = "removed";
 pub const CHANGES: &str = "changes";
 pub const REPAIRED: &str = "repaired";
@@ -39,7 +40,7 @@ pub fn publish(database: &Database, store: &mut Store, built: &Built) -> Result<
         database.drop_tables([answers_table(&stage[ANSWERS.len()..])])?;
     }
     let is_stale = |stage: &str, state: &str| {
-        [GRADES, WARNINGS, REMOVED, CHANGES, REPAIRED].contains(&stage)
+        [GRADES, WARNINGS, RELIABILITY, REMOVED, CHANGES, REPAIRED].contains(&stage)
             && !state.contains(&built.fingerprints.last)
     };
     store.forget(is_stale).iter().try_for_each(|stage| withdraw(database, stage))?;

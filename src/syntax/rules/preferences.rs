@@ -36,6 +36,9 @@ impl Parser<'_> {
                 false => Default::default(),
             };
             PreferenceForm::Common { relation, group, columns }
+        } else if self.eat_keyword("reliable") {
+            let (relation, source) = self.one_column()?;
+            PreferenceForm::Reliable { relation, source }
         } else if self.is_keyword(0, "later") || self.is_keyword(0, "earlier") {
             let operator = if self.tokens.advance() == "later" { Operator::Greater } else { Operator::Less };
             let relation = self.name()?;
@@ -53,8 +56,8 @@ impl Parser<'_> {
             PreferenceForm::Ordered { relation, column, operator, nulls_last: self.nulls("last")? }
         } else {
             return Err(self.expected_one_of(
-                "`?x over ?y`, `higher`, `lower`, `later`, `earlier`, `common` or `r(column) in (...)`",
-                &["higher", "lower", "later", "earlier", "common"],
+                "`?x over ?y`, `higher`, `lower`, `later`, `earlier`, `common`, `reliable` or `r(column) in (...)`",
+                &["higher", "lower", "later", "earlier", "common", "reliable"],
             ));
         };
         let level = self.level()?;
