@@ -83,3 +83,20 @@ FROM {claims} JOIN {sources} USING (voter) JOIN {accuracies} USING (voter);
 -- statement: public
 -- `reliability`.
 SELECT relation, source, field, round(accuracy, 6) AS accuracy, claims FROM _tiebreak.poll_results ORDER BY relation, source, poll, position;
+
+-- statement: explained
+-- The votes in the cells of some facts, with the best value of each cell first, and then its heaviest source.
+WITH votes AS (SELECT fact, cell, score, belief, {key} AS key, {value} AS value, ({source})::VARCHAR AS source FROM {rows})
+SELECT cell, min(min(key)) OVER (PARTITION BY cell), value, any_value(score) / 1e6 AS own_score, any_value(belief),
+    votes.source, count(*), any_value(weight) / 1e6 AS own_weight, any_value(accuracy)
+FROM votes JOIN _tiebreak.poll_results AS known ON known.source IS NOT DISTINCT FROM votes.source AND poll = '{poll}' AND position = {field}
+WHERE cell IN (SELECT cell FROM votes WHERE fact IN {facts})
+GROUP BY cell, value, votes.source
+ORDER BY 2, cell, own_score DESC, value, own_weight DESC, votes.source;
+
+-- statement: by_source
+-- The sources of one poll with the most votes, the most accurate first, and how many there are in all.
+FROM (
+    SELECT source, any_value(accuracy) AS accuracy, sum(claims)::BIGINT AS claims, count(*) OVER ()
+    FROM _tiebreak.poll_results WHERE poll = '{poll}' GROUP BY source ORDER BY claims DESC, source LIMIT {most})
+ORDER BY accuracy DESC, source;

@@ -52,3 +52,10 @@ FROM {cells} AS cell
 JOIN (SELECT *, {id} AS id_text, {file} AS file, {row} AS row FROM {named}) AS loaded ON loaded.fact = cell.fact
 JOIN {changed} AS changed ON changed.fact = cell.fact
 JOIN (SELECT fact, {id} AS id_text FROM {named}) AS kept ON kept.fact = cell.other;
+
+-- statement: first_changes
+-- The first changes to each column, with the column that has the most first.
+SELECT relation || '.' || "column" AS name, count(*) OVER own AS total, id, old, new, reason, rule, agrees_with FROM {changes}
+WINDOW own AS (PARTITION BY relation, position)
+QUALIFY row_number() OVER (own ORDER BY fact) <= {most}
+ORDER BY total DESC, name, fact;

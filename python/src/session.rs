@@ -118,10 +118,13 @@ impl Session {
         keep: Option<&str>,
         seed: Option<u64>,
         keep_tombstones: bool,
+        correct: bool,
+        fill: bool,
     ) -> PyResult<Repaired> {
         let mut options = RepairOptions::default();
         options.keep = keep.map(|keep| choice("keep", keep)).transpose().map_err(failure)?;
         (options.seed, options.keep_tombstones) = (seed, keep_tombstones);
+        (options.correct, options.fill) = (correct, fill);
         let repair = self.ask(py, move |session| session.repair_with(&options))?;
         Ok((named_rows(repair.tables), repair.warnings, repair.has_unknowns))
     }

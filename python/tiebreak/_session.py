@@ -105,11 +105,20 @@ class Session:
         return _complete(_table(rows), rows.unknown > 0, "some grades")
 
     def repair(
-        self, *, keep: Keep | None = None, seed: int | None = None, keep_tombstones: bool = False
+        self,
+        *,
+        keep: Keep | None = None,
+        seed: int | None = None,
+        keep_tombstones: bool = False,
+        correct: bool = False,
+        fill: bool = False,
     ) -> dict[str, pyarrow.Table]:
-        """A consistent table for each relation, and "removed". With `keep="all"`, every row with its grade."""
+        """A consistent table for each relation, and "removed". With `keep="all"`, every row with its grade.
+
+        `correct` and `fill` change cells, and add the table "changes".
+        """
         with self._turn:
-            tables, notes, has_unknowns = self._native.repair(keep, seed, keep_tombstones)
+            tables, notes, has_unknowns = self._native.repair(keep, seed, keep_tombstones, correct, fill)
         self._warn(notes)
         return _complete({name: _table(rows) for name, rows in tables}, has_unknowns, "some rows")
 

@@ -12,7 +12,7 @@ use crate::session::{Session, Table};
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Repair {
-    /// Each with its name: one for each relation, with its original columns, and then `removed`.
+    /// Each with its name: one for each relation, with its original columns, then `removed`, and `changes` if cells may change.
     pub tables: Vec<(String, Table)>,
     /// What may surprise in this repair.
     pub warnings: Vec<String>,

@@ -4,12 +4,14 @@
 //! |---|---|
 //! | `subject`, `witness` | find the support, and repairs that prove the grade |
 //! | `ranges` | explains an aggregate instead, or a row of any SQL |
+//! | `votes` | what `prefer reliable` weighed |
 //! | `excerpt`, `text` | cut it short, and word it |
 
 mod excerpt;
 mod ranges;
 mod subject;
 mod text;
+mod votes;
 mod witness;
 
 use std::cell::RefCell;
@@ -49,6 +51,8 @@ pub struct Explanation {
     pub counterexample: Option<Counterexample>,
     /// For `brave` and `none`: supporting facts, and their parents, that a tombstone or a foreign key leaves out.
     pub afterwards: Excerpt<Afterwards>,
+    /// The cells in which the supporting facts vote under `prefer reliable`.
+    pub votes: Excerpt<votes::Cell>,
     /// False if the timeout, or the number of causes, stopped the search for evidence.
     pub complete: bool,
     pub cut: Cut,
@@ -304,6 +308,9 @@ fn explain_grade(
     let own = formula.facts().next().filter(|_| supported.text.is_none()).map(|fact| narrator.mention(fact));
 
     let mentioned = narrator.mentioned.take().into_iter().collect_vec();
+    let voting = formula
+        .facts()
+        .filter(|fact| options.repairs != Repairs::Subset && mentioned.binary_search(fact).is_ok());
     let mut rows = session.look_up(mentioned.iter().copied())?;
     let grades = grader.grade_facts(&mentioned, Semantics::All)?;
     let subject = supported.text.or_else(|| Some(rows.get(&own?)?.text.clone())).unwrap_or_default();
@@ -320,6 +327,7 @@ fn explain_grade(
         causes,
         counterexample,
         afterwards,
+        votes: votes::cells(session, &voting.collect_vec(), cut.width)?,
         complete,
         cut,
         facts,

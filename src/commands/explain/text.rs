@@ -4,6 +4,7 @@ use std::fmt::{self, Display, Formatter};
 
 use itertools::Itertools;
 
+use super::votes::{Cell, Voter};
 use super::{Afterwards, Cause, Conflict, Excerpt, Explanation, FactConflicts, GradedRow, Order, Rival};
 use crate::base::{counted, grouped, visible};
 use crate::load::Fact;
@@ -126,6 +127,26 @@ impl Writer<'_, '_> {
         self.excerpt(2, parents, "further parent", |writer, parent| writer.fact(2, "- ", *parent))
     }
 
+    fn votes(&mut self, Cell { rule, field, key, values }: &Cell) -> fmt::Result {
+        writeln!(self.out)?;
+        self.line(0, format!("The votes on {field} for ({key}), as `{rule}` weighs them:"))?;
+        self.excerpt(1, values, "further value", |writer, own| {
+            writer.line(1, format!("{}: score {:.2}, belief {:.2}", own.value, own.score, own.belief))?;
+            writer.excerpt(
+                2,
+                &own.sources,
+                "further source",
+                |writer, Voter { source, votes, weight, accuracy }| {
+                    let (source, votes) = (source.as_deref().unwrap_or("null"), counted(votes, "vote"));
+                    writer.line(
+                        2,
+                        format!("{source}: {votes} of weight {weight:.2}, at accuracy {accuracy:.2}"),
+                    )
+                },
+            )
+        })
+    }
+
     fn cause(&mut self, cause: &Cause, heading: &str) -> fmt::Result {
         writeln!(self.out, "\n{heading}")?;
         cause.facts.iter().try_for_each(|standing| self.standing(standing))?;
@@ -181,6 +202,7 @@ impl Display for Explanation {
             writeln!(writer.out, "\nLeft out after a repair is chosen:")?;
             writer.excerpt(1, &self.afterwards, "further fact", Writer::afterwards)?;
         }
+        writer.excerpt(0, &self.votes, "further cell", Writer::votes)?;
         if !self.complete {
             writeln!(
                 writer.out,

@@ -3,25 +3,29 @@
 //! | Part | Job |
 //! |---|---|
 //! | `clusters`, `groups`, `drawing` | conflicts that hang together, as lists and pictures |
-//! | `dropped`, `outcomes`, `queries` | the other sections of `page.html` |
+//! | `dropped`, `sources`, `changes`, `outcomes`, `queries` | the other sections of `page.html` |
 
+mod changes;
 mod clusters;
 mod drawing;
 mod dropped;
 mod groups;
 mod outcomes;
 mod queries;
+mod sources;
 
 use itertools::Itertools;
 use minijinja::value::Serde;
 use serde::Serialize;
 
+use self::changes::Changes;
 use self::clusters::Scope;
 use self::drawing::Drawing;
 use self::dropped::{CycleLine, cycles};
 use self::groups::Groups;
 use self::outcomes::Outcomes;
 use self::queries::QuerySection;
+use self::sources::Sources;
 use super::build::Summary;
 use crate::base::{Context, Error, Progress, Result, Semantics, counted, grouped, name_of, shortened};
 use crate::engines::sql::template;
@@ -91,6 +95,8 @@ struct Page<'a> {
     cycles: Vec<CycleLine>,
     constraints: Vec<ConstraintSection>,
     broken_constraints: usize,
+    sources: Vec<Sources>,
+    changes: Changes,
     outcomes: Outcomes,
     queries: Vec<QuerySection>,
     all_queries: usize,
@@ -165,6 +171,7 @@ pub fn render(session: &mut Session, title: &str) -> Result<(String, bool)> {
     session.settle()?;
     let page =
         Progress::new(session.options.context.shows_progress, 1).during("writing the report", || {
+            let changes = Changes::of(session)?;
             let (counts, tags) = (session.counts()?, tags(session)?);
             let [open, lost, unknown] = [Tag::Open, Tag::Lost, Tag::Unknown]
                 .map(|status| (status.name(), tags.iter().filter(|own| **own == status).count()));
@@ -185,6 +192,13 @@ pub fn render(session: &mut Session, title: &str) -> Result<(String, bool)> {
                 cycles,
                 constraints: survey.constraints(&counts)?,
                 broken_constraints: counts.rows.values().filter(|rows| **rows > 0).count(),
+                sources: session
+                    .theory()
+                    .polls()
+                    .into_iter()
+                    .map(|poll| Sources::of(session, poll))
+                    .try_collect()?,
+                changes,
                 outcomes: Outcomes::of(session)?,
                 queries,
                 all_queries: names.len(),
