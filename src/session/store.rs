@@ -16,7 +16,7 @@ use crate::engines::sql::template;
 use crate::engines::{Database, batch_of, text_column};
 
 /// Raise this, and add a step to `migrate`, when what the file holds changes.
-const FORMAT: u64 = 8;
+const FORMAT: u64 = 9;
 /// The fingerprint of the stages of an older format.
 pub const MIGRATED: &str = "migrated";
 const CATALOG: &str = "tiebreak_file";
@@ -64,7 +64,7 @@ fn initialize(database: &Database) -> Result<()> {
 /// Every table stays. Format 1 lacks those of twins. No stage is reused: formats 1 and 2 may hold values that were
 /// misread or rounded, the catalog of format 3 knows nothing of merges, format 4 lacks the spellings of cells,
 /// format 5 lists pairs that are now left in their groups, the views of format 6 sort all pairs before they give one,
-/// and format 7 has neither the rows that break each constraint nor those that were warned of.
+/// format 7 has neither the rows that break each constraint nor those that were warned of, and format 8 has no table of polls.
 fn migrate(database: &Database, version: u64) -> Result<()> {
     let tables = if version == 1 { template!("groups/twin_tables") } else { String::new() };
     database.execute(&template!("store/migrate", tables, version = FORMAT, migrated = MIGRATED))

@@ -4,7 +4,7 @@ use itertools::Itertools;
 
 use crate::support::{Folder, project};
 
-const FORMAT: u32 = 8;
+const FORMAT: u32 = 9;
 
 fn customers() -> Folder {
     let folder = Folder::new();
