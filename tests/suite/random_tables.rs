@@ -286,6 +286,12 @@ impl Table {
         }
     }
 
+    /// Adds an `fd`, and now and then a constraint that orders rows.
+    pub fn add_dependency(&mut self, rng: &mut Rng) {
+        self.constraints.push(CONSTRAINTS[[0, 1, 2, 3, 10, 15][rng.usize(..6)]]);
+        self.constraints.extend((rng.u8(..5) == 0).then(|| ORDERS[rng.usize(..ORDERS.len())]));
+    }
+
     /// Adds a constraint that orders rows. Mostly it is the only one, or has another such beside it.
     pub fn add_order(&mut self, rng: &mut Rng) {
         match rng.u8(..4) {

@@ -164,6 +164,15 @@ impl<'a> Kept<'a> {
         self.rows.checks[check].is_fd.then_some(change)
     }
 
+    /// For each group of a draft with no breach that has the value of this column: the change that would take it from there.
+    pub fn supports(&self, draft: &Draft, column: usize) -> impl Iterator<Item = Change> {
+        let checks = self.rows.checks.iter().enumerate();
+        let on_right = checks.filter(move |(_, own)| self.rows.readings[own.right].column == Some(column));
+        on_right.filter_map(|(check, own)| {
+            self.change(&Draft::of(draft.row), own.right, check, self.group(draft, own.key)?)
+        })
+    }
+
     /// Among others, the groups that have a loser's value under a check, and its key but for one place.
     pub fn destinations(&self, loser: &Draft, check: usize, place: usize) -> Option<&[u32]> {
         let (key, value) =

@@ -19,7 +19,7 @@ use itertools::Itertools;
 use rustc_hash::FxHashSet;
 
 use self::kept::Kept;
-use self::rows::{Draft, Row, Rows};
+use self::rows::{Change, Draft, Row, Rows};
 use self::search::Outcome;
 use self::tables::Patch;
 use super::removals::{Reason, Removals};
@@ -287,16 +287,27 @@ impl Session {
             let possible = if put_back > 0 { self.possible_losers(rows, has_lost)? } else { Vec::new() };
             let breaches = possible.iter().flat_map(|&row| kept.breaches(&Draft::of(row)));
             let contested: FxHashSet<_> = breaches.map(|own| (own.check, own.group)).collect();
+            // No repair has the value of a row that was put back, and which of the losers came first may be a tie.
+            let is_firm =
+                |own: &Change| !contested.contains(&(own.check, own.group)) && !is_put_back(own.agrees_with);
             let mut cells = Vec::new();
             for (fact, draft) in own.facts() {
-                for change in &draft.changes {
-                    let is_tie = contested.contains(&(change.check, change.group))
-                        || possible.binary_search(&draft.row).is_ok()
-                        // No repair has this value, and which of the losers comes first may be a tie.
-                        || is_put_back(change.agrees_with);
+                for &change in &draft.changes {
+                    let others = kept.supports(draft, change.column);
+                    let alike = others.filter(|own| {
+                        own.agrees_with != draft.row && rows.readings[rows.checks[own.check].right].is_plain
+                    });
+                    let firm = [change].into_iter().chain(alike).find(is_firm);
+                    let is_tie = firm.is_none() || possible.binary_search(&draft.row).is_ok();
+                    let Change { check, agrees_with, column, .. } = firm.unwrap_or(change);
                     let reason = if change.is_fill { 2 } else { is_tie.into() };
-                    let (rule, other) = (rows.checks[change.check].rule, rows.fact(change.agrees_with));
-                    cells.push([fact, change.column as i32, reason, rule as i32, other]);
+                    cells.push([
+                        fact,
+                        column as i32,
+                        reason,
+                        rows.checks[check].rule as i32,
+                        rows.fact(agrees_with),
+                    ]);
                     *(if change.is_fill { &mut into.filled } else { &mut into.corrected }) += 1;
                     into.ties += u64::from(is_tie && !change.is_fill);
                 }

@@ -45,7 +45,7 @@ impl Waiting for (&Matrix<'_>, Bits) {
 
 impl Waiting for (&ConflictGraph, Vec<bool>) {
     fn better(&self, row: u32) -> Option<u32> {
-        self.0.problem.above[row].iter().copied().find(|&other| self.1[other as usize])
+        self.0.problem.above[row].iter().copied().filter(|&other| self.1[other as usize]).min()
     }
 
     fn remove(&mut self, row: u32) {

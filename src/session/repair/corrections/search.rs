@@ -28,6 +28,17 @@ struct Search<'a> {
     found: Vec<Draft>,
 }
 
+/// A later change may have taken the row out of the group that an earlier one agreed with. Another group must then have that value.
+fn justified(kept: &Kept, draft: &Draft) -> Option<Draft> {
+    let rows = kept.rows;
+    let group = |check: usize| kept.group(draft, rows.checks[check].key);
+    let changes = draft.changes.iter().map(|&own| {
+        if group(own.check) == Some(own.group) { Some(own) } else { kept.supports(draft, own.column).next() }
+    });
+    Some(Draft { row: draft.row, changes: changes.collect::<Option<_>>()? })
+        .filter(|own| rows.are_alike(own, draft))
+}
+
 impl Search<'_> {
     fn start(&mut self, draft: Draft) {
         self.seen.clear();
@@ -41,11 +52,8 @@ impl Search<'_> {
         }
         let breaches = kept.breaches(&draft);
         if breaches.is_empty() {
-            // A later change may have taken the row out of the group that an earlier one agreed with.
-            let stands = |own: &Change| kept.group(&draft, rows.checks[own.check].key) == Some(own.group);
-            if draft.changes.iter().all(stands) && !self.found.iter().any(|own| rows.are_alike(own, &draft)) {
-                self.found.push(draft);
-            }
+            let is_new = |draft: &Draft| !self.found.iter().any(|known| rows.are_alike(known, draft));
+            self.found.extend(justified(kept, &draft).filter(is_new));
         } else if draft.changes.len() < self.most {
             for Breach { check, group } in breaches {
                 if let Some(change) = kept.change(&draft, rows.checks[check].right, check, group) {
