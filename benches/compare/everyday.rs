@@ -37,6 +37,16 @@ pub fn ratio(cost: Cost, base: Cost) -> String {
     format!("{:.2}", cost.seconds / base.seconds)
 }
 
+fn compared(name: &str, base: Cost, cost: Cost) {
+    println!(
+        "| {name} | {} | {} | {} | {:.1} |",
+        seconds(base),
+        seconds(cost),
+        ratio(cost, base),
+        cost.gigabytes
+    );
+}
+
 /// In a process of its own, since a child's peak memory starts from that of this one.
 pub fn run_sql(folder: &Path, name: &str, sql: &str) -> Result<()> {
     std::fs::write(folder.join(name), sql)?;
@@ -129,6 +139,29 @@ impl Bench {
                 seconds(with),
                 ratio(with, without)
             );
+        }
+        Ok(())
+    }
+
+    /// `--correct` beside the plain `repair`, and `prefer reliable` beside `prefer common`.
+    pub fn mending(&self) -> Result<()> {
+        header("Mending cells", "Shape, `repair` (s), `--correct` (s), Times, GB");
+        for (name, group) in [("zip", 2000), ("typos", 20), ("wide", 0), ("sources", 40)] {
+            let folder = self.shape(name, self.rows, group)?;
+            let plain = ours(&folder, "repair p.rules --out clean")?;
+            let corrected = ours(&folder, "repair p.rules --out corrected --correct")?;
+            compared(&format!("`{name}`"), plain, corrected);
+        }
+        header("Learning whom to believe", "Votes in a cell, `common` (s), `reliable` (s), Times, GB");
+        for group in [400, 40, 4] {
+            let folder = self.shape("sources", self.rows, group)?;
+            let run = |rule: &str| {
+                let rules =
+                    file("sources.rules")?.lines().filter(|line| !line.starts_with("prefer")).join("\n");
+                std::fs::write(folder.join("p.rules"), format!("{rules}\nprefer {rule}."))?;
+                ours(&folder, QUERY)
+            };
+            compared(&group.to_string(), run("common quote")?, run("reliable quote(feed)")?);
         }
         Ok(())
     }
