@@ -8,7 +8,7 @@ use smallvec::SmallVec;
 
 use super::rows::{Change, Draft, Row, Rows};
 use crate::base::NONE;
-use crate::reason::groups::Code;
+use crate::reason::groups::{Code, NULL};
 
 /// The groups of one key, numbered as they come.
 #[derive(Default)]
@@ -24,7 +24,9 @@ fn hash_of(value: &[Code]) -> u64 {
 
 impl Groups {
     fn find(&self, value: &[Code]) -> Option<u32> {
-        let is_it = |&group: &u32| self.values[group as usize * value.len()..][..value.len()] == *value;
+        let is_it = |&group: &u32| {
+            self.values[group as usize * value.len()..].iter().zip(value).all(|(one, other)| one == other)
+        };
         self.numbers.find(hash_of(value), is_it).copied()
     }
 
@@ -38,14 +40,14 @@ impl Groups {
     }
 }
 
-/// The kept row that gives a group its value under a check, and the row that was loaded with that value.
+/// The kept row that gives a group its value under a check.
 #[derive(Clone, Copy)]
 pub struct Holder {
     pub row: Row,
-    origin: Row,
+    value: Code,
 }
 
-const NO_HOLDER: Holder = Holder { row: NONE, origin: NONE };
+const NO_HOLDER: Holder = Holder { row: NONE, value: NULL };
 
 /// A row differs from its group under a check.
 #[derive(Clone, Copy)]
@@ -66,7 +68,9 @@ pub struct Kept<'a> {
     held: Vec<usize>,
     /// The groups to which a row may move, by a hash of what it asks of them. Only what some row will ask is in here.
     destinations: FxHashMap<u64, SmallVec<[u32; 2]>>,
-    pub changed: FxHashMap<Row, Draft>,
+    changed: FxHashMap<Row, Draft>,
+    /// Grows whenever a group or a holder is added. Nothing else changes what a search finds.
+    pub version: u64,
 }
 
 /// What a row asks of a group that it moves to: its value, and its key but for one place.
@@ -94,6 +98,7 @@ impl<'a> Kept<'a> {
             held: vec![0; rows.checks.len()],
             destinations,
             changed: FxHashMap::default(),
+            version: 0,
         }
     }
 
@@ -113,9 +118,9 @@ impl<'a> Kept<'a> {
                 if before.is_some_and(|holder| !self.is_gone(holder.row)) {
                     continue;
                 }
+                self.version += 1;
                 let Some(value) = rows.value(&draft, check) else { continue };
-                self.holders[check][group as usize] =
-                    Holder { row: draft.row, origin: rows.origin(&draft, own.right) };
+                self.holders[check][group as usize] = Holder { row: draft.row, value };
                 self.held[check] += usize::from(before.is_none());
                 for place in (0..key_value.len()).filter(|_| own.is_fd && before.is_none()) {
                     if let Some(groups) = self.destinations.get_mut(&demand(check, value, &key_value, place))
@@ -139,7 +144,7 @@ impl<'a> Kept<'a> {
     }
 
     pub fn value(&self, check: usize, group: u32) -> Option<Code> {
-        self.rows.loaded_value(check, self.holder(check, group)?.origin)
+        Some(self.holder(check, group)?.value)
     }
 
     pub fn group(&self, draft: &Draft, key: usize) -> Option<u32> {

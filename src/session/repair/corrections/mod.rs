@@ -16,6 +16,7 @@ mod search;
 mod tables;
 
 use itertools::Itertools;
+use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 
 use self::kept::Kept;
@@ -31,6 +32,8 @@ use crate::logic::compile::BranchSql;
 use crate::logic::{Theory, relations_in};
 use crate::reason::repairs::Grade;
 use crate::session::Session;
+
+const MOST_AHEAD: usize = 1 << 14;
 
 /// Which cells may change.
 #[derive(Clone, Copy, Default, Hash)]
@@ -109,14 +112,24 @@ impl Rounds {
         let winners = || (0..rows.count).filter(|&row| self.wins[rows.fact(row) as usize]);
         let (mut kept, mut order, mut ambiguous) = (Kept::new(rows, is_gone, &losers), Vec::new(), 0);
         winners().for_each(|row| kept.add(Draft::of(row)));
-        for row in losers {
-            match search::mend(&kept, row) {
-                Outcome::Mended(draft) => {
+        // Most rows add nothing to what is kept, so the next ones are searched together. What follows one that did is searched again.
+        let (mut rest, mut ahead) = (&losers[..], 1);
+        while !rest.is_empty() {
+            let next = rest[..ahead.min(rest.len())].par_iter().with_min_len(64);
+            let (outcomes, version): (Vec<_>, _) =
+                (next.map(|&row| search::mend(&kept, row)).collect(), kept.version);
+            ahead = (2 * ahead).min(MOST_AHEAD);
+            for outcome in outcomes {
+                rest = &rest[1..];
+                ambiguous += u64::from(matches!(outcome, Outcome::Ambiguous));
+                if let Outcome::Mended(draft) = outcome {
+                    order.push(draft.row);
                     kept.add(draft);
-                    order.push(row);
                 }
-                Outcome::Ambiguous => ambiguous += 1,
-                Outcome::Unmendable => {}
+                if kept.version != version {
+                    ahead = ahead.div_ceil(8);
+                    break;
+                }
             }
         }
         if self.mending.fill {

@@ -184,7 +184,7 @@ impl Rows {
         self.first + row as Fact
     }
 
-    pub fn origin(&self, draft: &Draft, reading: usize) -> Row {
+    fn origin(&self, draft: &Draft, reading: usize) -> Row {
         draft.origin(self.readings[reading].column)
     }
 
@@ -196,13 +196,10 @@ impl Rows {
         }
     }
 
-    /// What a row was loaded with on the right of a check.
-    pub fn loaded_value(&self, check: usize, row: Row) -> Option<Code> {
-        self.loaded(self.checks[check].key, self.checks[check].right, row)
-    }
-
+    /// On the right of a check.
     pub fn value(&self, draft: &Draft, check: usize) -> Option<Code> {
-        self.loaded_value(check, self.origin(draft, self.checks[check].right))
+        let Check { key, right, .. } = self.checks[check];
+        self.loaded(key, right, self.origin(draft, right))
     }
 
     /// `None` if the row is in no group of this key.
@@ -211,7 +208,11 @@ impl Rows {
         if takes_part.is_some_and(|at| self.readings[at].codes[self.origin(draft, at) as usize] == NULL) {
             return None;
         }
-        left.iter().map(|&reading| self.loaded(key, reading, self.origin(draft, reading))).collect()
+        let mut value = KeyValue::new();
+        for &reading in left {
+            value.push(self.loaded(key, reading, self.origin(draft, reading))?);
+        }
+        Some(value)
     }
 
     /// The columns by whose change a row may come to pass a check.
