@@ -40,7 +40,7 @@ pub enum Command {
         after_help = "Examples:\n  tiebreak sql customers.rules\n  tiebreak sql customers.rules 'SELECT rule, count(*) FROM conflicts GROUP BY rule'"
     )]
     Sql(Sql),
-    /// Without reading rows, find mistakes and say whether the preferences can ever form a cycle
+    /// Without reading rows, find mistakes and say whether the preferences can ever form a cycle, or leave a tie
     #[command(after_help = "Example:\n  tiebreak check customers.rules --witness cycle --fail-on-cycle")]
     Check(Check),
     /// Say why an answer or a fact holds, or does not
@@ -302,6 +302,9 @@ pub struct Build {
     /// Exit with code 4 if there is any conflict
     #[arg(long)]
     pub fail_on_conflict: bool,
+    /// Exit with code 4 if there are several repairs
+    #[arg(long)]
+    pub fail_on_tie: bool,
     /// Print how the run would read and solve, and why, and run nothing
     #[arg(long)]
     pub plan: bool,
@@ -327,12 +330,21 @@ pub struct Sql {
 pub struct Check {
     #[command(flatten)]
     pub reading: Reading,
-    /// Write data that makes a cycle into this folder, as witness.rules
+    /// How preferences that form a cycle are resolved, for the verdict `decisive`
+    #[arg(long, value_enum, default_value_t, value_name = "STRATEGY")]
+    pub cycles: Cycles,
+    /// Which repairs count, likewise
+    #[arg(long, value_enum, default_value_t, value_name = "KIND")]
+    pub repairs: Repairs,
+    /// Write data that makes a cycle into this folder as witness.rules, and data that leaves a tie as tie.rules
     #[arg(long, value_name = "DIR")]
     pub witness: Option<PathBuf>,
     /// Exit with code 4 if some data can make a cycle between conflicting facts
     #[arg(long)]
     pub fail_on_cycle: bool,
+    /// Exit with code 4 unless it is proved that no data can leave two repairs
+    #[arg(long)]
+    pub fail_on_tie: bool,
     #[arg(long, value_enum, default_value_t)]
     pub format: Prose,
 }
@@ -394,6 +406,9 @@ pub struct Repair {
     /// Give a NULL on the right of an fd its group's value, and write `changes`
     #[arg(long, conflicts_with_all = ["all", "count"])]
     pub fill: bool,
+    /// Write nothing and exit with code 4 if there are several repairs
+    #[arg(long)]
+    pub fail_on_tie: bool,
     /// Write every repair of the chosen kind, into DIR/1, DIR/2, ...
     #[arg(long, group = "mode", requires = "out")]
     pub all: bool,

@@ -19,9 +19,16 @@ use crate::logic::dialects::Language;
 use crate::output::{Format, Inputs, Style};
 use crate::plan::Needs;
 use crate::reason::repairs::{Bounds, Grade};
+use crate::session::Session;
 use crate::syntax::tree::Word;
 
 impl Console {
+    fn fail_on_tie(&mut self, session: &mut Session) -> Result<Exit> {
+        let Some(tie) = repair::tie(session)? else { return Ok(Exit::Done) };
+        self.note(&tie.message);
+        Ok(if tie.is_proved { Exit::ConditionHolds } else { Exit::Unknown })
+    }
+
     pub(super) fn build(&mut self, arguments: &arguments::Build) -> Result<Exit> {
         let program = self.read(&arguments.building, &[])?;
         if arguments.plan {
@@ -43,11 +50,10 @@ impl Console {
                     console.print_rows(style, batch.schema(), [Ok(batch)].into_iter())?;
                 }
             }
-            Ok(if arguments.fail_on_conflict && summary.conflicts > 0 {
-                Exit::ConditionHolds
-            } else {
-                Exit::Done
-            })
+            if arguments.fail_on_conflict && summary.conflicts > 0 {
+                return Ok(Exit::ConditionHolds);
+            }
+            if arguments.fail_on_tie { console.fail_on_tie(session) } else { Ok(Exit::Done) }
         })
     }
 
@@ -92,17 +98,22 @@ impl Console {
 
     pub(super) fn check(&mut self, arguments: &arguments::Check) -> Result<Exit> {
         let (program, mistakes) = read_program(&arguments.reading, &[])?;
-        let options = arguments.reading.options(&self.running);
+        let &arguments::Check { cycles, repairs, .. } = arguments;
+        let options = Options { cycles, repairs, ..arguments.reading.options(&self.running) };
         let checked = crate::commands::check::check(&*program.fetched(&options)?, mistakes, &options)?;
         self.warn(&checked.warnings);
-        if let Some((folder, witness)) = arguments.witness.as_ref().zip(checked.witness.as_ref()) {
-            let (path, mut outputs) = (folder.join("witness.rules"), Outputs::default());
-            Inputs::of(&program, None).protect(&path)?;
-            outputs.write_text(&path, &witness.program)?;
+        if let Some(folder) = &arguments.witness {
+            let cycle = checked.witness.iter().map(|own| ("witness.rules", &own.program));
+            let mut outputs = Outputs::default();
+            for (name, text) in cycle.chain(checked.tie.iter().map(|own| ("tie.rules", &own.program))) {
+                Inputs::of(&program, None).protect(&folder.join(name))?;
+                outputs.write_text(&folder.join(name), text)?;
+            }
             outputs.commit()?;
         }
         self.print(arguments.format, &checked)?;
-        let fails = arguments.fail_on_cycle && checked.acyclic == Verdict::No;
+        let fails = (arguments.fail_on_cycle && checked.acyclic == Verdict::No)
+            || (arguments.fail_on_tie && checked.decisive != Verdict::Yes);
         Ok(if fails {
             Exit::ConditionHolds
         } else {
@@ -148,6 +159,11 @@ impl Console {
             self.refuse_terminal(style)?;
         }
         self.with_session(&arguments.building, &program, &Needs::one_scan(), |console, session| {
+            if arguments.fail_on_tie
+                && let exit @ (Exit::ConditionHolds | Exit::Unknown) = console.fail_on_tie(session)?
+            {
+                return Ok(exit);
+            }
             if arguments.count {
                 let count = repair::count(session, arguments.limit)?;
                 let is_json = matches!(style.format, Format::Json | Format::Jsonl);

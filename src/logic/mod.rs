@@ -20,7 +20,7 @@ pub mod shards;
 mod theory;
 mod translation;
 
-pub use self::conjunctions::{Condition, Conjunction, Named, Term, Variable};
+pub use self::conjunctions::{Condition, Conjunction, Function, Named, Term, Variable};
 pub use self::constraint::{Constraint, Dependency, DependencyKind, ForeignKey, Warned, columns_in};
 pub use self::preference::{BETTER, Body, IdForm, Item, Order, Poll, Preference, Ranking, WORSE};
 pub use self::query::{Aggregate, Layout, Output, Query};

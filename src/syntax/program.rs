@@ -55,6 +55,12 @@ impl Program {
         Ok(Self::complete(gathered, max_nesting))
     }
 
+    /// With the statements of one more line, which may use its prefixes.
+    pub(crate) fn with_line(mut self, line: &str) -> Self {
+        self.statements.extend(Self::read_text(line, Path::new(""), MAX_NESTING).0.statements);
+        self
+    }
+
     fn complete(gathered: Gathered, max_nesting: usize) -> (Self, Mistakes) {
         let Gathered { mut statements, mut files, mut warnings, mut mistakes, .. } = gathered;
         let ontology = owl::import(&mut statements, max_nesting, &mut warnings, &mut mistakes);

@@ -13,6 +13,7 @@ mod convert_and_filter;
 mod corrections;
 mod csv_dialects;
 mod db_file;
+mod decisive;
 mod definitions;
 mod everyday_rules;
 mod explain;

@@ -286,6 +286,12 @@ impl Table {
         }
     }
 
+    /// Mostly adds a last level that cannot tie, or else one that may stand among the others.
+    pub fn end_with_the_order_of_the_rows(&mut self, rng: &mut Rng) {
+        let (text, test) = SCORES.into_iter().find(|(text, _)| *text == "later r").unwrap();
+        self.preferences.push((if rng.u8(..5) > 0 { 9 } else { rng.i32(1..5) }, text, test));
+    }
+
     /// Adds an `fd`, and now and then a constraint that orders rows.
     pub fn add_dependency(&mut self, rng: &mut Rng) {
         self.constraints.push(CONSTRAINTS[[0, 1, 2, 3, 10, 15][rng.usize(..6)]]);

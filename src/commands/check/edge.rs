@@ -1,116 +1,38 @@
 //! What it takes for one imagined fact to be preferred to another.
 
 use std::collections::BTreeSet;
+use std::rc::Rc;
 
 use itertools::Itertools;
 
+use super::case::{Case, Imagined, flat_map, when};
+use super::functions::Functions;
 use super::knowledge::{EQUAL, GREATER, Key, Knowledge, LESS, Node, Presence, Row, bits};
 use super::shapes::{ConflictShape, ConflictShapes};
 use crate::base::Partition;
-use crate::load::{Catalog, RelationId, Role};
+use crate::load::{Catalog, Gravity, RelationId, Role};
 use crate::logic::{
-    BETTER, Body, Condition, Constraint, DependencyKind, IdForm, Item, Order, Preference, Ranking, Term,
-    Theory, Variable, WORSE, Way, columns_in,
+    BETTER, Body, Branch, Condition, Constraint, DependencyKind, IdForm, Item, Preference, Term, Theory,
+    Variable, WORSE, Way, columns_in,
 };
 use crate::values::{Operator, Type, Value};
-
-/// An imagined fact. Until something needs its relation it has none, and no cells.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct Imagined {
-    pub relation: Option<RelationId>,
-    pub cells: Vec<Node>,
-    pub id: Node,
-}
-
-/// One way for things to be, in the middle of matching a rule or a constraint.
-#[derive(Clone)]
-pub struct Case {
-    pub knowledge: Knowledge,
-    /// The better and the worse fact, then others that the rule names.
-    pub facts: Vec<Imagined>,
-    values: Vec<Option<Node>>,
-    fact_of: Vec<Option<usize>>,
-}
 
 /// What imagined rows may be made of: the program's relations, with the keys that hold on them.
 pub struct Signature<'a> {
     pub theory: &'a Theory,
+    /// The theory's preference rules, with functions in the place of counts and votes.
+    pub rules: Vec<Preference>,
     pub keys: Vec<Key>,
-    /// The relation and columns of each count; its number comes after the catalog's relations.
-    pub counts: Vec<(RelationId, Vec<Term>)>,
+    pub functions: Rc<Functions>,
     /// The relations that some rule negates.
     pub negated: BTreeSet<RelationId>,
-}
-
-fn flat_map(cases: Vec<Case>, step: impl FnMut(Case) -> Vec<Case>) -> Vec<Case> {
-    cases.into_iter().flat_map(step).collect()
-}
-
-fn when(mut case: Case, change: impl FnOnce(&mut Case) -> Option<()>) -> Option<Case> {
-    change(&mut case).map(|()| case)
-}
-
-impl Case {
-    pub fn new(knowledge: Knowledge, better: Imagined, worse: Imagined) -> Self {
-        Self { knowledge, facts: vec![better, worse], values: Vec::new(), fact_of: Vec::new() }
-    }
-
-    fn node(&mut self, term: &Term) -> Node {
-        match term {
-            Term::Value(value) => self.knowledge.constant(value),
-            // Nothing is known of an expression, which can only add cycles.
-            Term::Computed(_) => self.knowledge.fresh(),
-            Term::Variable(variable) => {
-                *self.values[*variable as usize].get_or_insert_with(|| self.knowledge.fresh())
-            }
-        }
-    }
-
-    fn bind(&mut self, term: &Term, node: Node) -> Option<()> {
-        let slot = term.variable().map(|variable| &mut self.values[variable as usize]);
-        if let Some(unbound) = slot.filter(|value| value.is_none()) {
-            *unbound = Some(node);
-            return Some(());
-        }
-        let own = self.node(term);
-        self.knowledge.assume(own, EQUAL, node)
-    }
-
-    fn assume(&mut self, condition: &Condition) -> Option<()> {
-        let nodes = condition.terms().map(|term| self.node(term)).collect_vec();
-        match condition {
-            Condition::Compare(_, operator, _) => self.knowledge.assume(nodes[0], bits(*operator), nodes[1]),
-            Condition::Known(_) | Condition::Typed(..) => self.knowledge.settle(nodes[0], false),
-        }
-    }
-
-    /// Adds a row of fresh values.
-    fn add_row(&mut self, relation: RelationId, width: usize, id: Option<Node>) -> Vec<Node> {
-        let cells = (0..width).map(|_| self.knowledge.fresh()).collect_vec();
-        self.knowledge
-            .rows
-            .push(Row { relation, cells: cells.iter().copied().chain(id).map(Some).collect() });
-        cells
-    }
-}
-
-impl Imagined {
-    pub fn new(knowledge: &mut Knowledge) -> Self {
-        let id = knowledge.fresh();
-        knowledge.presence[id] = Presence::Known;
-        Self { relation: None, cells: Vec::new(), id }
-    }
+    is_ordered: bool,
 }
 
 impl<'a> Signature<'a> {
-    pub fn new(theory: &'a Theory) -> Self {
-        let catalog = theory.catalog();
+    pub fn new(theory: &'a Theory, branches: &[Branch]) -> Self {
+        let (catalog, (functions, rules)) = (theory.catalog(), Functions::of(theory, branches));
         let bodies = || theory.preferences.iter().map(|rule| &rule.body);
-        let counts = bodies().flat_map(|body| &body.items).filter_map(|item| match item {
-            Item::Count { relation, columns, .. } => Some((*relation, columns.clone())),
-            _ => None,
-        });
-        let counts = counts.unique().collect_vec();
         let mut keys = Vec::new();
         for constraint in &theory.constraints {
             if let Constraint::Dependency(fd) = &constraint.item
@@ -134,11 +56,8 @@ impl<'a> Signature<'a> {
             right: vec![width],
             identifies: false,
         };
-        let of_counts = counts
-            .iter()
-            .enumerate()
-            .map(|(at, (_, columns))| all_to_last(catalog.relations.len() + at, columns.len()));
-        keys.extend(of_counts);
+        let of_functions = functions.heads.iter().zip(functions.first..);
+        keys.extend(of_functions.map(|((_, arguments, _), relation)| all_to_last(relation, arguments.len())));
         for (relation, own) in catalog.with_role(Role::Facts) {
             keys.push(Key {
                 relation,
@@ -153,7 +72,16 @@ impl<'a> Signature<'a> {
                 |item| if let Item::Row { relations, .. } = item { relations.clone() } else { Vec::new() },
             )
             .collect();
-        Self { theory, keys, counts, negated }
+        let is_ordered = !catalog.open
+            && theory.schema.columns.iter().flatten().all(|own| {
+                own.kind.is_ordered()
+                    && own.doubt.as_ref().is_none_or(|own| own.gravity != Gravity::PartlyOrdered)
+            });
+        Self { theory, rules, keys, functions: Rc::new(functions), negated, is_ordered }
+    }
+
+    pub fn case(&self, knowledge: Knowledge, facts: [Imagined; 2]) -> Case {
+        Case::new(knowledge, facts, self.functions.clone(), self.is_ordered)
     }
 
     pub fn catalog(&self) -> &Catalog {
@@ -165,6 +93,14 @@ impl<'a> Signature<'a> {
         if case.facts[fact].relation.is_none() {
             let width = self.catalog().relations[relation].columns.len();
             let cells = case.add_row(relation, width, Some(case.facts[fact].id));
+            // A merged field of one column has no fact where that is NULL.
+            let field = self
+                .catalog()
+                .fields()
+                .find(|(merge, own)| own.relation == relation && merge.tombstones == 0);
+            if let Some(&[column]) = field.map(|(_, own)| &own.columns[..]) {
+                case.knowledge.presence[cells[column]] = Presence::Known;
+            }
             (case.facts[fact].relation, case.facts[fact].cells) = (Some(relation), cells);
         }
         (case.facts[fact].relation == Some(relation)).then(|| case.facts[fact].cells.clone())
@@ -220,52 +156,8 @@ impl<'a> Signature<'a> {
                 }
                 case.bind(id, case.facts[fact].id)
             }),
-            Item::Count { relation, columns, .. } => each(&[0], &|case, _| {
-                let number = self.catalog().relations.len()
-                    + self.counts.iter().position(|count| count.0 == *relation && count.1 == *columns)?;
-                let cells = case.add_row(number, columns.len() + 1, None);
-                bind_all(case, &item.terms(), cells)
-            }),
-            // Nothing is known of the scores, which can only add cycles.
-            Item::Vote { .. } => vec![case],
+            Item::Count { .. } | Item::Vote { .. } => unreachable!("functions stand for these"),
         }
-    }
-
-    fn ranking(case: Case, Ranking { better, worse, order }: &Ranking) -> Vec<Case> {
-        let values = match order {
-            Order::Listed(values) => values,
-            Order::By(operator) => {
-                let before = when(case.clone(), |case| {
-                    case.assume(&Condition::Compare(better.clone(), *operator, worse.clone()))
-                });
-                let over_null = when(case, |case| {
-                    let nodes = [better, worse].map(|term| case.node(term));
-                    case.knowledge
-                        .settle(nodes[0], false)
-                        .and_then(|()| case.knowledge.settle(nodes[1], true))
-                });
-                return before.into_iter().chain(over_null).collect();
-            }
-        };
-        let compare = |term: &Term, operator, value: &Value| {
-            Condition::Compare(term.clone(), operator, Term::Value(value.clone()))
-        };
-        let listed = values.iter().enumerate().filter_map(|(rank, value)| {
-            Some((rank, when(case.clone(), |case| case.assume(&compare(better, Operator::Equal, value)))?))
-        });
-        let cases = listed.flat_map(|(rank, case)| {
-            let later = when(case.clone(), |case| {
-                values[..=rank]
-                    .iter()
-                    .try_for_each(|value| case.assume(&compare(worse, Operator::NotEqual, value)))
-            });
-            let missing = when(case, |case| {
-                let node = case.node(worse);
-                case.knowledge.settle(node, true)
-            });
-            later.into_iter().chain(missing)
-        });
-        cases.collect()
     }
 
     /// Notes a negation of one row. Any other is left out, which can only add preferences.
@@ -316,53 +208,117 @@ impl<'a> Signature<'a> {
         // A row binds its class itself, and so spares trying every relation for it.
         let items = body.items.iter().sorted_by_key(|item| matches!(item, Item::Among { .. }));
         let mut cases = items.fold(vec![case], |cases, item| flat_map(cases, |case| self.item(case, item)));
-        cases.retain_mut(|case| body.conditions.iter().all(|condition| case.assume(condition).is_some()));
+        cases = flat_map(cases, |mut case| {
+            case.define(&body.conditions);
+            case.meeting_all(&body.conditions, true)
+        });
         if let Some(ranking) = &body.ranking {
-            cases = flat_map(cases, |case| Self::ranking(case, ranking));
+            cases = flat_map(cases, |case| case.ranked(ranking, true));
         }
         cases
             .retain_mut(|case| body.negations.iter().all(|negation| self.negation(case, negation).is_some()));
         cases
     }
 
+    /// Binds a rule's variables to two facts, and returns what it then asks of them. `None` unless it reads those facts alone.
+    fn read_alone(case: &mut Case, rule: &Preference, facts: [usize; 2]) -> Option<Vec<Condition>> {
+        let body = &rule.body;
+        let is_plain =
+            |&(one, other, are_same): &(Variable, Variable, bool)| !are_same && one + other == BETTER + WORSE;
+        (body.negations.is_empty() && body.identities.iter().all(is_plain)).then_some(())?;
+        case.values = vec![None; rule.width as usize];
+        let mut conditions = Vec::new();
+        for item in &body.items {
+            let fact = |variable: &Variable| Some(case.facts[*facts.get(*variable as usize)?].clone());
+            let (own, relations, terms, nodes) = match item {
+                Item::Row { fact: Some(own), class: None, relations, terms } => {
+                    (fact(own)?, relations, &terms[..], fact(own)?.cells)
+                }
+                Item::Id { fact: own, id, form: IdForm::Position | IdForm::Ordered, relations } => {
+                    (fact(own)?, relations, std::slice::from_ref(id), vec![fact(own)?.id])
+                }
+                _ => return None,
+            };
+            relations.contains(&own.relation?).then_some(())?;
+            for (term, node) in terms.iter().zip(nodes) {
+                match term.variable().filter(|&variable| case.values[variable as usize].is_none()) {
+                    Some(variable) => case.values[variable as usize] = Some(node),
+                    None => {
+                        let cell = Term::Variable(case.values.len() as Variable);
+                        conditions.push(Condition::Compare(cell, Operator::Equal, term.clone()));
+                        case.values.push(Some(node));
+                    }
+                }
+            }
+        }
+        conditions.extend(body.conditions.iter().cloned());
+        case.define(&conditions).then_some(conditions)
+    }
+
+    /// The cases in which a rule does not prefer one fact to another. One that reads more than those two may always fail to.
+    fn spare(case: Case, rule: &Preference, facts: [usize; 2]) -> Vec<Case> {
+        let mut bound = case.clone();
+        let Some(conditions) = Self::read_alone(&mut bound, rule, facts) else { return vec![case] };
+        let mut cases = bound.clone().meeting_all(&conditions, false);
+        if let Some(ranking) = &rule.body.ranking {
+            cases.extend(flat_map(bound.meeting_all(&conditions, true), |case| case.ranked(ranking, false)));
+        }
+        cases
+    }
+
+    /// The cases in which a rule prefers neither of the two facts.
+    pub fn unordered(&self, case: Case, rule: usize) -> Vec<Case> {
+        let cases = Self::spare(case, &self.rules[rule], [0, 1]);
+        flat_map(flat_map(cases, |case| Self::spare(case, &self.rules[rule], [1, 0])), |case| {
+            self.conclude(case)
+        })
+    }
+
     /// Matches a way against a row, and its head against the variables of the branch.
-    fn match_way(case: &mut Case, way: &Way, visible: &[Variable], cells: Vec<Node>) -> Option<()> {
+    fn match_way(mut case: Case, way: &Way, visible: &[Variable], cells: Vec<Node>) -> Vec<Case> {
         let outer = std::mem::replace(&mut case.values, vec![None; way.query.width() as usize]);
-        way.atom().terms.iter().zip(cells).try_for_each(|(term, cell)| case.bind(term, cell))?;
-        way.query.conditions.iter().try_for_each(|condition| case.assume(condition))?;
-        let head = way.query.head.iter().map(|term| case.node(term)).collect_vec();
-        case.values = outer;
-        visible.iter().zip(head).try_for_each(|(&variable, node)| case.bind(&Term::Variable(variable), node))
+        let bound = when(case, |case| {
+            way.atom().terms.iter().zip(cells).try_for_each(|(term, cell)| case.bind(term, cell))
+        });
+        let mut cases = bound.map_or(Vec::new(), |case| case.meeting_all(&way.query.conditions, true));
+        cases.retain_mut(|case| {
+            let head = way.query.head.iter().map(|term| case.node(term)).collect_vec();
+            case.values.clone_from(&outer);
+            visible
+                .iter()
+                .zip(head)
+                .all(|(&variable, node)| case.bind(&Term::Variable(variable), node).is_some())
+        });
+        cases
     }
 
     /// Puts the two facts into a violation. A further atom that several ways can match gets a row only if the
     /// case is to be `concrete`, since a proof must not depend on the choice.
-    pub fn with_conflict(&self, mut case: Case, conflict: &ConflictShape, concrete: bool) -> Option<Case> {
+    pub fn with_conflict(&self, mut case: Case, conflict: &ConflictShape, concrete: bool) -> Vec<Case> {
         let branch = conflict.branch;
         case.values = vec![None; branch.query.width() as usize];
+        let mut cases = vec![case];
         for (fact, &(slot, way)) in conflict.sides.iter().enumerate() {
-            let cells = self.place(&mut case, fact, way.atom().relation)?;
-            Self::match_way(&mut case, way, &branch.slots[slot].visible, cells)?;
+            cases = flat_map(cases, |mut case| match self.place(&mut case, fact, way.atom().relation) {
+                Some(cells) => Self::match_way(case, way, &branch.slots[slot].visible, cells),
+                None => Vec::new(),
+            });
         }
         for (_, slot) in
             branch.slots.iter().enumerate().filter(|(at, _)| conflict.sides.iter().all(|side| side.0 != *at))
         {
-            let ways = slot
-                .union
-                .ways
-                .iter()
-                .filter(|way| self.catalog().may_have_rows(way.atom().relation))
-                .collect_vec();
-            if concrete || ways.len() <= 1 {
-                case = ways.into_iter().find_map(|way| {
-                    when(case.clone(), |case| {
-                        self.new_row(case, way.atom().relation)
-                            .and_then(|cells| Self::match_way(case, way, &slot.visible, cells))
-                    })
-                })?;
+            let ways = slot.union.ways.iter().filter(|way| self.catalog().may_have_rows(way.atom().relation));
+            let matching = |mut case: Case, way: &Way| {
+                let cells = self.new_row(&mut case, way.atom().relation)?;
+                Some(Self::match_way(case, way, &slot.visible, cells)).filter(|cases| !cases.is_empty())
+            };
+            if concrete || ways.clone().count() <= 1 {
+                cases = flat_map(cases, |case| {
+                    ways.clone().find_map(|way| matching(case.clone(), way)).unwrap_or_default()
+                });
             }
         }
-        when(case, |case| branch.joint_conditions().try_for_each(|condition| case.assume(condition)))
+        flat_map(cases, |case| case.meeting_all(branch.joint_conditions(), true))
     }
 
     /// The cases in which a fact is consistent by itself: some condition of each pattern fails.

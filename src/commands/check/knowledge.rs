@@ -54,7 +54,7 @@ pub enum Presence {
 /// A row that exists, or a pattern that no row matches. `None` is a forgotten value, or any value.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Row {
-    /// Numbers past the catalog's stand for the counts that `prefer common` compares.
+    /// Numbers past the catalog's stand for functions.
     pub relation: RelationId,
     /// A fact has its id after its columns.
     pub cells: Vec<Option<Node>>,
@@ -242,7 +242,10 @@ impl Knowledge {
                     {
                         keyed.push(at);
                         let right = key.right.iter().filter_map(|&column| {
-                            Some((column, row.cells[column].filter(|&node| self.is_known(node))?))
+                            Some((
+                                column,
+                                row.cells[column].filter(|&node| self.presence[node] != Presence::Open)?,
+                            ))
                         });
                         derived
                             .extend(right.map(|(column, node)| (left.clone(), row.relation, column, node)));

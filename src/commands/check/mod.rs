@@ -1,31 +1,40 @@
-//! `tiebreak check`: the mistakes that show without any rows, and whether the preferences can form a cycle.
+//! `tiebreak check`: the mistakes that show without any rows, whether the preferences can form a cycle, and whether they can leave a tie.
 //!
 //! | Part | Job |
 //! |---|---|
-//! | `knowledge`, `edge`, `shapes` | imagined rows, and what a preference or a conflict demands of them |
-//! | `search` | looks for a cycle among them |
-//! | `values`, `witness` | make it a program, and confirm it by a run |
+//! | `knowledge`, `functions`, `case` | imagined rows, and the ways in which a condition holds or fails on them |
+//! | `edge`, `shapes` | what a preference or a conflict demands of them |
+//! | `search`, `ties` | look for a cycle among them, and for two repairs |
+//! | `values`, `trials`, `witness` | give it values or draw some, make it a program, and confirm it by a run |
+//! | `remedy`, `text` | the line that mends a tie, and the verdicts in words |
 
+mod case;
 mod edge;
+mod functions;
 mod knowledge;
+mod remedy;
 mod search;
 mod shapes;
+mod text;
+mod ties;
+mod trials;
 mod values;
 mod witness;
 
 use std::cell::OnceCell;
-use std::fmt;
 
 use itertools::Itertools;
 use serde::Serialize;
 
 use self::edge::Signature;
-use self::search::{Found, Search};
+use self::remedy::Remedy;
+use self::search::{Edge, Found, Search};
 use self::shapes::ConflictShapes;
-use self::witness::Witness;
-use crate::base::{Mistakes, Options, Result, visible};
+use self::ties::Ties;
+use self::witness::{Tie, Witness};
+use crate::base::{Mistakes, Options, Repairs, Result};
 use crate::engines::{Database, Deadline};
-use crate::load::{Loader, Loading, Role};
+use crate::load::{Catalog, Loader, Loading, Role};
 use crate::logic::shards::{NO_KEY, Sharding, written_key};
 use crate::logic::{Body, Branch, Condition, Conjunction, IdForm, Item, Named, Preference, Theory};
 use crate::reason::conflicts;
@@ -47,10 +56,16 @@ pub struct Checked {
     pub strongly_acyclic: Verdict,
     /// The highest level up to which the rules are proved acyclic; 0 if there is none.
     pub acyclic_up_to_level: i32,
-    /// Why a verdict is unknown.
+    /// Why one of those two is unknown.
     pub reason: Option<String>,
     /// Against `acyclic` if there is one, else against `strongly_acyclic`.
     pub witness: Option<Witness>,
+    /// No data can leave two repairs of the chosen kind.
+    pub decisive: Verdict,
+    /// Why that is unknown.
+    pub decisive_reason: Option<String>,
+    /// The witness against it.
+    pub tie: Option<Tie>,
     pub unsatisfiable: Vec<String>,
     pub warnings: Vec<String>,
     /// One for each group of relations that must be sharded together.
@@ -70,7 +85,7 @@ struct Checker<'a> {
     deadline: Deadline,
 }
 
-fn verdict(found: &Found<Witness>) -> Verdict {
+fn verdict<T>(found: &Found<T>) -> Verdict {
     match found {
         Found::Nothing => Verdict::Yes,
         Found::Confirmed(_) => Verdict::No,
@@ -79,6 +94,15 @@ fn verdict(found: &Found<Witness>) -> Verdict {
 }
 
 impl<'a> Checker<'a> {
+    fn new(
+        signature: &'a Signature<'a>,
+        branches: &'a [Branch],
+        options: &'a Options,
+        deadline: Deadline,
+    ) -> Self {
+        Self { signature, branches, conflicts: OnceCell::new(), options, deadline }
+    }
+
     fn conflicts(&self) -> &ConflictShapes<'a> {
         self.conflicts.get_or_init(|| ConflictShapes::new(self.signature.catalog(), self.branches))
     }
@@ -88,9 +112,13 @@ impl<'a> Checker<'a> {
         let decidable = rules.iter().all(|&rule| preferences[rule].body.negations.is_empty())
             && (!in_conflict || self.conflicts().binary);
         let budget = if decidable { usize::MAX } else { MOST_PATHS };
+        let edges = rules.into_iter().map(Edge::of).collect_vec();
         Search {
             signature: self.signature,
-            rules,
+            remembered: None,
+            first: edges.clone(),
+            edges,
+            steps_left: usize::MAX.into(),
             conflicts: in_conflict.then(|| self.conflicts()),
             budget,
             deadline: self.deadline,
@@ -112,21 +140,16 @@ impl<'a> Checker<'a> {
             .run(|candidate| witness::confirm(self.signature, candidate, level, in_conflict, self.options))
     }
 
-    /// Whether no path of these rules closes at all, which needs no replay.
-    fn is_strongly_acyclic(&self, rules: Vec<usize>) -> Result<bool> {
-        Ok(matches!(self.search(rules, false).run(|_| Ok(Some(())))?, Found::Nothing))
-    }
-
     fn among_conflicts(&self, level: i32) -> Result<Found<Witness>> {
         // Strong acyclicity suffices, and spares going through the constraints.
-        if self.is_strongly_acyclic(self.rules_up_to(level))? {
+        if !self.search(self.rules_up_to(level), false).may_close() {
             return Ok(Found::Nothing);
         }
         let live = self.search(self.rules_up_to(level), true).live_rules();
-        if self.is_strongly_acyclic(live.clone())? {
-            Ok(Found::Nothing)
-        } else {
+        if self.search(live.clone(), false).may_close() {
             self.find(live, level, true)
+        } else {
+            Ok(Found::Nothing)
         }
     }
 
@@ -143,11 +166,9 @@ impl<'a> Checker<'a> {
         let constraint = || {
             theory.constraints.iter().find(|rule| rule.bodies().iter().any(is_opaque)).map(|rule| &rule.name)
         };
-        let merged = || theory.catalog().merges.first().map(|_| "a witness cannot hold a merge".into());
         preference
             .or_else(constraint)
             .map(|name| format!("`{name}` has an expression or a test that this search does not look into"))
-            .or_else(merged)
     }
 
     /// The lowest level from which a proof fails, since one rule orders facts by their places and another by their ids.
@@ -174,13 +195,14 @@ impl<'a> Checker<'a> {
         ))
     }
 
-    fn unless_beyond(&self, level: i32, found: Found<Witness>) -> Found<Witness> {
+    fn unless_beyond<T>(&self, level: i32, found: Found<T>) -> Found<T> {
         let is_unproved =
             matches!(found, Found::Nothing) && self.beyond().is_some_and(|(from, _)| level >= from);
         if is_unproved { Found::Undecided } else { found }
     }
 
-    fn reason(&self) -> String {
+    /// Why the search found no proof, and nothing of what it `sought`.
+    fn reason(&self, sought: &str) -> String {
         if let Some((_, cause)) = self.beyond() {
             return cause;
         }
@@ -197,7 +219,57 @@ impl<'a> Checker<'a> {
             }
             None => "the rules compare values or counts for which the search found no actual rows".into(),
         };
-        format!("{cause}; no proof was found, and no cycle in a bounded search")
+        format!("{cause}; no proof was found, and no {sought} in a bounded search")
+    }
+
+    fn ties(&self) -> Ties<'_> {
+        Ties {
+            signature: self.signature,
+            conflicts: self.conflicts(),
+            options: self.options,
+            deadline: self.deadline,
+        }
+    }
+
+    fn is_proved_decisive(&self) -> bool {
+        self.beyond().is_none() && self.ties().are_impossible()
+    }
+
+    /// Tries each remedy on the program as it would then be resolved against the `catalog`, and on the witness.
+    fn remedy(
+        &self,
+        (database, program, catalog): (&Database, &Program, &Catalog),
+        tie: &Tie,
+    ) -> Result<Option<Remedy>> {
+        if self.options.repairs == Repairs::Subset {
+            return Ok(None);
+        }
+        let is_complete = |remedy: &Remedy| {
+            let (program, mut mistakes) = (remedy.applied_to(program), Mistakes::default());
+            let theory = Theory::resolve(database, &program, catalog.clone(), self.options, &mut mistakes);
+            let (branches, signature) = (self.branches, Signature::new(&theory, self.branches));
+            mistakes.is_empty()
+                && Checker::new(&signature, branches, self.options, self.deadline).is_proved_decisive()
+        };
+        let settles = |remedy: &Remedy| {
+            let mended = remedy.applied_to(&Program::parse(&tie.program, "")?);
+            Ok(witness::open_facts(&mended, self.options)?.is_some_and(|open| open.is_empty()))
+        };
+        let pairs = self.conflicts().pairs.iter();
+        let rivals =
+            pairs.flat_map(|(&one, others)| others.range(one..).map(move |(&other, _)| [one, other]));
+        remedy::find((program, self.signature.theory), &rivals.collect_vec(), is_complete, settles)
+    }
+
+    fn decide(&self, resolving: (&Database, &Program, &Catalog), checked: &mut Checked) -> Result<()> {
+        let found = self.unless_beyond(i32::MAX, self.ties().find()?);
+        checked.decisive = verdict(&found);
+        match found {
+            Found::Nothing => {}
+            Found::Confirmed(tie) => checked.tie = Some(Tie { remedy: self.remedy(resolving, &tie)?, ..tie }),
+            Found::Undecided => checked.decisive_reason = Some(self.reason("tie")),
+        }
+        Ok(())
     }
 
     fn run(&self, checked: &mut Checked) -> Result<()> {
@@ -218,8 +290,9 @@ impl<'a> Checker<'a> {
         if let Found::Confirmed(witness) = found {
             checked.witness = Some(witness);
         }
-        checked.reason =
-            [checked.acyclic, checked.strongly_acyclic].contains(&Verdict::Unknown).then(|| self.reason());
+        checked.reason = [checked.acyclic, checked.strongly_acyclic]
+            .contains(&Verdict::Unknown)
+            .then(|| self.reason("cycle"));
         Ok(())
     }
 }
@@ -228,7 +301,7 @@ impl<'a> Checker<'a> {
 pub fn check(program: &Program, mut mistakes: Mistakes, options: &Options) -> Result<Checked> {
     let database = Database::in_memory(options)?;
     let catalog = Loader::new(&database, program, &Loading::default()).read_schemas(&mut mistakes)?;
-    let theory = Theory::resolve(&database, program, catalog, options, &mut mistakes);
+    let theory = Theory::resolve(&database, program, catalog.clone(), options, &mut mistakes);
     let rewritten =
         (0..theory.constraints.len()).filter_map(|rule| mistakes.keep(theory.rewritten_constraint(rule)));
     let branches = rewritten.flatten().collect_vec();
@@ -251,62 +324,16 @@ pub fn check(program: &Program, mut mistakes: Mistakes, options: &Options) -> Re
         acyclic_up_to_level: 0,
         reason: None,
         witness: None,
+        decisive: Verdict::Yes,
+        decisive_reason: None,
+        tie: None,
         unsatisfiable,
         warnings,
     };
-    let signature = Signature::new(&theory);
-    Checker {
-        signature: &signature,
-        branches: &branches,
-        conflicts: OnceCell::new(),
-        options,
-        deadline: Deadline::of(options),
-    }
-    .run(&mut checked)?;
+    let signature = Signature::new(&theory, &branches);
+    let mut checker = Checker::new(&signature, &branches, options, Deadline::of(options));
+    checker.run(&mut checked)?;
+    checker.deadline = Deadline::of(options);
+    checker.decide((&database, program, &catalog), &mut checked)?;
     Ok(checked)
-}
-
-impl fmt::Display for Checked {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let word = |verdict: Verdict| format!("{verdict:?}").to_lowercase();
-        let weak = word(self.acyclic);
-        let strong = word(self.strongly_acyclic);
-        writeln!(f, "No mistakes found.\nacyclic: {weak}\nstrongly_acyclic: {strong}")?;
-        match (self.acyclic, self.acyclic_up_to_level) {
-            (Verdict::Yes, _) => writeln!(f, "No preference is ever dropped.")?,
-            (_, 0) => writeln!(f, "No level is proved acyclic.")?,
-            (_, level) => writeln!(
-                f,
-                "The rules are acyclic up to level {level}, so those preferences are never dropped."
-            )?,
-        }
-        self.reason.iter().try_for_each(|reason| writeln!(f, "Unknown because {}.", visible(reason)))?;
-        match &self.shard_key {
-            Some(keys) if keys.is_empty() => writeln!(f, "shard key: any")?,
-            Some(keys) => writeln!(f, "shard key: {}", visible(&keys.join("; ")))?,
-            None => writeln!(
-                f,
-                "shard key: none, since {}",
-                visible(self.unsharded.as_deref().unwrap_or_default())
-            )?,
-        }
-        let Some(witness) = &self.witness else { return Ok(()) };
-        writeln!(f, "\nWith these rows:")?;
-        witness.facts.iter().try_for_each(|fact| writeln!(f, "  {}", visible(fact)))?;
-        let among = if witness.in_conflict { "" } else { ", among facts that do not all conflict" };
-        writeln!(f, "the rules make this cycle{among}:")?;
-        for step in &witness.cycle {
-            writeln!(
-                f,
-                "  {}",
-                visible(&format!(
-                    "{} over {}, by `{}` at level {}",
-                    step.better, step.worse, step.rule, step.level
-                ))
-            )?;
-        }
-        witness.suggested_keys.iter().try_for_each(|key| {
-            writeln!(f, "If the metadata never has two such rows, say so: {}", visible(key))
-        })
-    }
 }

@@ -1,5 +1,7 @@
 //! Gives imagined rows actual values.
 
+use std::cmp::Ordering;
+
 use chrono::{NaiveDate, TimeDelta};
 use itertools::Itertools;
 
@@ -7,6 +9,7 @@ use super::edge::Signature;
 use super::knowledge::{EQUAL, GREATER, Knowledge, LESS, Node, Presence, bit};
 use crate::base::Partition;
 use crate::load::{RelationId, Role};
+use crate::logic::{Condition, Constraint, Term};
 use crate::values::{Type, Value};
 
 /// A row of a witness. `None` is NULL.
@@ -15,6 +18,46 @@ pub struct Stated {
     pub relation: RelationId,
     pub id: Option<Value>,
     pub values: Vec<Option<Value>>,
+}
+
+/// The rows of the expressions, each as its relation, its arguments and its value.
+fn calls(signature: &Signature, knowledge: &Knowledge) -> Vec<(RelationId, Vec<Node>, Node)> {
+    let functions = &signature.functions;
+    let rows = knowledge
+        .rows
+        .iter()
+        .filter(|row| row.relation >= functions.first && functions.count(row.relation).is_none());
+    let calls = rows.filter_map(|row| {
+        let mut cells: Vec<Node> = row.cells.iter().copied().collect::<Option<_>>()?;
+        let value = cells.pop()?;
+        Some((row.relation, cells, value))
+    });
+    calls.collect()
+}
+
+/// Nothing evaluates an expression here. Most keep the order of their arguments and a NULL, so those are made to follow the values.
+fn with_likely_arguments(signature: &Signature, knowledge: &Knowledge) -> Knowledge {
+    let (calls, mut likely) = (calls(signature, knowledge), knowledge.clone());
+    let attempt = |likely: &mut Knowledge, change: &dyn Fn(&mut Knowledge) -> Option<()>| {
+        let mut changed = likely.clone();
+        if change(&mut changed).and_then(|()| changed.close(&signature.keys)).is_some() {
+            *likely = changed;
+        }
+    };
+    // An outer call stands after those of its arguments.
+    for (at, (relation, arguments, value)) in calls.iter().enumerate().rev() {
+        if likely.presence[*value] != Presence::Open {
+            let is_null = !likely.is_known(*value);
+            arguments.iter().for_each(|&node| attempt(&mut likely, &|own| own.settle(node, is_null)));
+        }
+        for (_, others, other) in calls[..at].iter().filter(|own| own.0 == *relation) {
+            let order = likely.relation(*value, *other);
+            for (&one, &other) in arguments.iter().zip(others).filter(|_| order != LESS | EQUAL | GREATER) {
+                attempt(&mut likely, &|own| own.assume(one, order, other));
+            }
+        }
+    }
+    likely
 }
 
 /// Values in ascending order from just above `low`, with room for `count` below `high`; then the bounds themselves.
@@ -139,13 +182,15 @@ fn assign(signature: &Signature, knowledge: &Knowledge) -> Option<Vec<Option<Val
         Presence::Open => keyed.contains(&&node) || matches!(types[node], Type::Other(_)),
         ref other => *other == Presence::Null,
     };
+    let arguments =
+        calls(signature, knowledge).into_iter().flat_map(|(_, arguments, _)| arguments).collect_vec();
     let below =
         |node: Node| (0..count).filter(|&other| knowledge.relation(other, node) & GREATER == 0).count();
     for node in (0..count).filter(|&node| !is_null(node)).sorted_by_key(|&node| below(node)) {
         let assigned = (0..count)
             .filter_map(|other| Some((knowledge.relation(node, other), values[other].as_ref()?)))
             .collect_vec();
-        let order = |one: &&Value, other: &&Value| one.compare(other).unwrap_or(std::cmp::Ordering::Equal);
+        let order = |one: &&Value, other: &&Value| one.compare(other).unwrap_or(Ordering::Equal);
         let bound = |without: u8| {
             assigned.iter().filter(move |(relation, _)| relation & without == 0).map(|(_, value)| *value)
         };
@@ -154,19 +199,86 @@ fn assign(signature: &Signature, knowledge: &Knowledge) -> Option<Vec<Option<Val
                 .iter()
                 .all(|(relation, other)| value.compare(other).map_or(LESS | GREATER, bit) & relation != 0)
         };
+        let all =
+            candidates(&types[node], bound(LESS).max_by(order), bound(GREATER).min_by(order), count as i64);
+        // Digits are a version and a number too.
+        let digits = (1..10).filter(|_| types[node] == Type::Text && arguments.contains(&node));
         let fitting =
-            candidates(&types[node], bound(LESS).max_by(order), bound(GREATER).min_by(order), count as i64)
-                .into_iter()
-                .filter(fits)
-                .collect_vec();
+            digits.map(|digit| Value::Text(digit.to_string())).chain(all).filter(fits).collect_vec();
         let unused = fitting.iter().find(|value| assigned.iter().all(|(_, other)| other != value));
         values[node] = Some(unused.or(fitting.first())?.clone());
     }
     Some(values)
 }
 
-/// The rows, or `None` if no values were found for them.
+fn order_of(one: &Option<Value>, other: &Option<Value>) -> Ordering {
+    one.as_ref().zip(other.as_ref()).and_then(|(one, other)| one.compare(other)).unwrap_or(Ordering::Equal)
+}
+
+/// A higher count is made true by further rows, with NULL wherever the count does not look. `counts` have their value last.
+fn add_fillers(signature: &Signature, rows: &mut Vec<Stated>, counts: Vec<(RelationId, Vec<Option<Value>>)>) {
+    let by_value = |(_, one): &(_, Vec<_>), (_, other): &(_, Vec<_>)| {
+        order_of(&one[one.len() - 1], &other[other.len() - 1])
+    };
+    // For each count, the value before this one and its rows.
+    let mut last = std::collections::HashMap::new();
+    for (function, cells) in counts.into_iter().unique().sorted_by(by_value) {
+        let Some(count) = signature.functions.count(function) else { continue };
+        let relation = signature.catalog().home_of(count.relation);
+        let has = |row: &Stated, (term, cell): (&Term, _)| {
+            term.variable().is_none_or(|at| row.values[at as usize] == cell)
+        };
+        let present = rows.iter().filter(|row| {
+            row.relation == relation && count.columns.iter().zip(cells.clone()).all(|own| has(row, own))
+        });
+        let Some((model, present)) = present.clone().next().map(|model| (model, present.count())) else {
+            continue;
+        };
+        let read = count
+            .columns
+            .iter()
+            .flat_map(Term::variables)
+            .chain(count.conditions.iter().flat_map(Condition::variables));
+        let values =
+            model.values.iter().zip(0..).map(|(own, at)| own.clone().filter(|_| read.clone().contains(&at)));
+        let filler = Stated { relation, id: None, values: values.collect() };
+        let value = cells.last().cloned();
+        let wanted =
+            present.max(last.get(&function).map_or(0, |(before, rows)| rows + usize::from(*before != value)));
+        rows.extend(std::iter::repeat_n(filler, wanted - present));
+        last.insert(function, (value, wanted));
+    }
+}
+
+/// A row with no parent would be a conflict by itself.
+pub fn add_parents(signature: &Signature, rows: &mut Vec<Stated>) {
+    let mut next = 0;
+    while let Some(child) = rows.get(next).cloned() {
+        next += 1;
+        for rule in &signature.theory.constraints {
+            let Constraint::ForeignKey(key) = &rule.item else { continue };
+            let home = |relation| signature.catalog().home_of(relation);
+            let cells = key.key.iter().zip(&key.references).map(|(column, reference)| {
+                let own = reference.variable().filter(|_| home(key.child) == child.relation)?;
+                Some((column.variable()? as usize, child.values[own as usize].clone()?))
+            });
+            let Some(cells) = cells.collect::<Option<Vec<_>>>() else { continue };
+            let is_parent = |row: &Stated| {
+                row.relation == home(key.parent)
+                    && cells.iter().all(|(at, value)| row.values[*at].as_ref() == Some(value))
+            };
+            if !rows.iter().any(is_parent) {
+                let mut values = vec![None; signature.catalog().relations[key.parent].columns.len()];
+                cells.into_iter().for_each(|(at, value)| values[at] = Some(value));
+                rows.push(Stated { relation: home(key.parent), id: None, values });
+            }
+        }
+    }
+}
+
+/// The rows, or `None` if no values were found for them. A fact of a merged field is a row of its source.
 pub fn realize(signature: &Signature, knowledge: &Knowledge) -> Option<Vec<Stated>> {
+    let knowledge = &with_likely_arguments(signature, knowledge);
     let (catalog, values) = (signature.catalog(), assign(signature, knowledge)?);
     let cells =
         |row: &super::knowledge::Row| row.cells.iter().map(|cell| values[(*cell)?].clone()).collect_vec();
@@ -176,7 +288,7 @@ pub fn realize(signature: &Signature, knowledge: &Knowledge) -> Option<Vec<State
         let mut values = cells(row);
         let id =
             if catalog.relations[row.relation].role == Role::Facts { values.pop().flatten() } else { None };
-        Stated { relation: row.relation, id, values }
+        Stated { relation: catalog.home_of(row.relation), id, values }
     });
     let mut rows = stated
         .sorted()
@@ -184,35 +296,9 @@ pub fn realize(signature: &Signature, knowledge: &Knowledge) -> Option<Vec<State
             one == other || (one.id.is_some() && (one.relation, &one.id) == (other.relation, &other.id))
         })
         .collect_vec();
-    // A higher count is made true by further rows, with NULL wherever the count does not look.
-    let counts = counts.into_iter().map(|row| (row.relation - catalog.relations.len(), cells(row))).unique();
-    let mut least = std::collections::HashMap::new();
-    for (count, cells) in counts.sorted_by(|(_, one), (_, other)| {
-        one.last()
-            .cloned()
-            .flatten()
-            .zip(other.last().cloned().flatten())
-            .and_then(|(one, other)| one.compare(&other))
-            .unwrap_or(std::cmp::Ordering::Equal)
-    }) {
-        let (relation, columns) = &signature.counts[count];
-        let columns: Vec<usize> =
-            columns.iter().map(|term| Some(term.variable()? as usize)).collect::<Option<_>>()?;
-        let mut filler = Stated {
-            relation: *relation,
-            id: None,
-            values: vec![None; catalog.relations[*relation].columns.len()],
-        };
-        columns.iter().zip(&cells).for_each(|(&at, cell)| filler.values[at].clone_from(cell));
-        let present = rows
-            .iter()
-            .filter(|row| {
-                row.relation == *relation && columns.iter().all(|&at| row.values[at] == filler.values[at])
-            })
-            .count();
-        let wanted = present.max(least.get(&count).copied().unwrap_or(0));
-        rows.extend(std::iter::repeat_n(filler, wanted - present));
-        least.insert(count, wanted + 1);
-    }
+    // The order of the ids stands for that of the places.
+    rows.sort_by(|one, other| one.relation.cmp(&other.relation).then(order_of(&one.id, &other.id)));
+    add_fillers(signature, &mut rows, counts.into_iter().map(|row| (row.relation, cells(row))).collect());
+    add_parents(signature, &mut rows);
     Some(rows)
 }

@@ -74,6 +74,24 @@ pub fn count(session: &mut Session, limit: Option<u64>) -> Result<Count> {
     })
 }
 
+/// That there may be several repairs.
+pub struct Tie {
+    /// If not, the timeout leaves it open.
+    pub is_proved: bool,
+    pub message: String,
+}
+
+/// `None` if there is exactly one repair.
+pub fn tie(session: &mut Session) -> Result<Option<Tie>> {
+    let Count { repairs, count, timed_out, .. } = count(session, Some(1))?;
+    let is_proved = count > BigUint::from(1u8);
+    let message = match is_proved {
+        true => format!("there are several {repairs} repairs; `tiebreak report` shows the rows that tie"),
+        false => format!("the timeout leaves it unknown whether there are several {repairs} repairs"),
+    };
+    Ok((is_proved || timed_out).then_some(Tie { is_proved, message }))
+}
+
 impl fmt::Display for Count {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let (digits, noun) = (self.count.to_string(), format!("{} repair", self.repairs));

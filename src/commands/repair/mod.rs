@@ -17,7 +17,7 @@ mod target;
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
 
-pub use self::count::count;
+pub use self::count::{count, tie};
 pub use self::target::{Folder, Target, write_listing};
 use crate::base::{
     self, Error, Progress, Repairs, Result, Semantics, UniqueNames, counted, grouped, name_of,
