@@ -57,8 +57,12 @@ impl Progress {
         progress
     }
 
-    pub fn during<T>(&self, message: &str, work: impl FnOnce() -> T) -> T {
+    pub fn say(&self, message: &str) {
         self.0.set_message(visible(message));
+    }
+
+    pub fn during<T>(&self, message: &str, work: impl FnOnce() -> T) -> T {
+        self.say(message);
         let result = work();
         self.0.set_position((self.0.position() / STEP + 1) * STEP);
         result

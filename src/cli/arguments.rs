@@ -27,6 +27,9 @@ pub struct Cli {
 
 #[derive(Subcommand)]
 pub enum Command {
+    /// Print a first program for some files: keys, dependencies, foreign keys and preferences, each with its evidence
+    #[command(after_help = "Example:\n  tiebreak suggest customers.csv orders.parquet --out shop.rules")]
+    Suggest(Suggest),
     /// Answer the named queries, or all
     #[command(after_help = "Examples:\n  tiebreak query customers.rules emails --semantics all\n  \
         tiebreak query customers.rules -e 'query ids(?id) :- customer(id: ?id).' --format csv\n  \
@@ -466,4 +469,14 @@ pub struct Convert {
     /// The folder for program.rules and its data
     #[arg(long, value_name = "DIR")]
     pub out: PathBuf,
+}
+
+#[derive(Args)]
+pub struct Suggest {
+    /// Files of tables, or folders or globs of them
+    #[arg(required = true, value_name = "FILE")]
+    pub files: Vec<String>,
+    /// Write the program here, with its paths relative to that place
+    #[arg(long, value_name = "FILE.rules")]
+    pub out: Option<PathBuf>,
 }

@@ -14,6 +14,7 @@ use crate::commands::build::Summary;
 use crate::commands::check::Verdict;
 use crate::commands::explain::{Cut, Subject, explain};
 use crate::commands::repair::{self, Folder, RepairOptions, Target};
+use crate::commands::suggest::suggest;
 use crate::engines::text_column;
 use crate::logic::dialects::Language;
 use crate::output::{Format, Inputs, Style};
@@ -208,6 +209,21 @@ impl Console {
             console.note(format!("wrote {}", arguments.out.display()));
             Ok(Exit::unknown_if(has_unknowns))
         })
+    }
+
+    pub(super) fn suggest(&mut self, arguments: &arguments::Suggest) -> Result<Exit> {
+        let folder = arguments.out.as_deref().and_then(Path::parent).unwrap_or(Path::new(""));
+        let suggested = suggest(&arguments.files, folder, &self.running.options())?;
+        let Some(path) = &arguments.out else {
+            write!(self.out, "{}", suggested.text)?;
+            return Ok(Exit::Done);
+        };
+        Inputs::of(&suggested.sources, None).protect(path)?;
+        let mut outputs = Outputs::default();
+        outputs.write_text(path, &suggested.text)?;
+        outputs.commit()?;
+        self.note(format!("wrote {}", path.display()));
+        Ok(Exit::Done)
     }
 
     pub(super) fn convert(&mut self, arguments: &arguments::Convert) -> Result<Exit> {

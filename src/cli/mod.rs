@@ -202,6 +202,7 @@ impl Console {
             Command::Repair(arguments) => self.repair(&arguments)?,
             Command::Report(arguments) => self.report(&arguments)?,
             Command::Filter(arguments) => self.filter(&arguments)?,
+            Command::Suggest(arguments) => self.suggest(&arguments)?,
             Command::Convert(arguments) => self.convert(&arguments)?,
             Command::Completions { shell } => {
                 let mut script = Vec::new();

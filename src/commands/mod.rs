@@ -2,7 +2,7 @@
 //!
 //! | Part | Job |
 //! |---|---|
-//! | `build`, `explain`, `repair`, `report` | show a session |
+//! | `build`, `explain`, `repair`, `report`, `suggest` | show a session |
 //! | `check`, `convert`, `filter` | need no session |
 //! | `library`, `account`, `shards` | the same for Rust, Python and Spark |
 
@@ -16,3 +16,4 @@ pub mod library;
 pub mod repair;
 pub mod report;
 pub mod shards;
+pub mod suggest;

@@ -39,6 +39,7 @@ use self::parts::{Part, StatedFact};
 pub use self::relations::assemble::WORTH_A_VIEW;
 use self::relations::{assemble, ids};
 pub use self::relations::{field_views, note_deletes};
+pub use self::survey::is_marker;
 pub use self::text::Members;
 pub use self::typed::importable;
 use crate::base::{Gauge, Mistakes, Result, Span, listed};

@@ -47,6 +47,7 @@ mod settings;
 mod shard_keys;
 mod sql_examples;
 mod sql_files;
+mod suggest;
 mod support;
 mod typed_cells;
 mod typed_files;

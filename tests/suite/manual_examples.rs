@@ -70,7 +70,9 @@ fn every_command_has_help_with_an_example_a_manual_section_and_completions() {
         folder.run("completions bash").ok(),
         std::fs::read_to_string(project("docs/commands.md")).unwrap(),
     );
-    for command in ["query", "build", "sql", "check", "explain", "repair", "report", "filter", "convert"] {
+    for command in
+        ["suggest", "query", "build", "sql", "check", "explain", "repair", "report", "filter", "convert"]
+    {
         let help = folder.run(&format!("{command} --help")).ok();
         assert!(help.split("Example").nth(1).unwrap().contains(&format!("tiebreak {command} ")));
         assert!(

@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 
 use itertools::Itertools;
 
-const FILES: [(&str, &str); 15] = [
+const FILES: [(&str, &str); 16] = [
     ("load", include_str!("../../../sql/1-load.sql")),
     ("violations", include_str!("../../../sql/2-violations.sql")),
     ("conflicts", include_str!("../../../sql/3-conflicts.sql")),
@@ -17,6 +17,7 @@ const FILES: [(&str, &str); 15] = [
     ("selects", include_str!("../../../sql/9-selects.sql")),
     ("reliability", include_str!("../../../sql/reliability.sql")),
     ("repair", include_str!("../../../sql/repair.sql")),
+    ("suggest", include_str!("../../../sql/suggest.sql")),
     ("tables", include_str!("../../../sql/tables.sql")),
     ("store", include_str!("../../../sql/store.sql")),
     ("shards", include_str!("../../../sql/shards.sql")),

@@ -49,6 +49,11 @@ pub struct Doubt {
 }
 
 impl Doubt {
+    /// The first that its remedy names.
+    pub fn setting(&self) -> Option<&str> {
+        Some(self.remedy.split_once("`with (")?.1.split_once(")`")?.0)
+    }
+
     pub fn about_categories(column: &str) -> Self {
         Self {
             gravity: Gravity::Unordered,
