@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use pyo3::prelude::*;
-use tiebreak::bindings::{Interrupt, Settings, choice, plan, serve};
+use tiebreak::bindings::{Interrupt, Settings, choice, plan, serve, suggest, tie};
 use tiebreak::{Account, Error, Input, Options, Program, Question, RepairOptions, Table};
 
 use crate::failure;
@@ -92,6 +92,15 @@ impl Session {
             let session = session.insert(tiebreak::Session::build(&program, options)?);
             Ok((session.queries().into_iter().map(String::from).collect(), session.warnings().to_vec()))
         })
+    }
+
+    fn suggest(&self, py: Python, paths: Vec<String>) -> PyResult<String> {
+        let settings = self.settings.clone();
+        self.worker.run(py, move |_| suggest(&paths, &settings.options).map_err(|error| error.to_string()))
+    }
+
+    fn tie(&self, py: Python) -> PyResult<Option<(String, bool)>> {
+        self.ask(py, tie)
     }
 
     fn plan(&self, py: Python, source: Source) -> PyResult<Told> {

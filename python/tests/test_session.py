@@ -223,3 +223,28 @@ def test_a_plan_builds_nothing_and_says_what_a_session_would_do(tmp_path):
     assert [step["method"] for step in groups] == ["the best rows of each key by `newer`"]
     with pytest.raises(tiebreak.Error, match="no column `n`"):
         tiebreak.build(RULES, {"r": pa.table({"k": [1], "v": ["a"]})}, plan=True)
+
+
+def test_cells_are_corrected_and_filled_in_their_own_types():
+    size = pa.DictionaryArray.from_arrays(pa.array([2, 2, 0, None], pa.int8()), ["S", "M", "L"], ordered=True)
+    table = pa.table({"item": [1, 1, 1, 1], "size": size})
+    session = tiebreak.build("facts r. fd r(item -> size). prefer common r.", {"r": table}, quiet=True)
+    tables = session.repair(correct=True, fill=True)
+    assert tables["r"].schema.types == table.schema.types
+    assert tables["r"]["size"].to_pylist() == ["L"] * 4
+    assert tables["changes"].select(["old", "reason"]).to_pydict() == {"old": ["S", None], "reason": ["beaten", "filled"]}
+    assert "changes" not in session.repair()
+
+
+def test_a_tie_may_be_an_error():
+    program = "facts r(k, v). key r(k). r(1, 1). r(1, 2)."
+    with pytest.raises(tiebreak.Error, match="several pareto repairs"):
+        tiebreak.build(program, fail_on_tie=True)
+    with pytest.raises(tiebreak.Error, match="several pareto repairs"):
+        tiebreak.build(program).repair(fail_on_tie=True)
+    assert tiebreak.build(program + " prefer later r.", fail_on_tie=True).repair(fail_on_tie=True)["r"].num_rows == 1
+
+
+def test_a_suggested_program_is_built_as_it_is(tmp_path):
+    (tmp_path / "users.csv").write_text("id,updated\n1,2024-01-01\n1,2024-02-01\n2,2024-01-05\n")
+    assert tiebreak.build(tiebreak.suggest(tmp_path / "users.csv")).repair()["removed"]["id"].to_pylist() == ["users:1"]

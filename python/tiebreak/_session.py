@@ -62,7 +62,9 @@ class Session:
 
     __module__ = "tiebreak"
 
-    def __init__(self, flags: list[str], program: Program, inputs: Mapping[str, Input], quiet: bool) -> None:
+    def __init__(
+        self, flags: list[str], program: Program, inputs: Mapping[str, Input], quiet: bool, fail_on_tie: bool = False
+    ) -> None:
         text, path = _arguments.text_and_path(program)
         self._native = _native.Session(flags)
         given: _arguments.ReadInputs = []
@@ -74,6 +76,8 @@ class Session:
         try:
             self._queries, self._warnings = self._native.build((text, path, given))
             self._warn(self._warnings)
+            if fail_on_tie:
+                self._fail_on_tie()
         # A traceback would keep the `db` file locked. After Ctrl-C, closing could take too long.
         except Exception:
             self.close()
@@ -82,6 +86,11 @@ class Session:
     def _warn(self, messages: Iterable[str]) -> None:
         if not self._quiet:
             warn(messages)
+
+    def _fail_on_tie(self) -> None:
+        if tie := self._native.tie():
+            message, is_proved = tie
+            raise mistake(message, "one more preference rule may settle it") if is_proved else Timeout(message)
 
     def query(
         self, name: str | None = None, *, sql: str | None = None, semantics: Semantics = "ar", plain: bool = False
@@ -112,12 +121,15 @@ class Session:
         keep_tombstones: bool = False,
         correct: bool = False,
         fill: bool = False,
+        fail_on_tie: bool = False,
     ) -> dict[str, pyarrow.Table]:
         """A consistent table for each relation, and "removed". With `keep="all"`, every row with its grade.
 
-        `correct` and `fill` change cells, and add the table "changes".
+        `correct` and `fill` change cells, and add the table "changes". With `fail_on_tie`, several repairs are an error.
         """
         with self._turn:
+            if fail_on_tie:
+                self._fail_on_tie()
             tables, notes, has_unknowns = self._native.repair(keep, seed, keep_tombstones, correct, fill)
         self._warn(notes)
         return _complete({name: _table(rows) for name, rows in tables}, has_unknowns, "some rows")
@@ -195,6 +207,7 @@ def build(
     max_repairs: int | None = ...,
     max_rewriting: int | None = ...,
     max_nesting: int | None = ...,
+    fail_on_tie: bool = ...,
     quiet: bool = ...,
     plan: Literal[False] = ...,
 ) -> Session: ...
@@ -217,6 +230,7 @@ def build(
     max_repairs: int | None = ...,
     max_rewriting: int | None = ...,
     max_nesting: int | None = ...,
+    fail_on_tie: bool = ...,
     quiet: bool = ...,
     plan: Literal[True],
 ) -> Explanation: ...
@@ -238,6 +252,7 @@ def build(
     max_repairs: int | None = None,
     max_rewriting: int | None = None,
     max_nesting: int | None = None,
+    fail_on_tie: bool = False,
     quiet: bool = False,
     plan: bool = False,
 ) -> Session | Explanation:
@@ -263,4 +278,4 @@ def build(
         max_rewriting=max_rewriting,
         max_nesting=max_nesting,
     )
-    return _plan(flags, program, inputs or {}) if plan else Session(flags, program, inputs or {}, quiet)
+    return _plan(flags, program, inputs or {}) if plan else Session(flags, program, inputs or {}, quiet, fail_on_tie)

@@ -10,7 +10,9 @@ use crate::base::{Error, Options, Result, RunContext};
 pub use crate::base::{Interrupt, choice};
 use crate::commands::account::Account;
 pub use crate::commands::shards::serve;
+use crate::commands::{repair, suggest};
 use crate::plan::{Needs, describe};
+use crate::session::Session;
 use crate::syntax::Program;
 
 #[derive(Parser)]
@@ -25,6 +27,17 @@ struct Flags {
 /// What a session on the program would do.
 pub fn plan(program: &Program, options: &Options) -> Result<Account> {
     Account::of(&describe(program, &Needs::session(program), options)?, false)
+}
+
+/// The text of a first program, whose paths are as they are given.
+pub fn suggest(paths: &[String], options: &Options) -> Result<String> {
+    Ok(suggest::suggest(paths, Path::new(""), options)?.text)
+}
+
+/// `None` if there is one repair. Otherwise what to say, and whether it is proved that there are several.
+pub fn tie(session: &mut Session) -> Result<Option<(String, bool)>> {
+    session.restart_timeout();
+    Ok(repair::tie(session)?.map(|tie| (tie.message, tie.is_proved)))
 }
 
 /// What the flags of `build` say.
