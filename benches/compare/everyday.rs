@@ -77,7 +77,8 @@ impl Bench {
                 .replace("{group}", &group.to_string());
             run_sql(folder, "data.sql", &(file("macros.sql")? + &data))
         })?;
-        std::fs::write(folder.join("p.rules"), file(&format!("{name}.rules"))?)?;
+        let rules = if name == "broad" { "typos" } else { name };
+        std::fs::write(folder.join("p.rules"), file(&format!("{rules}.rules"))?)?;
         Ok(folder)
     }
 
@@ -162,6 +163,27 @@ impl Bench {
                 ours(&folder, QUERY)
             };
             compared(&group.to_string(), run("common quote")?, run("reliable quote(feed)")?);
+        }
+        Ok(())
+    }
+
+    /// Beside a `GROUP BY` on one column that reads all the others.
+    pub fn suggest(&self) -> Result<()> {
+        header("Suggesting a program", "Shape, `GROUP BY` (s), `suggest` (s), Times, GB");
+        for (name, table, key, group) in
+            [("broad", "visit", "clinic", 20), ("wide", "customer", "id", 0), ("log", "account", "id", 50)]
+        {
+            let folder = self.shape(name, self.rows, group)?;
+            let sql = format!(
+                "COPY (SELECT {key}, max(COLUMNS(* EXCLUDE ({key}))) FROM '{table}.parquet' GROUP BY {key}) TO 'hand.parquet'"
+            );
+            std::fs::write(folder.join("hand.sql"), sql)?;
+            let base = by_hand(&folder, "hand.sql")?;
+            compared(
+                &format!("`{name}`"),
+                base,
+                ours(&folder, &format!("suggest {table}.parquet --out suggested.rules"))?,
+            );
         }
         Ok(())
     }

@@ -245,3 +245,82 @@ fn tpch() {
         assert!(cells(&found) == cells(&expected), "{name} under {program}:\n{found}");
     }
 }
+
+fn number(sql: &str) -> f64 {
+    duckdb::Connection::open_in_memory().unwrap().query_row(sql, [], |row| row.get(0)).unwrap()
+}
+
+/// Of the changes that `p.rules` makes. One is right if it gives the clean value, and all wrong cells count.
+fn f1(folder: &Folder) -> f64 {
+    folder.run("repair p.rules --correct --fill --out out").ok();
+    let cells = |name: &str| {
+        let rows = format!("FROM read_parquet('{}', file_row_number = true)", folder.path(name).display());
+        format!(
+            "FROM ({rows}) UNPIVOT INCLUDE NULLS (value FOR name IN (COLUMNS(* EXCLUDE (file_row_number))))"
+        )
+    };
+    number(&format!(
+        r#"WITH clean AS ({}), dirty AS ({}), changes AS (FROM '{}')
+        SELECT 2 * (SELECT count(*) FROM changes JOIN clean ON row = file_row_number + 1 AND "column" = name AND new = value)
+            / ((SELECT count(*) FROM changes) + (SELECT count(*) FROM (FROM clean EXCEPT FROM dirty)))"#,
+        cells("clean.parquet"),
+        cells("dirty.parquet"),
+        folder.path("out/changes.parquet").display()
+    ))
+}
+
+#[test]
+fn cells_are_mended_under_given_and_suggested_rules() {
+    for (name, least) in [
+        ("hospital", [0.90, 0.78]),
+        ("facilities", [0.88, 0.88]),
+        ("tax", [0.69, 0.0]),
+        ("flights", [0.60, 0.0]),
+        ("beers", [0.09, 0.0]),
+    ] {
+        let (Some(path), folder) = (shared(&format!("data/cells/{name}")), Folder::new()) else { return };
+        let given = f1(folder.copy(&path, ".").write("p.rules", folder.text("p.rules") + "prefer common t."));
+        folder.run("suggest dirty.parquet --out p.rules").ok();
+        let (rules, suggested) = (folder.text("p.rules").matches("\nfd ").count(), f1(&folder));
+        println!("{name}: {given:.3}, and {suggested:.3} under {rules} suggested dependencies");
+        assert!(
+            given >= least[0] && suggested >= least[1] && rules <= 18,
+            "{name}: {given} {suggested} {rules}"
+        );
+    }
+}
+
+#[test]
+fn reliable_sources_give_the_true_cells() {
+    let sets = [
+        ("flights_day", 0.92),
+        ("flights_raha", 0.89),
+        ("book", 0.81),
+        ("weather", 0.62),
+        ("duck", 0.70),
+        ("dog", 0.80),
+        ("face", 0.60),
+        ("product", 0.91),
+    ];
+    for (name, least) in sets {
+        let (Some(path), folder) = (shared(&format!("data/claims/{name}")), Folder::new()) else { return };
+        let schema = folder.copy(&path, ".").parquet("truth.parquet").schema();
+        let fields = schema.fields()[1..].iter().map(|field| field.name()).collect_vec();
+        let share = |rules: String| {
+            let merge = format!("merge m(item -> {}) from r.", fields.iter().join(", "));
+            folder.write("p.rules", format!(r#"facts r from "claims.parquet". {merge} {rules}"#));
+            folder.run("repair p.rules --out out").ok();
+            let [truth, found] = ["truth.parquet", "out/m.parquet"].map(|file| {
+                format!("(UNPIVOT '{}' ON COLUMNS(* EXCLUDE (item)))", folder.path(file).display())
+            });
+            number(&format!(
+                "SELECT avg((own.value = other.value)::INTEGER) FROM {truth} AS own JOIN {found} AS other USING (item, name)"
+            ))
+        };
+        let common =
+            share(fields.iter().map(|field| format!("prefer common m_{field}(item -> {field}).")).join(" "));
+        let reliable = share("prefer reliable r(source).".into());
+        println!("{name}: {common:.3} by the majority, and {reliable:.3}");
+        assert!(reliable >= least, "{name}: {reliable}");
+    }
+}
