@@ -79,7 +79,9 @@ fn versions_claims_and_references_get_their_rules() {
         &folder,
         "customers.parquet",
         900,
-        &format!("n // 3 AS id, pick('city', 50) AS city, {time} AS updatedAt"),
+        &format!(
+            "n // 3 AS id, pick('city', 50) AS city, 'shop ' || n // 3 AS name, hash(n // 3) % 999 AS credit, {time} AS updatedAt"
+        ),
     );
     make(
         &folder,
@@ -129,10 +131,7 @@ fn files_get_their_settings_and_odd_names_stay_names() {
     assert!(text.contains(&format!(r#"facts day from "../../in/day 2.csv" {settings}."#)), "{text}");
     assert!(text.contains("is a guess"), "{text}");
     let repaired = folder.run("repair rules/new/p.rules --format csv").ok();
-    assert!(
-        repaired.ends_with("updated\n2,-,DE,03/02/2024\n1,6,\\N,05/02/2024\n3,7,NA,N/A\n"),
-        "{repaired}{text}"
-    );
+    assert!(repaired.ends_with("updated\n2,,DE,03/02/2024\n1,6,,05/02/2024\n3,7,NA,\n"), "{repaired}{text}");
 }
 
 #[test]

@@ -97,6 +97,8 @@ impl Functions {
                 continue;
             };
             rule.body.conditions.extend(terms.iter().cloned().map(Condition::Known));
+            // Under `a -> b` and `b -> a`, the counts are the same.
+            let (columns, terms) = columns.into_iter().zip(terms).sorted().unzip();
             let call = self.call(Count { relation, columns, conditions }, None, terms);
             rule.body.conditions.push(Condition::Compare(Term::Variable(count), Operator::Equal, call));
         }

@@ -36,7 +36,7 @@ use crate::base::{Mistakes, Options, Repairs, Result};
 use crate::engines::{Database, Deadline};
 use crate::load::{Catalog, Loader, Loading, Role};
 use crate::logic::shards::{NO_KEY, Sharding, written_key};
-use crate::logic::{Body, Branch, Condition, Conjunction, IdForm, Item, Named, Preference, Theory};
+use crate::logic::{Body, Branch, Condition, Constraint, IdForm, Item, Named, Preference, Theory};
 use crate::reason::conflicts;
 use crate::syntax::Program;
 
@@ -162,10 +162,13 @@ impl<'a> Checker<'a> {
             compared.chain(ranked).any(|term| term.computed().is_some())
         };
         let preference = theory.preferences.iter().find(|rule| computes(&rule.body)).map(|rule| &rule.name);
-        let is_opaque = |body: &Conjunction| !body.conditions.iter().all(Condition::is_plain);
-        let constraint = || {
-            theory.constraints.iter().find(|rule| rule.bodies().iter().any(is_opaque)).map(|rule| &rule.name)
+        let is_opaque = |rule: &&Named<Constraint>| match &rule.item {
+            Constraint::Dependency(own) => {
+                !own.is_on_columns() || !own.conditions.iter().all(Condition::is_plain)
+            }
+            other => !other.bodies().iter().flat_map(|body| &body.conditions).all(Condition::is_plain),
         };
+        let constraint = || theory.constraints.iter().find(is_opaque).map(|rule| &rule.name);
         preference
             .or_else(constraint)
             .map(|name| format!("`{name}` has an expression or a test that this search does not look into"))

@@ -77,7 +77,14 @@ fn last_resort(theory: &Theory, preferences: &[&Statement], rivals: &[[RelationI
         let relation = if has_rules { one } else { theory.catalog().home_of(one) };
         format!("prefer later {} at level {level}.", theory.written_relation(relation))
     };
-    rivals.iter().map(line).unique().collect()
+    let placed = preferences.iter().filter_map(|own| match form_of(own)? {
+        (_, PreferenceForm::Placed { relation, .. }) => Some(relation.to_string()),
+        _ => None,
+    });
+    let is_ordered = |&[one, other]: &[RelationId; 2]| {
+        one == other && placed.clone().any(|name| name == theory.schema.name(one))
+    };
+    rivals.iter().filter(|own| !is_ordered(own)).map(line).unique().collect()
 }
 
 /// `rivals` are the relations whose facts may conflict. The two tests are whether a remedy makes the program decisive, and whether it settles the witness.

@@ -4,6 +4,7 @@ use arrow::array::AsArray;
 use arrow::datatypes::UInt64Type;
 use itertools::Itertools;
 use rayon::prelude::*;
+use rustc_hash::FxHashSet;
 
 use super::evidence::{Evidence, Hash, Tally};
 use super::keys::Shape;
@@ -48,12 +49,17 @@ fn needs_both(table: &Table, rows: &[(Hash, u32)], found: &Candidate) -> bool {
 }
 
 fn with_left(
-    table: &Table,
+    (table, shape): (&Table, &Shape),
     left: &[usize],
     most_error: f64,
     is_known: impl Fn(usize) -> bool,
 ) -> Vec<Candidate> {
-    let rows = table.rows(left).sorted_unstable().collect_vec();
+    let mut rows = table.rows(left).sorted_unstable().collect_vec();
+    // The versions of one thing agree in most columns, which says nothing of other things.
+    if let Some(key) = shape.key.as_ref().filter(|key| key.groups < key.rows) {
+        let mut seen = FxHashSet::default();
+        rows.retain(|&(_, row)| table.cell(key.column, row) == 0 || seen.insert(table.cell(key.column, row)));
+    }
     let neighbours =
         rows.array_windows().filter(|[one, other]| one.0 == other.0).map(|[one, other]| (one.1, other.1));
     let (neighbours, any) =
@@ -81,20 +87,24 @@ fn with_left(
 
 fn search(table: &Table, shape: &Shape) -> Vec<Candidate> {
     if let Some(claimed) = shape.claimed {
-        return with_left(table, &[claimed], MOST_ERROR_OF_CLAIMS, |right| Some(right) == shape.source);
+        return with_left((table, shape), &[claimed], MOST_ERROR_OF_CLAIMS, |right| {
+            Some(right) == shape.source
+        });
     }
     // The key determines every column.
     let is_key = |at: usize| shape.key.as_ref().is_some_and(|key| key.column == at);
     let lefts = table.columns.iter().copied().filter(|&at| !is_key(at) && table.values(at) > 1).collect_vec();
-    let singles: Vec<_> =
-        lefts.par_iter().flat_map_iter(|&left| with_left(table, &[left], MOST_ERROR[0], is_key)).collect();
+    let singles: Vec<_> = lefts
+        .par_iter()
+        .flat_map_iter(|&left| with_left((table, shape), &[left], MOST_ERROR[0], is_key))
+        .collect();
     let paired = lefts.iter().copied().k_smallest_by_key(MOST_PAIRED, |&at| (table.values(at), at)).sorted();
     let pairs = paired.array_combinations::<2>().collect_vec();
     let of_pairs = pairs.par_iter().flat_map_iter(|pair| {
         let is_known = |right| {
             is_key(right) || singles.iter().any(|own| own.right == right && pair.contains(&own.left[0]))
         };
-        with_left(table, pair, MOST_ERROR[1], is_known)
+        with_left((table, shape), pair, MOST_ERROR[1], is_known)
     });
     singles.iter().cloned().chain(of_pairs.collect::<Vec<_>>()).collect()
 }
@@ -109,15 +119,13 @@ fn is_implied(candidate: &Candidate, others: &[&Candidate]) -> bool {
     known.contains(&candidate.right)
 }
 
-/// The indices of those that stay. Pairs go first, and then the weakest.
-fn cover(candidates: &[Candidate]) -> Vec<usize> {
-    let weakness = |at: usize| (candidates[at].left.len(), candidates[at].evidence.error);
+/// The indices of those that stay. Pairs go first, and then the weakest. Of two left sides that are as good, the one with more values has more typing errors.
+fn cover(table: &Table, candidates: &[Candidate]) -> Vec<usize> {
+    let weakness = |Candidate { left, evidence, .. }: &Candidate| {
+        (left.len(), (200.0 * evidence.error) as u32, left.iter().map(|&at| table.values(at)).sum::<u64>())
+    };
     let mut kept = (0..candidates.len()).collect_vec();
-    for at in kept
-        .clone()
-        .into_iter()
-        .sorted_by(|&one, &other| weakness(other).partial_cmp(&weakness(one)).unwrap_or(one.cmp(&other)))
-    {
+    for at in (0..candidates.len()).sorted_by_key(|&at| weakness(&candidates[at])).rev() {
         let others = kept.iter().filter(|&&own| own != at).map(|&own| &candidates[own]).collect_vec();
         if is_implied(&candidates[at], &others) {
             kept.retain(|&own| own != at);
@@ -161,7 +169,7 @@ pub fn find(database: &Database, table: &Table, shape: &Shape, progress: &Progre
     let mut verified = std::collections::HashMap::new();
     // One that all the rows refute may have stood for others.
     loop {
-        let kept = cover(&candidates).into_iter().map(|at| candidates[at].clone()).collect_vec();
+        let kept = cover(table, &candidates).into_iter().map(|at| candidates[at].clone()).collect_vec();
         let open = kept.iter().filter(|own| !verified.contains_key(&(own.left.clone(), own.right)));
         let open = open.map(|own| (own.left.clone(), own.right)).into_group_map();
         if open.is_empty() {

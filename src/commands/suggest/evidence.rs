@@ -75,6 +75,8 @@ impl Evidence {
         let (rows, overall) = (values.iter().sum::<u64>(), differing(values.iter().copied()));
         found.is_enough =
             weights >= LEAST_ROWS.max(rows / 50) && rows - values.last().unwrap_or(&0) >= LEAST_ROWS;
+        // By chance alone, enough rows would differ from their group.
+        found.is_enough &= weights as f64 * overall >= LEAST_ROWS as f64 / 2.0;
         found.error = if weights == 0 || overall == 0.0 { 1.0 } else { within / weights as f64 / overall };
         found
     }

@@ -103,7 +103,9 @@ impl Source {
             wanted.extend(doubt.setting().filter(|own| !own.starts_with("null")).map(String::from));
             for setting in wanted.into_iter().filter(|own| !self.settings.contains(own)).collect_vec() {
                 let remark = || format!("{setting} is a guess, since {}", doubt.cause);
-                self.remarks.extend((doubt.gravity == Gravity::Ambiguous).then(remark));
+                self.remarks.extend(
+                    (doubt.gravity == Gravity::Ambiguous && !setting.starts_with("null")).then(remark),
+                );
                 self.settings.push(setting);
             }
         }
