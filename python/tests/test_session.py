@@ -232,7 +232,10 @@ def test_cells_are_corrected_and_filled_in_their_own_types():
     tables = session.repair(correct=True, fill=True)
     assert tables["r"].schema.types == table.schema.types
     assert tables["r"]["size"].to_pylist() == ["L"] * 4
-    assert tables["changes"].select(["old", "reason"]).to_pydict() == {"old": ["S", None], "reason": ["beaten", "filled"]}
+    assert tables["changes"].select(["old", "reason"]).to_pydict() == {
+        "old": ["S", None],
+        "reason": ["beaten", "filled"],
+    }
     assert "changes" not in session.repair()
 
 

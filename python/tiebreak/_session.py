@@ -125,7 +125,8 @@ class Session:
     ) -> dict[str, pyarrow.Table]:
         """A consistent table for each relation, and "removed". With `keep="all"`, every row with its grade.
 
-        `correct` and `fill` change cells, and add the table "changes". With `fail_on_tie`, several repairs are an error.
+        `correct` and `fill` change cells, and add the table "changes".
+        With `fail_on_tie`, several repairs are an error.
         """
         with self._turn:
             if fail_on_tie:
