@@ -56,7 +56,7 @@ fn with_left(
 ) -> Vec<Candidate> {
     let mut rows = table.rows(left).sorted_unstable().collect_vec();
     // The versions of one thing agree in most columns, which says nothing of other things.
-    if let Some(key) = shape.key.as_ref().filter(|key| key.groups < key.rows) {
+    if let Some(key) = shape.key.as_ref().filter(|key| key.removes_rows()) {
         let mut seen = FxHashSet::default();
         rows.retain(|&(_, row)| table.cell(key.column, row) == 0 || seen.insert(table.cell(key.column, row)));
     }

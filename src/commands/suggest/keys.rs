@@ -33,6 +33,10 @@ impl Key {
         Ok(Self { column, rows, groups })
     }
 
+    pub fn removes_rows(&self) -> bool {
+        self.groups < self.rows
+    }
+
     fn line(&self, table: &Table) -> Line {
         let [rows, removed] = [self.rows, self.rows - self.groups].map(|rows| counted(rows, "row"));
         Line::new(
@@ -101,11 +105,14 @@ impl Shape {
         let is_of_change = order.is_some_and(|at| names::is_of_change(name(at)));
         let mut key = None;
         for &at in &candidates {
+            if key.is_some() {
+                break;
+            }
             let uniqueness = table.uniqueness(&[at]);
             let may_remove = (is_own(at) && uniqueness >= VERY_NEARLY)
                 || (has_versions(at) && (is_own(at) || (is_of_change && at == 0)))
                 || (uniqueness >= NEARLY && agrees(table, at));
-            if key.is_none() && (may_remove || (is_named(at) && uniqueness == 1.0)) {
+            if may_remove || (is_named(at) && uniqueness == 1.0) {
                 key = Some(Key::of(database, table, at)?).filter(|key| may_remove || key.groups == key.rows);
             }
         }
@@ -115,7 +122,7 @@ impl Shape {
             .clone()
             .filter(|&at| key.is_none() && table.uniqueness(&[at]) < NEARLY && is_told_apart(at, source));
         let claimed = claimed.min_by_key(|&at| (!is_named(at), table.values(at)));
-        let has_rivals = claimed.is_some() || key.as_ref().is_some_and(|key| key.groups < key.rows);
+        let has_rivals = claimed.is_some() || key.as_ref().is_some_and(Key::removes_rows);
         let is_likely = |&at: &usize| is_own(at) || (has_versions(at) && (is_of_change || key.is_none()));
         let doubtful = { repeating }.find(is_likely).filter(|_| !has_rivals);
         Ok(Self { key, doubtful, order, source, claimed })

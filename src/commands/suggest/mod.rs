@@ -55,7 +55,7 @@ fn rules(database: &Database, table: &Table, shape: &Shape, progress: &Progress)
     if has_dependencies && shape.claimed.is_none() {
         prefer(format!("common {name}"), "under each fd, the value that most rows have".into(), true);
     }
-    let has_rivals = shape.key.as_ref().is_some_and(|key| key.groups < key.rows);
+    let has_rivals = shape.key.as_ref().is_some_and(keys::Key::removes_rows);
     if let Some(order) = shape.order.filter(|_| has_rivals || has_dependencies) {
         let column = table.written_column(order);
         let score = if table.column(order).kind.is_text() { format!("version({column})") } else { column };
