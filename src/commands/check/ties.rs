@@ -69,31 +69,31 @@ impl Ties<'_> {
             .flat_map(|case| self.unordered_by(case, rules))
     }
 
-    fn unordered_pair<T>(
-        &self,
-        known: &Knowledge,
-        mut rules: Vec<usize>,
-        confirm: Confirm<T>,
-    ) -> Result<Found<T>> {
-        // The order of the input leaves no case, and so spares all the others.
+    /// The order of the input comes first: it leaves no case, and so spares all the others.
+    fn by_place_first(&self, mut rules: Vec<usize>) -> Vec<usize> {
         let is_by_place =
             |&rule: &usize| matches!(self.signature.rules[rule].body.items.first(), Some(Item::Id { .. }));
         rules.sort_by_key(|rule| !is_by_place(rule));
-        if self.pairs(known, &rules, false).next().is_none() {
+        rules
+    }
+
+    fn orders_all(&self, rules: Vec<usize>) -> bool {
+        self.pairs(&Knowledge::default(), &self.by_place_first(rules), false).next().is_none()
+    }
+
+    fn unordered_pair<T>(&self, rules: Vec<usize>, confirm: Confirm<T>) -> Result<Found<T>> {
+        if self.orders_all(rules.clone()) {
             return Ok(Found::Nothing);
         }
+        let (known, rules) = (Knowledge::default(), self.by_place_first(rules));
         for case in
-            self.pairs(known, &rules, true).take(MOST_CANDIDATES).take_while(|_| !self.deadline.passed())
+            self.pairs(&known, &rules, true).take(MOST_CANDIDATES).take_while(|_| !self.deadline.passed())
         {
             if let Some(witness) = confirm(&case.knowledge)? {
                 return Ok(Found::Confirmed(witness));
             }
         }
         Ok(Found::Undecided)
-    }
-
-    fn orders_all(&self, rules: Vec<usize>) -> bool {
-        matches!(self.unordered_pair(&Knowledge::default(), rules, &mut |_| Ok(Some(()))), Ok(Found::Nothing))
     }
 
     /// The columns that some rules read.
@@ -174,7 +174,7 @@ impl Ties<'_> {
 
     pub fn find(&self) -> Result<Found<Tie>> {
         let confirm = &mut |candidate: &Knowledge| confirm_tie(self.signature, candidate, self.options);
-        let is_total = match self.unordered_pair(&Knowledge::default(), self.rules(|_| true), confirm)? {
+        let is_total = match self.unordered_pair(self.rules(|_| true), confirm)? {
             Found::Confirmed(tie) => return Ok(Found::Confirmed(tie)),
             found => matches!(found, Found::Nothing),
         };
